@@ -1,0 +1,108 @@
+//! What a board gives the kernel, and the few services that its drivers get in return.
+//!
+//! A board is a binary that implements [`Board`], names it with [`entry!`](crate::entry) and links
+//! with `linker/kernel.ld`. The kernel owns the entry point, so board code always runs at EL1 with
+//! the MMU and caches on and interrupts masked. The methods are called in this order:
+//!
+//! 1. [`Board::device_ranges`], which are then mapped for [`Registers`];
+//! 2. [`Board::start`], after which the kernel prints;
+//! 3. [`Board::ram_bytes`]; there is no heap until it has returned;
+//! 4. [`Board::open_disk`], and from then on the rest.
+
+mod block;
+mod registers;
+
+use core::ops::Range;
+
+pub use self::block::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
+pub use self::registers::Registers;
+pub use crate::arch::layout::{PhysAddr, physical_address};
+pub use crate::clock::{Nanos, now};
+use alloc::boxed::Box;
+
+/// The facts and the wiring of one machine.
+pub trait Board: Sync {
+    /// The name that `cargo xtask --board` knows it by.
+    fn name(&self) -> &'static str;
+
+    /// The physical ranges that hold device registers, all below 2 GiB. Whole 2 MiB blocks are mapped.
+    fn device_ranges(&self) -> &'static [Range<u64>];
+
+    /// Makes the serial port work and lets the virtual timer, the port and the disk interrupt.
+    fn start(&self);
+
+    /// The console's port. A panic uses it too, so it may not need a lock.
+    fn serial(&self) -> &dyn Serial;
+
+    /// The size of RAM, if the firmware knows it better than the device tree does.
+    fn ram_bytes(&self) -> Option<u64> {
+        None
+    }
+
+    /// Finds and starts the card. This may poll, for a bounded time.
+    fn open_disk(&self) -> Result<Box<dyn BlockDevice>, DiskError>;
+
+    /// Calls `handle` once for each source that is interrupting, which clears the cause in the device.
+    fn take_interrupts(&self, handle: &mut dyn FnMut(Interrupt));
+
+    /// Lights the activity LED or puts it out. The kernel lights it while it has work to do.
+    fn show_activity(&self, _busy: bool) {}
+
+    /// Stops the machine. The serial port has been drained.
+    fn halt(&self, how: Halt) -> !;
+}
+
+/// A source of interrupts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Interrupt {
+    /// The core's virtual timer.
+    Timer,
+    /// The console's serial port.
+    Serial,
+    /// The card's controller.
+    Disk,
+}
+
+/// Why the machine stops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Halt {
+    /// Switch off, or come as near to it as the board can.
+    PowerOff,
+    /// Start again from the firmware.
+    Reboot,
+    /// The kernel cannot go on, and has printed why. A board with an LED blinks it for ever.
+    Failure,
+}
+
+/// A serial port. No method waits.
+pub trait Serial: Sync {
+    /// Hands `byte` to the transmitter, or returns false if that is full.
+    fn try_write(&self, byte: u8) -> bool;
+
+    /// The oldest byte received and not yet read.
+    fn try_read(&self) -> Option<u8>;
+
+    /// Chooses whether received bytes, and room in a transmitter that was full, interrupt.
+    fn interrupt_on(&self, received: bool, room: bool);
+
+    /// Whether bytes are still leaving the transmitter.
+    fn is_sending(&self) -> bool;
+}
+
+/// Names the [`Board`] of this binary: `kernel::entry!(Virt);`.
+#[macro_export]
+macro_rules! entry {
+    ($board:expr) => {
+        #[unsafe(no_mangle)]
+        static CONCERTINA_BOARD: &dyn $crate::board::Board = &$board;
+    };
+}
+
+/// The board that this kernel was linked with.
+pub(crate) fn get() -> &'static dyn Board {
+    // SAFETY: `entry!` is the only definition of this symbol, and gives it this type.
+    unsafe extern "Rust" {
+        safe static CONCERTINA_BOARD: &'static dyn Board;
+    }
+    CONCERTINA_BOARD
+}
