@@ -84,7 +84,7 @@ fn long_payloads_are_split_and_arguments_keep_their_ends() {
 
 #[test]
 fn text_is_delivered_at_once() {
-    let mut text = Vec::new();
+    let mut text: Vec<u8> = Vec::new();
     Decoder::new().feed("panic: 5 µs".as_bytes(), |received| match received {
         Received::Text(bytes) => text.extend(bytes),
         other => panic!("{other:?}"),
