@@ -1,0 +1,63 @@
+//! Builds a board's kernel, or a package of user programs.
+//!
+//! Results are read into memory under a lock, so a second build cannot change them under a run.
+
+use std::fs::{self, File};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+
+use crate::flatten::flatten;
+use crate::{Board, Cross, target_dir};
+
+/// A built kernel.
+#[derive(Clone, Debug)]
+pub struct Kernel {
+    /// The board that it runs on.
+    pub board: Board,
+    /// The linked file, with symbols for a debugger.
+    pub elf: PathBuf,
+    /// The raw arm64 Image, which QEMU and the Pi's firmware load.
+    pub image: Vec<u8>,
+}
+
+/// A built user program.
+#[derive(Clone, Debug)]
+pub struct Program {
+    /// Its name in `/bin`.
+    pub name: String,
+    /// Where cargo left it.
+    pub path: PathBuf,
+    /// The static ELF file.
+    pub bytes: Vec<u8>,
+}
+
+/// Builds the kernel for `board`.
+pub fn build_kernel(board: Board) -> Result<Kernel> {
+    let package = board.package();
+    let binary = build_programs(&package)?.pop();
+    let Program { path, bytes, .. } = binary.with_context(|| format!("{package} has no binary"))?;
+    let image = flatten(&bytes).with_context(|| format!("cannot boot {}", path.display()))?;
+    Ok(Kernel { board, elf: path, image })
+}
+
+/// Builds every binary of `package` for the board, and returns them in the order of their names.
+pub fn build_programs(package: &str) -> Result<Vec<Program>> {
+    let cross = Cross::find()?;
+    let _lock = lock()?;
+    let mut paths = cross.cargo("build", &["--bins", "--package", package])?;
+    paths.sort();
+    let read = |path: PathBuf| {
+        let bytes = fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        let name = path.file_name().unwrap_or_default().display().to_string();
+        Ok(Program { name, path, bytes })
+    };
+    paths.into_iter().map(read).collect()
+}
+
+fn lock() -> Result<File> {
+    let path = target_dir().join("cross.lock");
+    let file = fs::create_dir_all(target_dir()).and_then(|()| File::create(&path));
+    let locked = file.and_then(|file| file.lock().map(|()| file));
+    locked.with_context(|| format!("cannot lock {}", path.display()))
+}

@@ -1,0 +1,23 @@
+//! Turns the source tree into what runs on a board, setting up whatever is missing on the way.
+//!
+//! [`build_kernel`] and [`build_programs`] are the usual way in, and are quick when nothing has
+//! changed. [`Cross`] runs any other cargo command for the board, and [`Tool`] finds or installs a
+//! program of the host. All messages go to stderr: stdout belongs to the guest.
+
+#![forbid(unsafe_code)]
+
+mod board;
+mod build;
+mod cross;
+mod flatten;
+mod install;
+mod messages;
+mod process;
+mod workspace;
+
+pub use board::Board;
+pub use build::{Kernel, Program, build_kernel, build_programs};
+pub use cross::Cross;
+pub use install::Tool;
+pub use process::{CommandExt, announce};
+pub use workspace::{board_packages, host_cargo, root, target_dir};
