@@ -1,5 +1,9 @@
 //! Little-endian fields of on-disk structures. Offsets are constants, never values from the card.
 
+pub fn u16_at(bytes: &[u8], offset: usize) -> u16 {
+    u16::from_le_bytes(field(bytes, offset))
+}
+
 pub fn u32_at(bytes: &[u8], offset: usize) -> u32 {
     u32::from_le_bytes(field(bytes, offset))
 }

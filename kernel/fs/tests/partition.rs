@@ -67,6 +67,7 @@ fn no_flipped_bit_of_the_header_passes() {
         header[bit / 8] ^= 1 << (bit % 8);
         let expected = match bit {
             0..128 => Error::SwapForeign,
+            128 => Error::SwapDamaged,
             129..160 => Error::SwapNewer(1 | 1 << (bit - 128)),
             _ => Error::SwapDamaged,
         };

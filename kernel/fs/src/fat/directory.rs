@@ -1,0 +1,192 @@
+//! Listing, adding and erasing the entries of one directory.
+//!
+//! Entries never move, so a slot number stays good as a place to go on listing from. Pieces of a
+//! long name that do not add up are ignored, and the entry goes by its short name.
+
+use core::ops::Range;
+
+use super::chain::Chain;
+use super::medium::Rest;
+use super::name::{Name, ShortName};
+use super::record::{DELETED, Piece, Record, SLOT_BYTES, Slot, SlotBytes};
+use super::table::Table;
+use super::{Error, Kind, Result};
+use crate::BlockDevice;
+
+/// The specification's limit on a directory.
+const MAX_SLOTS: u32 = 1 << 16;
+const MAX_SLOTS_PER_ENTRY: usize = Piece::MAX_PER_NAME + 1;
+const ALIAS_ATTEMPTS: u16 = 64;
+
+/// One name in a directory.
+pub struct Entry {
+    /// The long name, or the short one if there is no other.
+    pub name: Name,
+    /// As in [`Metadata`](super::Metadata).
+    pub inode: u64,
+    pub(super) record: Record,
+    pub(super) slots: Range<u32>,
+}
+
+impl Entry {
+    /// Whether it names a file or a directory.
+    pub fn kind(&self) -> Kind {
+        self.record.kind()
+    }
+
+    /// Where to go on listing from.
+    pub fn next(&self) -> u32 {
+        self.slots.end
+    }
+}
+
+pub struct Directory<'a, D> {
+    pub table: &'a mut Table<D>,
+    pub chain: &'a mut Chain,
+}
+
+impl<D: BlockDevice> Directory<'_, D> {
+    /// The first entry that starts at or after slot `from`.
+    pub fn entry_from(&mut self, from: u32) -> Result<Option<Entry>> {
+        let mut long = LongName::default();
+        for index in from..self.slots() {
+            match self.slot(index)? {
+                Slot::End => break,
+                Slot::Free | Slot::Other => long.progress = None,
+                Slot::Piece(piece) => long.add(&piece),
+                Slot::Record(record) => {
+                    let (name, pieces) = long.finish(record.short_name());
+                    let (inode, slots) = (self.inode(index)?, index - pieces..index + 1);
+                    return Ok(Some(Entry { name, inode, record, slots }));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// The entry whose long or short name is `name`.
+    pub fn find(&mut self, name: &Name) -> Result<Option<Entry>> {
+        let mut from = 0;
+        while let Some(entry) = self.entry_from(from)? {
+            if name.matches(entry.name.units().iter().copied())
+                || name.matches(entry.record.short_name().units())
+            {
+                return Ok(Some(entry));
+            }
+            from = entry.next();
+        }
+        Ok(None)
+    }
+
+    /// A number for the record in `slot`: its place on the device.
+    pub fn inode(&mut self, slot: u32) -> Result<u64> {
+        Ok(self.chain.position(self.table, slot * SLOT_BYTES as u32)? / SLOT_BYTES as u64)
+    }
+
+    /// Adds `record` under a name that is not taken. Gives its slots, and the record as stored.
+    pub fn insert(&mut self, name: &Name, record: Record) -> Result<(Range<u32>, Record)> {
+        let short = self.short_name_for(name)?;
+        let record = record.with_short_name(short);
+        let exact = short.units().eq(name.units().iter().copied());
+        let pieces = if exact { 0 } else { name.units().len().div_ceil(Piece::UNITS) };
+
+        let mut bytes = [record.0; MAX_SLOTS_PER_ENTRY];
+        for (slot, number) in bytes.iter_mut().zip((1..=pieces).rev()) {
+            *slot = Piece::new(name.units(), number, short.checksum()).0;
+        }
+        let slots = self.make_room(pieces as u32 + 1)?;
+        self.write(slots.start, &bytes[..=pieces])?;
+        Ok((slots, record))
+    }
+
+    pub fn erase(&mut self, slots: Range<u32>) -> Result<()> {
+        let mut free = [0; SLOT_BYTES];
+        free[0] = DELETED;
+        self.write(slots.start, &[free; MAX_SLOTS_PER_ENTRY][..slots.len()])
+    }
+
+    /// Writes `.` and `..`, the first two slots of every directory but the root.
+    pub fn write_dots(&mut self, own: Record, parent_cluster: Option<u32>) -> Result<()> {
+        let parent = own.with_short_name(ShortName::DOT_DOT).with_first_cluster(parent_cluster);
+        self.write(0, &[own.with_short_name(ShortName::DOT).0, parent.0])
+    }
+
+    fn short_name_for(&mut self, name: &Name) -> Result<ShortName> {
+        let nearest = ShortName::nearest(name);
+        if name.matches(nearest.units()) {
+            return Ok(nearest);
+        }
+        for attempt in 0..ALIAS_ATTEMPTS {
+            let alias = ShortName::alias(name, attempt);
+            if self.find(&Name::from_units(alias.units()))?.is_none() {
+                return Ok(alias);
+            }
+        }
+        Err(Error::NoSpace)
+    }
+
+    /// Finds `count` free slots in a row, and grows the directory if it has none.
+    fn make_room(&mut self, count: u32) -> Result<Range<u32>> {
+        let mut start = 0;
+        for index in 0..MAX_SLOTS {
+            if index == self.slots() {
+                self.chain.push_zeroed(self.table)?;
+            }
+            if !matches!(self.slot(index)?, Slot::Free | Slot::End) {
+                start = index + 1;
+            } else if index + 1 - start == count {
+                return Ok(start..index + 1);
+            }
+        }
+        Err(Error::NoSpace)
+    }
+
+    fn slots(&self) -> u32 {
+        let per_cluster = self.table.geometry.cluster_bytes / SLOT_BYTES as u32;
+        self.chain.len().saturating_mul(per_cluster).min(MAX_SLOTS)
+    }
+
+    fn slot(&mut self, index: u32) -> Result<Slot> {
+        let mut bytes = [0; SLOT_BYTES];
+        self.chain.read(self.table, index * SLOT_BYTES as u32, &mut bytes)?;
+        Ok(Slot::parse(bytes))
+    }
+
+    fn write(&mut self, first: u32, slots: &[SlotBytes]) -> Result<()> {
+        self.chain.write(self.table, first * SLOT_BYTES as u32, slots.as_flattened(), Rest::Keep)
+    }
+}
+
+/// A long name while its pieces are being read.
+#[derive(Default)]
+struct LongName {
+    units: [[u16; Piece::UNITS]; Piece::MAX_PER_NAME],
+    pieces: usize,
+    /// The number and checksum of the latest piece, if all so far were in order.
+    progress: Option<(usize, u8)>,
+}
+
+impl LongName {
+    fn add(&mut self, piece: &Piece) {
+        let (number, checksum) = (piece.number(), piece.checksum());
+        if piece.is_last() {
+            self.pieces = number;
+        }
+        let in_order = piece.is_last() || self.progress == Some((number + 1, checksum));
+        self.progress = None;
+        if in_order && let Some(units) = self.units.get_mut(number.wrapping_sub(1)) {
+            *units = piece.units();
+            self.progress = Some((number, checksum));
+        }
+    }
+
+    /// The name of the entry with this short name, and how many pieces belong to it.
+    fn finish(&self, short: ShortName) -> (Name, u32) {
+        if self.progress == Some((1, short.checksum())) && self.units[0][0] != 0 {
+            let units = self.units[..self.pieces].as_flattened();
+            (Name::from_units(units.iter().copied()), self.pieces as u32)
+        } else {
+            (Name::from_units(short.units()), 0)
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! A FAT32 volume with long names, after Microsoft's *FAT32 File System Specification* 1.03.
+//!
+//! Callers reach a file or directory through a [`Node`]. There is one node for each, however often
+//! it is opened, so all its users agree. A removed file keeps its clusters until its last node is
+//! dropped and [`Volume::release_unused`] has run.
+//!
+//! File data is written at once. Sizes and one sector of the allocation table wait in memory, until
+//! [`Volume::sync`] or until the file is released. Nothing is written until something is changed.
+//!
+//! Writes are ordered so that a power cut can leak clusters but cannot give one to two files:
+//!
+//! - a cluster is marked as used before anything points to it;
+//! - data and chain are written before the entry that covers them;
+//! - an entry lets go of clusters before they are marked as free.
+//!
+//! The one exception is described at [`Volume::rename`].
+
+mod chain;
+mod contents;
+mod directory;
+mod error;
+mod geometry;
+mod medium;
+mod name;
+mod node;
+mod record;
+mod table;
+mod time;
+mod tree;
+
+use alloc::vec::Vec;
+
+pub use directory::Entry;
+pub use error::{Damage, Error};
+pub use name::Name;
+pub use node::{Kind, Metadata, Node};
+
+use crate::BlockDevice;
+use geometry::Geometry;
+use medium::Medium;
+use node::Place;
+use table::Table;
+
+/// The most nodes that can exist at once, counting the directories above each open file.
+pub const MAX_NODES: usize = 256;
+
+/// The most directories between the root and a file.
+pub const MAX_DEPTH: usize = 64;
+
+type Result<T> = core::result::Result<T, Error>;
+
+/// How large and how full a volume is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Usage {
+    /// The unit of allocation.
+    pub cluster_bytes: u32,
+    /// All clusters.
+    pub clusters: u32,
+    /// The clusters that no file has.
+    pub free_clusters: u32,
+}
+
+/// A mounted volume.
+pub struct Volume<D> {
+    table: Table<D>,
+    root: Node,
+    /// Every node but the root. Holding them here makes dropping a [`Node`] free of I/O.
+    nodes: Vec<Node>,
+    removals: u64,
+    clock: fn() -> u64,
+}
+
+impl<D: BlockDevice> Volume<D> {
+    /// Reads the volume that fills `device`. `clock` gives seconds since 1970, for time stamps.
+    pub fn mount(device: D, clock: fn() -> u64) -> Result<Self> {
+        let sectors = device.sectors();
+        let mut medium = Medium::new(device);
+        let geometry = Geometry::parse(medium.sector(0)?, sectors)?;
+        let root = Node::root(geometry.root_cluster);
+        Ok(Self {
+            table: Table::new(medium, geometry)?,
+            root,
+            nodes: Vec::new(),
+            removals: 0,
+            clock,
+        })
+    }
+
+    /// The device, to change its settings. Writing to it damages the volume.
+    pub fn device(&mut self) -> &mut D {
+        &mut self.table.medium.device
+    }
+
+    /// The top directory.
+    pub fn root(&self) -> Node {
+        self.root.clone()
+    }
+
+    /// Counts the free clusters, unless the volume has them on record.
+    pub fn usage(&mut self) -> Result<Usage> {
+        let Geometry { cluster_bytes, clusters, .. } = self.table.geometry;
+        Ok(Usage { cluster_bytes, clusters, free_clusters: self.table.free_clusters()? })
+    }
+
+    /// Writes everything that waits in memory. Afterwards the volume is consistent, except that
+    /// removed files which are still open hold clusters.
+    pub fn sync(&mut self) -> Result<()> {
+        let mut result = self.release_unused();
+        for node in &self.nodes {
+            result = result.and(node.state().store(&mut self.table));
+        }
+        result.and(self.table.sync())
+    }
+
+    /// Frees removed files even if they are open, then syncs. This is the volume's last use.
+    pub fn unmount(mut self) -> Result<()> {
+        let mut result = Ok(());
+        for node in &self.nodes {
+            result = result.and(node.state().close(&mut self.table));
+        }
+        result.and(self.sync())
+    }
+
+    /// Forgets the nodes that nobody holds: stores their entries, or frees them if removed.
+    pub fn release_unused(&mut self) -> Result<()> {
+        let mut result = Ok(());
+        // Releasing a node can leave its directory unused, so search afresh each time.
+        while let Some(index) = self.nodes.iter().rposition(Node::is_last_handle) {
+            let node = self.nodes.remove(index);
+            result = result.and(node.state().close(&mut self.table));
+        }
+        result
+    }
+
+    fn mark_removed(&mut self, node: &Node) {
+        self.removals += 1;
+        node.state().place = Place::Removed { serial: self.removals };
+    }
+}

@@ -1,0 +1,156 @@
+//! What is known in memory about one open file or directory.
+//!
+//! A node holds the node of its directory, and so on up to the root. That is how `..` and the path
+//! of an open file stay right when a directory above it is renamed.
+
+use alloc::rc::Rc;
+use core::cell::{RefCell, RefMut};
+use core::ops::Range;
+
+use super::chain::Chain;
+use super::medium::Rest;
+use super::record::{Record, SLOT_BYTES};
+use super::table::Table;
+use super::{Damage, Result};
+use crate::BlockDevice;
+
+/// What a node is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// It holds bytes.
+    File,
+    /// It holds entries.
+    Directory,
+}
+
+/// What `stat` tells about a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Metadata {
+    /// Unique on the volume, and the same until the node is renamed or removed.
+    pub inode: u64,
+    /// Zero for a directory.
+    pub size: u32,
+    /// In seconds since 1970.
+    pub modified: u64,
+    /// Whether the node no longer has a name.
+    pub removed: bool,
+}
+
+/// A handle to an open file or directory. Two handles are equal if they are to the same one.
+///
+/// Its methods, cloning and dropping are safe while another task sleeps inside the volume.
+#[derive(Clone)]
+pub struct Node(Rc<(Kind, RefCell<State>)>);
+
+impl Node {
+    /// Whether this is a file or a directory.
+    pub fn kind(&self) -> Kind {
+        self.0.0
+    }
+
+    pub(super) fn new(record: Record, place: Place) -> Self {
+        let state = State { record, place, chain: None, changed: false };
+        Self(Rc::new((record.kind(), RefCell::new(state))))
+    }
+
+    pub(super) fn root(cluster: u32) -> Self {
+        Self::new(Record::new(Kind::Directory, 0).with_first_cluster(Some(cluster)), Place::Root)
+    }
+
+    pub(super) fn state(&self) -> RefMut<'_, State> {
+        self.0.1.borrow_mut()
+    }
+
+    pub(super) fn place(&self) -> Place {
+        self.state().place.clone()
+    }
+
+    pub(super) fn is_last_handle(&self) -> bool {
+        Rc::strong_count(&self.0) == 1
+    }
+
+    /// This node, its directory, and so on upwards.
+    pub(super) fn lineage(&self) -> impl Iterator<Item = Node> {
+        core::iter::successors(Some(self.clone()), |node| match node.place() {
+            Place::Listed { directory, .. } => Some(directory),
+            Place::Root | Place::Removed { .. } => None,
+        })
+    }
+}
+
+impl PartialEq for Node {
+    fn eq(&self, other: &Self) -> bool {
+        Rc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+#[derive(Clone)]
+pub enum Place {
+    Root,
+    /// The last of the slots has the record, and the others the long name.
+    Listed {
+        directory: Node,
+        slots: Range<u32>,
+    },
+    Removed {
+        serial: u64,
+    },
+}
+
+pub struct State {
+    /// As it should be on the device, except that a loaded chain knows the first cluster better.
+    pub record: Record,
+    pub place: Place,
+    /// Loaded when the contents are first needed.
+    chain: Option<Chain>,
+    pub changed: bool,
+}
+
+impl State {
+    pub fn chain(&mut self, table: &mut Table<impl BlockDevice>) -> Result<&mut Chain> {
+        match &mut self.chain {
+            Some(chain) => Ok(chain),
+            unloaded => {
+                let chain = Chain::load(table, self.record.first_cluster())?;
+                let least = u32::from(self.record.kind() == Kind::Directory);
+                if chain.len() < table.geometry.clusters_for(self.record.size()).max(least) {
+                    return Err(Damage::ShortChain.into());
+                }
+                Ok(unloaded.insert(chain))
+            }
+        }
+    }
+
+    /// The record to write now. An empty file has no clusters, even if it is yet to free them.
+    pub fn current_record(&self) -> Record {
+        match &self.chain {
+            Some(chain) if self.record.kind() == Kind::File => {
+                self.record.with_first_cluster(chain.first().filter(|_| self.record.size() > 0))
+            }
+            _ => self.record,
+        }
+    }
+
+    /// Writes the record if it has changed, after the chain that it relies on.
+    pub fn store(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
+        if let (true, Place::Listed { directory, slots }) = (self.changed, &self.place) {
+            table.flush()?;
+            let offset = (slots.end - 1) * SLOT_BYTES as u32;
+            let record = self.current_record();
+            directory.state().chain(table)?.write(table, offset, &record.0, Rest::Keep)?;
+        }
+        self.changed = false;
+        Ok(())
+    }
+
+    /// What is due when the last user has gone. A damaged chain is not freed, because some of the
+    /// clusters that it leads to may belong to other files.
+    pub fn close(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
+        if let Place::Removed { .. } = self.place {
+            self.chain(table)?.truncate(table, 0)?;
+            table.flush()
+        } else {
+            self.store(table)
+        }
+    }
+}

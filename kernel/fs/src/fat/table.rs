@@ -1,0 +1,179 @@
+//! The allocation table: for each cluster, whether it is free and which one follows it.
+//!
+//! Changes gather in one sector, which is written before another is changed. So they reach the
+//! device in the order they were made, and callers can reason about power cuts from their own code.
+//!
+//! The count of free clusters on the device is right or marked as unknown, never stale: it is
+//! withdrawn before the first change and put back by [`Table::sync`].
+
+use super::geometry::{FIRST_CLUSTER, Geometry};
+use super::medium::{Medium, Rest};
+use super::{Damage, Error, Result};
+use crate::bytes::{put, u32_at};
+use crate::{BlockDevice, SECTOR_BYTES, Sector};
+
+/// The top four bits of an entry are reserved, and keep their value.
+const LINK_MASK: u32 = 0x0FFF_FFFF;
+const FREE: u32 = 0;
+/// This and every larger value ends a chain.
+const FIRST_END: u32 = 0x0FFF_FFF8;
+const END: u32 = LINK_MASK;
+
+const SUMMARY_SIGNATURES: [(usize, u32); 2] = [(0, 0x4161_5252), (484, 0x6141_7272)];
+const SUMMARY_FREE_AT: usize = 488;
+const SUMMARY_NEXT_AT: usize = 492;
+const UNKNOWN: u32 = u32::MAX;
+
+pub struct Table<D> {
+    pub medium: Medium<D>,
+    pub geometry: Geometry,
+    /// The sector with unwritten changes.
+    changed: Option<(u64, Sector)>,
+    /// The sector last read. It is kept apart so that reading one file does not flush another's.
+    seen: Option<(u64, Sector)>,
+    free: Option<u32>,
+    search_from: u32,
+    summary_withdrawn: bool,
+}
+
+impl<D: BlockDevice> Table<D> {
+    pub fn new(mut medium: Medium<D>, mut geometry: Geometry) -> Result<Self> {
+        let (mut free, mut search_from) = (None, FIRST_CLUSTER);
+        if let Some(sector) = geometry.summary_sector {
+            let summary = medium.sector(sector)?;
+            if SUMMARY_SIGNATURES.iter().all(|&(at, signature)| u32_at(summary, at) == signature) {
+                free = Some(u32_at(summary, SUMMARY_FREE_AT)).filter(|&n| n <= geometry.clusters);
+                search_from = u32_at(summary, SUMMARY_NEXT_AT);
+            } else {
+                geometry.summary_sector = None;
+            }
+        }
+        let (changed, seen) = (None, None);
+        Ok(Self { medium, geometry, changed, seen, free, search_from, summary_withdrawn: false })
+    }
+
+    /// The cluster after `cluster`, which is on the volume, or `None` at the end of the chain.
+    pub fn next(&mut self, cluster: u32) -> Result<Option<u32>> {
+        match self.get(cluster)? {
+            FIRST_END.. => Ok(None),
+            next if self.geometry.has(next) => Ok(Some(next)),
+            _ => Err(Damage::BrokenChain.into()),
+        }
+    }
+
+    pub fn link(&mut self, cluster: u32, next: Option<u32>) -> Result<()> {
+        self.set(cluster, next.unwrap_or(END))
+    }
+
+    /// Takes a free cluster, as a chain of its own.
+    pub fn allocate(&mut self) -> Result<u32> {
+        let mut cluster = self.search_from;
+        for _ in 0..self.geometry.clusters {
+            if !self.geometry.has(cluster) {
+                cluster = FIRST_CLUSTER;
+            }
+            if self.get(cluster)? == FREE {
+                self.set(cluster, END)?;
+                self.free = self.free.and_then(|free| free.checked_sub(1));
+                self.search_from = cluster;
+                return Ok(cluster);
+            }
+            cluster += 1;
+        }
+        self.free = Some(0);
+        Err(Error::NoSpace)
+    }
+
+    /// Frees the chain from `first` on. Each step frees a cluster, so even a loop comes to an end.
+    pub fn free_from(&mut self, first: u32) -> Result<()> {
+        let mut next = Some(first);
+        while let Some(cluster) = next {
+            next = self.next(cluster)?;
+            self.set(cluster, FREE)?;
+            self.free = self.free.map(|free| free + 1).filter(|&n| n <= self.geometry.clusters);
+        }
+        Ok(())
+    }
+
+    pub fn free_clusters(&mut self) -> Result<u32> {
+        if let Some(free) = self.free {
+            return Ok(free);
+        }
+        let mut free = 0;
+        for cluster in FIRST_CLUSTER..FIRST_CLUSTER + self.geometry.clusters {
+            free += u32::from(self.get(cluster)? == FREE);
+        }
+        self.free = Some(free);
+        Ok(free)
+    }
+
+    /// Another system may have left a stale count, so a refusal rests on a fresh one.
+    pub fn has_room(&mut self, clusters: u32) -> Result<bool> {
+        self.free = self.free.filter(|&free| free >= clusters);
+        Ok(self.free_clusters()? >= clusters)
+    }
+
+    /// Writes the changes made so far, to every copy of the table.
+    pub fn flush(&mut self) -> Result<()> {
+        if let Some((sector, contents)) = &self.changed {
+            for copy in self.geometry.copies_of(*sector) {
+                self.medium.device.write(copy, contents)?;
+            }
+            self.seen = self.changed.take();
+        }
+        Ok(())
+    }
+
+    pub fn sync(&mut self) -> Result<()> {
+        self.flush()?;
+        if self.summary_withdrawn {
+            let free = self.free_clusters()?;
+            self.write_summary(free)?;
+            self.summary_withdrawn = false;
+        }
+        Ok(())
+    }
+
+    fn write_summary(&mut self, free: u32) -> Result<()> {
+        let Some(sector) = self.geometry.summary_sector else { return Ok(()) };
+        let fields = [free, self.search_from].map(u32::to_le_bytes);
+        let position = sector * SECTOR_BYTES as u64 + SUMMARY_FREE_AT as u64;
+        Ok(self.medium.write(position, fields.as_flattened(), Rest::Keep)?)
+    }
+
+    fn sector(&mut self, sector: u64) -> Result<&Sector> {
+        if self.changed.as_ref().is_none_or(|(changed, _)| *changed != sector)
+            && self.seen.as_ref().is_none_or(|(seen, _)| *seen != sector)
+        {
+            let mut contents = [0; SECTOR_BYTES];
+            self.medium.device.read(sector, &mut contents)?;
+            self.seen = Some((sector, contents));
+        }
+        let mut held = self.changed.iter().chain(&self.seen);
+        held.find(|(held, _)| *held == sector).map(|(_, contents)| contents).ok_or(Error::Io)
+    }
+
+    fn get(&mut self, cluster: u32) -> Result<u32> {
+        let (sector, offset) = self.geometry.link_of(cluster);
+        Ok(u32_at(self.sector(sector)?, offset) & LINK_MASK)
+    }
+
+    fn set(&mut self, cluster: u32, link: u32) -> Result<()> {
+        if !self.summary_withdrawn {
+            self.write_summary(UNKNOWN)?;
+            self.summary_withdrawn = true;
+        }
+        let (sector, offset) = self.geometry.link_of(cluster);
+        let contents = match &mut self.changed {
+            Some((changed, contents)) if *changed == sector => contents,
+            _ => {
+                let contents = *self.sector(sector)?;
+                self.flush()?;
+                &mut self.changed.insert((sector, contents)).1
+            }
+        };
+        let reserved = u32_at(contents, offset) & !LINK_MASK;
+        put(contents, offset, &(reserved | link).to_le_bytes());
+        Ok(())
+    }
+}

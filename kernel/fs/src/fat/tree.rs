@@ -1,0 +1,202 @@
+//! The tree of names: looking up, listing, creating, removing and renaming.
+//!
+//! Each change is on the device when its call returns. One that does not fit changes no file.
+
+use core::ops::Range;
+
+use super::chain::Chain;
+use super::directory::Directory;
+use super::node::Place;
+use super::record::Record;
+use super::{
+    Damage, Entry, Error, Kind, MAX_DEPTH, MAX_NODES, Metadata, Name, Node, Result, Volume,
+};
+use crate::BlockDevice;
+
+/// Other inode numbers are places on the device, in slots, so they lie between these two.
+const ROOT_INODE: u64 = 1;
+const FIRST_REMOVED_INODE: u64 = 1 << 40;
+
+impl<D: BlockDevice> Volume<D> {
+    /// Opens what `directory` has under `name`.
+    pub fn lookup(&mut self, directory: &Node, name: &Name) -> Result<Node> {
+        let entry = self.within(directory, |directory| directory.find(name))?;
+        let Entry { record, slots, .. } = entry.ok_or(Error::NotFound)?;
+        let is_it = |node: &&Node| matches!(listing(node), Ok((d, s)) if d == *directory && s.end == slots.end);
+        if let Some(open) = self.nodes.iter().find(is_it) {
+            return Ok(open.clone());
+        }
+        let is_above = |node: Node| node.state().record.first_cluster() == record.first_cluster();
+        if directory.lineage().any(is_above) {
+            return Err(Damage::LoopingDirectory.into());
+        }
+        self.admit_node(directory)?;
+        Ok(self.add_node(record, directory, slots))
+    }
+
+    /// The first entry at or after `from`, which is zero or an [`Entry::next`]. `.` and `..` are
+    /// not listed.
+    pub fn list(&mut self, directory: &Node, from: u32) -> Result<Option<Entry>> {
+        self.within(directory, |directory| directory.entry_from(from))
+    }
+
+    /// The directory that lists `node`. The root is its own.
+    pub fn parent(&mut self, node: &Node) -> Result<Node> {
+        if *node == self.root { Ok(self.root()) } else { Ok(listing(node)?.0) }
+    }
+
+    /// The name that `node` has now.
+    pub fn name(&mut self, node: &Node) -> Result<Name> {
+        let (directory, slots) = listing(node)?;
+        Ok(self.list(&directory, slots.start)?.ok_or(Error::NotFound)?.name)
+    }
+
+    /// The size, time and number of `node`.
+    pub fn metadata(&mut self, node: &Node) -> Result<Metadata> {
+        let place = node.place();
+        let record = node.state().record;
+        let inode = match &place {
+            Place::Root => ROOT_INODE,
+            Place::Listed { directory, slots } => {
+                self.within(directory, |d| d.inode(slots.end - 1))?
+            }
+            Place::Removed { serial } => FIRST_REMOVED_INODE + serial,
+        };
+        let removed = matches!(place, Place::Removed { .. });
+        Ok(Metadata { inode, size: record.size(), modified: record.modified(), removed })
+    }
+
+    /// Makes an empty file or directory.
+    pub fn create(&mut self, directory: &Node, name: &Name, kind: Kind) -> Result<Node> {
+        if self.within(directory, |directory| directory.find(name))?.is_some() {
+            return Err(Error::Exists);
+        }
+        self.admit_node(directory)?;
+        let mut record = Record::new(kind, (self.clock)());
+        let mut chain = Chain::default();
+        if kind == Kind::Directory {
+            chain.push_zeroed(&mut self.table)?;
+            record = record.with_first_cluster(chain.first());
+            let parent = self.cluster_in_dots(directory);
+            Directory { table: &mut self.table, chain: &mut chain }.write_dots(record, parent)?;
+        }
+        match self.within(directory, |directory| directory.insert(name, record)) {
+            Ok((slots, record)) => Ok(self.add_node(record, directory, slots)),
+            Err(Error::NoSpace) => chain.truncate(&mut self.table, 0).and(Err(Error::NoSpace)),
+            // The entry may have arrived all the same, so it keeps its cluster.
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Takes the name from a file or an empty directory. Those who hold a file can go on using it.
+    pub fn remove(&mut self, node: &Node) -> Result<()> {
+        let (directory, slots) = listing(node)?;
+        self.check_empty(node)?;
+        self.within(&directory, |directory| directory.erase(slots))?;
+        self.mark_removed(node);
+        Ok(())
+    }
+
+    /// Gives `node` a new name, and removes what had that name.
+    ///
+    /// This takes two writes, and the power may fail between them. A name that was taken then still
+    /// has its old file, and `node` has no name. A name that was free is written first, so `node`
+    /// has both names until `fsck.vfat` has run.
+    pub fn rename(&mut self, node: &Node, directory: &Node, name: &Name) -> Result<()> {
+        let (old_directory, old_slots) = listing(node)?;
+        if directory.lineage().any(|above| above == *node) {
+            return Err(Error::IntoItself);
+        }
+        let replaced = match self.lookup(directory, name) {
+            Ok(other) => Some(other).filter(|other| other != node),
+            Err(Error::NotFound) => None,
+            Err(error) => return Err(error),
+        };
+        node.state().store(&mut self.table)?;
+        let record = node.state().current_record();
+
+        if let Some(replaced) = replaced {
+            match (node.kind(), replaced.kind()) {
+                (Kind::File, Kind::Directory) => return Err(Error::IsDirectory),
+                (Kind::Directory, Kind::File) => return Err(Error::NotDirectory),
+                _ => self.check_empty(&replaced)?,
+            }
+            let (_, slots) = listing(&replaced)?;
+            let short_name = replaced.state().record.short_name();
+            self.within(&old_directory, |directory| directory.erase(old_slots))?;
+            relist(node, record.with_short_name(short_name), directory, slots);
+            node.state().changed = true;
+            self.mark_removed(&replaced);
+            node.state().store(&mut self.table)?;
+        } else {
+            let (slots, record) =
+                self.within(directory, |directory| directory.insert(name, record))?;
+            relist(node, record, directory, slots);
+            self.within(&old_directory, |directory| directory.erase(old_slots))?;
+        }
+
+        if node.kind() == Kind::Directory && old_directory != *directory {
+            let parent = self.cluster_in_dots(directory);
+            self.within(node, |moved| moved.write_dots(record, parent))?;
+        }
+        Ok(())
+    }
+
+    fn within<T>(
+        &mut self,
+        node: &Node,
+        work: impl FnOnce(&mut Directory<D>) -> Result<T>,
+    ) -> Result<T> {
+        let mut state = node.state();
+        if node.kind() != Kind::Directory {
+            Err(Error::NotDirectory)
+        } else if let Place::Removed { .. } = state.place {
+            Err(Error::NotFound)
+        } else {
+            let chain = state.chain(&mut self.table)?;
+            work(&mut Directory { table: &mut self.table, chain })
+        }
+    }
+
+    fn check_empty(&mut self, node: &Node) -> Result<()> {
+        let has_entries = node.kind() == Kind::Directory && self.list(node, 0)?.is_some();
+        if has_entries { Err(Error::NotEmpty) } else { Ok(()) }
+    }
+
+    /// How a `..` record points to `directory`: the root goes by no cluster.
+    fn cluster_in_dots(&self, directory: &Node) -> Option<u32> {
+        directory.state().record.first_cluster().filter(|_| *directory != self.root)
+    }
+
+    fn admit_node(&mut self, directory: &Node) -> Result<()> {
+        if directory.lineage().count() > MAX_DEPTH {
+            return Err(Error::NameTooLong);
+        }
+        if self.nodes.len() == MAX_NODES {
+            self.release_unused()?;
+        }
+        let room = self.nodes.len() < MAX_NODES && self.nodes.try_reserve(1).is_ok();
+        if room { Ok(()) } else { Err(Error::TooManyOpen) }
+    }
+
+    fn add_node(&mut self, record: Record, directory: &Node, slots: Range<u32>) -> Node {
+        let node = Node::new(record, Place::Listed { directory: directory.clone(), slots });
+        self.nodes.push(node.clone());
+        node
+    }
+}
+
+/// The directory and the slots that list `node`.
+fn listing(node: &Node) -> Result<(Node, Range<u32>)> {
+    match node.place() {
+        Place::Listed { directory, slots } => Ok((directory, slots)),
+        Place::Root => Err(Error::IsRoot),
+        Place::Removed { .. } => Err(Error::NotFound),
+    }
+}
+
+fn relist(node: &Node, record: Record, directory: &Node, slots: Range<u32>) {
+    let mut state = node.state();
+    state.record = record;
+    state.place = Place::Listed { directory: directory.clone(), slots };
+}
