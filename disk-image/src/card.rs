@@ -1,0 +1,209 @@
+//! A card image in a file of the host.
+
+use std::fs::{File, OpenOptions, TryLockError};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use fs::fat::Kind;
+use fs::partition::{Partition, SWAP_TYPE, SwapHeader, SwapLog, Table};
+use fs::{SECTOR_BYTES, Sector};
+
+use crate::files::Files;
+use crate::guest_path::GuestPath;
+use crate::layout::swap_after;
+use crate::{Contents, Layout, format, mbr, refresh};
+
+/// An open image. It is locked, so nobody else can open it until this is dropped.
+///
+/// Nothing is cached, so a machine may run on the image between any two calls.
+#[derive(Debug)]
+pub struct Card {
+    file: File,
+    path: PathBuf,
+    size_bytes: u64,
+    fat: Range<u64>,
+    swap: Option<Range<u64>>,
+}
+
+impl Card {
+    /// Makes an image with no files on it, in place of whatever file is at `path`.
+    pub fn create(path: &Path, layout: &Layout) -> Result<Self> {
+        layout.check()?;
+        let create = || -> Result<Self> {
+            let mut card = Self {
+                file: open_locked(path, OpenOptions::new().create(true))?,
+                path: path.into(),
+                size_bytes: 0,
+                fat: layout.fat(),
+                swap: None,
+            };
+            card.file.set_len(0)?;
+            card.grow_to(layout.size_bytes())?;
+            format::format(&card.file, card.fat())?;
+            card.write_at(0, &mbr::new(card.fat()))?;
+            card.set_swap(layout.swap_bytes)?;
+            Ok(card)
+        };
+        create().with_context(|| format!("cannot make the card image {}", path.display()))
+    }
+
+    /// Opens an image that has a FAT32 partition, and changes nothing.
+    pub fn open(path: &Path) -> Result<Self> {
+        let open = || -> Result<Self> {
+            let file = open_locked(path, &mut OpenOptions::new())?;
+            let size_bytes = file.metadata()?.len();
+            // A file that is shorter than a sector has no table.
+            let first = read_sector(&file, 0).unwrap_or([0; SECTOR_BYTES]);
+            let table = Table::parse(&first, size_bytes / SECTOR_BYTES as u64)?;
+            Ok(Self {
+                file,
+                path: path.into(),
+                size_bytes,
+                fat: byte_range(table.fat()?),
+                swap: table.swap().ok().map(byte_range),
+            })
+        };
+        open().with_context(|| format!("cannot use {} as a card image", path.display()))
+    }
+
+    /// The image's file.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The size of the whole card.
+    pub fn size_bytes(&self) -> u64 {
+        self.size_bytes
+    }
+
+    /// The byte offsets of the FAT32 partition.
+    pub fn fat(&self) -> Range<u64> {
+        self.fat.clone()
+    }
+
+    /// The byte offsets of the swap partition.
+    pub fn swap(&self) -> Option<Range<u64>> {
+        self.swap.clone()
+    }
+
+    /// Adds unused space at the end, unless the card is that large already.
+    pub fn grow_to(&mut self, size_bytes: u64) -> Result<()> {
+        if size_bytes > self.size_bytes {
+            self.file.set_len(size_bytes)?;
+            self.size_bytes = size_bytes;
+        }
+        Ok(())
+    }
+
+    /// Resizes, adds or removes the swap partition, on a card that has no partition but ours.
+    pub fn set_swap(&mut self, swap_bytes: Option<u64>) -> Result<()> {
+        let swap = swap_after(self.fat.end, swap_bytes)?;
+        let len_bytes = |swap: &Range<u64>| swap.end - swap.start;
+        if swap.as_ref().map(len_bytes) == self.swap.as_ref().map(len_bytes) {
+            return Ok(());
+        }
+        let mut table = read_sector(&self.file, 0)?;
+        let only_ours = match mbr::types(&table) {
+            [_, 0, 0, 0] => true,
+            [_, SWAP_TYPE, 0, 0] => self.has_our_swap(&table),
+            _ => false,
+        };
+        let path = self.path.display();
+        ensure!(
+            only_ours,
+            "{path} has a partition that is not Concertina's, so its swap cannot be changed"
+        );
+        if let Some(swap) = &swap {
+            self.grow_to(swap.end)?;
+            self.write_at(swap.start, &SwapHeader::new(len_bytes(swap)).to_bytes())?;
+        }
+        mbr::set_entry(&mut table, 1, swap.clone().map(|swap| (SWAP_TYPE, swap)));
+        self.write_at(0, &table)?;
+        self.swap = swap;
+        Ok(())
+    }
+
+    /// Copies `contents` to the card, replacing files of the same names.
+    pub fn write(&self, contents: &Contents) -> Result<()> {
+        let mut items = contents.items();
+        self.files(|files| items.try_for_each(|(path, item)| files.add(path, item)))
+    }
+
+    /// Like [`Card::write`], but spares any file that the user has put there or changed. Files
+    /// that an earlier call brought and this one does not are removed.
+    pub fn refresh(&self, bundled: &Contents) -> Result<()> {
+        self.files(|files| refresh::refresh(files, bundled))
+    }
+
+    /// Whether the card has a file at this path.
+    pub fn contains(&self, guest: &str) -> bool {
+        let kind = self.files(|files| Ok(files.kind(&GuestPath::parse(guest)?)));
+        matches!(kind, Ok(Some(Kind::File)))
+    }
+
+    /// The bytes of a file on the card.
+    pub fn read(&self, guest: &str) -> Result<Vec<u8>> {
+        let bytes = self.files(|files| files.read(&GuestPath::parse(guest)?));
+        bytes.with_context(|| format!("cannot read {guest}"))
+    }
+
+    /// Copies a file, or a folder with all that it holds, from the card to the path `host`.
+    pub fn get(&self, guest: &str, host: &Path) -> Result<()> {
+        let copied = self.files(|files| files.get(&GuestPath::parse(guest)?, host));
+        copied.with_context(|| format!("cannot get {guest}"))
+    }
+
+    /// Reads raw bytes of the image.
+    pub fn read_at(&self, offset_bytes: u64, buffer: &mut [u8]) -> Result<()> {
+        Ok(self.file.read_exact_at(buffer, offset_bytes)?)
+    }
+
+    /// Overwrites raw bytes of the image.
+    pub fn write_at(&self, offset_bytes: u64, bytes: &[u8]) -> Result<()> {
+        Ok(self.file.write_all_at(bytes, offset_bytes)?)
+    }
+
+    fn files<T>(&self, work: impl FnOnce(&mut Files) -> Result<T>) -> Result<T> {
+        Files::with(&self.file, self.fat(), work)
+    }
+
+    fn has_our_swap(&self, table: &Sector) -> bool {
+        let locate = || -> Result<SwapLog> {
+            let swap = Table::parse(table, self.size_bytes / SECTOR_BYTES as u64)?.swap()?;
+            let header = read_sector(&self.file, byte_range(swap).start)?;
+            Ok(SwapLog::locate(swap, &header)?)
+        };
+        locate().is_ok()
+    }
+}
+
+impl Drop for Card {
+    fn drop(&mut self) {
+        // Closing is not enough while another thread is starting a process, which shares the file.
+        let _ = self.file.unlock();
+    }
+}
+
+fn open_locked(path: &Path, options: &mut OpenOptions) -> Result<File> {
+    let is_special = path.metadata().is_ok_and(|metadata| !metadata.is_file());
+    ensure!(!is_special, "it is not an ordinary file");
+    let file = options.read(true).write(true).open(path)?;
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => bail!("another run is using it"),
+        // Some network file systems have no locks.
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(file),
+    }
+}
+
+fn read_sector(file: &File, offset_bytes: u64) -> Result<Sector> {
+    let mut sector = [0; SECTOR_BYTES];
+    file.read_exact_at(&mut sector, offset_bytes)?;
+    Ok(sector)
+}
+
+fn byte_range(partition: Partition) -> Range<u64> {
+    let start = partition.first_sector * SECTOR_BYTES as u64;
+    start..start + partition.sectors * SECTOR_BYTES as u64
+}

@@ -1,0 +1,157 @@
+//! The files and folders that are to go on a card.
+//!
+//! Whatever FAT cannot hold is refused here, before the card is touched.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::format::CLUSTER_BYTES;
+use crate::guest_path::GuestPath;
+
+/// The kernel shows its own files in these folders, which would hide the card's.
+const KERNEL_FOLDERS: [&str; 2] = ["/dev", "/proc"];
+
+/// A tree of files, each given by its bytes or by a path on the host.
+///
+/// A file replaces an earlier one at the same path, and missing folders are made.
+#[derive(Clone, Debug, Default)]
+pub struct Contents {
+    items: BTreeMap<String, (GuestPath, Item)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Item {
+    Folder,
+    File(Source),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Source {
+    Bytes(Vec<u8>),
+    Host { path: PathBuf, len_bytes: u64 },
+}
+
+impl Source {
+    pub fn open(&self) -> io::Result<Box<dyn Read + '_>> {
+        Ok(match self {
+            Self::Bytes(bytes) => Box::new(&bytes[..]),
+            Self::Host { path, .. } => Box::new(File::open(path)?),
+        })
+    }
+
+    fn len_bytes(&self) -> u64 {
+        match self {
+            Self::Bytes(bytes) => bytes.len() as u64,
+            Self::Host { len_bytes, .. } => *len_bytes,
+        }
+    }
+}
+
+impl Contents {
+    /// Adds a file with these bytes at the path `guest`.
+    pub fn add_bytes(&mut self, guest: &str, bytes: impl Into<Vec<u8>>) -> Result<()> {
+        let file = Item::File(Source::Bytes(bytes.into()));
+        self.insert(GuestPath::parse(guest)?, file)
+    }
+
+    /// Adds a folder, which may stay empty.
+    pub fn add_folder(&mut self, guest: &str) -> Result<()> {
+        self.insert(GuestPath::parse(guest)?, Item::Folder)
+    }
+
+    /// Adds a file of the host, or a folder with all that it holds. Symbolic links are followed.
+    pub fn add_path(&mut self, host: &Path, guest: &str) -> Result<()> {
+        let guest = GuestPath::parse(guest).with_context(|| cannot_add(host))?;
+        self.add_tree(host, guest)
+    }
+
+    /// Whether a file has been added at this path.
+    pub fn contains(&self, guest: &str) -> bool {
+        matches!(self.item(guest), Some(Item::File(_)))
+    }
+
+    /// Whether this path is the root, or a folder that has been added.
+    pub fn has_folder(&self, guest: &str) -> bool {
+        GuestPath::parse(guest).is_ok_and(|path| path.names().is_empty())
+            || matches!(self.item(guest), Some(Item::Folder))
+    }
+
+    /// The room that all this takes on a card, in whole clusters.
+    pub fn size_bytes(&self) -> u64 {
+        let size_bytes = |(_, item): (_, &Item)| match item {
+            Item::Folder => CLUSTER_BYTES,
+            Item::File(source) => source.len_bytes().next_multiple_of(CLUSTER_BYTES),
+        };
+        self.items().map(size_bytes).sum()
+    }
+
+    /// Every item, each folder before what it holds.
+    pub(crate) fn items(&self) -> impl Iterator<Item = (&GuestPath, &Item)> {
+        self.items.values().map(|(path, item)| (path, item))
+    }
+
+    fn item(&self, guest: &str) -> Option<&Item> {
+        let (_, item) = self.items.get(&GuestPath::parse(guest).ok()?.key())?;
+        Some(item)
+    }
+
+    fn add_tree(&mut self, host: &Path, guest: GuestPath) -> Result<()> {
+        let children = self.add_one(host, guest).with_context(|| cannot_add(host))?;
+        let mut children = children.into_iter();
+        children.try_for_each(|(host, guest)| self.add_tree(&host, guest))
+    }
+
+    /// Adds a file or an empty folder, and returns what belongs in the folder.
+    fn add_one(&mut self, host: &Path, guest: GuestPath) -> Result<Vec<(PathBuf, GuestPath)>> {
+        let metadata = fs::metadata(host)?;
+        if metadata.is_dir() {
+            self.insert(guest.clone(), Item::Folder)?;
+            let child = |entry: io::Result<fs::DirEntry>| {
+                let entry = entry?;
+                let name = entry.file_name();
+                let text = name.to_str();
+                let text = text.with_context(|| format!("the name {name:?} is not UTF-8"))?;
+                Ok((entry.path(), guest.join(text)?))
+            };
+            return fs::read_dir(host)?.map(child).collect();
+        }
+        ensure!(metadata.is_file(), "it is neither a file nor a folder");
+        let source = Source::Host { path: host.into(), len_bytes: metadata.len() };
+        source.open()?;
+        self.insert(guest, Item::File(source))?;
+        Ok(Vec::new())
+    }
+
+    fn insert(&mut self, path: GuestPath, item: Item) -> Result<()> {
+        let key = path.key();
+        let hidden = KERNEL_FOLDERS.contains(&key.as_str());
+        ensure!(!hidden, "{path} belongs to the kernel");
+        if let Item::File(source) = &item {
+            let fits = source.len_bytes() <= u32::MAX.into();
+            ensure!(fits, "a FAT file must be smaller than 4 GiB");
+        }
+        let Some((folder, _)) = path.split() else {
+            ensure!(matches!(item, Item::Folder), "/ is a folder");
+            return Ok(());
+        };
+        match (self.items.get(&key), &item) {
+            (Some((other, _)), _) if *other != path => {
+                bail!("{path} and {other} differ only in case, which FAT ignores")
+            }
+            (Some((_, Item::Folder)), Item::Folder) => return Ok(()),
+            (Some((_, Item::Folder)), Item::File(_)) => bail!("{path} is a folder on the card"),
+            (Some((_, Item::File(_))), Item::Folder) => bail!("{path} is a file on the card"),
+            _ => self.insert(folder, Item::Folder)?,
+        }
+        self.items.insert(key, (path, item));
+        Ok(())
+    }
+}
+
+fn cannot_add(host: &Path) -> String {
+    format!("cannot add {}", host.display())
+}

@@ -1,0 +1,42 @@
+//! Writes the master boot record. `fs::partition` reads it.
+
+use std::ops::Range;
+
+use fs::partition::FAT_TYPE;
+use fs::{SECTOR_BYTES, Sector};
+
+const DISK_ID_AT: usize = 440;
+const ENTRIES_AT: usize = 446;
+const ENTRY_BYTES: usize = 16;
+const TYPE_AT: usize = 4;
+/// A cylinder, head and sector that mean "see the sector number instead".
+const BEYOND_CHS: [u8; 3] = [0xFE, 0xFF, 0xFF];
+
+/// The last two bytes of an MBR, and of a FAT boot sector.
+pub const SIGNATURE: [u8; 2] = [0x55, 0xAA];
+
+/// A table with only the FAT32 partition.
+pub fn new(fat: Range<u64>) -> Sector {
+    let mut sector = [0; SECTOR_BYTES];
+    sector[DISK_ID_AT..][..4].copy_from_slice(b"Conc");
+    sector[SECTOR_BYTES - 2..].copy_from_slice(&SIGNATURE);
+    set_entry(&mut sector, 0, Some((FAT_TYPE, fat)));
+    sector
+}
+
+/// Sets or clears one of the four entries. The range is in bytes.
+pub fn set_entry(sector: &mut Sector, index: usize, partition: Option<(u8, Range<u64>)>) {
+    let entry = &mut sector[ENTRIES_AT + index * ENTRY_BYTES..][..ENTRY_BYTES];
+    entry.fill(0);
+    if let Some((kind, range)) = partition {
+        let sectors = |bytes: u64| ((bytes / SECTOR_BYTES as u64) as u32).to_le_bytes();
+        let (first, count) = (sectors(range.start), sectors(range.end - range.start));
+        let fields = [&BEYOND_CHS[..], &[kind], &BEYOND_CHS, &first, &count];
+        entry[1..].copy_from_slice(&fields.concat());
+    }
+}
+
+/// The type of each entry; zero if it is unused.
+pub fn types(sector: &Sector) -> [u8; 4] {
+    std::array::from_fn(|index| sector[ENTRIES_AT + index * ENTRY_BYTES + TYPE_AT])
+}

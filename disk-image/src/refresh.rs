@@ -1,0 +1,60 @@
+//! Keeps the project's own files up to date on a card that also holds the user's.
+//!
+//! A list on the card has a checksum of each file that was put there this way. A file is replaced
+//! or removed only while it still matches the list. One that the user made or changed is theirs.
+
+use std::io::Read;
+
+use anyhow::Result;
+
+use crate::Contents;
+use crate::contents::{Item, Source};
+use crate::files::Files;
+use crate::guest_path::GuestPath;
+
+const LIST: &str = "/etc/bundled";
+
+pub fn refresh(files: &mut Files, bundled: &Contents) -> Result<()> {
+    let list_path = GuestPath::parse(LIST)?;
+    let old_list = files.read(&list_path).unwrap_or_default();
+    let old_list = String::from_utf8_lossy(&old_list);
+    let was_bundled = |line: &str| old_list.lines().any(|old| old == line);
+
+    let mut list = String::new();
+    for (path, item) in bundled.items() {
+        let Item::File(source) = item else {
+            if files.kind(path).is_none() {
+                files.add(path, item)?;
+            }
+            continue;
+        };
+        let mut bytes = Vec::new();
+        source.open()?.read_to_end(&mut bytes)?;
+        let current = files.read(path).ok();
+        let is_outdated =
+            |current: &Vec<u8>| *current != bytes && was_bundled(&line(path, current));
+        if files.kind(path).is_none() || current.as_ref().is_some_and(is_outdated) {
+            files.add(path, item)?;
+        }
+        list += &(line(path, &bytes) + "\n");
+    }
+
+    for (_, name) in old_list.lines().filter_map(|old| old.split_once(' ')) {
+        if let (Ok(path), false) = (GuestPath::parse(name), bundled.contains(name))
+            && files.read(&path).is_ok_and(|it| was_bundled(&line(&path, &it)))
+        {
+            files.remove(&path)?;
+        }
+    }
+    if list != old_list {
+        files.add(&list_path, &Item::File(Source::Bytes(list.into())))?;
+    }
+    Ok(())
+}
+
+/// A file's line in the list: the 64-bit FNV-1a hash of its bytes, and its path.
+fn line(path: &GuestPath, bytes: &[u8]) -> String {
+    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
+    let hash = bytes.iter().fold(0xCBF2_9CE4_8422_2325, step);
+    format!("{hash:016x} {path}")
+}

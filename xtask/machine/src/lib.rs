@@ -1,0 +1,32 @@
+//! Starts the kernel under QEMU, and talks to it or to a real board.
+//!
+//! ```text
+//! Config ─▶ Machine ─▶ Line ─▶ Conversation ─▶ Process
+//!              │       bytes   link events     one program, with its output collected
+//!              └▶ Monitor: what QEMU counted
+//! ```
+//!
+//! [`run`] does all of that in one call. No machine has a network or runs without a time limit,
+//! and no emulator or temporary file outlives this process, even if it is killed.
+
+#![forbid(unsafe_code)]
+
+mod config;
+mod conversation;
+mod guard;
+mod line;
+mod monitor;
+mod process;
+mod qemu;
+mod scratch;
+mod system;
+
+pub use config::{Config, Drive, Mode, Serial};
+pub use conversation::{Conversation, Event, Stats, parse_stats};
+pub use guard::Guard;
+pub use line::{Line, Sender};
+pub use monitor::{Counters, Monitor};
+pub use process::{Output, Process, run};
+pub use qemu::{Machine, emulator};
+pub use scratch::Scratch;
+pub use system::{DEMO_RC, system_files};

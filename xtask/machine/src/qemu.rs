@@ -1,0 +1,154 @@
+//! One running QEMU.
+//!
+//! QEMU runs in the process group of a [`Guard`] that kills the group. So it ends when the machine
+//! is dropped, when its time is up or when this process dies, along with any wrapper script, and
+//! a Ctrl-C at the terminal does not cut its power.
+
+use std::env;
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use serde_json::json;
+use toolchain::Tool;
+
+use crate::config::escaped;
+use crate::{Config, Guard, Line, Mode, Monitor, Scratch, Serial};
+
+const QEMU: Tool = Tool {
+    program: "qemu-system-aarch64",
+    apt: "qemu-system-arm",
+    dnf: "qemu-system-aarch64",
+    brew: "qemu",
+};
+
+const MONITOR_SOCKET: &str = "qmp";
+
+/// The emulator that the variable `QEMU` names, or else the usual one, installed if need be.
+pub fn emulator() -> Result<PathBuf> {
+    match env::var_os("QEMU").filter(|name| !name.is_empty()) {
+        Some(name) => Ok(name.into()),
+        None => QEMU.require(),
+    }
+}
+
+/// A running machine. Dropping it cuts the power.
+pub struct Machine {
+    qemu: Child,
+    line: Line,
+    deadline: Instant,
+    /// The thread that holds the guard until the time is up, or until this sender is dropped.
+    timer: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    scratch: Scratch,
+}
+
+impl Machine {
+    /// Boots our kernel.
+    pub fn boot(config: &Config, mode: Mode) -> Result<Self> {
+        let scratch = Scratch::new()?;
+        let arguments = config.arguments(mode, scratch.path())?;
+        let Config { serial, monitor, timeout, .. } = *config;
+        Self::spawn(arguments, serial, monitor, timeout, scratch)
+    }
+
+    /// Boots whatever `arguments` describe, such as Linux, with a serial line and a monitor.
+    pub fn start(arguments: Vec<OsString>, timeout: Duration) -> Result<Self> {
+        Self::spawn(arguments, Serial::Pipe, true, timeout, Scratch::new()?)
+    }
+
+    fn spawn(
+        arguments: Vec<OsString>,
+        serial: Serial,
+        monitor: bool,
+        timeout: Duration,
+        scratch: Scratch,
+    ) -> Result<Self> {
+        let emulator = emulator()?;
+        let mut command = Command::new(&emulator);
+        command.args(arguments).arg("-no-reboot");
+        command.args(["-nic", "none", "-display", "none", "-monitor", "none"]);
+        command.arg("-serial").arg(match serial {
+            Serial::Pipe => "stdio",
+            Serial::Pty => "pty",
+        });
+        if monitor {
+            let mut socket = OsString::from("socket,id=qmp,server=on,wait=off,path=");
+            socket.push(escaped(&scratch.path().join(MONITOR_SOCKET)));
+            command.arg("-chardev").arg(socket);
+            command.args(["-mon", "chardev=qmp,mode=control"]);
+        }
+
+        let killer = Guard::new("kill -s KILL 0", &[], Stdio::null())?;
+        command.process_group(killer.process_group());
+        let qemu = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        let mut qemu =
+            qemu.with_context(|| format!("cannot start the emulator {}", emulator.display()))?;
+
+        let deadline = Instant::now() + timeout;
+        let (switch, switched_off) = mpsc::channel();
+        let timer = thread::spawn(move || {
+            let _ = switched_off.recv_timeout(timeout);
+            drop(killer);
+        });
+        let pipes = qemu.stdout.take().zip(qemu.stdin.take());
+        let (reader, writer) = pipes.context("the emulator has no pipes")?;
+        let mut line = Line::new(reader, writer);
+        line.set_deadline(Some(deadline));
+        Ok(Self { qemu, line, deadline, timer: Some((switch, timer)), scratch })
+    }
+
+    /// The serial line.
+    pub fn line(&mut self) -> &mut Line {
+        &mut self.line
+    }
+
+    /// Connects to QEMU's monitor, which serves one connection at a time.
+    pub fn monitor(&self) -> Result<Monitor> {
+        Monitor::connect(&self.scratch.path().join(MONITOR_SOCKET))
+    }
+
+    /// The pseudo-terminal of a machine with [`Serial::Pty`].
+    pub fn pty(&self) -> Result<PathBuf> {
+        let devices = self.monitor()?.execute("query-chardev", json!({}))?;
+        let mut devices = devices.as_array().into_iter().flatten();
+        let path = devices.find_map(|it| it["filename"].as_str()?.strip_prefix("pty:"));
+        Ok(path.context("the machine has no pseudo-terminal")?.into())
+    }
+
+    /// Cuts the power. When this returns, the card no longer changes.
+    pub fn kill(&mut self) {
+        if let Some((switch, timer)) = self.timer.take() {
+            drop(switch);
+            let _ = timer.join();
+        }
+        // These only fail if it has already ended.
+        let _ = self.qemu.kill();
+        let _ = self.qemu.wait();
+    }
+
+    /// Waits for the machine to power off, and returns QEMU's exit status.
+    pub fn wait(&mut self) -> Result<u8> {
+        // QEMU would stall on a full pipe.
+        let drained = self.line.skip_to_end();
+        if drained.is_err() {
+            self.kill();
+        }
+        let status = self.qemu.wait()?;
+        match status.code() {
+            Some(code) => Ok(code as u8),
+            None if Instant::now() >= self.deadline => bail!("the machine ran out of time"),
+            None => drained.and_then(|()| bail!("QEMU was ended ({status})")),
+        }
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}

@@ -1,0 +1,17 @@
+//! The files that the project puts on every card.
+
+use anyhow::Result;
+use disk_image::Contents;
+
+/// The path and text of the shell's start-up script on a card that shows the demo when it boots.
+pub const DEMO_RC: (&str, &str) = ("/etc/rc", "demo\n");
+
+/// Builds the bundled programs, and returns them in `/bin`, beside an empty `/tmp`.
+pub fn system_files() -> Result<Contents> {
+    let mut contents = Contents::default();
+    contents.add_folder("/tmp")?;
+    for program in toolchain::build_programs("concertina-programs")? {
+        contents.add_bytes(&format!("/bin/{}", program.name), program.bytes)?;
+    }
+    Ok(contents)
+}
