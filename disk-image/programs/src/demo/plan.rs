@@ -1,0 +1,46 @@
+//! How much of which data the demo holds on this machine.
+
+use crate::statistics::Counters;
+use crate::units::{MIB, PAGE};
+use crate::workloads::data::Data;
+use alloc::vec::Vec;
+
+/// What programs hold that compresses, in hundredths.
+const COMPRESSIBLE: [(Data, u64); 4] =
+    [(Data::Records, 40), (Data::Text, 25), (Data::Numbers, 25), (Data::Zeros, 10)];
+/// Noise must go to the card, and a real one writes this much in a few seconds.
+const MOST_NOISE_BYTES: u64 = 48 * MIB;
+
+/// Each task's data and its size. Together they are `size`, or else a good deal more than twice
+/// the RAM; without swap they stay within what the ring can be expected to hold.
+pub fn for_machine(machine: &Counters, size: Option<u64>) -> Vec<(Data, u64)> {
+    let ram = machine.get("frames_total") * PAGE;
+    let usable = ram.saturating_sub(machine.get("frames_kernel") * PAGE);
+    let swap = machine.get("swap_total_bytes");
+    let (total, noise) = if swap >= MOST_NOISE_BYTES.min(ram) * 2 {
+        let total = size.unwrap_or(if swap >= ram { ram * 5 / 2 } else { ram * 17 / 8 });
+        (total, (total / 4).min(MOST_NOISE_BYTES))
+    } else {
+        (size.unwrap_or((ram * 17 / 8).min(usable * 11 / 4)), 0)
+    };
+    let parts = COMPRESSIBLE.map(|(data, hundredths)| (data, (total - noise) / 100 * hundredths));
+    let parts = parts.into_iter().chain([(Data::Noise, noise)]).filter(|&(_, bytes)| bytes > 0);
+    parts.map(|(data, bytes)| (data, bytes.next_multiple_of(PAGE))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_plan_is_over_twice_the_ram_and_has_noise_only_with_swap() {
+        for (ram, swap) in [(8, 0), (8, 512), (32, 0), (32, 4), (32, 512), (496, 0), (496, 512)] {
+            let (frames, swap_bytes) = (ram * MIB / PAGE, swap * MIB);
+            let text =
+                format!("frames_total {frames}\nframes_kernel 400\nswap_total_bytes {swap_bytes}");
+            let plan = for_machine(&Counters::parse(&text, Default::default()), None);
+            assert!(plan.iter().map(|part| part.1).sum::<u64>() > 2 * ram * MIB, "{ram} {swap}");
+            assert_eq!(plan.iter().any(|part| part.0 == Data::Noise), swap == 512);
+        }
+    }
+}
