@@ -100,7 +100,10 @@ impl Shell {
         let mut editor = Editor::default();
         report!("Type help for the commands.");
         while !self.leaving {
-            signal::take_interrupt();
+            if signal::take_interrupt() {
+                // The terminal has echoed ^C, and the prompt belongs on a new line.
+                report!("");
+            }
             self.report_ended_jobs();
             let Some(terminal) = &self.terminal else { return };
             let prompt = format!("concertina:{}$ ", file::working_folder().unwrap_or_default());
