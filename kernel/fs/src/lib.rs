@@ -37,6 +37,6 @@ pub trait BlockDevice {
     /// Fills `buffer` from `sector` onwards.
     fn read(&mut self, sector: u64, buffer: &mut [u8]) -> Result<(), IoError>;
 
-    /// Stores `buffer` from `sector` onwards. Once this succeeds, the data survives a power cut.
+    /// Stores `buffer` from `sector` onwards. Writes take effect in the order they are made.
     fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError>;
 }

@@ -40,17 +40,29 @@ pub struct Metadata {
 ///
 /// Its methods, cloning and dropping are safe while another task sleeps inside the volume.
 #[derive(Clone)]
-pub struct Node(Rc<(Kind, RefCell<State>)>);
+pub struct Node(Rc<Shared>);
+
+struct Shared {
+    kind: Kind,
+    is_root: bool,
+    state: RefCell<State>,
+}
 
 impl Node {
     /// Whether this is a file or a directory.
     pub fn kind(&self) -> Kind {
-        self.0.0
+        self.0.kind
+    }
+
+    /// Whether this is the top directory.
+    pub fn is_root(&self) -> bool {
+        self.0.is_root
     }
 
     pub(super) fn new(record: Record, place: Place) -> Self {
-        let state = State { record, place, chain: None, changed: false };
-        Self(Rc::new((record.kind(), RefCell::new(state))))
+        let is_root = matches!(place, Place::Root);
+        let state = RefCell::new(State { record, place, chain: None, changed: false });
+        Self(Rc::new(Shared { kind: record.kind(), is_root, state }))
     }
 
     pub(super) fn root(cluster: u32) -> Self {
@@ -58,7 +70,7 @@ impl Node {
     }
 
     pub(super) fn state(&self) -> RefMut<'_, State> {
-        self.0.1.borrow_mut()
+        self.0.state.borrow_mut()
     }
 
     pub(super) fn place(&self) -> Place {

@@ -42,7 +42,7 @@ impl<D: BlockDevice> Volume<D> {
 
     /// The directory that lists `node`. The root is its own.
     pub fn parent(&mut self, node: &Node) -> Result<Node> {
-        if *node == self.root { Ok(self.root()) } else { Ok(listing(node)?.0) }
+        if node.is_root() { Ok(self.root()) } else { Ok(listing(node)?.0) }
     }
 
     /// The name that `node` has now.
@@ -77,7 +77,7 @@ impl<D: BlockDevice> Volume<D> {
         if kind == Kind::Directory {
             chain.push_zeroed(&mut self.table)?;
             record = record.with_first_cluster(chain.first());
-            let parent = self.cluster_in_dots(directory);
+            let parent = cluster_in_dots(directory);
             Directory { table: &mut self.table, chain: &mut chain }.write_dots(record, parent)?;
         }
         match self.within(directory, |directory| directory.insert(name, record)) {
@@ -136,7 +136,7 @@ impl<D: BlockDevice> Volume<D> {
         }
 
         if node.kind() == Kind::Directory && old_directory != *directory {
-            let parent = self.cluster_in_dots(directory);
+            let parent = cluster_in_dots(directory);
             self.within(node, |moved| moved.write_dots(record, parent))?;
         }
         Ok(())
@@ -161,11 +161,6 @@ impl<D: BlockDevice> Volume<D> {
     fn check_empty(&mut self, node: &Node) -> Result<()> {
         let has_entries = node.kind() == Kind::Directory && self.list(node, 0)?.is_some();
         if has_entries { Err(Error::NotEmpty) } else { Ok(()) }
-    }
-
-    /// How a `..` record points to `directory`: the root goes by no cluster.
-    fn cluster_in_dots(&self, directory: &Node) -> Option<u32> {
-        directory.state().record.first_cluster().filter(|_| *directory != self.root)
     }
 
     fn admit_node(&mut self, directory: &Node) -> Result<()> {
@@ -199,4 +194,9 @@ fn relist(node: &Node, record: Record, directory: &Node, slots: Range<u32>) {
     let mut state = node.state();
     state.record = record;
     state.place = Place::Listed { directory: directory.clone(), slots };
+}
+
+/// How a `..` record points to `directory`: the root goes by no cluster.
+fn cluster_in_dots(directory: &Node) -> Option<u32> {
+    directory.state().record.first_cluster().filter(|_| !directory.is_root())
 }

@@ -1,0 +1,158 @@
+//! The card's FAT volume, on the block cache, on the disk queue.
+//!
+//! One task at a time is inside the volume. It may sleep there for the disk, but never for memory:
+//! the pager's block store declines a block sooner than wait.
+
+use fs::cache::{Block, Cache, Store};
+use fs::fat::{self, Damage};
+use fs::partition::Partition;
+use fs::{BlockDevice, IoError};
+
+use super::Result;
+use crate::errno::Errno;
+use crate::memory::with_pager;
+use crate::sync::{Global, Mutex};
+use crate::{clock, disk, log, options, task};
+
+/// The largest read from the card, in blocks of 4 KiB.
+const READ_AHEAD_BLOCKS: usize = 8;
+
+pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
+
+static VOLUME: Mutex<Option<Volume>> = Mutex::new(None);
+
+/// A bit for each kind of [`Damage`] that has been logged.
+static LOGGED_DAMAGE: Global<u8> = Global::new(0);
+
+/// Makes the volume in `partition` the root directory, or logs why it cannot.
+pub fn mount(partition: Partition) {
+    let cache = Cache::new(FatPartition(partition), PagerStore, READ_AHEAD_BLOCKS);
+    match Volume::mount(cache, clock::wall_seconds) {
+        Ok(volume) => *VOLUME.lock() = Some(volume),
+        Err(fat::Error::Damaged(damage)) => log!("cannot use the FAT partition: {damage}"),
+        Err(_) => log!("cannot use the FAT partition: the card cannot be read"),
+    }
+}
+
+/// Runs `work` on the volume. It must not touch user memory.
+pub fn with_volume<T>(
+    work: impl FnOnce(&mut Volume) -> core::result::Result<T, fat::Error>,
+) -> Result<T> {
+    let mut guard = VOLUME.lock();
+    let volume = guard.as_mut().ok_or(Errno::ENODEV)?;
+    Ok(work(volume)?)
+}
+
+/// As [`with_volume`], for work that writes to the card.
+pub fn change<T>(
+    work: impl FnOnce(&mut Volume) -> core::result::Result<T, fat::Error>,
+) -> Result<T> {
+    check_writable()?;
+    with_volume(|volume| {
+        volume.device().set_policy(options::get().file_writes);
+        work(volume)
+    })
+}
+
+pub fn check_writable() -> Result<()> {
+    if disk::is_read_only() { Err(Errno::EROFS) } else { Ok(()) }
+}
+
+/// Stores the entries of files that have been closed, and frees those that were removed.
+pub fn tidy() -> Result<()> {
+    with_volume(Volume::release_unused)
+}
+
+/// Returns when everything written so far is on the card.
+pub fn sync() -> Result<()> {
+    with_volume(Volume::sync)?;
+    disk::flush().map_err(|_| Errno::EIO)
+}
+
+/// Leaves the card consistent for power-off. A task that uses it afterwards sleeps for ever.
+pub fn sync_all() {
+    let mut guard = VOLUME.lock();
+    if let Some(volume) = guard.take()
+        && (volume.unmount().is_err() | disk::flush().is_err())
+    {
+        log!("some files could not be written to the card");
+    }
+    core::mem::forget(guard);
+}
+
+impl From<fat::Error> for Errno {
+    fn from(error: fat::Error) -> Self {
+        use fat::Error::*;
+        match error {
+            Io => Self::EIO,
+            Damaged(damage) => {
+                log_once(damage);
+                Self::EIO
+            }
+            NotFound => Self::ENOENT,
+            Exists => Self::EEXIST,
+            NotDirectory => Self::ENOTDIR,
+            IsDirectory => Self::EISDIR,
+            NotEmpty => Self::ENOTEMPTY,
+            BadName | IntoItself => Self::EINVAL,
+            NameTooLong => Self::ENAMETOOLONG,
+            NoSpace => Self::ENOSPC,
+            TooLarge => Self::EFBIG,
+            IsRoot => Self::EBUSY,
+            TooManyOpen => Self::ENFILE,
+        }
+    }
+}
+
+fn log_once(damage: Damage) {
+    let bit = 1 << damage as u8;
+    let before = *LOGGED_DAMAGE.borrow_mut();
+    *LOGGED_DAMAGE.borrow_mut() = before | bit;
+    if before & bit == 0 {
+        log!("the FAT partition is damaged: {damage}; check the card with fsck.vfat");
+    }
+}
+
+pub struct FatPartition(Partition);
+
+impl BlockDevice for FatPartition {
+    fn sectors(&self) -> u64 {
+        self.0.sectors
+    }
+
+    fn read(&mut self, sector: u64, buffer: &mut [u8]) -> core::result::Result<(), IoError> {
+        disk::read(self.0.first_sector + sector, buffer).map_err(|_| IoError)
+    }
+
+    fn write(&mut self, sector: u64, buffer: &[u8]) -> core::result::Result<(), IoError> {
+        disk::write(self.0.first_sector + sector, buffer).map_err(|_| IoError)
+    }
+}
+
+/// Keeps blocks in the pager's frames and ring. Any call may cost a page's compression, and a walk
+/// through cached blocks never sleeps, so this is where other tasks get their turn.
+pub struct PagerStore;
+
+impl Store for PagerStore {
+    fn read(&mut self, block: u32, offset: usize, out: &mut [u8]) -> bool {
+        task::breathe();
+        with_pager(|pager| pager.read_block(block, offset, out))
+    }
+
+    fn contains(&self, block: u32) -> bool {
+        with_pager(|pager| pager.has_block(block))
+    }
+
+    fn insert(&mut self, block: u32, contents: &Block) {
+        task::breathe();
+        with_pager(|pager| pager.insert_block(block, contents));
+    }
+
+    fn update(&mut self, block: u32, offset: usize, bytes: &[u8]) -> bool {
+        with_pager(|pager| pager.update_block(block, offset, bytes))
+    }
+
+    fn forget(&mut self, block: u32) {
+        with_pager(|pager| pager.forget_block(block));
+    }
+}

@@ -1,0 +1,139 @@
+//! One type for all that can be opened, and what `stat` says about each.
+
+use alloc::rc::Rc;
+
+use fs::fat::{self, Node};
+use linux_raw_sys::general::{S_IFCHR, S_IFDIR, S_IFIFO, S_IFLNK, S_IFREG};
+
+use super::device::Device;
+use super::folder::{Folder, Link};
+use super::proc::Report;
+use super::{Result, card, pipe};
+use crate::clock;
+use crate::console::Stream;
+use crate::errno::Errno;
+
+/// Something that can be opened.
+#[derive(Clone)]
+pub enum Inode {
+    /// A file or directory on the card.
+    Card(Node),
+    /// A directory that the kernel makes up.
+    Folder(Folder),
+    Link(Link),
+    Device(Device),
+    /// A file under `/proc`.
+    Report(Report),
+    Pipe(Rc<pipe::End>),
+    /// The host's standard input, and one of its outputs, when the console is a link.
+    Relay(Stream),
+}
+
+/// The type bits of a mode.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Kind {
+    File = S_IFREG,
+    Directory = S_IFDIR,
+    Link = S_IFLNK,
+    Device = S_IFCHR,
+    Pipe = S_IFIFO,
+}
+
+impl From<fat::Kind> for Kind {
+    fn from(kind: fat::Kind) -> Self {
+        if kind == fat::Kind::File { Self::File } else { Self::Directory }
+    }
+}
+
+/// What `stat` and `statx` report.
+pub struct Status {
+    /// Together with `number`, tells this inode from every other.
+    pub volume: u32,
+    pub number: u64,
+    pub mode: u32,
+    pub links: u32,
+    /// Linux's major and minor number, for a device.
+    pub device: (u32, u32),
+    pub size: u64,
+    /// In seconds since 1970.
+    pub modified: u64,
+}
+
+impl Inode {
+    pub fn root() -> Result<Self> {
+        card::with_volume(|volume| Ok(Self::Card(volume.root())))
+    }
+
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Card(node) => node.kind().into(),
+            Self::Folder(_) => Kind::Directory,
+            Self::Link(_) => Kind::Link,
+            Self::Device(_) => Kind::Device,
+            Self::Report(_) => Kind::File,
+            Self::Pipe(_) | Self::Relay(_) => Kind::Pipe,
+        }
+    }
+
+    /// The node on the card. Nothing else can be removed, renamed or given entries.
+    pub fn node(&self) -> Result<&Node> {
+        if let Self::Card(node) = self { Ok(node) } else { Err(Errno::EPERM) }
+    }
+
+    pub fn status(&self) -> Result<Status> {
+        let made_up = |volume, number, permissions: u32| Status {
+            volume,
+            number,
+            mode: self.kind() as u32 | permissions,
+            // For a directory, one means that the count of its subdirectories is not known.
+            links: 1,
+            device: (0, 0),
+            size: 0,
+            modified: clock::wall_seconds(),
+        };
+        Ok(match self {
+            Self::Card(node) => {
+                let fat::Metadata { inode, size, modified, removed } =
+                    card::with_volume(|volume| volume.metadata(node))?;
+                Status {
+                    links: (!removed).into(),
+                    size: size.into(),
+                    modified,
+                    ..made_up(1, inode, 0o755)
+                }
+            }
+            Self::Folder(folder) => made_up(2, number_of(folder), 0o555),
+            Self::Link(link) => made_up(3, number_of(link), 0o777),
+            Self::Device(device) => {
+                Status { device: device.numbers(), ..made_up(4, number_of(device), 0o666) }
+            }
+            Self::Report(report) => {
+                made_up(5, number_of(report), if report.is_writable() { 0o644 } else { 0o444 })
+            }
+            Self::Pipe(end) => made_up(6, end.number(), 0o600),
+            Self::Relay(stream) => made_up(7, 1 + *stream as u64, 0o600),
+        })
+    }
+}
+
+/// An inode number for something that the kernel makes up: the FNV-1a hash of what it is.
+fn number_of(value: &impl core::hash::Hash) -> u64 {
+    struct Fnv(u64);
+
+    impl core::hash::Hasher for Fnv {
+        fn finish(&self) -> u64 {
+            self.0
+        }
+
+        fn write(&mut self, bytes: &[u8]) {
+            for &byte in bytes {
+                self.0 = (self.0 ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
+            }
+        }
+    }
+
+    let mut hasher = Fnv(0xCBF2_9CE4_8422_2325);
+    value.hash(&mut hasher);
+    hasher.0
+}

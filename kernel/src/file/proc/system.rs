@@ -1,0 +1,173 @@
+//! The files of `/proc` that describe the whole system, in Linux's formats.
+
+use core::fmt::{self, Write};
+
+use pager::FrameState;
+
+use super::{KIB_PER_PAGE, TICK, Text};
+use crate::memory::with_pager;
+use crate::{clock, disk, heap, options, stats, task};
+
+/// The most characters in `/proc/ring`.
+const RING_CELLS: usize = 64;
+
+#[derive(Clone, Copy, Hash)]
+pub enum SystemReport {
+    CommandLine,
+    LoadAverage,
+    Meminfo,
+    Mounts,
+    Ring,
+    Stat,
+    Uptime,
+    Vmstat,
+}
+
+impl SystemReport {
+    pub const ALL: [Self; 8] = [
+        Self::CommandLine,
+        Self::LoadAverage,
+        Self::Meminfo,
+        Self::Mounts,
+        Self::Ring,
+        Self::Stat,
+        Self::Uptime,
+        Self::Vmstat,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CommandLine => "cmdline",
+            Self::LoadAverage => "loadavg",
+            Self::Meminfo => "meminfo",
+            Self::Mounts => "mounts",
+            Self::Ring => "ring",
+            Self::Stat => "stat",
+            Self::Uptime => "uptime",
+            Self::Vmstat => "vmstat",
+        }
+    }
+
+    pub(super) fn write_to(self, text: &mut Text) -> fmt::Result {
+        match self {
+            Self::CommandLine => command_line(text),
+            Self::LoadAverage => load_average(text),
+            Self::Meminfo => meminfo(text),
+            Self::Mounts => mounts(text),
+            Self::Ring => ring(text),
+            Self::Stat => stat(text),
+            Self::Uptime => {
+                writeln!(
+                    text,
+                    "{} {}",
+                    Hundredths(clock::now() / TICK),
+                    Hundredths(clock::idle_ns() / TICK)
+                )
+            }
+            Self::Vmstat => vmstat(text),
+        }
+    }
+}
+
+struct Hundredths(u64);
+
+impl fmt::Display for Hundredths {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}.{:02}", self.0 / 100, self.0 % 100)
+    }
+}
+
+/// Every option as it now stands, in a form that can be given at boot.
+fn command_line(text: &mut Text) -> fmt::Result {
+    let mut separator = "";
+    for (key, value) in
+        options::TABLE.iter().filter_map(|entry| Some((entry.key, options::show(entry.key)?)))
+    {
+        write!(text, "{separator}{key}={value}")?;
+        separator = " ";
+    }
+    writeln!(text)
+}
+
+fn load_average(text: &mut Text) -> fmt::Result {
+    for load in task::load_averages() {
+        write!(text, "{} ", Hundredths(load))?;
+    }
+    let pids = task::pids();
+    let newest = pids.iter().map(|pid| pid.0).max().unwrap_or(0);
+    writeln!(text, "{}/{} {newest}", tasks_in_state('R'), pids.len())
+}
+
+fn tasks_in_state(state: char) -> usize {
+    task::pids().into_iter().filter_map(task::info).filter(|info| info.state == state).count()
+}
+
+fn meminfo(text: &mut Text) -> fmt::Result {
+    let stats = with_pager(|pager| pager.stats());
+    let pages = |pages: u64| pages * KIB_PER_PAGE;
+    let bytes = |bytes: u64| bytes / 1024;
+    text.kilobytes(&[
+        ("MemTotal:", pages(stats.frames_total)),
+        ("MemFree:", pages(stats.frames_free)),
+        (
+            "MemAvailable:",
+            pages(stats.frames_free + stats.frames_file) + bytes(stats.ring_file_bytes),
+        ),
+        ("Buffers:", 0),
+        ("Cached:", pages(stats.frames_file)),
+        ("Mlocked:", pages(stats.frames_locked)),
+        ("SwapTotal:", bytes(stats.swap_total_bytes)),
+        ("SwapFree:", bytes(stats.swap_total_bytes.saturating_sub(stats.swap_live_bytes))),
+        ("Zswap:", bytes(stats.ring_ram_bytes)),
+        ("Zswapped:", bytes(stats.ring_original_bytes)),
+        ("AnonPages:", pages(stats.frames_anon)),
+        ("Shmem:", 0),
+        ("Slab:", bytes(heap::used_bytes() as u64)),
+        ("SReclaimable:", 0),
+        ("PageTables:", pages(stats.frames_tables)),
+        ("Kernel:", pages(stats.frames_kernel)),
+        ("Ring:", pages(stats.frames_ring)),
+        ("RingOriginal:", bytes(stats.ring_original_bytes)),
+        ("RingCompressed:", bytes(stats.ring_compressed_bytes)),
+        ("RingLimit:", bytes(stats.ring_limit_bytes)),
+        ("SwapOriginal:", pages(stats.pages_disk)),
+        ("SwapStored:", bytes(stats.swap_live_bytes)),
+        ("SameFilled:", pages(stats.pages_filled)),
+    ])
+}
+
+fn mounts(text: &mut Text) -> fmt::Result {
+    let access = if disk::is_read_only() { "ro" } else { "rw" };
+    writeln!(text, "/dev/root / vfat {access},noatime,utf8 0 0")?;
+    text.write_str("dev /dev devtmpfs rw 0 0\nproc /proc proc rw 0 0\n")
+}
+
+fn ring(text: &mut Text) -> fmt::Result {
+    let mut cells = [FrameState::New; RING_CELLS];
+    let len = with_pager(|pager| pager.ring_map(&mut cells));
+    for cell in &cells[..len] {
+        text.write_char(match cell {
+            FrameState::New => 'n',
+            FrameState::Clean => 'c',
+            FrameState::Dirty => 'd',
+            FrameState::Dead => '.',
+        })?;
+    }
+    writeln!(text)
+}
+
+/// Time in the kernel is not told apart from time in programs.
+fn stat(text: &mut Text) -> fmt::Result {
+    let (now, idle) = (clock::now() / TICK, clock::idle_ns() / TICK);
+    for name in ["cpu ", "cpu0"] {
+        writeln!(text, "{name} {} 0 0 {idle} 0 0 0 0 0 0", now.saturating_sub(idle))?;
+    }
+    writeln!(text, "btime {}", clock::wall_seconds().saturating_sub(now / 100))?;
+    writeln!(text, "procs_running {}\nprocs_blocked {}", tasks_in_state('R'), tasks_in_state('D'))
+}
+
+fn vmstat(text: &mut Text) -> fmt::Result {
+    let mut result = Ok(());
+    stats::visit(&mut |key, value| result = result.and_then(|()| writeln!(text, "{key} {value}")));
+    result
+}
