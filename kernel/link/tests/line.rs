@@ -1,5 +1,8 @@
 //! Frames survive any split of the line, and noise costs only the frame that it hits.
 
+use std::env;
+use std::time::{Duration, Instant};
+
 use concertina_link::{Decoder, Frame, MAX_PAYLOAD_BYTES, Received};
 
 fn encoded(frames: &[Frame]) -> Vec<u8> {
@@ -115,12 +118,16 @@ fn a_flipped_bit_is_noticed_and_spares_the_next_frame() {
 
 #[test]
 fn fuzz_accounts_for_every_byte_and_finds_the_last_frame() {
-    let mut state = 1_u64;
+    let variable = |name| env::var(name).ok().map(|text| text.parse::<u64>().expect(name));
+    let seed = variable("CONCERTINA_SEED").unwrap_or(1);
+    let end =
+        Instant::now() + Duration::from_secs(variable("CONCERTINA_SOAK_SECONDS").unwrap_or(0));
+    let mut state = seed;
     let mut below = |limit: usize| {
         state = state.wrapping_mul(6364136223846793005).wrapping_add(1);
         (state >> 33) as usize % limit
     };
-    for round in 0..300 {
+    for round in (0..).take_while(|&round| round < 300 || Instant::now() < end) {
         let mut line = Vec::new();
         for _ in 0..below(6) {
             let payload: Vec<u8> = (0..below(1500)).map(|_| below(256) as u8).collect();
@@ -130,7 +137,7 @@ fn fuzz_accounts_for_every_byte_and_finds_the_last_frame() {
         }
         line.extend(encoded(&[Frame::Exit(9)]));
         let heard = decoded(&line, 1 + below(2000));
-        assert_eq!(heard.bytes, line.len(), "round {round}");
-        assert_eq!(heard.frames.last().unwrap(), "Exit(9)", "round {round}");
+        assert_eq!(heard.bytes, line.len(), "seed {seed}, round {round}");
+        assert_eq!(heard.frames.last().unwrap(), "Exit(9)", "seed {seed}, round {round}");
     }
 }

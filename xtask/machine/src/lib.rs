@@ -27,6 +27,6 @@ pub use guard::Guard;
 pub use line::{Line, Sender};
 pub use monitor::{Counters, Monitor};
 pub use process::{Output, Process, run};
-pub use qemu::{Machine, emulator};
+pub use qemu::{Machine, Switch, emulator};
 pub use scratch::Scratch;
 pub use system::{DEMO_RC, system_files};

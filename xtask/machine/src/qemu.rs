@@ -37,13 +37,25 @@ pub fn emulator() -> Result<PathBuf> {
     }
 }
 
+/// Cuts a machine's power from any thread.
+#[derive(Clone, Debug)]
+pub struct Switch(mpsc::Sender<()>);
+
+impl Switch {
+    /// Returns at once. The machine's line closes soon afterwards.
+    pub fn off(&self) {
+        let _ = self.0.send(());
+    }
+}
+
 /// A running machine. Dropping it cuts the power.
 pub struct Machine {
     qemu: Child,
     line: Line,
     deadline: Instant,
-    /// The thread that holds the guard until the time is up, or until this sender is dropped.
-    timer: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    switch: Switch,
+    /// The thread that holds the guard until the time is up, or the switch is used.
+    timer: Option<JoinHandle<()>>,
     scratch: Scratch,
 }
 
@@ -99,7 +111,7 @@ impl Machine {
         let (reader, writer) = pipes.context("the emulator has no pipes")?;
         let mut line = Line::new(reader, writer);
         line.set_deadline(Some(deadline));
-        Ok(Self { qemu, line, deadline, timer: Some((switch, timer)), scratch })
+        Ok(Self { qemu, line, deadline, switch: Switch(switch), timer: Some(timer), scratch })
     }
 
     /// The serial line.
@@ -120,10 +132,15 @@ impl Machine {
         Ok(path.context("the machine has no pseudo-terminal")?.into())
     }
 
+    /// The power switch, for another thread.
+    pub fn switch(&self) -> Switch {
+        self.switch.clone()
+    }
+
     /// Cuts the power. When this returns, the card no longer changes.
     pub fn kill(&mut self) {
-        if let Some((switch, timer)) = self.timer.take() {
-            drop(switch);
+        self.switch.off();
+        if let Some(timer) = self.timer.take() {
             let _ = timer.join();
         }
         // These only fail if it has already ended.

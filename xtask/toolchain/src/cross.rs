@@ -19,7 +19,8 @@ use crate::process::{find_on_path, path_folders};
 use crate::workspace::{cargo_at, remove_variables};
 use crate::{CommandExt, Tool, announce, host_cargo, messages, target_dir};
 
-const TARGET: &str = "aarch64-unknown-none-softfloat";
+/// The Rust target of everything that runs on a board.
+pub const TARGET: &str = "aarch64-unknown-none-softfloat";
 
 /// Everything on a board shares these, so that `core` is built once. Unaligned loads halve the
 /// cost of compression; they are safe because only assembly runs before the MMU is on. The rest

@@ -17,7 +17,7 @@ mod workspace;
 
 pub use board::Board;
 pub use build::{Kernel, Program, build_kernel, build_programs};
-pub use cross::Cross;
+pub use cross::{Cross, TARGET};
 pub use install::Tool;
 pub use process::{CommandExt, announce};
 pub use workspace::{board_packages, host_cargo, root, target_dir};

@@ -51,6 +51,8 @@ pub(crate) fn path_folders() -> Vec<PathBuf> {
 }
 
 pub(crate) fn find_on_path(program: &str) -> Option<PathBuf> {
-    let mut candidates = path_folders().into_iter().map(|bin| bin.join(program));
+    // Debian leaves the disk tools off an ordinary user's PATH.
+    let folders = path_folders().into_iter().chain(["/usr/sbin".into(), "/sbin".into()]);
+    let mut candidates = folders.map(|bin| bin.join(program));
     candidates.find(|path| path.is_file())
 }
