@@ -99,8 +99,11 @@ impl<D: BlockDevice, S: Store> Cache<D, S> {
     /// missing too, and more if it continues a stream.
     fn fetch(&mut self, first: u32, wanted: usize) -> Result<(), IoError> {
         let on_device = (self.device.sectors() / BLOCK_SECTORS).saturating_sub(first.into());
+        if on_device == 0 {
+            return Err(IoError);
+        }
         let most = self.streams.window(first).max(wanted).min(self.buffer.len());
-        let most = (most as u64).min(on_device).max(1) as u32;
+        let most = (most as u64).min(on_device) as u32;
         let count = 1 + (1..most).take_while(|n| !self.store.contains(first + n)).count();
 
         self.buffered = 0..0;
@@ -150,7 +153,7 @@ impl<D: BlockDevice, S: Store> BlockDevice for Cache<D, S> {
                 let contents = &self.buffer[(block - self.buffered.start) as usize];
                 out.copy_from_slice(&contents[offset..offset + out.len()]);
             } else {
-                // What failed may be a sector that nobody asked for.
+                // The fault may lie in a sector that nobody asked for, or the device ends mid-block.
                 self.device.read(own_sector, out)?;
             }
         }

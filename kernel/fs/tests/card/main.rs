@@ -1,0 +1,10 @@
+//! Host tests of the crate, on a device in memory. `CONCERTINA_SOAK_SECONDS` lengthens the random ones.
+
+mod cache;
+mod damage;
+mod model;
+mod other_tools;
+mod partition;
+mod power_cut;
+mod support;
+mod volume;

@@ -1,0 +1,145 @@
+//! Random operations on a small volume, against a map from paths to bytes.
+
+use concertina_fs::BlockDevice;
+use concertina_fs::cache::Cache;
+use concertina_fs::fat::{Error, Kind, Node, Volume};
+use fastrand::Rng;
+
+use crate::cache::FakeStore;
+use crate::other_tools::fsck;
+use crate::support::{Disk, NOW, Paths, Tree, for_seeds, noise};
+
+const NAMES: [&str; 6] = [
+    "A",
+    "b.txt",
+    "A long name, with spaces.tar.gz",
+    "A long name 2.gz",
+    ".naïve 🎵",
+    "thirteen.unit",
+];
+
+/// What a volume should hold.
+#[derive(Clone, Default)]
+pub struct Model {
+    pub tree: Tree,
+    /// Kept open, so that sizes wait in memory and removed files linger.
+    held: Vec<Node>,
+}
+
+impl Model {
+    /// Makes one random change to both, and gives the paths that it was about.
+    pub fn step(&mut self, volume: &mut Volume<impl BlockDevice>, random: &mut Rng) -> [String; 2] {
+        let (old, new) = (self.old_path(random), self.new_path(random));
+        let outcome = match random.u8(..16) {
+            0..3 => volume.make(&new, Kind::File).map(|_| self.add(&new, Some(Vec::new()))),
+            3 => volume.make(&new, Kind::Directory).map(|_| self.add(&new, None)),
+            4..10 => self.write(volume, &old, random),
+            10 => self.resize(volume, &old, random.usize(..9000)),
+            11..13 => volume.delete(&old).map(|()| self.remove(&old)),
+            13..15 => volume.move_to(&old, &new).map(|()| self.rename(&old, &new)),
+            _ => {
+                self.held.clear();
+                volume.release_unused()
+            }
+        };
+        assert!(!matches!(outcome, Err(Error::Io | Error::Damaged(_))), "{outcome:?}");
+        [old, new]
+    }
+
+    fn old_path(&self, random: &mut Rng) -> String {
+        random.choice(self.tree.keys()).map_or("/missing".into(), String::clone)
+    }
+
+    fn new_path(&self, random: &mut Rng) -> String {
+        let directories = self.tree.iter().filter(|(_, contents)| contents.is_none());
+        let directories = Vec::from_iter(directories.map(|(path, _)| path.as_str()).chain([""]));
+        format!("{}/{}", random.choice(directories).unwrap(), random.choice(NAMES).unwrap())
+    }
+
+    fn add(&mut self, path: &str, contents: Option<Vec<u8>>) {
+        assert!(self.tree.insert(path.into(), contents).is_none(), "{path} was made twice");
+    }
+
+    fn remove(&mut self, path: &str) {
+        self.tree.remove(path).unwrap();
+        assert!(!self.tree.keys().any(|other| is_within(other, path)), "{path} was not empty");
+    }
+
+    fn rename(&mut self, old: &str, new: &str) {
+        let moved = Vec::from_iter(self.tree.extract_if(.., |path, _| is_within(path, old)));
+        if self.tree.contains_key(new) {
+            self.remove(new);
+        }
+        self.tree.extend(
+            moved.into_iter().map(|(path, contents)| (path.replacen(old, new, 1), contents)),
+        );
+    }
+
+    fn file(&mut self, path: &str) -> &mut Vec<u8> {
+        self.tree.get_mut(path).unwrap().as_mut().unwrap()
+    }
+
+    fn write(
+        &mut self,
+        volume: &mut Volume<impl BlockDevice>,
+        path: &str,
+        random: &mut Rng,
+    ) -> Result<(), Error> {
+        let file = volume.open(path)?;
+        let size = volume.metadata(&file)?.size as usize;
+        let offset = if random.bool() { size } else { random.usize(..size + 2000) };
+        let longest = random.choice([20, 700, 9000]).unwrap();
+        let bytes = noise(random.u64(..), random.usize(1..longest));
+        let end = offset + volume.write(&file, offset as u64, &bytes)?;
+        self.file(path).resize(size.max(end), 0);
+        self.file(path)[offset..end].copy_from_slice(&bytes[..end - offset]);
+        assert!(volume.contents(&file)? == *self.file(path), "{path} differs");
+        self.held.push(file);
+        Ok(())
+    }
+
+    fn resize(
+        &mut self,
+        volume: &mut Volume<impl BlockDevice>,
+        path: &str,
+        size: usize,
+    ) -> Result<(), Error> {
+        volume.open(path).and_then(|file| volume.resize(&file, size as u64))?;
+        self.file(path).resize(size, 0);
+        Ok(())
+    }
+}
+
+/// Whether `path` is `top` or lies below it.
+pub fn is_within(path: &str, top: &str) -> bool {
+    path.strip_prefix(top).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}
+
+#[test]
+fn the_volume_holds_what_the_model_does_and_leaks_nothing() {
+    for_seeds(24, |random| {
+        let (clusters, cluster_sectors) =
+            random.choice([(60, 1), (400, 1), (150, 2), (20, 16)]).unwrap();
+        let disk = Disk::formatted(clusters, cluster_sectors);
+        let cache = Cache::new(disk.clone(), FakeStore::holding(random.usize(..12)), 4);
+        let mut volume = Volume::mount(cache, || NOW).unwrap();
+        let mut model = Model::default();
+        for _ in 0..400 {
+            model.step(&mut volume, random);
+        }
+        volume.unmount().unwrap();
+        fsck(&disk);
+
+        let mut volume = disk.mount();
+        assert!(volume.tree().unwrap() == model.tree);
+        model.tree.keys().rev().for_each(|path| volume.delete(path).unwrap());
+        let filler = volume.put("/F", b"");
+        let (free, cluster_bytes) = (volume.free() as usize, cluster_sectors * 512);
+        assert_eq!(
+            volume.write(&filler, 0, &vec![1; clusters * cluster_bytes]),
+            Ok(free * cluster_bytes)
+        );
+        // The root keeps the clusters that it grew by.
+        assert!(free >= clusters - 3);
+    });
+}
