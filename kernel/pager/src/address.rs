@@ -1,0 +1,153 @@
+//! One type for each kind of address, so that they cannot be mixed up.
+
+use codec::PAGE_BYTES;
+
+/// The first address that no program can map: three levels of 512 entries over 4 KiB pages.
+pub const USER_END: u64 = 1 << 39;
+
+const PAGE: u64 = PAGE_BYTES as u64;
+
+/// A page of RAM, counted from the start of RAM.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Frame(u32);
+
+impl Frame {
+    /// The frame that starts `index` pages into RAM.
+    pub const fn new(index: u32) -> Self {
+        Self(index)
+    }
+
+    /// How many pages into RAM the frame starts.
+    pub const fn index(self) -> u32 {
+        self.0
+    }
+}
+
+/// An address that a program gave. It may point anywhere.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct UserAddr(u64);
+
+impl UserAddr {
+    /// Wraps a program's pointer.
+    pub const fn new(address: u64) -> Self {
+        Self(address)
+    }
+
+    /// The address as a number.
+    pub const fn get(self) -> u64 {
+        self.0
+    }
+
+    /// The page that holds the address, if it is below [`USER_END`].
+    pub const fn page(self) -> Option<VirtPage> {
+        if self.0 < USER_END { Some(VirtPage((self.0 / PAGE) as u32)) } else { None }
+    }
+
+    /// How many bytes into its page the address is.
+    pub const fn offset(self) -> usize {
+        (self.0 % PAGE) as usize
+    }
+}
+
+/// A page of an address space. It is below [`USER_END`] by construction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct VirtPage(u32);
+
+impl VirtPage {
+    pub(crate) const COUNT: u32 = (USER_END / PAGE) as u32;
+
+    pub(crate) const fn new(number: u32) -> Option<Self> {
+        if number < Self::COUNT { Some(Self(number)) } else { None }
+    }
+
+    /// The page named by the low bits of `bits`.
+    pub(crate) const fn truncating(bits: u64) -> Self {
+        Self(bits as u32 % Self::COUNT)
+    }
+
+    /// The page `pages` further up, or down.
+    pub(crate) fn step(self, pages: i32) -> Option<Self> {
+        Self::new(self.0.checked_add_signed(pages)?)
+    }
+
+    /// The page's first byte.
+    pub const fn address(self) -> UserAddr {
+        UserAddr(self.0 as u64 * PAGE)
+    }
+
+    /// The address divided by the page size.
+    pub const fn number(self) -> u32 {
+        self.0
+    }
+}
+
+/// One or more consecutive pages of an address space.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+}
+
+impl Span {
+    pub(crate) const ALL: Self = Self { start: 0, end: VirtPage::COUNT };
+
+    /// The pages that hold `len_bytes` from `address`; `None` if that is empty or out of range.
+    pub fn covering(address: UserAddr, len_bytes: u64) -> Option<Self> {
+        let last = UserAddr(address.0.checked_add(len_bytes.checked_sub(1)?)?);
+        Some(Self { start: address.page()?.0, end: last.page()?.0 + 1 })
+    }
+
+    pub(crate) fn new(start: u32, pages: u32) -> Option<Self> {
+        let end = start.checked_add(pages)?;
+        (pages > 0 && end <= VirtPage::COUNT).then_some(Self { start, end })
+    }
+
+    /// The first page.
+    pub const fn start(self) -> VirtPage {
+        VirtPage(self.start)
+    }
+
+    /// The length in pages.
+    pub const fn pages(self) -> u32 {
+        self.end - self.start
+    }
+
+    /// The length in bytes.
+    pub const fn len_bytes(self) -> u64 {
+        self.pages() as u64 * PAGE
+    }
+
+    /// The pages, lowest first.
+    pub fn iter(self) -> impl Iterator<Item = VirtPage> {
+        (self.start..self.end).map(VirtPage)
+    }
+
+    /// The pages that both spans hold.
+    pub(crate) fn overlap(self, other: Self) -> Option<Self> {
+        let (start, end) = (self.start.max(other.start), self.end.min(other.end));
+        (start < end).then_some(Self { start, end })
+    }
+
+    /// What is left of the span from page number `first` on.
+    pub(crate) fn from(self, first: u32) -> Option<Self> {
+        self.overlap(Self { start: first, end: self.end })
+    }
+}
+
+/// An address space.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SpaceId(pub(crate) u8);
+
+impl SpaceId {
+    /// The file cache: a space that no task runs in, whose page numbers are block numbers.
+    pub(crate) const BLOCKS: Self = Self(0);
+
+    /// The tag of the space's TLB entries. It is never 0.
+    pub const fn asid(self) -> u16 {
+        self.0 as u16
+    }
+}
+
+/// The kernel's name for a mapped file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FileId(pub u32);

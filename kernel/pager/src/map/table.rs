@@ -1,0 +1,194 @@
+//! The tree of page tables: walking it, and adding and freeing tables.
+//!
+//! ```text
+//!  root ──▶ middle ──▶ leaf        512 descriptors, for the MMU
+//!                       └─ companion   512 location words, for the pager
+//! ```
+//!
+//! A leaf and its companion come and go together. While any of their pages is in RAM they stay,
+//! so a record in the ring can always reach its owner. Otherwise they are *idle*, and
+//! `flow/tables.rs` may store them.
+
+use core::ops::Range;
+
+use codec::History;
+
+use super::descriptor::{self, Descriptor, ENTRIES, LEAF_PAGES, MIDDLE_PAGES};
+use super::{entry::Entry, location::Location};
+use crate::store::frames::{LeafInfo, Role};
+use crate::store::record::Owner;
+use crate::{Frame, Machine, Pager, SpaceId, Span, VirtPage};
+
+/// What the walk to a page finds.
+#[derive(Clone, Copy)]
+pub enum Leaf {
+    /// No page near it was ever touched.
+    Absent,
+    /// The page's entry.
+    Present(Entry),
+    /// The entry of the leaf table, which is not resident.
+    Stored(Entry),
+}
+
+impl<M: Machine> Pager<M> {
+    #[inline]
+    pub(crate) fn walk(&self, space: SpaceId, page: VirtPage) -> Leaf {
+        let [top, middle_index, index] = descriptor::indices(page);
+        let Some(middle) = self.spaces.get(space).and_then(|space| self.child(space.root, top))
+        else {
+            return Leaf::Absent;
+        };
+        if let Some(table) = self.child(middle, middle_index) {
+            let words = self.frames.leaf(table).words;
+            return Leaf::Present(Entry {
+                owner: Owner::of_page(space, page),
+                table,
+                words,
+                index,
+            });
+        }
+        let owner = Owner::of_table(space, page);
+        let entry = Entry { owner, table: middle, words: middle, index: middle_index };
+        if self.descriptor(entry) == Descriptor::EMPTY { Leaf::Absent } else { Leaf::Stored(entry) }
+    }
+
+    /// The entry that holds the location word of `owner`, if that is in RAM.
+    #[inline]
+    pub(crate) fn find(&self, owner: Owner) -> Option<Entry> {
+        match self.walk(owner.space(), owner.page()) {
+            Leaf::Present(entry) | Leaf::Stored(entry) if entry.owner == owner => Some(entry),
+            _ => None,
+        }
+    }
+
+    /// The entry and the frame of a page, if it is resident.
+    #[inline]
+    pub(crate) fn resident_page(&self, owner: Owner) -> Option<(Entry, Frame)> {
+        let entry = self.find(owner)?;
+        Some((entry, self.frame_of(entry)?))
+    }
+
+    /// The entry of a page that is in `frame`.
+    #[inline]
+    pub(crate) fn entry_of(&self, frame: Frame) -> Entry {
+        self.find(self.frames.page(frame).owner).expect("a resident page has a resident table")
+    }
+
+    /// The first leaf, present or stored, that covers part of `span`, and that part.
+    pub(crate) fn next_leaf(&self, space: SpaceId, span: Span) -> Option<(Leaf, Span)> {
+        let root = self.spaces.get(space)?.root;
+        let mut rest = span;
+        loop {
+            let has_middle = self.child(root, descriptor::indices(rest.start())[0]).is_some();
+            let reach = if has_middle { LEAF_PAGES } else { MIDDLE_PAGES };
+            let end = (rest.start / reach + 1) * reach;
+            match self.walk(space, rest.start()) {
+                Leaf::Absent => rest = rest.from(end)?,
+                leaf => return Some((leaf, Span { start: rest.start, end: end.min(rest.end) })),
+            }
+        }
+    }
+
+    /// Calls `each` for the entries of `span` that are in RAM and not empty: those of pages
+    /// whose leaf is present, and those of stored leaves.
+    pub(crate) fn for_entries(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        each: &mut dyn FnMut(&mut Self, Entry),
+    ) {
+        let mut rest = Some(span);
+        while let Some((leaf, part)) = rest.and_then(|rest| self.next_leaf(space, rest)) {
+            rest = span.from(part.end);
+            match leaf {
+                Leaf::Absent => {}
+                Leaf::Stored(entry) => each(self, entry),
+                Leaf::Present(first) => {
+                    let (mut from, end) = (first.index, first.index + part.pages() as usize);
+                    while let Some(index) = self.next_touched(first, from..end) {
+                        let page = u64::from(part.start) + (index - first.index) as u64;
+                        let owner = Owner::of_page(space, VirtPage::truncating(page));
+                        each(self, Entry { owner, index, ..first });
+                        from = index + 1;
+                    }
+                }
+            }
+        }
+    }
+
+    /// The first of `indices` whose entry is not empty, in the leaf of `entry`.
+    fn next_touched(&self, entry: Entry, indices: Range<usize>) -> Option<usize> {
+        let [descriptors, words] =
+            [entry.table, entry.words].map(|frame| &self.machine.page(frame).0[indices.clone()]);
+        let found =
+            descriptors.iter().zip(words).position(|(descriptor, word)| descriptor | word != 0);
+        found.map(|offset| indices.start + offset)
+    }
+
+    /// Adds an empty, idle leaf for `page`, where the middle table has none. It takes up to three
+    /// frames, and returns the page's entry.
+    pub(crate) fn add_leaf(&mut self, space: SpaceId, page: VirtPage) -> Entry {
+        let [top, middle_index, index] = descriptor::indices(page);
+        let root = self.spaces[space].root;
+        let middle = self.child(root, top).unwrap_or_else(|| {
+            let middle = self.table_frame(space, Role::Table);
+            self.link(root, top, middle);
+            middle
+        });
+        let words = self.table_frame(space, Role::Table);
+        let owner = Owner::of_table(space, page);
+        let info = LeafInfo { owner, words, used: 0, in_ram: 0, history: History::default() };
+        let table = self.table_frame(space, Role::Leaf(info));
+        self.idle_tables.push_newest(&mut self.frames, table);
+        self.link(middle, middle_index, table);
+        Entry { owner: Owner::of_page(space, page), table, words, index }
+    }
+
+    /// Frees an idle leaf, leaving `location` in its place in the middle table.
+    pub(crate) fn remove_leaf(&mut self, table: Frame, location: Location) {
+        let LeafInfo { owner, words, .. } = *self.frames.leaf(table);
+        let [top, index, _] = descriptor::indices(owner.page());
+        let middle = self.child(self.spaces[owner.space()].root, top).expect("a leaf has a parent");
+        self.idle_tables.remove(&mut self.frames, table);
+        self.unlink(owner, middle, index, table);
+        self.free_table_frame(owner.space(), words);
+        self.set_table_location(Entry { owner, table: middle, words: middle, index }, location);
+    }
+
+    /// Sets where a leaf that is not resident is, and frees a middle table that this empties.
+    pub(crate) fn set_table_location(&mut self, entry: Entry, location: Location) {
+        self.set_location(entry, location);
+        if self.machine.page(entry.table).0 == [Descriptor::EMPTY.0; ENTRIES] {
+            let [top, ..] = descriptor::indices(entry.owner.page());
+            self.unlink(entry.owner, self.spaces[entry.owner.space()].root, top, entry.table);
+        }
+    }
+
+    #[inline]
+    fn child(&self, table: Frame, index: usize) -> Option<Frame> {
+        Descriptor(self.machine.page(table).0[index]).frame(self.sizes.ram_base)
+    }
+
+    fn link(&mut self, parent: Frame, index: usize, child: Frame) {
+        self.machine.set_descriptor(parent, index, Descriptor::table(self.sizes.ram_base, child).0);
+    }
+
+    /// The MMU caches the upper levels too, so the table is free only after an invalidation.
+    fn unlink(&mut self, below: Owner, parent: Frame, index: usize, child: Frame) {
+        self.machine.set_descriptor(parent, index, Descriptor::EMPTY.0);
+        self.machine.invalidate_page(below.space(), below.page());
+        self.free_table_frame(below.space(), child);
+    }
+
+    fn table_frame(&mut self, space: SpaceId, role: Role) -> Frame {
+        let frame = self.frames.allocate(role);
+        self.machine.zero(frame);
+        self.spaces[space].table_frames += 1;
+        frame
+    }
+
+    fn free_table_frame(&mut self, space: SpaceId, frame: Frame) {
+        self.spaces[space].table_frames -= 1;
+        self.frames.free(frame);
+    }
+}

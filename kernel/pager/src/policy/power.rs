@@ -1,0 +1,211 @@
+//! The disk as a consumer of time and energy: when it sleeps, what a request costs, how much may
+//! be written in a day, and the modelled account of it all.
+//!
+//! The adaptive threshold follows Freedman (2000), 4.4: it doubles after a sleep that ended too
+//! soon, and falls by a quarter after a long one.
+
+use super::{blend, cost::Profile};
+use crate::{Direction, Goal, Nanos, ProfileKind, Settings, Spindown, Stats};
+
+const SECOND: Nanos = 1_000_000_000;
+const DAY: Nanos = 86_400 * SECOND;
+
+/// A shorter sleep was not worth the delay of waking, and a longer one could have begun sooner.
+const SHORT_SLEEP: Nanos = 3 * SECOND;
+const LONG_SLEEP: Nanos = 15 * SECOND;
+const FIRST_THRESHOLD: Nanos = 2 * SECOND;
+const MIN_THRESHOLD: Nanos = SECOND;
+const MAX_THRESHOLD: Nanos = 16 * SECOND;
+
+/// A measured time is kept as a multiple of the profile's: this is the same time.
+const AS_PROFILED: u64 = 256;
+
+/// Why the disk is needed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    /// A fault, or the cleaner.
+    SwapRead,
+    /// The ring must shrink.
+    SwapWrite,
+    /// A block is not in the file cache.
+    FileRead,
+    /// Files are written through.
+    FileWrite,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Active,
+    Idle,
+    Asleep,
+}
+
+/// The sleep policy and energy account of a disk that serves one request at a time.
+pub struct DiskPower {
+    kind: ProfileKind,
+    spindown: Spindown,
+    threshold: Nanos,
+    state: State,
+    since: Nanos,
+    /// The measured time of reads and of writes.
+    slowness: [u64; 2],
+    /// Modelled nanojoules in each [`State`], and for spinning up.
+    energy_nj: [u64; 3],
+    spinup_nj: u64,
+    sleeps: u64,
+    early_wakes: u64,
+    wakes: [u64; 4],
+    /// The day since boot, and what swap has written in it.
+    day: u64,
+    written_bytes: u64,
+}
+
+impl DiskPower {
+    /// A disk that is awake and idle at `now`.
+    pub fn new(settings: &Settings, now: Nanos) -> Self {
+        Self {
+            kind: settings.profile,
+            spindown: settings.spindown,
+            threshold: FIRST_THRESHOLD,
+            state: State::Idle,
+            since: now,
+            slowness: [AS_PROFILED; 2],
+            energy_nj: [0; 3],
+            spinup_nj: 0,
+            sleeps: 0,
+            early_wakes: 0,
+            wakes: [0; 4],
+            day: 0,
+            written_bytes: 0,
+        }
+    }
+
+    /// A request is about to start. If the disk is asleep, wake it and wait the time returned.
+    pub fn begin(&mut self, now: Nanos, reason: Reason) -> Option<Nanos> {
+        let slept = self.is_asleep().then(|| now.saturating_sub(self.since));
+        self.enter(State::Active, now);
+        let slept = slept?;
+        if slept < SHORT_SLEEP {
+            self.early_wakes += 1;
+            self.threshold = (self.threshold * 2).min(MAX_THRESHOLD);
+        } else if slept > LONG_SLEEP {
+            self.threshold = (self.threshold / 4 * 3).max(MIN_THRESHOLD);
+        }
+        let Profile { spinup_ns, spinup_uw, .. } = *self.profile();
+        self.wakes[reason as usize] += 1;
+        self.spinup_nj += Goal::Energy.price(spinup_ns, spinup_uw);
+        self.since = now + spinup_ns;
+        Some(spinup_ns)
+    }
+
+    /// The request has ended, well or badly. It is charged at no less than the profile's time.
+    pub fn end(&mut self, now: Nanos, direction: Direction, bytes: u64) {
+        let profiled_ns = self.profile().request_ns(direction, bytes);
+        let taken_ns = now.saturating_sub(self.since);
+        let slowness = &mut self.slowness[direction as usize];
+        // One stalled request must not set the price of all.
+        blend(slowness, (taken_ns.saturating_mul(AS_PROFILED) / profiled_ns).min(*slowness * 2));
+        let charged_ns = if self.kind == ProfileKind::Measured { 0 } else { profiled_ns };
+        self.energy_nj[State::Active as usize] +=
+            Goal::Energy.price(taken_ns.max(charged_ns), self.profile().active_uw);
+        (self.state, self.since) = (State::Idle, now);
+    }
+
+    /// When to call [`DiskPower::sleep`], if no request comes first.
+    pub fn sleep_at(&self) -> Option<Nanos> {
+        (self.state == State::Idle).then_some(self.since.saturating_add(self.threshold_ns()?))
+    }
+
+    /// The disk has been put to sleep.
+    pub fn sleep(&mut self, now: Nanos) {
+        self.sleeps += 1;
+        self.enter(State::Asleep, now);
+    }
+
+    /// Whether the next request will have to wake the disk.
+    pub fn is_asleep(&self) -> bool {
+        self.state == State::Asleep
+    }
+
+    /// Fills in the disk's part of the statistics.
+    pub fn report(&self, now: Nanos, stats: &mut Stats) {
+        let mut energy_nj = self.energy_nj;
+        energy_nj[self.state as usize] += self.accrued_nj(now);
+        [stats.energy_disk_active_uj, stats.energy_disk_idle_uj, stats.energy_disk_asleep_uj] =
+            energy_nj.map(|nanojoules| nanojoules / 1000);
+        stats.energy_disk_spinup_uj = self.spinup_nj / 1000;
+        stats.disk_asleep = self.is_asleep().into();
+        stats.disk_spindown_ms = self.threshold_ns().unwrap_or(0) / 1_000_000;
+        (stats.disk_sleeps, stats.disk_wakes_early) = (self.sleeps, self.early_wakes);
+        [
+            stats.disk_wakes_swap_read,
+            stats.disk_wakes_swap_write,
+            stats.disk_wakes_file_read,
+            stats.disk_wakes_file_write,
+        ] = self.wakes;
+    }
+
+    pub(crate) fn configure(&mut self, settings: &Settings) {
+        if settings.profile != self.kind {
+            self.slowness = [AS_PROFILED; 2];
+        }
+        (self.kind, self.spindown) = (settings.profile, settings.spindown);
+    }
+
+    pub(crate) fn profile(&self) -> &'static Profile {
+        Profile::of(self.kind)
+    }
+
+    /// The price of a request to a disk that is awake.
+    pub(crate) fn request_price(&self, goal: Goal, direction: Direction, bytes: u32) -> u64 {
+        let least = if self.kind == ProfileKind::Measured { 1 } else { AS_PROFILED };
+        let slowness = self.slowness[direction as usize].clamp(least, 1024 * AS_PROFILED);
+        let ns = self.profile().request_ns(direction, bytes.into()) * slowness / AS_PROFILED;
+        goal.price(ns, self.profile().active_uw)
+    }
+
+    /// What the next request costs on top: spinning up, and idling until the next sleep.
+    pub(crate) fn wake_price(&self, goal: Goal) -> u64 {
+        let profile = self.profile();
+        let idling = match goal {
+            Goal::Speed => 0,
+            Goal::Energy => {
+                let idle_ns = self.threshold_ns().unwrap_or(0).min(DAY);
+                goal.price(idle_ns, profile.idle_uw - profile.asleep_uw)
+            }
+        };
+        if self.is_asleep() { goal.price(profile.spinup_ns, profile.spinup_uw) + idling } else { 0 }
+    }
+
+    /// What swap has written since this day of the machine's uptime began.
+    pub(crate) fn written_today(&self, now: Nanos) -> u64 {
+        if now / DAY == self.day { self.written_bytes } else { 0 }
+    }
+
+    pub(crate) fn note_swap_write(&mut self, now: Nanos, bytes: u64) {
+        (self.day, self.written_bytes) = (now / DAY, self.written_today(now) + bytes);
+    }
+
+    fn threshold_ns(&self) -> Option<Nanos> {
+        match self.spindown {
+            Spindown::Adaptive => Some(self.threshold),
+            Spindown::After(ns) => Some(ns),
+            Spindown::Never => None,
+        }
+    }
+
+    fn enter(&mut self, state: State, now: Nanos) {
+        self.energy_nj[self.state as usize] += self.accrued_nj(now);
+        (self.state, self.since) = (state, now);
+    }
+
+    /// The energy of the present state so far. A request is charged when it ends.
+    fn accrued_nj(&self, now: Nanos) -> u64 {
+        let microwatts = match self.state {
+            State::Active => 0,
+            State::Idle => self.profile().idle_uw,
+            State::Asleep => self.profile().asleep_uw,
+        };
+        Goal::Energy.price(now.saturating_sub(self.since), microwatts)
+    }
+}

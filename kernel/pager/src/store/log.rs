@@ -1,0 +1,175 @@
+//! The swap log's books: which segments of the partition hold how much.
+//!
+//! A segment is written whole, once, and is free again when its last record dies. Free segments
+//! are taken in rotation, which spreads wear and makes consecutive writes consecutive on the card.
+
+use alloc::{vec, vec::Vec};
+
+use super::record::{self, ALIGN_BYTES};
+
+/// This many failed writes in a row mean that the device is dead.
+const FATAL_FAILURES: u32 = 8;
+
+/// Where a record starts in the log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DiskAddr(pub u32);
+
+impl DiskAddr {
+    /// How far into a partition an address reaches: 32 GiB.
+    pub const REACH_BYTES: u64 = (1 << 32) * ALIGN_BYTES as u64;
+
+    pub fn new(offset_bytes: u64) -> Self {
+        Self((offset_bytes / u64::from(ALIGN_BYTES)) as u32)
+    }
+
+    pub fn offset_bytes(self) -> u64 {
+        u64::from(self.0) * u64::from(ALIGN_BYTES)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SegmentId(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Free,
+    Writing,
+    Used,
+    /// Used, and the cleaner could not read all of it.
+    Uncleanable,
+    /// A write to it failed.
+    Retired,
+}
+
+#[derive(Clone, Copy)]
+pub struct Segment {
+    pub state: State,
+    pub live_bytes: u32,
+    writes: u16,
+}
+
+pub struct Log {
+    segments: Vec<Segment>,
+    segment_bytes: u32,
+    /// Where the search for a free segment goes on.
+    cursor: u32,
+    /// Differs from boot to boot, so that the last boot's records do not pass for this one's.
+    salt: u32,
+    failures_in_a_row: u32,
+    pub free: u32,
+    pub retired: u32,
+    pub live_bytes: u64,
+}
+
+impl Log {
+    pub fn none(segment_bytes: u32) -> Self {
+        Self::new(segment_bytes, 0, 0, 0)
+    }
+
+    pub fn new(segment_bytes: u32, count: u32, first_offset: u64, salt: u32) -> Self {
+        // The write counters start just short of wrapping, so that every run tests the wrap.
+        let unused = Segment { state: State::Free, live_bytes: 0, writes: u16::MAX - 1 };
+        Self {
+            segments: vec![unused; count as usize],
+            segment_bytes,
+            cursor: (first_offset / u64::from(segment_bytes) % u64::from(count.max(1))) as u32,
+            salt,
+            failures_in_a_row: 0,
+            free: count,
+            retired: 0,
+            live_bytes: 0,
+        }
+    }
+
+    pub fn heap_bytes(count: u32) -> usize {
+        count as usize * size_of::<Segment>()
+    }
+
+    pub fn count(&self) -> u32 {
+        self.segments.len() as u32
+    }
+
+    pub fn segment(&self, id: SegmentId) -> Segment {
+        self.segments[id.0 as usize]
+    }
+
+    pub fn segment_of(&self, address: DiskAddr) -> SegmentId {
+        SegmentId((address.offset_bytes() / u64::from(self.segment_bytes)) as u32)
+    }
+
+    /// The size of `segments` segments, which is also where the segment of that number starts.
+    pub fn bytes_in(&self, segments: u32) -> u64 {
+        u64::from(segments) * u64::from(self.segment_bytes)
+    }
+
+    /// The bytes of all segments that are neither free nor retired.
+    pub fn used_bytes(&self) -> u64 {
+        self.bytes_in(self.count() - self.free - self.retired)
+    }
+
+    /// What the records of the segment's latest write carry in their headers.
+    pub fn generation(&self, id: SegmentId) -> u32 {
+        self.salt.wrapping_add(self.segment(id).writes.into())
+    }
+
+    pub fn is_dead(&self) -> bool {
+        self.failures_in_a_row >= FATAL_FAILURES
+    }
+
+    /// Whether it is so full that no page should be both in RAM and here.
+    pub fn is_crowded(&self) -> bool {
+        self.live_bytes > self.bytes_in(self.count() - self.retired) / 4 * 3
+    }
+
+    /// Takes the next free segment, to be written.
+    pub fn begin_write(&mut self) -> Option<SegmentId> {
+        let mut rotation = (self.cursor..self.count()).chain(0..self.cursor).map(SegmentId);
+        let id = rotation.find(|&id| self.segment(id).state == State::Free)?;
+        let segment = &mut self.segments[id.0 as usize];
+        (segment.state, segment.writes) = (State::Writing, segment.writes.wrapping_add(1));
+        self.cursor = id.0 + 1;
+        self.free -= 1;
+        Some(id)
+    }
+
+    /// Ends a write, after those of its records that are still wanted have been held.
+    pub fn end_write(&mut self, id: SegmentId, succeeded: bool) {
+        self.failures_in_a_row = if succeeded { 0 } else { self.failures_in_a_row + 1 };
+        self.retired += u32::from(!succeeded);
+        self.segments[id.0 as usize].state = if succeeded { State::Used } else { State::Retired };
+        self.free_if_empty(id);
+    }
+
+    pub fn hold(&mut self, address: DiskAddr, size_bytes: u32) {
+        let id = self.segment_of(address);
+        self.segments[id.0 as usize].live_bytes += size_bytes;
+        self.live_bytes += u64::from(size_bytes);
+    }
+
+    pub fn let_go(&mut self, address: DiskAddr, size_bytes: u32) {
+        let id = self.segment_of(address);
+        self.segments[id.0 as usize].live_bytes -= size_bytes;
+        self.live_bytes -= u64::from(size_bytes);
+        self.free_if_empty(id);
+    }
+
+    /// The emptiest segment, if writing its records again gains more than packing them can waste.
+    pub fn sparsest(&self) -> Option<SegmentId> {
+        let used =
+            (0..self.count()).map(SegmentId).filter(|&id| self.segment(id).state == State::Used);
+        let id = used.min_by_key(|&id| self.segment(id).live_bytes)?;
+        (self.segment(id).live_bytes + 2 * record::MAX_BYTES <= self.segment_bytes).then_some(id)
+    }
+
+    pub fn give_up_cleaning(&mut self, id: SegmentId) {
+        self.segments[id.0 as usize].state = State::Uncleanable;
+    }
+
+    fn free_if_empty(&mut self, id: SegmentId) {
+        let segment = &mut self.segments[id.0 as usize];
+        if segment.live_bytes == 0 && matches!(segment.state, State::Used | State::Uncleanable) {
+            segment.state = State::Free;
+            self.free += 1;
+        }
+    }
+}
