@@ -13,6 +13,7 @@
 
 mod config;
 mod conversation;
+mod debian;
 mod guard;
 mod line;
 mod monitor;
@@ -23,6 +24,7 @@ mod system;
 
 pub use config::{Config, Drive, Mode, Serial};
 pub use conversation::{Conversation, Event, Stats, parse_stats};
+pub use debian::Debian;
 pub use guard::Guard;
 pub use line::{Line, Sender};
 pub use monitor::{Counters, Monitor};
