@@ -1,6 +1,8 @@
 //! The errors that system calls return, with Linux's numbers.
 #![forbid(unsafe_code)]
 
+use core::fmt;
+
 use linux_raw_sys::errno;
 
 /// What a system call puts in `x0`.
@@ -19,9 +21,9 @@ macro_rules! errnos {
 }
 
 errnos! {
-    E2BIG EACCES EAGAIN EBADF EBUSY ECHILD EEXIST EFAULT EFBIG EINTR EINVAL EIO EISDIR ELOOP EMFILE
-    ENAMETOOLONG ENFILE ENODEV ENOENT ENOEXEC ENOMEM ENOSPC ENOSYS ENOTDIR ENOTEMPTY ENOTTY ENXIO
-    EOPNOTSUPP EOVERFLOW EPERM EPIPE ERANGE EROFS ESPIPE ESRCH ETIMEDOUT ETXTBSY EXDEV
+    E2BIG EACCES EAFNOSUPPORT EAGAIN EBADF EBUSY ECHILD EEXIST EFAULT EFBIG EINTR EINVAL EIO EISDIR ELOOP EMFILE
+    ENAMETOOLONG ENFILE ENODEV ENOENT ENOEXEC ENOLCK ENOMEM ENOSPC ENOSYS ENOTDIR ENOTEMPTY ENOTTY ENXIO
+    EOPNOTSUPP EOVERFLOW EPERM EPIPE ERANGE EROFS ESPIPE ESRCH ETIMEDOUT ETXTBSY
 }
 
 impl Errno {
@@ -35,5 +37,21 @@ impl Errno {
     /// The negated number, as a program finds it in `x0`.
     pub fn to_register(self) -> u64 {
         u64::from(self.0).wrapping_neg()
+    }
+}
+
+/// Plain words for the errors that the kernel's own messages can meet.
+impl fmt::Display for Errno {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match *self {
+            Self::ENOENT | Self::ENOTDIR => "there is no such file",
+            Self::EACCES | Self::EISDIR => "it is not a regular file",
+            Self::ENAMETOOLONG => "the name is too long",
+            Self::E2BIG => "the arguments are too long",
+            Self::ELOOP => "its #! lines lead through too many scripts",
+            Self::ENOMEM => "there is not enough memory",
+            Self::EIO => "the card cannot be read",
+            Self(number) => return write!(f, "error {number}"),
+        })
     }
 }

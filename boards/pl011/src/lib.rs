@@ -43,7 +43,8 @@ impl Pl011 {
     /// Sets the line up, given the frequency of the port's reference clock.
     pub fn start(&self, clock_hz: u32) {
         // The divisor is clock / (16 × baud), with six bits of fraction, rounded to nearest.
-        let sixty_fourths = ((u64::from(clock_hz) * 4 + u64::from(BAUD / 2)) / u64::from(BAUD)) as u32;
+        let sixty_fourths =
+            ((u64::from(clock_hz) * 4 + u64::from(BAUD / 2)) / u64::from(BAUD)) as u32;
         self.0.write(CONTROL, 0);
         self.0.write(INTERRUPT_MASK, 0);
         self.0.write(INTERRUPT_CLEAR, INTERRUPT_ALL);

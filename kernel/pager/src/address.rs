@@ -107,6 +107,11 @@ impl Span {
         VirtPage(self.start)
     }
 
+    /// The address after the last byte.
+    pub const fn end_address(self) -> UserAddr {
+        UserAddr(self.end as u64 * PAGE)
+    }
+
     /// The length in pages.
     pub const fn pages(self) -> u32 {
         self.end - self.start
@@ -123,7 +128,7 @@ impl Span {
     }
 
     /// The pages that both spans hold.
-    pub(crate) fn overlap(self, other: Self) -> Option<Self> {
+    pub fn overlap(self, other: Self) -> Option<Self> {
         let (start, end) = (self.start.max(other.start), self.end.min(other.end));
         (start < end).then_some(Self { start, end })
     }

@@ -3,17 +3,10 @@
 use core::fmt;
 use core::ptr::NonNull;
 
+pub use pager::Direction;
+
 /// The unit in which a device is addressed.
 pub const SECTOR_BYTES: usize = 512;
-
-/// Which way a transfer moves data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// From the device into the buffer.
-    Read,
-    /// From the buffer to the device.
-    Write,
-}
 
 /// Why a device did not do what it was asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +55,12 @@ pub trait BlockDevice {
     /// No request is under way. `buffer` stays valid, and nothing else uses it, until this returns
     /// an error, [`Self::on_interrupt`] returns the outcome or [`Self::abort`] returns. The device
     /// only reads it in a [`Direction::Write`].
-    unsafe fn start(&mut self, direction: Direction, sector: u64, buffer: NonNull<[u8]>) -> Result<(), DiskError>;
+    unsafe fn start(
+        &mut self,
+        direction: Direction,
+        sector: u64,
+        buffer: NonNull<[u8]>,
+    ) -> Result<(), DiskError>;
 
     /// Begins to empty the device's write cache, as a request. Returns false if it has none.
     fn start_flush(&mut self) -> bool {

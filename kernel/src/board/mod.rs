@@ -12,13 +12,14 @@
 mod block;
 mod registers;
 
+use alloc::boxed::Box;
 use core::ops::Range;
 
 pub use self::block::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
 pub use self::registers::Registers;
-pub use crate::arch::layout::{PhysAddr, physical_address};
+pub use crate::arch::entered_at_el2;
+pub use crate::arch::layout::{PhysAddr, physical_address, ram_address};
 pub use crate::clock::{Nanos, now};
-use alloc::boxed::Box;
 
 /// The facts and the wiring of one machine.
 pub trait Board: Sync {
@@ -36,6 +37,11 @@ pub trait Board: Sync {
 
     /// The size of RAM, if the firmware knows it better than the device tree does.
     fn ram_bytes(&self) -> Option<u64> {
+        None
+    }
+
+    /// The seconds since 1970, if the board has a clock that knows.
+    fn date(&self) -> Option<u64> {
         None
     }
 

@@ -1,0 +1,19 @@
+//! The kernel for QEMU's `virt` machine: a GICv2, a PL011 and a virtio disk.
+//!
+//! Built for the host, as `cargo build --workspace` does, it only says how to build the real thing.
+#![cfg_attr(target_os = "none", no_std, no_main)]
+
+#[cfg(target_os = "none")]
+extern crate alloc;
+
+#[cfg(target_os = "none")]
+mod board;
+#[cfg(target_os = "none")]
+mod gic;
+#[cfg(target_os = "none")]
+mod virtio;
+
+#[cfg(not(target_os = "none"))]
+fn main() -> Result<(), &'static str> {
+    Err("this is a kernel: `cargo xtask qemu` builds and boots it")
+}

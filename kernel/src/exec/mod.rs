@@ -1,0 +1,123 @@
+//! Replaces a task's program with a static ELF file or a `#!` script.
+//!
+//! The new address space is built beside the old one, so a failure leaves the caller as it was.
+//! No page of the file is read until the program touches it.
+//!
+//! ```text
+//! 0 … the program, then its break ─▶ … mappings … ◀─ stack │ arguments │ signal return │ USER_END
+//! ```
+#![forbid(unsafe_code)]
+
+mod arguments;
+mod load;
+
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use bytemuck::Zeroable;
+use formats::elf::{self, Program};
+use formats::script::Interpreter;
+
+pub use self::arguments::{Arguments, DEFAULT_STACK_BYTES, MAX_STACK_BYTES};
+use crate::arch::context::{self, FpState};
+use crate::arch::trap::Registers;
+use crate::errno::Errno;
+use crate::file::{self, MappedFile};
+use crate::memory::AddressSpace;
+use crate::task::{self, Name};
+use crate::{heap, log};
+
+/// How many scripts may lead to a program, as on Linux.
+const MAX_SCRIPTS: usize = 4;
+
+/// What a task is running, for `/proc`.
+#[derive(Default)]
+pub struct Command {
+    /// The program's absolute path.
+    pub path: String,
+    /// The start of its arguments, each ended by a zero byte.
+    pub line: Vec<u8>,
+}
+
+/// Loads the program at `path`, and sets `registers` to start it. `fill` writes its arguments.
+pub fn replace_program(
+    path: &[u8],
+    registers: &mut Registers,
+    fill: impl FnOnce(&mut Arguments) -> Result<(), Errno>,
+) -> Result<(), Errno> {
+    let mut head = [0; elf::HEAD_BYTES];
+    let found = find_program(path, &mut head)?;
+    let program =
+        Program::parse(&head[..found.head_bytes], found.file.size()?).map_err(|error| {
+            // A shell takes plain text for a script of its own, so only the first task is told of that.
+            if error != elf::Error::NotElf || task::with_current(|process| process.space.is_none())
+            {
+                log!("cannot run {}: {error}", String::from_utf8_lossy(path));
+            }
+            Errno::ENOEXEC
+        })?;
+
+    let space = AddressSpace::new()?;
+    load::map_segments(&space, &program, found.file.id())?;
+    let mut arguments = Arguments::new(&space)?;
+    if !found.interpreters.is_empty() {
+        arguments.append(&found.interpreters)?;
+        arguments.push(path)?;
+        arguments.skip_next();
+    }
+    fill(&mut arguments)?;
+    let command = Command { path: found.file.path()?, line: arguments.command_line()? };
+    let stack_pointer = arguments.finish(&program)?;
+    heap::admit(command.path.capacity())?;
+
+    task::with_current(|process| {
+        process.name = Name::new(path.rsplit(|&byte| byte == b'/').next().unwrap_or(path));
+        process.command = Rc::new(command);
+        process.signals.forget_handlers();
+    });
+    task::with_files(file::Files::close_on_exec);
+    task::replace_space(Some(space.finish()));
+    file::release_unused();
+
+    *registers = Registers::at(program.entry().get(), stack_pointer.get());
+    FpState::zeroed().load();
+    context::set_thread_pointer(0);
+    Ok(())
+}
+
+/// The file that a path leads to in the end.
+struct Found {
+    file: MappedFile,
+    /// How much of its start has been read.
+    head_bytes: usize,
+    /// The words that `#!` lines put before the path, each ended by a zero byte.
+    interpreters: Vec<u8>,
+}
+
+/// Follows `#!` lines from `path`, and leaves the start of the last file in `head`.
+fn find_program(path: &[u8], head: &mut [u8]) -> Result<Found, Errno> {
+    let mut file = file::open_program(path)?;
+    let mut interpreters = Vec::new();
+    for _ in 0..=MAX_SCRIPTS {
+        let head_bytes = file.read_at(0, head)?;
+        let Some(interpreter) = Interpreter::parse(&head[..head_bytes]) else {
+            return Ok(Found { file, head_bytes, interpreters });
+        };
+        file = file::open_program(interpreter.path).inspect_err(|errno| {
+            log!(
+                "cannot run the interpreter {}: {errno}",
+                String::from_utf8_lossy(interpreter.path)
+            );
+        })?;
+        let mut words = Vec::new();
+        for word in [interpreter.path].into_iter().chain(interpreter.argument) {
+            words.extend_from_slice(word);
+            words.push(0);
+        }
+        words.append(&mut interpreters);
+        heap::admit(words.capacity())?;
+        interpreters = words;
+    }
+    Err(Errno::ELOOP)
+}

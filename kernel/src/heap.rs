@@ -1,0 +1,71 @@
+//! The kernel's heap, whose size is fixed at boot. It is never used on the path of a page fault.
+//!
+//! Running out would be a panic, so no program may be able to bring that about. An allocation that
+//! a program can make large, or make last, is preceded by [`admit`], which keeps a reserve free.
+//! The reserve is for small allocations that end with the system call that made them.
+
+use core::alloc::{GlobalAlloc, Layout};
+use core::ops::Range;
+use core::ptr::{self, NonNull};
+
+use linked_list_allocator::Heap;
+
+use crate::arch::layout::RAM_WINDOW;
+use crate::errno::Errno;
+use crate::sync::Global;
+
+const RESERVE_BYTES: usize = 32 << 10;
+
+static HEAP: Global<Heap> = Global::new(Heap::empty());
+
+/// The heap for everything but the pager's tables: tasks, mappings and open files.
+pub fn general_bytes(ram_bytes: usize) -> usize {
+    (160 << 10) + (ram_bytes / 1024).min(8 << 20)
+}
+
+/// Makes the heap from this part of RAM, given in bytes from its start.
+///
+/// # Safety
+///
+/// The range is mapped, and used for nothing else from now on.
+pub unsafe fn start(range: Range<usize>) {
+    // SAFETY: the caller's promise is the one that `init` asks for.
+    unsafe { HEAP.borrow_mut().init((RAM_WINDOW + range.start) as *mut u8, range.len()) }
+}
+
+/// Succeeds if `bytes` can be allocated now, in one piece or many, and leave the reserve in one piece.
+pub fn admit(bytes: usize) -> Result<(), Errno> {
+    let layout = Layout::array::<u8>(bytes.saturating_add(RESERVE_BYTES)).or(Err(Errno::ENOMEM))?;
+    let mut heap = HEAP.borrow_mut();
+    let trial = heap.allocate_first_fit(layout).or(Err(Errno::ENOMEM))?;
+    // SAFETY: it was just allocated with this layout.
+    unsafe { heap.deallocate(trial, layout) };
+    Ok(())
+}
+
+/// The size of the heap.
+pub fn size_bytes() -> usize {
+    HEAP.borrow_mut().size()
+}
+
+/// How much of it is allocated.
+pub fn used_bytes() -> usize {
+    HEAP.borrow_mut().used()
+}
+
+struct Allocator;
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
+
+// SAFETY: both calls go straight to `Heap`, which keeps the trait's promises.
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        HEAP.borrow_mut().allocate_first_fit(layout).map_or(ptr::null_mut(), NonNull::as_ptr)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller got `block` from `alloc` with this layout, so it is not null.
+        unsafe { HEAP.borrow_mut().deallocate(NonNull::new_unchecked(block), layout) }
+    }
+}

@@ -1,0 +1,78 @@
+//! The end of a kernel that cannot go on: says why in plain text, and stops with a failing status.
+//!
+//! Nothing here needs the heap, a lock or the scheduler, so it works from the first line of Rust.
+#![forbid(unsafe_code)]
+
+use core::fmt;
+use core::hint::black_box;
+use core::panic::PanicInfo;
+
+use formats::options::Provoke;
+
+use crate::arch::cpu;
+use crate::board::{self, Halt};
+use crate::console;
+use crate::sync::Global;
+
+/// QEMU's exit status after a failure, as for a Rust program that panics.
+const FAILURE_STATUS: u8 = 101;
+
+static FAILED: Global<bool> = Global::new(false);
+/// True until the options are known, so that a failure to read them still has a status. Where
+/// the guess is wrong the call is an undefined instruction, which comes back to [`stop`].
+static TRY_SEMIHOSTING: Global<bool> = Global::new(true);
+
+/// Records `qemu.semihosting`.
+pub fn set_semihosting(on: bool) {
+    TRY_SEMIHOSTING.set(on);
+}
+
+#[panic_handler]
+fn on_panic(info: &PanicInfo) -> ! {
+    let position = cpu::position();
+    report(format_args!(
+        "{}",
+        fmt::from_fn(|f| {
+            write!(f, "{}", info.message())?;
+            info.location().map_or(Ok(()), |place| writeln!(f, ", at {place}"))?;
+            position.iter().try_for_each(|(name, value)| write!(f, "{name}  {value:016x}  "))
+        })
+    ))
+}
+
+/// Reports a kernel bug.
+pub fn report(what: fmt::Arguments) -> ! {
+    stop(format_args!("\nkernel panic: {what}\n"))
+}
+
+/// Reports that this machine cannot run the kernel.
+pub fn give_up(why: fmt::Arguments) -> ! {
+    stop(format_args!("kernel: cannot start: {why}\n"))
+}
+
+fn stop(message: fmt::Arguments) -> ! {
+    if !FAILED.replace(true) {
+        console::last_words(message);
+    }
+    if TRY_SEMIHOSTING.replace(false) {
+        cpu::exit_emulator(FAILURE_STATUS);
+    }
+    board::get().halt(Halt::Failure)
+}
+
+/// Fails as `debug.panic` asks.
+pub fn provoke(how: Provoke) {
+    match how {
+        Provoke::Off => {}
+        Provoke::Panic => panic!("debug.panic asked for this"),
+        Provoke::Stack => descend(&[0; 256]),
+        Provoke::Access => cpu::write_to_code(),
+    }
+}
+
+fn descend(frame: &[u8; 256]) {
+    if black_box(true) {
+        descend(&black_box(*frame));
+    }
+    black_box(frame);
+}
