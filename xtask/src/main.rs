@@ -4,10 +4,14 @@
 
 #![forbid(unsafe_code)]
 
+mod boot;
 mod build;
 mod cross;
 mod lint;
+mod qemu;
+mod run;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -17,6 +21,10 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask", version)]
 enum Command {
+    /// Boot, show the demo, then give a shell
+    Qemu(qemu::Options),
+    /// Boot, run one program and power off, with the program's streams and status as ours
+    Run(run::Options),
     /// Build a board's kernel and the programs in /bin
     Build(build::Options),
     /// Check formatting, clippy and types, for the host and for AArch64
@@ -27,13 +35,20 @@ enum Command {
 
 fn main() -> ExitCode {
     run(Command::parse()).unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        report(&error);
         ExitCode::FAILURE
     })
 }
 
+fn report(error: &anyhow::Error) {
+    // `eprintln!` would panic if stderr has been closed.
+    let _ = writeln!(io::stderr(), "error: {error:#}");
+}
+
 fn run(command: Command) -> Result<ExitCode> {
     match command {
+        Command::Qemu(options) => return Ok(boot::exit_code(qemu::run(options))),
+        Command::Run(options) => return Ok(boot::exit_code(run::run(options))),
         Command::Build(options) => build::run(options)?,
         Command::Lint => lint::run()?,
         Command::Cross(options) => cross::run(options)?,

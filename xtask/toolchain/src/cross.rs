@@ -147,7 +147,8 @@ fn find_library(targets: &Path) -> Result<Library> {
         }
     }
     let problem = format!(
-        "no Rust toolchain can build for the board; with rustup, run `rustup target add {TARGET}`"
+        "no Rust toolchain can build for the board. With rustup, run:\n    \
+         rustup target add {TARGET}\nA distribution's Rust serves too"
     );
     DISTRIBUTION_RUST.install().context(problem.clone())?;
     distribution_library().context(problem)

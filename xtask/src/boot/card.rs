@@ -1,0 +1,41 @@
+//! The card for one run: a temporary one, or the image that `--disk` keeps.
+//!
+//! On a kept image only the bundled files and those named on the command line are ever replaced,
+//! and a file that is not a card image is refused untouched.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::Result;
+use disk_image::{Card, Contents, Layout};
+use toolchain::Board;
+
+use super::{DEFAULT_SWAP, Options, Swap};
+
+pub fn prepare(
+    options: &Options,
+    bundled: &Contents,
+    added: &Contents,
+    scratch: &Path,
+) -> Result<Card> {
+    let Swap(swap_bytes) = options.swap.unwrap_or(DEFAULT_SWAP);
+    let layout = Layout::new(bundled.size_bytes() + added.size_bytes(), swap_bytes);
+    let mut card = match &options.disk {
+        None => Card::create(&scratch.join("card.img"), &layout)?,
+        // An empty file, such as `mktemp` makes, has nothing to lose.
+        Some(path) if fs::metadata(path).is_ok_and(|file| file.len() > 0) => Card::open(path)?,
+        Some(path) => Card::create(path, &layout)?,
+    };
+    match options.disk {
+        Some(_) => card.refresh(bundled)?,
+        None => card.write(bundled)?,
+    }
+    card.write(added)?;
+    if let Some(Swap(swap_bytes)) = options.swap {
+        card.set_swap(swap_bytes)?;
+    }
+    if options.board == Board::PiZero2 {
+        card.grow_to(card.size_bytes().next_power_of_two())?;
+    }
+    Ok(card)
+}

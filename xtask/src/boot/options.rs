@@ -1,0 +1,82 @@
+//! The flags of `run` and `qemu`. Whatever can be checked is checked before anything is built.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{self, Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use toolchain::Board;
+
+use super::values::{self, Get, Swap};
+
+#[derive(clap::Args)]
+#[command(args_override_self = true)]
+#[group(skip)]
+pub struct Options {
+    /// The board to emulate: virt or pi-zero-2
+    #[arg(long, default_value_t)]
+    pub board: Board,
+    /// All RAM, the kernel's included
+    #[arg(long, value_name = "SIZE", default_value = "32M", value_parser = values::memory)]
+    pub mem: u64,
+    /// The size of the swap partition [default: 512M, or what --disk has]
+    #[arg(long, value_name = "SIZE|none", value_parser = values::swap)]
+    pub swap: Option<Swap>,
+    /// A boot option, such as vm.cache=off (see docs/options.md)
+    #[arg(long, value_name = "KEY=VALUE", value_parser = values::assignment)]
+    pub set: Vec<String>,
+    /// Copy a file or folder to the card first; GUEST is /NAME by default
+    #[arg(long, value_name = "HOST[:GUEST]")]
+    pub add: Vec<String>,
+    /// Copy a file or folder from the card afterwards; HOST is ./NAME by default
+    #[arg(long, value_name = "GUEST[:HOST]", value_parser = values::get)]
+    pub get: Vec<Get>,
+    /// Use this card image and keep it; it is made if it does not exist
+    #[arg(long, value_name = "FILE")]
+    pub disk: Option<PathBuf>,
+    /// Write the final counters to this file, as one flat JSON object
+    #[arg(long, value_name = "FILE")]
+    pub stats: Option<PathBuf>,
+    /// Wait for a debugger before the first instruction
+    #[arg(long)]
+    pub gdb: bool,
+    /// End the run after this long, with status 124
+    #[arg(long, value_name = "SECONDS", default_value_t = 24 * 60 * 60)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    timeout: u32,
+}
+
+impl Options {
+    pub fn timeout(&self) -> Duration {
+        Duration::from_secs(self.timeout.into())
+    }
+
+    /// Finds mistakes that would otherwise show only after a long run, and sets up QEMU.
+    pub fn check(&self) -> Result<()> {
+        for host in self.stats.iter().chain(self.get.iter().map(|get| &get.host)) {
+            let cannot_write = || format!("cannot write {}", host.display());
+            self.check_output(host).with_context(cannot_write)?;
+        }
+        if let Some(stats) = &self.stats {
+            ensure!(!stats.is_dir(), "cannot write {}: it is a folder", stats.display());
+        }
+        values::warn_of_unknown_keys(&self.set);
+        machine::emulator().map(drop)
+    }
+
+    fn check_output(&self, host: &Path) -> Result<()> {
+        let host = path::absolute(host)?;
+        let folder = host.parent().unwrap_or(&host);
+        ensure!(folder.is_dir(), "there is no folder {}", folder.display());
+        let is_disk = self.disk.as_ref().is_some_and(|disk| is_same_file(disk, &host));
+        ensure!(!is_disk, "it is the card image that --disk names");
+        Ok(())
+    }
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    match (a.metadata(), b.metadata()) {
+        (Ok(a), Ok(b)) => (a.dev(), a.ino()) == (b.dev(), b.ino()),
+        _ => path::absolute(a).ok() == path::absolute(b).ok(),
+    }
+}

@@ -1,0 +1,35 @@
+//! `cargo xtask qemu`: boots to the demo and then the shell.
+//!
+//! Without a terminal the shell runs as under `cargo xtask run`, so it sees the end of its input,
+//! and its output has no echo or prompts in it.
+
+use std::io::{self, IsTerminal};
+
+use anyhow::Result;
+use machine::DEMO_RC;
+
+use crate::boot::{self, Boot};
+
+#[derive(clap::Args)]
+pub struct Options {
+    #[command(flatten)]
+    boot: boot::Options,
+    /// Go straight to the shell
+    #[arg(long)]
+    no_demo: bool,
+}
+
+pub fn run(Options { boot: options, no_demo }: Options) -> Result<u8> {
+    let added = boot::added(&options.add)?;
+    options.check()?;
+    let mut bundled = machine::system_files()?;
+    if !no_demo {
+        bundled.add_bytes(DEMO_RC.0, DEMO_RC.1)?;
+    }
+    let boot = Boot::prepare(&options, &bundled, &added)?;
+    if io::stdin().is_terminal() {
+        return boot.run_terminal();
+    }
+    let init = formats::options::Options::parse(&options.set.join(" "), |_| {}).init;
+    boot.run_program(&[init.as_str()])
+}
