@@ -1,0 +1,96 @@
+/* churn SEED MIB STEPS: random reads, writes, advice, protection, moves, forks and file copies on
+ * one region, checked against a record of what each page should hold. */
+
+#include "guest.h"
+
+static uint64_t state;
+static char *memory;
+static size_t pages;
+/* Each page's seed, which also gives its kind. Zero stands for a page of zeros. */
+static uint64_t *seeds;
+
+static uint64_t below(uint64_t bound) { return next_random(&state) % bound; }
+static enum kind kind_of(uint64_t seed) { return seed % 8 == 0 ? SAME : seed % 8 < 6 ? SOFT : NOISE; }
+
+static void check(size_t first, size_t count) {
+    static const char zeros[PAGE];
+    for (size_t page = first; page < first + count; page++)
+        if (seeds[page]) check_page(memory + page * PAGE, kind_of(seeds[page]), seeds[page]);
+        else CHECK(memcmp(memory + page * PAGE, zeros, PAGE) == 0);
+}
+
+static void change(size_t first, size_t count) {
+    for (size_t page = first; page < first + count; page++) {
+        seeds[page] = next_random(&state);
+        fill_page(memory + page * PAGE, kind_of(seeds[page]), seeds[page]);
+    }
+}
+
+static void advise(size_t first, size_t count) {
+    static const int advice[] = {MADV_PAGEOUT, MADV_COLD, MADV_WILLNEED, MADV_SEQUENTIAL, MADV_RANDOM, MADV_DONTNEED};
+    int chosen = advice[below(COUNT(advice))];
+    CHECK(madvise(memory + first * PAGE, count * PAGE, chosen) == 0);
+    if (chosen == MADV_DONTNEED) memset(seeds + first, 0, count * sizeof *seeds);
+    if (chosen == MADV_SEQUENTIAL || chosen == MADV_RANDOM) check(first, count);
+    CHECK(madvise(memory + first * PAGE, count * PAGE, MADV_NORMAL) == 0);
+}
+
+static void protect(size_t first, size_t count) {
+    CHECK(mprotect(memory + first * PAGE, count * PAGE, PROT_READ) == 0);
+    check(first, count);
+    CHECK(mprotect(memory + first * PAGE, count * PAGE, READ_WRITE) == 0);
+}
+
+static void lock(size_t first, size_t count) {
+    if (mlock(memory + first * PAGE, count * PAGE) == 0) change(first, count);
+    CHECK(munlock(memory + first * PAGE, count * PAGE) == 0);
+}
+
+static void copy_through_file(size_t from, size_t count) {
+    char name[32];
+    sprintf(name, "/tmp/churn-%d", getpid());
+    int file = open(name, O_RDWR | O_CREAT | O_TRUNC, 0666);
+    size_t to = below(pages - count);
+    CHECK(file >= 0 && unlink(name) == 0);
+    CHECK(write(file, memory + from * PAGE, count * PAGE) == (ssize_t)(count * PAGE));
+    CHECK(pread(file, memory + to * PAGE, count * PAGE, 0) == (ssize_t)(count * PAGE) && close(file) == 0);
+    memmove(seeds + to, seeds + from, count * sizeof *seeds);
+}
+
+static void move(void) {
+    char *place = map_fresh(pages * PAGE);
+    memory = mremap(memory, pages * PAGE, pages * PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, place);
+    CHECK(memory == place);
+}
+
+/* Parent and child change the same pages at once, and each must see only its own. */
+static void fork_and_diverge(size_t first, size_t count) {
+    pid_t child = fork();
+    if (child == 0) check(0, pages), state = ~state;
+    change(first, count);
+    check(first, count);
+    if (child == 0) _exit(0);
+    CHECK(status_of(child) == 0);
+}
+
+int main(int count, char **words) {
+    CHECK(count == 4);
+    state = strtoul(words[1], NULL, 10);
+    pages = atol(words[2]) * MIB / PAGE;
+    memory = map_fresh(pages * PAGE);
+    CHECK((seeds = calloc(pages, sizeof *seeds)));
+    change(0, pages);
+    for (long step = atol(words[3]); step > 0; step--) {
+        size_t length = 1 + below(1 << below(7)), first = below(pages - length), dice = below(200);
+        if (dice < 80) check(first, length);
+        else if (dice < 150) change(first, length);
+        else if (dice < 180) advise(first, length);
+        else if (dice < 188) protect(first, length);
+        else if (dice < 193) lock(first, length);
+        else if (dice < 197) copy_through_file(first, length);
+        else if (dice < 199) move();
+        else fork_and_diverge(first, length);
+    }
+    check(0, pages);
+    return 0;
+}

@@ -1,0 +1,111 @@
+/* Programs that crash, take too much or meddle. They refuse to run on any other system. */
+
+#include "guest.h"
+#include <sys/ioctl.h>
+#include <termios.h>
+
+#define KERNEL_ADDRESS 0xffffff8000200000
+
+__attribute__((constructor)) static void guard(void) { require_concertina(); }
+
+static void write_null(void) { __asm__ volatile("mov x0, #0x18; str x0, [x0]" ::: "x0"); }
+static void write_code(void) { *(volatile char *)write_code = 1; }
+static void read_kernel(void) { (void)*(volatile char *)KERNEL_ADDRESS; }
+static void jump_to_kernel(void) { ((void (*)(void))KERNEL_ADDRESS)(); }
+static void privileged(void) { __asm__ volatile("msr ttbr0_el1, xzr"); }
+static void semihosting(void) { __asm__ volatile("mov x0, #0x18; hlt #0xf000" ::: "x0"); }
+
+static void jump_to_data(void) {
+    static uint32_t just_return[] = {0xd65f03c0};
+    ((void (*)(void))just_return)();
+}
+
+static void recurse(void) {
+    static void (*volatile again)(void) = recurse;
+    volatile char frame[200];
+    again();
+    frame[0] = frame[1];
+}
+
+/* A handler that has no stack to run on. */
+static void lose_stack(void) {
+    signal(SIGSEGV, exit);
+    __asm__ volatile("mov x0, #16; mov sp, x0; str x0, [sp]" ::: "x0");
+}
+
+static void huge_map(void) {
+    for (int bits = 39; bits < 64; bits++)
+        CHECK(mmap(NULL, 1ul << bits, READ_WRITE, ANONYMOUS, -1, 0) == MAP_FAILED && errno == ENOMEM);
+    CHECK(mmap(NULL, -1ul, READ_WRITE, ANONYMOUS, -1, 0) == MAP_FAILED);
+    CHECK(mmap((void *)KERNEL_ADDRESS, PAGE, READ_WRITE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED);
+    CHECK(sbrk(1l << 40) == (void *)-1);
+    size_t len_bytes = 200ul << 30;
+    char *memory = map_fresh(len_bytes);
+    memory[len_bytes - 1] = 1;
+    CHECK(mlock(memory, len_bytes) == -1 && munmap(memory, len_bytes) == 0);
+}
+
+static void all_files(void) {
+    while (open("/bin/sh", O_RDONLY) >= 0) {}
+    CHECK(errno == EMFILE || errno == ENFILE);
+}
+
+static void all_pipes(void) {
+    static char bytes[16 * PAGE];
+    for (int ends[2]; pipe2(ends, O_NONBLOCK) == 0;)
+        while (write(ends[1], bytes, sizeof bytes) > 0) {}
+    CHECK(errno == EMFILE || errno == ENFILE || errno == ENOMEM);
+}
+
+static void all_mappings(void) {
+    for (int i = 0; mmap(NULL, PAGE, i % 2 ? PROT_READ : PROT_NONE, ANONYMOUS, -1, 0) != MAP_FAILED; i++) {}
+    CHECK(errno == ENOMEM);
+}
+
+static void all_locks(void) {
+    size_t locked_bytes = 0;
+    while (mlock(map_fresh(16 * PAGE), 16 * PAGE) == 0) locked_bytes += 16 * PAGE;
+    CHECK((errno == ENOMEM || errno == EAGAIN) && locked_bytes >= MIB && locked_bytes <= 2 * MIB);
+}
+
+static void all_tasks(void) {
+    pid_t children[1000];
+    size_t count = 0;
+    while ((children[count] = fork()) > 0) CHECK(++count < COUNT(children));
+    while (children[count] == 0) pause();
+    CHECK((errno == EAGAIN || errno == ENOMEM) && count >= 8);
+    while (count--) CHECK(kill(children[count], SIGKILL) == 0 && status_of(children[count]) == 137);
+}
+
+/* The first task says when forks have begun to fail. */
+static void fork_bomb(void) {
+    for (pid_t first = getpid();;)
+        if (fork() == -1 && getpid() == first) puts("no more tasks"), first = 0;
+}
+
+/* Prints the time after each 256 KiB, so that the last line says when it stopped getting any. */
+static void all_memory(void) {
+    for (uint64_t seed = 0;; seed += 64) {
+        fill_pages(map_fresh(64 * PAGE), 64 * PAGE, NOISE, seed);
+        printf("%lu\n", now_ns());
+    }
+}
+
+/* Leaves the terminal in the worst state that it can, signals the shell, and leaves an orphan. */
+static void meddle(void) {
+    struct termios modes;
+    CHECK(tcgetattr(0, &modes) == 0);
+    cfmakeraw(&modes);
+    CHECK(tcsetattr(0, TCSANOW, &modes) == 0 && fcntl(0, F_SETFL, O_NONBLOCK) == 0);
+    for (int number = 1; number < 32; number++) kill(getppid(), number);
+    int ends[2];
+    CHECK(pipe(ends) == 0);
+    if (fork() == 0) _exit(0);
+    close(ends[1]);
+    CHECK(read(ends[0], ends, 1) == 0);
+}
+
+CASES(CASE(write_null), CASE(write_code), CASE(read_kernel), CASE(jump_to_kernel), CASE(privileged),
+      CASE(semihosting), CASE(jump_to_data), CASE(recurse), CASE(lose_stack), CASE(huge_map),
+      CASE(all_files), CASE(all_pipes), CASE(all_mappings), CASE(all_locks), CASE(all_tasks),
+      CASE(fork_bomb), CASE(all_memory), CASE(meddle))

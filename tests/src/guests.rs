@@ -1,0 +1,153 @@
+//! Makes `target/suite`, the folder that goes to the card as `/suite`: the C programs of
+//! `guests/`, Debian's busybox, and files that cannot be run.
+
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use disk_image::Contents;
+use toolchain::{CommandExt, Tool, announce, root, target_dir};
+
+use crate::oracle::Oracle;
+
+const COMPILER: Tool = Tool {
+    program: "aarch64-linux-gnu-gcc",
+    apt: "gcc-aarch64-linux-gnu libc6-dev-arm64-cross",
+    dnf: "gcc-aarch64-linux-gnu sysroot-aarch64-fc-glibc",
+    brew: "messense/macos-cross-toolchains/aarch64-unknown-linux-gnu",
+};
+
+/// Each program's name, its source, and how it is linked.
+const PROGRAMS: [(&str, &str, &[&str]); 14] = [
+    ("chaos", "chaos.c", &["-static"]),
+    ("churn", "churn.c", &["-static"]),
+    ("database", "database.c", &["-static", "-lsqlite3"]),
+    ("files", "files.c", &["-static"]),
+    ("fresh", "fresh.c", &["-static", "-Wl,--entry=inspect"]),
+    ("hostile", "hostile.c", &["-static"]),
+    ("latency", "latency.c", &["-static"]),
+    ("libc-dynamic", "libc.c", &[]),
+    ("libc-fixed", "libc.c", &["-static"]),
+    ("libc-pie", "libc.c", &["-static-pie"]),
+    ("memory", "memory.c", &["-static"]),
+    ("pages", "pages.c", &["-static"]),
+    ("tasks", "tasks.c", &["-static"]),
+    ("writer", "writer.c", &["-static"]),
+];
+
+/// The files that are taken from Debian's arm64 packages.
+const FROM_DEBIAN: [(&str, &[&str]); 2] = [
+    ("busybox-static", &["bin/busybox"]),
+    ("libsqlite3-dev", &["usr/include/sqlite3.h", "usr/lib/aarch64-linux-gnu/libsqlite3.a"]),
+];
+
+/// Everything that the tests run.
+pub struct Guests {
+    pub folder: PathBuf,
+    /// What `/suite/version` says. It changes when a program does.
+    pub version: String,
+    /// A card's files: `/bin`, `/tmp` and `/suite`.
+    pub contents: Contents,
+    pub oracle: Oracle,
+}
+
+impl Guests {
+    /// Builds whatever is out of date.
+    pub fn build() -> Result<Self> {
+        let (folder, sources) = (target_dir().join("suite"), root().join("tests/guests"));
+        fs::create_dir_all(&folder)?;
+        let turn = fs::File::create(folder.with_extension("lock"))?;
+        turn.lock()?;
+
+        let version = version_of(&sources)?;
+        if !fs::read_to_string(folder.join("version")).is_ok_and(|built| built == version) {
+            compile(&sources, &fetch_from_debian()?, &folder)?;
+            write_damaged_programs(&folder)?;
+            fs::write(folder.join("version"), &version)?;
+        }
+        let mut contents = machine::system_files()?;
+        contents.add_path(&folder, "/suite")?;
+        let bundled = toolchain::build_programs("concertina-programs")?;
+        let bin =
+            bundled.first().and_then(|program| program.path.parent()).context("no programs")?;
+        let oracle = Oracle::new(folder.clone(), bin.into())?;
+        Ok(Self { folder, version, contents, oracle })
+    }
+}
+
+/// A digest of the sources and of this recipe.
+fn version_of(sources: &Path) -> Result<String> {
+    let mut hasher = DefaultHasher::new();
+    include_str!("guests.rs").hash(&mut hasher);
+    for name in PROGRAMS.map(|(_, source, _)| source).into_iter().chain(["guest.h"]) {
+        fs::read(sources.join(name))?.hash(&mut hasher);
+    }
+    Ok(format!("{:016x}\n", hasher.finish()))
+}
+
+/// Returns the folder that holds the files of [`FROM_DEBIAN`], and fetches them the first time.
+fn fetch_from_debian() -> Result<PathBuf> {
+    let cache = target_dir().join("suite-downloads");
+    let cached = |path: &str| cache.join(path.rsplit('/').next().unwrap_or(path));
+    if FROM_DEBIAN.iter().flat_map(|(_, paths)| *paths).all(|path| cached(path).exists()) {
+        return Ok(cache);
+    }
+    announce("Fetching", "busybox and SQLite for arm64 from Debian's packages");
+    fs::create_dir_all(&cache)?;
+    let debian = machine::Debian::index()?;
+    for (package, paths) in FROM_DEBIAN {
+        let unpacked = debian.unpack(package)?;
+        for path in paths {
+            let partial = cache.join("partial");
+            fs::copy(unpacked.join(path), &partial)
+                .with_context(|| format!("{package}: {path}"))?;
+            fs::rename(partial, cached(path))?;
+        }
+    }
+    Ok(cache)
+}
+
+fn compile(sources: &Path, downloads: &Path, folder: &Path) -> Result<()> {
+    let compiler = COMPILER.require()?;
+    announce("Compiling", "the test programs");
+    for (name, source, linking) in PROGRAMS {
+        let mut command = Command::new(&compiler);
+        command
+            .args(["-O2", "-s", "-Wall", "-Wextra", "-I"])
+            .arg(downloads)
+            .arg("-L")
+            .arg(downloads);
+        command
+            .arg(sources.join(source))
+            .args(linking)
+            .args(["-lm", "-o"])
+            .arg(folder.join(name))
+            .run()?;
+    }
+    fs::copy(downloads.join("busybox"), folder.join("busybox"))?;
+    Ok(())
+}
+
+/// Copies of a good program, each with one thing wrong.
+fn write_damaged_programs(folder: &Path) -> Result<()> {
+    const MACHINE: usize = 18;
+    const ENTRY: usize = 24;
+    const HEADERS_OFFSET: usize = 32;
+    const FIRST_SEGMENT_ADDRESS: usize = 64 + 16;
+    let good = fs::read(folder.join("libc-fixed"))?;
+    let changes: [(&str, usize, &[u8]); 5] = [
+        ("bad-magic", 1, b"?"),
+        ("bad-machine", MACHINE, &62u16.to_le_bytes()),
+        ("bad-entry", ENTRY, &8u64.to_le_bytes()),
+        ("bad-headers", HEADERS_OFFSET, &u64::MAX.to_le_bytes()),
+        ("bad-segment", FIRST_SEGMENT_ADDRESS, &0xffff_ff80_0000_0000u64.to_le_bytes()),
+    ];
+    for (name, offset, bytes) in changes {
+        let mut program = good.clone();
+        program[offset..][..bytes.len()].copy_from_slice(bytes);
+        fs::write(folder.join(name), program)?;
+    }
+    Ok(fs::write(folder.join("bad-length"), &good[..good.len() / 2])?)
+}

@@ -1,0 +1,100 @@
+//! Starting and stopping: options, entry levels, the start-up script, panics, the serial port.
+
+use anyhow::{Result, ensure};
+use disk_image::Contents;
+use machine::{Config, Machine, Mode, Serial};
+use toolchain::Board;
+
+use crate::console::mentions;
+use crate::lab::Lab;
+use crate::runner::run_quietly_on_port;
+use crate::test::{OwnMachine, tests};
+
+pub const TESTS: &[OwnMachine] = tests![
+    options_are_read_as_people_type_them,
+    bad_options_are_named,
+    entry_at_el2,
+    the_start_up_script_runs_first,
+    the_machine_stops_when_told,
+    a_panic_says_where,
+    the_suite_runs_through_a_serial_port,
+];
+
+fn options_are_read_as_people_type_them(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let typed = "console=serial0,115200 \u{feff}VM.Cache=2MB   vm.cache_max=3MiB\tvm.codec=LZ4\r\n";
+    let (mut sh, log) =
+        lab.boot_with_log(&Config { options: vec![typed.into()], ..lab.config(&card) })?;
+    ensure!(log.matches("kernel:").count() == 1, "the kernel had more to say than its name");
+    sh.prints("cd /proc/sys/vm; cat cache cache_max codec", "2M\n3M\nlz4\n")
+}
+
+fn bad_options_are_named(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let options =
+        ["vm.cache=lots", "vm.colour=red", "disk.spindown=-1", "vm.limit=99999999999999999999G"];
+    let config = Config { options: options.map(String::from).into(), ..lab.config(&card) };
+    let (mut sh, log) = lab.boot_with_log(&config)?;
+    mentions(
+        &log,
+        &["\"lots\" for vm.cache", "unknown option vm.colour", "disk.spindown", "vm.limit"],
+    )?;
+    sh.prints("cd /proc/sys; cat vm/cache disk/spindown vm/limit", "auto\nadaptive\nnone\n")
+}
+
+fn entry_at_el2(lab: &mut Lab) -> Result<()> {
+    lab.only_on(Board::Virt, "the Pi always starts at EL2")?;
+    let card = lab.card()?;
+    let qemu_arguments = vec!["-machine".into(), "virtualization=on".into()];
+    let mut sh = lab.boot(&Config { qemu_arguments, ..lab.config(&card) })?;
+    sh.ok("sleep 0.01; fillmem 12")?;
+    sh.power_off()
+}
+
+fn the_start_up_script_runs_first(lab: &mut Lab) -> Result<()> {
+    let (card, mut script) = (lab.card()?, Contents::default());
+    script
+        .add_bytes("/etc/rc", "\u{feff}echo first\r\nno-such-program\r\nsh -c 'echo second'\r\n")?;
+    card.write(&script)?;
+    mentions(&lab.boot_with_log(&lab.config(&card))?.1, &["\nfirst\n", "not found", "\nsecond\n"])
+}
+
+fn the_machine_stops_when_told(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    // QEMU is told to end rather than to start again.
+    for (number, (keys, status)) in
+        [("poweroff\r", 0), ("reboot\r", 0), ("exit 3\r", 3), ("\x04", 0)].iter().enumerate()
+    {
+        let mut sh = lab.boot(&lab.config(&card))?;
+        sh.hold("soft=1024 pause")?;
+        sh.ok(&format!("echo {number} > /tmp/last"))?;
+        sh.press(keys);
+        ensure!(sh.machine()?.wait()? == *status, "after {keys:?}");
+        ensure!(card.read("/tmp/last")? == format!("{number}\n").as_bytes(), "after {keys:?}");
+    }
+    super::check_fat(lab, &card)
+}
+
+fn a_panic_says_where(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    for (how, words) in
+        [("kernel", ["panic.rs:", "sp "]), ("stack", ["stack", "sp "]), ("access", ["x30", "pc "])]
+    {
+        let config = Config { options: vec![format!("debug.panic={how}")], ..lab.config(&card) };
+        let (status, log) = lab.boot_to_end(&config)?;
+        ensure!(status != 0);
+        mentions(&log, &[&["kernel panic"], &words[..]].concat())?;
+    }
+    Ok(())
+}
+
+/// The path of `--serial`, with a pseudo-terminal for the cable.
+fn the_suite_runs_through_a_serial_port(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let machine =
+        Machine::boot(&Config { serial: Serial::Pty, ..lab.config(&card) }, Mode::Terminal)?;
+    let names = ["shell::ctrl_c", "shell::scripts", "tiers::all_three", "boot::entry_at_el2"];
+    let tally = run_quietly_on_port(&machine.pty()?, &names.map(String::from), &lab.guests)?;
+    ensure!((tally.passed, tally.failed) == (3, 0));
+    Ok(())
+}

@@ -1,0 +1,91 @@
+//! Tests that set up a QEMU of their own: other memories, bad cards, power cuts, the link.
+
+mod boot;
+mod card;
+mod chaos;
+mod damage;
+mod exhaustion;
+mod link;
+mod power_cut;
+mod sizes;
+mod swap_faults;
+mod swap_partition;
+mod timing;
+
+use std::fs::File;
+use std::hash::{DefaultHasher, Hasher};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use disk_image::Card;
+use toolchain::Tool;
+
+use crate::MIB;
+use crate::lab::Lab;
+use crate::test::OwnMachine;
+
+pub const TOPICS: &[&[OwnMachine]] = &[
+    card::TESTS,
+    chaos::TESTS,
+    timing::TESTS,
+    exhaustion::TESTS,
+    swap_faults::TESTS,
+    power_cut::TESTS,
+    sizes::TESTS,
+    swap_partition::TESTS,
+    damage::TESTS,
+    link::TESTS,
+    boot::TESTS,
+];
+
+const FSCK: Tool =
+    Tool { program: "fsck.vfat", apt: "dosfstools", dnf: "dosfstools", brew: "dosfstools" };
+
+/// Where the log starts in the swap partition.
+const LOG_OFFSET_BYTES: u64 = MIB;
+
+fn swap_of(card: &Card) -> Result<Range<u64>> {
+    card.swap().context("the card has no swap partition")
+}
+
+/// Hands `visit` each piece of `range` that is not all zeros, with its offset in the range.
+fn for_each_piece(
+    card: &Card,
+    range: Range<u64>,
+    mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
+) -> Result<()> {
+    const PIECE_BYTES: usize = 256 * 1024;
+    let (mut piece, zeros) = (vec![0; PIECE_BYTES], vec![0; PIECE_BYTES]);
+    for offset in range.clone().step_by(PIECE_BYTES) {
+        let piece = &mut piece[..PIECE_BYTES.min((range.end - offset) as usize)];
+        card.read_at(offset, piece)?;
+        if *piece != zeros[..piece.len()] {
+            visit(offset - range.start, piece)?;
+        }
+    }
+    Ok(())
+}
+
+/// A digest of every byte in `range` of the card.
+fn digest(card: &Card, range: Range<u64>) -> Result<u64> {
+    let mut hasher = DefaultHasher::new();
+    for_each_piece(card, range, |offset, piece| {
+        hasher.write_u64(offset);
+        hasher.write(piece);
+        Ok(())
+    })?;
+    Ok(hasher.finish())
+}
+
+/// Fails unless `fsck.vfat` finds nothing to repair.
+pub fn check_fat(lab: &Lab, card: &Card) -> Result<()> {
+    let path = lab.scratch.path().join("fat.img");
+    let copy = File::create(&path)?;
+    copy.set_len(card.fat().end - card.fat().start)?;
+    for_each_piece(card, card.fat(), |offset, piece| Ok(copy.write_all_at(piece, offset)?))?;
+    let output = Command::new(FSCK.require()?).arg("-n").arg(&path).output()?;
+    ensure!(output.status.success(), "fsck.vfat says: {}", String::from_utf8_lossy(&output.stdout));
+    Ok(())
+}

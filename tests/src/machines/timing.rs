@@ -1,0 +1,39 @@
+//! Promises about time, on a machine whose clock counts instructions.
+
+use anyhow::{Result, ensure};
+use machine::Config;
+
+use crate::MIB;
+use crate::console::{marks, numbers, rise};
+use crate::lab::Lab;
+use crate::test::{OwnMachine, tests};
+
+pub const TESTS: &[OwnMachine] =
+    tests![a_locked_task_is_not_held_up, a_sleeping_hard_disk_takes_time_to_wake];
+
+const MILLISECOND_NS: u64 = 1_000_000;
+
+fn a_locked_task_is_not_held_up(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let config = Config { count_instructions: true, memory_bytes: 32 * MIB, ..lab.config(&card) };
+    let output = lab.run(&config, &["/suite/latency", "/bin/fillmem", "64"], b"")?;
+    let measured = numbers(&String::from_utf8(output.stdout)?);
+    ensure!(output.status == 0 && measured["wakes"] > 10);
+    ensure!(measured["worst_ns"] <= 50 * MILLISECOND_NS);
+    Ok(())
+}
+
+fn a_sleeping_hard_disk_takes_time_to_wake(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let options = vec!["disk.profile=hdd".into(), "disk.spindown=0.3".into()];
+    // The clock jumps over idle time, so the waits cost the host nothing.
+    let qemu_arguments = vec!["-icount".into(), "shift=0,sleep=off".into()];
+    let steps =
+        ["/suite/pages", "pin", "noise=10240", "mark", "sleep=20000", "mark", "check", "mark"];
+    let output = lab.run(&Config { options, qemu_arguments, ..lab.config(&card) }, &steps, b"")?;
+    let [_, asleep, awake] = marks(&String::from_utf8(output.stdout)?)?;
+    let risen = rise(&asleep, &awake);
+    ensure!(asleep["disk_asleep"] == 1);
+    ensure!(risen["now_ns"] > 1000 * MILLISECOND_NS && risen["energy_disk_spinup_uj"] > 0);
+    Ok(())
+}

@@ -1,0 +1,145 @@
+//! What the pager decides by itself, and how options and advice steer it.
+
+use anyhow::{Result, ensure};
+
+use crate::console::{Console, marks, mentions, rise};
+use crate::test::{Typed, tests};
+use crate::{MIB, PAGE};
+
+pub const TESTS: &[Typed] = tests![
+    the_cache_grows_to_save_the_disk,
+    the_cache_obeys_its_limits_live,
+    an_old_working_set_leaves_ram,
+    sequential_faults_are_prefetched,
+    advice_moves_pages,
+    locked_pages_stay,
+    a_memory_limit_gives_enomem,
+    a_large_read_spares_the_heap,
+    file_write_policies_keep_the_data,
+    an_idle_disk_sleeps_and_wakes_for_a_reason,
+    a_write_budget_yields_only_to_save_a_task,
+];
+
+fn the_cache_grows_to_save_the_disk(sh: &mut Console) -> Result<()> {
+    let [settled, after] = sh.pages("soft=10240 scatter=4 mark scatter=2 mark")?;
+    let risen = rise(&settled, &after);
+    ensure!(risen["faults_disk"] * 20 < risen["faults_ring"]);
+    Ok(())
+}
+
+fn the_cache_obeys_its_limits_live(sh: &mut Console) -> Result<()> {
+    sh.set("vm.cache=3M")?;
+    let holder = sh.hold("soft=16384 pause check")?;
+    ensure!(sh.counters()?["frames_ring"] * PAGE > 2 * MIB);
+    sh.set("vm.cache=auto")?;
+    sh.set("vm.cache_max=1M")?;
+    let [after] = sh.pages("soft=8192 mark")?;
+    ensure!(after["frames_ring"] * PAGE <= MIB);
+    sh.set("vm.cache_max=none")?;
+    sh.set("vm.cache_min=2M")?;
+    ensure!(sh.counters()?["ring_limit_bytes"] >= 2 * MIB);
+    ensure!(sh.resume(holder)?.status == 0);
+    Ok(())
+}
+
+fn an_old_working_set_leaves_ram(sh: &mut Console) -> Result<()> {
+    let [settled, after] =
+        sh.pages("soft=12288 check=3 soft=12288 check=6 mark check=2 mark use=0 check")?;
+    ensure!(after["VmSwap"] > 6 * 1024);
+    ensure!(rise(&settled, &after)["swap_read_bytes"] < MIB / 4);
+    Ok(())
+}
+
+fn sequential_faults_are_prefetched(sh: &mut Console) -> Result<()> {
+    const PAGES: u64 = 3072;
+    let [start, forwards, backwards, scattered] =
+        sh.pages("noise=12288 out mark check out mark back out mark scatter mark")?;
+    for risen in [rise(&start, &forwards), rise(&forwards, &backwards)] {
+        ensure!(risen["swap_reads"] < PAGES / 4);
+        ensure!(risen["prefetch_hits"] > PAGES / 2);
+    }
+    let risen = rise(&backwards, &scattered);
+    ensure!(risen["swap_read_bytes"] / risen["swap_reads"] < 3 * PAGE);
+    Ok(())
+}
+
+fn advice_moves_pages(sh: &mut Console) -> Result<()> {
+    let [filled, out, used] = sh.pages("soft=2048 mark out mark cold need check mark")?;
+    ensure!(out["VmRSS"] + 1900 < filled["VmRSS"]);
+    ensure!(used["VmRSS"] >= 2048);
+    Ok(())
+}
+
+fn locked_pages_stay(sh: &mut Console) -> Result<()> {
+    let [before, after] = sh.pages("soft=1024 lock noise=12288 check use=0 mark check mark")?;
+    ensure!(after["VmLck"] == 1024);
+    let risen = rise(&before, &after);
+    ensure!(risen["faults_ring"] + risen["faults_disk"] + risen["prefetch_hits"] < 32);
+    sh.prints("/suite/hostile all_locks", "")
+}
+
+fn a_memory_limit_gives_enomem(sh: &mut Console) -> Result<()> {
+    sh.set("vm.limit=4M")?;
+    sh.ok("fillmem 3")?;
+    mentions(&sh.ends(1, "fillmem 5")?.text, &["out of memory"])
+}
+
+fn a_large_read_spares_the_heap(sh: &mut Console) -> Result<()> {
+    sh.ok("/suite/writer text > big.txt")?;
+    let holder = sh.hold("noise=2048 check=2 pause mark")?;
+    sh.ok("cat big.txt > /dev/null")?;
+    let [after] = marks(&sh.resume(holder)?.text)?;
+    ensure!(after["VmRSS"] > 1536);
+    Ok(())
+}
+
+fn file_write_policies_keep_the_data(sh: &mut Console) -> Result<()> {
+    for policy in ["allocate", "update", "invalidate"] {
+        sh.set(&format!("vm.file_writes={policy}"))?;
+        sh.matches_linux("/suite/files contents")?;
+        sh.ok("/suite/churn 3 1 1000")?;
+    }
+    Ok(())
+}
+
+fn an_idle_disk_sleeps_and_wakes_for_a_reason(sh: &mut Console) -> Result<()> {
+    const TRIES: usize = 100;
+    sh.set("disk.spindown=0.2")?;
+    let holder = sh.hold("noise=10240 pause check")?;
+    let mut asleep = sh.counters()?;
+    for _ in 0..TRIES {
+        sh.ok("sleep 0.3")?;
+        let earlier = std::mem::replace(&mut asleep, sh.counters()?);
+        if earlier["disk_asleep"] == 1
+            && earlier["disk_sleeps"] == asleep["disk_sleeps"]
+            && asleep["disk_asleep"] == 1
+        {
+            break;
+        }
+    }
+    sh.ok("sleep 0.5")?;
+    let later = sh.counters()?;
+    let risen = rise(&asleep, &later);
+    ensure!(later["disk_asleep"] == 1 && later["pages_disk"] > 0);
+    ensure!(
+        risen["swap_reads"] + risen["swap_writes"] + risen["file_reads"] + risen["file_writes"]
+            == 0
+    );
+    ensure!(risen["energy_disk_asleep_uj"] > 0 && risen["energy_disk_idle_uj"] == 0);
+
+    ensure!(sh.resume(holder)?.status == 0);
+    let risen = rise(&later, &sh.counters()?);
+    let reasons = ["swap_read", "swap_write", "file_read", "file_write"];
+    ensure!(reasons.iter().map(|reason| risen[&format!("disk_wakes_{reason}")]).sum::<u64>() > 0);
+    ensure!(risen["energy_disk_active_uj"] > 0);
+    Ok(())
+}
+
+fn a_write_budget_yields_only_to_save_a_task(sh: &mut Console) -> Result<()> {
+    sh.set("disk.write_budget=4K")?;
+    let [before, compressible, noise] =
+        sh.pages("mark soft=12288 check mark noise=8192 check mark")?;
+    ensure!(rise(&before, &compressible)["swap_write_bytes"] <= MIB / 4);
+    ensure!(rise(&compressible, &noise)["swap_write_bytes"] > 4 * MIB);
+    Ok(())
+}

@@ -1,0 +1,94 @@
+//! Programs that users bring: the system calls, judged against Linux wherever it can be asked.
+
+use anyhow::{Result, ensure};
+
+use crate::console::{Console, mentions};
+use crate::test::{Typed, tests};
+
+pub const TESTS: &[Typed] = tests![
+    fixed_and_position_independent,
+    mapping_and_protection,
+    calls_work_on_stored_buffers,
+    bad_pointers_get_efault,
+    stored_code_runs,
+    files_and_folders,
+    mapped_files_and_devices,
+    fork_and_pipes,
+    signals,
+    floating_point_survives_preemption,
+    exec_and_vfork,
+    an_unknown_call_is_logged_once,
+    what_cannot_run_says_why,
+];
+
+fn cases_match_linux(sh: &mut Console, program: &str, cases: &[&str]) -> Result<()> {
+    cases.iter().try_for_each(|case| sh.matches_linux(&format!("/suite/{program} {case}")))
+}
+
+fn fixed_and_position_independent(sh: &mut Console) -> Result<()> {
+    sh.matches_linux("/suite/libc-fixed one 'two words' ''")?;
+    sh.matches_linux("/suite/libc-pie")
+}
+
+fn mapping_and_protection(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "memory", &["mapping", "growing"])
+}
+
+fn calls_work_on_stored_buffers(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "memory", &["stored_buffers"])
+}
+
+fn bad_pointers_get_efault(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "memory", &["bad_pointers"])
+}
+
+fn stored_code_runs(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "memory", &["stored_code"])
+}
+
+fn files_and_folders(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "files", &["contents", "many"])?;
+    cases_match_linux(sh, "files", &["names"])
+}
+
+fn mapped_files_and_devices(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "files", &["mapped", "devices"])
+}
+
+fn fork_and_pipes(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "tasks", &["forking", "piping"])
+}
+
+fn signals(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "tasks", &["signalling"])
+}
+
+fn floating_point_survives_preemption(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "tasks", &["floating"])
+}
+
+fn exec_and_vfork(sh: &mut Console) -> Result<()> {
+    sh.prints("/suite/tasks replacing", "")
+}
+
+fn an_unknown_call_is_logged_once(sh: &mut Console) -> Result<()> {
+    // A real board may have logged it in an earlier run.
+    ensure!(sh.ends(0, "/suite/tasks unknown_call")?.log.lines().count() <= 1);
+    ensure!(sh.ends(0, "/suite/tasks unknown_call")?.log.is_empty());
+    Ok(())
+}
+
+fn what_cannot_run_says_why(sh: &mut Console) -> Result<()> {
+    for (name, cause) in [
+        ("bad-magic", "not an ELF"),
+        ("bad-machine", "x86-64"),
+        ("libc-dynamic", "dynamically linked"),
+        ("bad-length", "cut short"),
+        ("bad-entry", "entry point"),
+        ("bad-headers", "program headers"),
+        ("bad-segment", "outside the address space"),
+    ] {
+        mentions(&sh.ends(126, &format!("/suite/{name}"))?.log, &[name, cause])?;
+    }
+    Ok(())
+}
