@@ -10,10 +10,14 @@ pub(crate) enum Kind {
     Word,
     Lz4,
     Deflate,
-    /// The dictionary codec, with the first of its two tables.
-    DictionaryA,
-    /// The dictionary codec, with the second of its two tables.
-    DictionaryB,
+    Dictionary(Generation),
+}
+
+/// One of the dictionary codec's two tables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Generation {
+    A,
+    B,
 }
 
 impl Method {
@@ -25,7 +29,13 @@ impl Method {
 
     /// The method as a number below 8.
     pub const fn bits(self) -> u8 {
-        self.0 as u8
+        match self.0 {
+            Kind::Raw => 0,
+            Kind::Word => 1,
+            Kind::Lz4 => 2,
+            Kind::Deflate => 3,
+            Kind::Dictionary(generation) => 4 + generation as u8,
+        }
     }
 
     /// The inverse of [`bits`](Self::bits).
@@ -35,8 +45,8 @@ impl Method {
             1 => Kind::Word,
             2 => Kind::Lz4,
             3 => Kind::Deflate,
-            4 => Kind::DictionaryA,
-            5 => Kind::DictionaryB,
+            4 => Kind::Dictionary(Generation::A),
+            5 => Kind::Dictionary(Generation::B),
             _ => return None,
         }))
     }
@@ -49,8 +59,8 @@ impl Method {
     /// The place of [`name`](Self::name) in [`NAMES`](Self::NAMES).
     pub const fn name_index(self) -> usize {
         match self.0 {
-            Kind::DictionaryB => Kind::DictionaryA as usize,
-            kind => kind as usize,
+            Kind::Dictionary(_) => 4,
+            _ => self.bits() as usize,
         }
     }
 }

@@ -1,0 +1,141 @@
+//! Picks the codec for a page.
+//!
+//! The page goes to the codec that last won on such content nearby. If that one fails, and now and
+//! then if it does not do very well, the others have a *contest*, which the lowest cost wins:
+//! instructions, plus bytes at a price that [`Effort`] sets. Where nothing has won for a while,
+//! pages that show no structure are refused untried, but for an occasional probe.
+
+use crate::codecs::{Codecs, Record};
+use crate::history::{Codec, History};
+use crate::sample::{Content, is_flat};
+use crate::{Buffer, Choice, MAX_PACKED_BYTES, PAGE_BYTES, Page};
+
+/// A record this short is kept without a contest.
+const VERY_GOOD_BYTES: usize = PAGE_BYTES / 7;
+
+/// How much a smaller result is worth.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// There is room in RAM, so instructions matter most.
+    Fast,
+    /// RAM is short and the disk is next, so a smaller result is worth more instructions.
+    Tight,
+}
+
+impl Effort {
+    /// The bytes that are worth as much as compressing and decompressing a page with `codec`.
+    fn handicap_bytes(self, codec: Codec) -> usize {
+        let instructions = match codec {
+            Codec::Word => 16_000,
+            Codec::Dictionary => 48_000,
+            Codec::Lz4 => 56_000,
+            Codec::Deflate => 320_000,
+        };
+        // A page's worth of bytes that goes to a card and comes back costs about a million.
+        let instructions_per_byte = match self {
+            Self::Fast => 64,
+            Self::Tight => 256,
+        };
+        instructions / instructions_per_byte
+    }
+}
+
+impl Codecs {
+    pub(crate) fn choose(
+        &mut self,
+        page: &Page,
+        choice: Choice,
+        effort: Effort,
+        history: &mut History,
+        out: &mut Buffer,
+    ) -> Option<Record> {
+        let content = Content::of(page);
+        if history.is_hopeless() && content == Content::Other && history.wait() {
+            return None;
+        }
+        if choice == Choice::Dictionary || (choice == Choice::Auto && content == Content::Text) {
+            self.study(page, out);
+        }
+        let mut only = |codec| self.encode(codec, page, &mut history.hint, MAX_PACKED_BYTES, out);
+        let record = match choice {
+            Choice::Word => only(Codec::Word),
+            Choice::Lz4 => only(Codec::Lz4),
+            Choice::Deflate => only(Codec::Deflate),
+            Choice::Dictionary => only(Codec::Dictionary),
+            Choice::Auto => self.cascade(page, content, effort, history, out),
+        };
+        match record {
+            Some(_) => history.accept(),
+            None => history.refuse(),
+        }
+        record
+    }
+
+    fn cascade(
+        &mut self,
+        page: &Page,
+        content: Content,
+        effort: Effort,
+        history: &mut History,
+        out: &mut Buffer,
+    ) -> Option<Record> {
+        let first = match (history.favourite(content), effort) {
+            (Codec::Deflate, Effort::Fast) => Codec::usual_for(content),
+            (favourite, _) => favourite,
+        };
+        let record = self.encode(first, page, &mut history.hint, MAX_PACKED_BYTES, out);
+        let settled = match record {
+            Some(record) => {
+                (record.len <= VERY_GOOD_BYTES && first != Codec::Deflate) || history.wait()
+            }
+            None => history.is_hopeless() && content != Content::Other && history.wait(),
+        };
+        if settled {
+            return record;
+        }
+
+        let mut best = record.map(|record| (first, record));
+        for codec in Codec::ALL.into_iter().filter(|&codec| codec != first) {
+            // To win, a codec must beat the leader, and the page stored as it is.
+            let cost = best
+                .map_or(PAGE_BYTES + effort.handicap_bytes(Codec::Word), |(leader, record)| {
+                    record.len + effort.handicap_bytes(leader)
+                });
+            let limit = cost.saturating_sub(effort.handicap_bytes(codec) + 1).min(MAX_PACKED_BYTES);
+            let stands_a_chance = limit >= best.map_or(1, |(_, record)| record.len / 3)
+                && match codec {
+                    Codec::Dictionary => content == Content::Text,
+                    Codec::Deflate => best.is_some() || !is_flat(page),
+                    Codec::Word | Codec::Lz4 => true,
+                };
+            if stands_a_chance
+                && let Some(record) = self.challenge(codec, page, &mut history.hint, limit, out)
+            {
+                best = Some((codec, record));
+            }
+        }
+        let (winner, record) = best?;
+        history.crown(content, winner);
+        Some(record)
+    }
+
+    /// The shortest record that any codec makes within `limit`.
+    pub(crate) fn densest(
+        &mut self,
+        page: &Page,
+        mut limit: usize,
+        out: &mut Buffer,
+    ) -> Option<Record> {
+        let is_text = Content::of(page) == Content::Text;
+        let mut best = None;
+        for codec in [Codec::Word, Codec::Dictionary, Codec::Deflate] {
+            if (codec != Codec::Dictionary || is_text)
+                && let Some(record) =
+                    self.challenge(codec, page, &mut Default::default(), limit, out)
+            {
+                (best, limit) = (Some(record), record.len - 1);
+            }
+        }
+        best
+    }
+}
