@@ -10,7 +10,7 @@ static int print_row(void *unused, int count, char **values, char **names) {
 }
 
 /* SQLite can load extensions, which a static program cannot. */
-void *dlopen(const char *path, int flags) { return (void)path, (void)flags, NULL; }
+void *__wrap_dlopen(const char *path, int flags) { return (void)path, (void)flags, NULL; }
 
 int main(int count, char **words) {
     sqlite3 *database;

@@ -23,7 +23,7 @@ const COMPILER: Tool = Tool {
 const PROGRAMS: [(&str, &str, &[&str]); 14] = [
     ("chaos", "chaos.c", &["-static"]),
     ("churn", "churn.c", &["-static"]),
-    ("database", "database.c", &["-static", "-lsqlite3"]),
+    ("database", "database.c", &["-static", "-lsqlite3", "-Wl,--wrap=dlopen"]),
     ("files", "files.c", &["-static"]),
     ("fresh", "fresh.c", &["-static", "-Wl,--entry=inspect"]),
     ("hostile", "hostile.c", &["-static"]),
