@@ -8,59 +8,67 @@ pub const USER_END: u64 = 1 << 39;
 const PAGE: u64 = PAGE_BYTES as u64;
 
 /// A page of RAM, counted from the start of RAM.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Frame(u32);
 
 impl Frame {
     /// The frame that starts `index` pages into RAM.
+    #[inline]
     pub const fn new(index: u32) -> Self {
         Self(index)
     }
 
     /// How many pages into RAM the frame starts.
+    #[inline]
     pub const fn index(self) -> u32 {
         self.0
     }
 }
 
 /// An address that a program gave. It may point anywhere.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UserAddr(u64);
 
 impl UserAddr {
     /// Wraps a program's pointer.
+    #[inline]
     pub const fn new(address: u64) -> Self {
         Self(address)
     }
 
     /// The address as a number.
+    #[inline]
     pub const fn get(self) -> u64 {
         self.0
     }
 
     /// The page that holds the address, if it is below [`USER_END`].
+    #[inline]
     pub const fn page(self) -> Option<VirtPage> {
         if self.0 < USER_END { Some(VirtPage((self.0 / PAGE) as u32)) } else { None }
     }
 
     /// How many bytes into its page the address is.
+    #[inline]
     pub const fn offset(self) -> usize {
         (self.0 % PAGE) as usize
     }
 }
 
 /// A page of an address space. It is below [`USER_END`] by construction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct VirtPage(u32);
 
 impl VirtPage {
     pub(crate) const COUNT: u32 = (USER_END / PAGE) as u32;
 
+    #[inline]
     pub(crate) const fn new(number: u32) -> Option<Self> {
         if number < Self::COUNT { Some(Self(number)) } else { None }
     }
 
     /// The page named by the low bits of `bits`.
+    #[inline]
     pub(crate) const fn truncating(bits: u64) -> Self {
         Self(bits as u32 % Self::COUNT)
     }
@@ -71,11 +79,13 @@ impl VirtPage {
     }
 
     /// The page's first byte.
+    #[inline]
     pub const fn address(self) -> UserAddr {
         UserAddr(self.0 as u64 * PAGE)
     }
 
     /// The address divided by the page size.
+    #[inline]
     pub const fn number(self) -> u32 {
         self.0
     }
@@ -97,12 +107,14 @@ impl Span {
         Some(Self { start: address.page()?.0, end: last.page()?.0 + 1 })
     }
 
+    #[inline]
     pub(crate) fn new(start: u32, pages: u32) -> Option<Self> {
         let end = start.checked_add(pages)?;
         (pages > 0 && end <= VirtPage::COUNT).then_some(Self { start, end })
     }
 
     /// The first page.
+    #[inline]
     pub const fn start(self) -> VirtPage {
         VirtPage(self.start)
     }
@@ -113,6 +125,7 @@ impl Span {
     }
 
     /// The length in pages.
+    #[inline]
     pub const fn pages(self) -> u32 {
         self.end - self.start
     }
@@ -128,19 +141,21 @@ impl Span {
     }
 
     /// The pages that both spans hold.
+    #[inline]
     pub fn overlap(self, other: Self) -> Option<Self> {
         let (start, end) = (self.start.max(other.start), self.end.min(other.end));
         (start < end).then_some(Self { start, end })
     }
 
     /// What is left of the span from page number `first` on.
+    #[inline]
     pub(crate) fn from(self, first: u32) -> Option<Self> {
         self.overlap(Self { start: first, end: self.end })
     }
 }
 
 /// An address space.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SpaceId(pub(crate) u8);
 
 impl SpaceId {
@@ -148,11 +163,12 @@ impl SpaceId {
     pub(crate) const BLOCKS: Self = Self(0);
 
     /// The tag of the space's TLB entries. It is never 0.
+    #[inline]
     pub const fn asid(self) -> u16 {
         self.0 as u16
     }
 }
 
 /// The kernel's name for a mapped file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FileId(pub u32);

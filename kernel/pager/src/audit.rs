@@ -103,7 +103,12 @@ impl<M: Machine> Pager<M> {
                 && self.codecs.decompress(header.method, payload, &mut words).is_ok()
         });
         assert!(intact || tally.incomplete, "a stored table is damaged");
-        for location in words.0.map(Location::from_word).into_iter().filter(|_| intact) {
+        for location in words
+            .0
+            .iter()
+            .filter(|&&word| intact && word != 0)
+            .map(|&word| Location::from_word(word))
+        {
             assert!(!Tier::of(location).is_in_ram(), "a stored table points into the ring");
             tally.tiers[Tier::of(location) as usize] += 1;
             self.audit_location(location, tally);

@@ -95,7 +95,13 @@ impl<M: Machine> Pager<M> {
         match self.bring_in(owner, &region, Access::Read) {
             Err(stop @ (Stop::Disk | Stop::Busy)) => Err(stop),
             // It is only advice: what cannot be had now is left to a fault.
-            _ => Ok(true),
+            Err(_) => Ok(true),
+            Ok(frame) => {
+                if !region.locked {
+                    self.resident.reshelve(&mut self.frames, &self.clock, frame, Shelf::Active);
+                }
+                Ok(true)
+            }
         }
     }
 

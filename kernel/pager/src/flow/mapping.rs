@@ -112,10 +112,7 @@ impl<M: Machine> Pager<M> {
             }
             // A page that was read-only may have a copy. The write fault decides.
             let write = protection.write && old.writable();
-            pager.set_descriptor(
-                entry,
-                old.allowing(Protection { read: protection.any(), write, ..protection }),
-            );
+            pager.set_descriptor(entry, old.allowing(protection).with_writable(write));
         });
         Ok(())
     }

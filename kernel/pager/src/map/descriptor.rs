@@ -30,6 +30,7 @@ const KERNEL_NEVER_EXECUTES: u64 = 1 << 53;
 const USER_NEVER_EXECUTES: u64 = 1 << 54;
 
 /// A page's index in the root, the middle and the leaf table.
+#[inline]
 pub fn indices(page: VirtPage) -> [usize; 3] {
     let number = page.number();
     [number / MIDDLE_PAGES, number / LEAF_PAGES, number].map(|index| index as usize % ENTRIES)
@@ -43,47 +44,57 @@ impl Descriptor {
     pub const EMPTY: Self = Self(0);
 
     /// Points at the next table down.
+    #[inline]
     pub fn table(ram_base: u64, frame: Frame) -> Self {
         Self((ram_base + u64::from(frame.index()) * PAGE_BYTES as u64) | TABLE_OR_PAGE | VALID)
     }
 
     /// Maps a page of ordinary memory (attribute 0), marked as accessed.
+    #[inline]
     pub fn page(ram_base: u64, frame: Frame, protection: Protection) -> Self {
         let fixed = INNER_SHAREABLE | ACCESSED | NOT_GLOBAL | KERNEL_NEVER_EXECUTES;
         Self(Self::table(ram_base, frame).0 | fixed).allowing(protection)
     }
 
+    #[inline]
     pub fn frame(self, ram_base: u64) -> Option<Frame> {
         let index = || ((self.0 & ADDRESS) - ram_base) / PAGE_BYTES as u64;
         (self.0 & VALID != 0).then(|| Frame::new(index() as u32))
     }
 
+    #[inline]
     pub fn allowing(self, protection: Protection) -> Self {
         self.with(USER, protection.any())
             .with(READ_ONLY, !protection.write)
             .with(USER_NEVER_EXECUTES, !protection.execute)
     }
 
+    #[inline]
     pub fn accessed(self) -> bool {
         self.0 & ACCESSED != 0
     }
 
+    #[inline]
     pub fn with_accessed(self, accessed: bool) -> Self {
         self.with(ACCESSED, accessed)
     }
 
+    #[inline]
     pub fn writable(self) -> bool {
         self.0 & READ_ONLY == 0
     }
 
+    #[inline]
     pub fn with_writable(self, writable: bool) -> Self {
         self.with(READ_ONLY, !writable)
     }
 
+    #[inline]
     pub fn executable(self) -> bool {
         self.0 & USER_NEVER_EXECUTES == 0
     }
 
+    #[inline]
     fn with(self, bit: u64, set: bool) -> Self {
         Self(if set { self.0 | bit } else { self.0 & !bit })
     }

@@ -39,6 +39,7 @@ impl Tier {
     pub const COUNT: usize = 6;
 
     /// The tier of a page that is not resident.
+    #[inline]
     pub fn of(location: Location) -> Self {
         match location {
             Location::Nowhere => Self::Untouched,
@@ -49,6 +50,7 @@ impl Tier {
         }
     }
 
+    #[inline]
     pub fn is_in_ram(self) -> bool {
         matches!(self, Self::Resident | Self::Ring)
     }
@@ -88,13 +90,14 @@ impl<M: Machine> Pager<M> {
     }
 
     /// Makes `frame` the resident page of `entry`. It is writable at once only if it has no copy.
-    pub(crate) fn map_frame(&mut self, entry: Entry, frame: Frame, mut allowed: Protection) {
+    pub(crate) fn map_frame(&mut self, entry: Entry, frame: Frame, allowed: Protection) {
         let location = self.location(entry);
-        allowed.write &= location == Location::Nowhere && !self.frames.page(frame).matches_file;
+        let has_copy = location != Location::Nowhere || self.frames.page(frame).matches_file;
         if allowed.execute {
             self.machine.sync_code(frame);
         }
-        self.set_descriptor(entry, Descriptor::page(self.sizes.ram_base, frame, allowed));
+        let descriptor = Descriptor::page(self.sizes.ram_base, frame, allowed);
+        self.set_descriptor(entry, descriptor.with_writable(allowed.write && !has_copy));
         self.move_tier(entry, Tier::of(location), Tier::Resident);
     }
 

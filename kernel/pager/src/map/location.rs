@@ -67,10 +67,12 @@ pub enum Standing {
 }
 
 impl Standing {
+    #[inline]
     pub fn is_dirty(self) -> bool {
         matches!(self, Self::Dirty | Self::Writing)
     }
 
+    #[inline]
     pub fn is_on_disk(self) -> bool {
         matches!(self, Self::Clean | Self::Fetched)
     }
@@ -145,6 +147,7 @@ impl Location {
 
 impl Stored {
     /// The same record in another place.
+    #[inline]
     pub fn at(self, place: Place) -> Location {
         Location::Stored(Self { place, ..self })
     }

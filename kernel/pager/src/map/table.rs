@@ -79,13 +79,19 @@ impl<M: Machine> Pager<M> {
         let root = self.spaces.get(space)?.root;
         let mut rest = span;
         loop {
-            let has_middle = self.child(root, descriptor::indices(rest.start())[0]).is_some();
-            let reach = if has_middle { LEAF_PAGES } else { MIDDLE_PAGES };
-            let end = (rest.start / reach + 1) * reach;
-            match self.walk(space, rest.start()) {
-                Leaf::Absent => rest = rest.from(end)?,
-                leaf => return Some((leaf, Span { start: rest.start, end: end.min(rest.end) })),
+            let [top, index, _] = descriptor::indices(rest.start());
+            // Skip what is empty in the lowest table that the walk reaches.
+            let (table, index, reach) = match self.child(root, top) {
+                Some(middle) => (middle, index, LEAF_PAGES),
+                None => (root, top, MIDDLE_PAGES),
+            };
+            let empty = leading_zeros(&self.machine.page(table).0[index..]) as u32;
+            let end = (rest.start / reach + empty.max(1)) * reach;
+            if empty == 0 {
+                let part = Span { start: rest.start, end: end.min(rest.end) };
+                return Some((self.walk(space, rest.start()), part));
             }
+            rest = rest.from(end)?;
         }
     }
 
@@ -118,11 +124,15 @@ impl<M: Machine> Pager<M> {
 
     /// The first of `indices` whose entry is not empty, in the leaf of `entry`.
     fn next_touched(&self, entry: Entry, indices: Range<usize>) -> Option<usize> {
-        let [descriptors, words] =
-            [entry.table, entry.words].map(|frame| &self.machine.page(frame).0[indices.clone()]);
-        let found =
-            descriptors.iter().zip(words).position(|(descriptor, word)| descriptor | word != 0);
-        found.map(|offset| indices.start + offset)
+        let empty =
+            |frame, indices: Range<usize>| leading_zeros(&self.machine.page(frame).0[indices]);
+        // Looking a little way at a time keeps a leaf with only one kind of entry from being slow.
+        indices.clone().step_by(64).find_map(|start| {
+            let some = start..indices.end.min(start + 64);
+            let index =
+                start + empty(entry.table, some.clone()).min(empty(entry.words, some.clone()));
+            some.contains(&index).then_some(index)
+        })
     }
 
     /// Adds an empty, idle leaf for `page`, where the middle table has none. It takes up to three
@@ -158,7 +168,7 @@ impl<M: Machine> Pager<M> {
     /// Sets where a leaf that is not resident is, and frees a middle table that this empties.
     pub(crate) fn set_table_location(&mut self, entry: Entry, location: Location) {
         self.set_location(entry, location);
-        if self.machine.page(entry.table).0 == [Descriptor::EMPTY.0; ENTRIES] {
+        if leading_zeros(&self.machine.page(entry.table).0) == ENTRIES {
             let [top, ..] = descriptor::indices(entry.owner.page());
             self.unlink(entry.owner, self.spaces[entry.owner.space()].root, top, entry.table);
         }
@@ -191,4 +201,14 @@ impl<M: Machine> Pager<M> {
         self.spaces[space].table_frames -= 1;
         self.frames.free(frame);
     }
+}
+
+/// How many of `words` are zero before the first that is not.
+fn leading_zeros(words: &[u64]) -> usize {
+    let (eights, _) = words.as_chunks::<8>();
+    let skipped = 8 * eights
+        .iter()
+        .take_while(|eight| eight.iter().fold(0, |all, word| all | word) == 0)
+        .count();
+    skipped + words[skipped..].iter().take_while(|&&word| word == 0).count()
 }

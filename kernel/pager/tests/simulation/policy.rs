@@ -1,0 +1,237 @@
+//! That the pager makes good decisions with no tuning: sizing, replacement, prefetch, the file cache.
+
+use concertina_pager::{Advice, CacheSize, PAGE_BYTES, Progress, Settings, Stats};
+use fastrand::Rng;
+
+use crate::data;
+use crate::system::{System, span};
+
+const FRAMES: u32 = 2048;
+
+fn system(settings: Settings) -> System {
+    System::new(FRAMES, 16 * FRAMES, settings)
+}
+
+fn refaults(stats: &Stats) -> u64 {
+    stats.faults_ring + stats.faults_disk
+}
+
+fn random(pages: std::ops::Range<u32>, count: usize) -> impl Iterator<Item = u32> {
+    let mut rng = Rng::with_seed(count as u64);
+    std::iter::repeat_with(move || rng.u32(pages.clone())).take(count)
+}
+
+#[test]
+fn the_ring_grows_when_that_saves_the_disk() {
+    let mut system = system(Settings::default());
+    let space = system.program(5000);
+    system.fill(space, 0..5000, 1000);
+    system.fill(space, random(0..5000, 20_000), 1000);
+    let stats = system.pager.stats();
+    assert!(stats.faults_ring > 10_000 && stats.faults_disk < 100, "{stats:?}");
+    system.shut_down(false);
+}
+
+#[test]
+fn the_ring_stays_small_for_data_that_does_not_shrink() {
+    let mut system = system(Settings::default());
+    let space = system.program(3000);
+    system.fill(space, (0..3000).chain(random(0..3000, 3000)), PAGE_BYTES);
+    assert!(system.pager.stats().ring_peak_bytes < 512 << 10);
+}
+
+#[test]
+fn the_ring_gives_way_to_a_working_set_that_needs_the_frames_but_not_below_its_minimum() {
+    for (cache_min, ring_frames) in [(0, 0..550), (4 << 20, 1000..1100)] {
+        let mut system = system(Settings { cache_min, ..Settings::default() });
+        let space = system.program(6000);
+        system.fill(space, 0..6000, 1500);
+        assert!(system.pager.stats().frames_ring > 1800);
+        system.fill(space, random(0..1500, 60_000), 1500);
+        let late =
+            system.rise(refaults, |system| system.check(space, random(0..1500, 10_000), 1500));
+        let stats = system.pager.stats();
+        assert!(ring_frames.contains(&stats.frames_ring), "{stats:?}");
+        assert!(cache_min > 0 || late < 200, "{late}");
+    }
+}
+
+#[test]
+fn an_old_working_set_leaves_ram_and_disk_reads_die_away() {
+    let mut system = system(Settings::default());
+    let [old, new] = [(); 2].map(|()| system.program(2560));
+    for space in [new, old] {
+        (0..4).for_each(|_| system.fill(space, 0..2560, 2000));
+    }
+    let reads = [(); 8]
+        .map(|()| system.rise(|stats| stats.swap_reads, |system| system.fill(new, 0..2560, 2000)));
+    assert!(reads[0] > 10 && reads[4..] == [0; 4], "{reads:?}");
+    (0..60).for_each(|_| system.fill(new, 0..2560, 2000));
+    assert!(system.pager.usage(old).disk > 2400, "{:?}", system.pager.usage(old));
+}
+
+#[test]
+fn a_loop_a_little_larger_than_ram_mostly_hits() {
+    for (bytes, cache) in [(100, CacheSize::Auto), (PAGE_BYTES, CacheSize::Off)] {
+        let mut system = system(Settings { cache, ..Settings::default() });
+        let space = system.program(2400);
+        (0..3).for_each(|_| system.fill(space, 0..2400, bytes));
+        let faults = system
+            .rise(refaults, |system| (0..10).for_each(|_| system.fill(space, 0..2400, bytes)));
+        assert!(faults < 24_000 / 3, "{faults}");
+    }
+}
+
+#[test]
+fn a_loop_a_little_larger_than_the_ring_mostly_stays_off_the_disk() {
+    let mut system = system(Settings::default());
+    let space = system.program(4600);
+    (0..3).for_each(|_| system.fill(space, 0..4600, 2000));
+    let faults = system.rise(
+        |stats| stats.faults_disk,
+        |system| (0..5).for_each(|_| system.fill(space, 0..4600, 2000)),
+    );
+    assert!(faults < 23_000 / 3, "{faults}");
+}
+
+#[test]
+fn a_scan_does_not_flush_pages_that_are_used_often() {
+    let mut system = system(Settings { cache: CacheSize::Off, ..Settings::default() });
+    let space = system.program(20_000);
+    system.fill(space, 0..1500, 100);
+    for round in 0..6 {
+        system.fill(space, (0..3000).map(|page| 1500 + round * 3000 + page), 100);
+        let faults = system.rise(refaults, |system| system.check(space, 0..1500, 100));
+        assert!(faults < 150, "{faults} in round {round}");
+    }
+}
+
+#[test]
+fn a_drifting_working_set_faults_about_as_rarely_as_under_lru() {
+    let mut system = system(Settings { cache: CacheSize::Off, ..Settings::default() });
+    let space = system.program(20_000);
+    let mut rng = Rng::with_seed(2);
+    // Every page is used about ten times while a window of 800 passes over it. LRU never refaults.
+    system.fill(space, (0..190_000).map(|step| step / 10 + rng.u32(..800)), 8);
+    let faults = refaults(&system.pager.stats());
+    assert!(faults < 19_000 / 5, "{faults}");
+}
+
+#[test]
+fn sequential_faults_are_read_in_runs_in_both_directions_and_random_ones_are_not() {
+    let mut system = system(Settings { cache: CacheSize::Fixed(0), ..Settings::default() });
+    let space = system.program(12_000);
+    system.fill(space, 0..12_000, 1000);
+    let mut reads = |pages: Vec<u32>| {
+        system.rise(|stats| stats.swap_reads, |system| system.check(space, pages, 1000))
+    };
+    assert!(reads((0..2000).collect()) < 80);
+    assert!(reads((2000..4000).rev().collect()) < 80);
+    assert!(reads((4000..5000).flat_map(|page| [page, page + 1000]).collect()) < 100);
+    assert!(
+        system.rise(
+            |stats| stats.prefetched,
+            |system| system.check(space, random(6000..10_000, 1000), 1000)
+        ) < 50
+    );
+
+    system.pager.advise(space, span(0, 2000), Advice::Random, &mut Progress::default()).unwrap();
+    assert_eq!(
+        system.rise(|stats| stats.prefetched, |system| system.check(space, 0..500, 1000)),
+        0
+    );
+}
+
+#[test]
+fn reading_ahead_backs_off_when_it_goes_unused() {
+    let mut system = system(Settings { cache: CacheSize::Fixed(0), ..Settings::default() });
+    let space = system.program(30_000);
+    system.fill(space, 0..30_000, 2000);
+    // Runs of three look like the start of a scan, and then stop.
+    let runs = |from: u32| (from..from + 400).flat_map(|run| run * 30..run * 30 + 3);
+    let [early, late] = [0, 400].map(|from| {
+        system.rise(|stats| stats.prefetched, |system| system.check(space, runs(from), 2000))
+    });
+    assert!(late <= 400 && late < early, "{early} {late}");
+}
+
+#[test]
+fn idle_time_decompresses_ahead_and_willneed_brings_pages_in() {
+    let mut system = system(Settings::default());
+    let space = system.program(6000);
+    system.fill(space, 0..6000, 500);
+    system.check(space, 1000..1020, 500);
+    system.rest(0);
+    assert_eq!(system.rise(refaults, |system| system.check(space, 1020..1036, 500)), 0);
+
+    let mut progress = Progress::default();
+    system
+        .finish(|system| {
+            system.pager.advise(space, span(2000, 300), Advice::WillNeed, &mut progress)
+        })
+        .unwrap();
+    assert_eq!(system.rise(refaults, |system| system.check(space, 2000..2300, 500)), 0);
+}
+
+#[test]
+fn cold_pages_go_first() {
+    let mut system = system(Settings::default());
+    let space = system.program(3000);
+    system.fill(space, 0..2000, 100);
+    let mut progress = Progress::default();
+    system
+        .finish(|system| system.pager.advise(space, span(1000, 500), Advice::Cold, &mut progress))
+        .unwrap();
+    system.fill(space, 2000..2300, 100);
+    assert_eq!(
+        system.rise(refaults, |system| system.check(space, (0..1000).chain(1500..2300), 100)),
+        0
+    );
+}
+
+/// Reads blocks through the cache, and returns how many it did not have.
+fn read_file(system: &mut System, blocks: u32) -> usize {
+    let missed = (0..blocks).filter(|&block| {
+        let (contents, mut out) = (data::noise(block.into(), 1600), [0; PAGE_BYTES]);
+        let hit = system.pager.read_block(block, 0, &mut out);
+        assert!(!hit || out == *contents.bytes());
+        if !hit {
+            system.pager.insert_block(block, contents.bytes());
+        }
+        !hit
+    });
+    missed.count()
+}
+
+#[test]
+fn a_file_larger_than_ram_is_cached_compressed() {
+    let mut system = system(Settings::default());
+    assert_eq!([(); 3].map(|()| read_file(&mut system, 3 * FRAMES / 2)), [3072, 0, 0]);
+    system.shut_down(false);
+}
+
+#[test]
+fn a_large_file_does_not_flush_a_heap() {
+    let mut system = system(Settings::default());
+    let space = system.program(1500);
+    system.fill(space, 0..1500, 1000);
+    read_file(&mut system, 4 * FRAMES);
+    assert_eq!(system.pager.usage(space).resident, 1500);
+    system.shut_down(false);
+}
+
+#[test]
+fn file_and_program_pages_keep_to_their_own_limits() {
+    let mut system = system(Settings {
+        file_max: Some(1 << 20),
+        anon_max: Some(2 << 20),
+        ..Settings::default()
+    });
+    let space = system.program(1500);
+    system.fill(space, 0..1500, 1000);
+    read_file(&mut system, FRAMES);
+    let stats = system.pager.stats();
+    assert!((240..=256).contains(&(stats.frames_file + stats.ring_file_bytes / 4096)), "{stats:?}");
+    assert!((500..=512).contains(&stats.frames_anon));
+    system.shut_down(false);
+}

@@ -1,0 +1,171 @@
+//! The pager, its hardware and its disk, driven the way the kernel drives them.
+
+use concertina_pager::{
+    Access, Backing, Direction, Frame, Idle, Layout, Machine, Nanos, PAGE_BYTES, Page, Pager,
+    Protection, Settings, SpaceId, Span, Stats, Stop, UserAddr,
+};
+
+use crate::data;
+use crate::disk::{Disk, Outcome};
+use crate::hardware::{Hardware, RAM_BASE};
+
+pub const READ_WRITE: Protection = Protection { read: true, write: true, execute: false };
+
+/// An operation that is still stopping after this many tries is stuck.
+pub const MOST_TRIES: u32 = 100_000;
+
+pub fn address(page: u32) -> UserAddr {
+    UserAddr::new(u64::from(page) * PAGE_BYTES as u64)
+}
+
+pub fn span(first: u32, pages: u32) -> Span {
+    Span::covering(address(first), address(pages).get()).unwrap()
+}
+
+pub struct System {
+    pub pager: Pager<Hardware>,
+    pub disk: Disk,
+    /// How the disk answers the requests that [`System::finish`] waits for.
+    pub answer: Box<dyn FnMut(Direction) -> Outcome>,
+}
+
+impl System {
+    pub fn new(frames: u32, swap_pages: u32, settings: Settings) -> Self {
+        let swap_bytes = address(swap_pages).get();
+        let layout = Layout { ram_base: RAM_BASE, frames, swap_bytes };
+        let mut pager = Pager::new(Hardware::new(frames), layout, settings);
+        (0..frames).for_each(|index| pager.give_frame(Frame::new(index)));
+        if swap_pages > 0 {
+            pager.attach_swap(swap_bytes, swap_bytes / 2);
+        }
+        Self { pager, disk: Disk::new(swap_bytes as usize), answer: Box::new(|_| Outcome::Good) }
+    }
+
+    /// One try at an access by a program: the MMU, and the fault handler if that refuses.
+    pub fn try_access(
+        &mut self,
+        space: SpaceId,
+        page: u32,
+        access: Access,
+    ) -> Result<&mut Page, Stop> {
+        let root = self.pager.root(space);
+        let translate = |pager: &mut Pager<Hardware>| {
+            pager.machine_mut().translate(space, root, address(page), access)
+        };
+        if translate(&mut self.pager).is_none() {
+            self.pager.fault(space, address(page), access)?;
+        }
+        let frame = translate(&mut self.pager).expect("a fault that was handled happened again");
+        Ok(self.pager.machine_mut().user_page(frame))
+    }
+
+    /// Repeats `call` until it ends, serving the disk whenever it waits.
+    pub fn finish<T>(
+        &mut self,
+        mut call: impl FnMut(&mut Self) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        for _ in 0..MOST_TRIES {
+            let result = call(self);
+            self.disk.collect(&mut self.pager);
+            match result {
+                Err(Stop::Disk) => self.serve_disk(),
+                Err(Stop::Busy) => {}
+                done => return done,
+            }
+        }
+        panic!("the call never ends");
+    }
+
+    pub fn serve_disk(&mut self) {
+        let outcome =
+            (self.answer)(self.disk.pending.first().expect("waiting for nothing").direction());
+        self.disk.complete(&mut self.pager, 0, outcome);
+    }
+
+    /// A new space with `pages` of zeros mapped from page 0.
+    pub fn program(&mut self, pages: u32) -> SpaceId {
+        let space = self.finish(|system| system.pager.create_space()).unwrap();
+        self.finish(|system| system.pager.map(space, span(0, pages), READ_WRITE, Backing::Zero))
+            .unwrap();
+        space
+    }
+
+    pub fn store(&mut self, space: SpaceId, page: u32, contents: &Page) -> Result<(), Stop> {
+        self.finish(|system| {
+            system.try_access(space, page, Access::Write).map(|page| page.clone_from(contents))
+        })
+    }
+
+    /// Reads a page, which must hold `expected` if it can be read at all.
+    pub fn load(&mut self, space: SpaceId, page: u32, expected: &Page) -> Result<(), Stop> {
+        self.finish(|system| {
+            assert!(
+                system.try_access(space, page, Access::Read)? == expected,
+                "page {page} has the wrong bytes"
+            );
+            Ok(())
+        })
+    }
+
+    /// Writes pages that each compress to about `bytes`.
+    pub fn fill(&mut self, space: SpaceId, pages: impl IntoIterator<Item = u32>, bytes: usize) {
+        for page in pages {
+            self.store(space, page, &data::noise(page.into(), bytes)).unwrap();
+        }
+    }
+
+    /// Reads back what [`System::fill`] wrote.
+    pub fn check(&mut self, space: SpaceId, pages: impl IntoIterator<Item = u32>, bytes: usize) {
+        for page in pages {
+            self.load(space, page, &data::noise(page.into(), bytes)).unwrap();
+        }
+    }
+
+    /// How much a statistic rises during `action`.
+    pub fn rise(&mut self, of: fn(&Stats) -> u64, action: impl FnOnce(&mut Self)) -> u64 {
+        let before = of(&self.pager.stats());
+        action(self);
+        of(&self.pager.stats()) - before
+    }
+
+    /// Lets `ns` pass with no task to run, as the kernel's idle loop does.
+    pub fn rest(&mut self, ns: Nanos) {
+        let end = self.pager.machine().now() + ns;
+        for _ in 0..MOST_TRIES {
+            let idle = self.pager.idle();
+            self.disk.collect(&mut self.pager);
+            match idle {
+                _ if !self.disk.pending.is_empty() => self.serve_disk(),
+                Idle::Worked => {}
+                Idle::Until(time) if time < end => self.pager.machine().now.set(time),
+                Idle::Until(_) | Idle::Nothing => {
+                    if let Some(time) = self.pager.disk().sleep_at().filter(|&time| time < end) {
+                        self.pager.disk().sleep(time);
+                    }
+                    return self.pager.machine().now.set(end.max(self.pager.machine().now()));
+                }
+            }
+        }
+        panic!("the idle work never ends");
+    }
+
+    pub fn audit(&mut self, damaged: bool) {
+        self.pager.machine().assert_coherent();
+        self.pager.audit(&self.disk.bytes, damaged);
+    }
+
+    /// Ends every space, and checks that all frames and all of swap have come back.
+    pub fn shut_down(mut self, damaged: bool) {
+        self.audit(damaged);
+        while let Some(space) = self.pager.largest_space() {
+            self.finish(|system| system.pager.destroy_space(space)).unwrap();
+        }
+        self.pager.configure(Settings { file_max: Some(0), ..Settings::default() });
+        self.rest(1_000_000_000);
+        self.audit(damaged);
+        let stats = self.pager.stats();
+        assert!(stats.frames_tables <= 1, "only the file cache's root may stay");
+        assert_eq!(stats.frames_free + stats.frames_tables, stats.frames_total);
+        assert!(damaged || stats.tables_lost > 0 || stats.swap_used_bytes == 0);
+    }
+}
