@@ -17,8 +17,8 @@ use crate::{Buffer, Bus, Direction, Error, SECTOR_BYTES};
 
 /// How often a request, or the card's start-up, is tried.
 const ATTEMPTS: u8 = 4;
-/// The most steps taken for one interrupt, so that a long request lets other interrupts in.
-const STEPS_AT_ONCE: usize = 64;
+/// The most steps taken for one interrupt, so that the serial port's FIFO does not overflow.
+const STEPS_AT_ONCE: usize = 16;
 
 /// What a request waits for.
 #[derive(Clone, Copy)]

@@ -42,7 +42,7 @@ fn a_card_that_is_always_ready_does_not_keep_the_processor() {
     bench.disk.start(Direction::Write, 0, data.len()).unwrap();
     bench.slot.controller().skip();
     assert_eq!(bench.disk.service(Buffer::Write(&data)), None);
-    assert!((1..=64).contains(&bench.slot.card().sectors.len()));
+    assert!((1..=16).contains(&bench.slot.card().sectors.len()));
 }
 
 #[test]

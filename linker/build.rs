@@ -1,4 +1,4 @@
-//! Links the kernel with its script, when it is built for the board.
+//! The build script of every board: links the kernel with `kernel.ld`, except on the host.
 
 use std::env;
 use std::path::Path;
