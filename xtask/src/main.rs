@@ -7,6 +7,9 @@
 mod boot;
 mod build;
 mod cross;
+mod firmware;
+mod flash;
+mod image;
 mod lint;
 mod qemu;
 mod run;
@@ -25,6 +28,10 @@ enum Command {
     Qemu(qemu::Options),
     /// Boot, run one program and power off, with the program's streams and status as ours
     Run(run::Options),
+    /// Make a card image that boots a Raspberry Pi Zero 2 W
+    Image(image::Options),
+    /// Write that image to an SD card, and check it
+    Flash(flash::Options),
     /// Build a board's kernel and the programs in /bin
     Build(build::Options),
     /// Check formatting, clippy and types, for the host and for AArch64
@@ -49,6 +56,8 @@ fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Qemu(options) => return Ok(boot::exit_code(qemu::run(options))),
         Command::Run(options) => return Ok(boot::exit_code(run::run(options))),
+        Command::Image(options) => image::run(options)?,
+        Command::Flash(options) => flash::run(options)?,
         Command::Build(options) => build::run(options)?,
         Command::Lint => lint::run()?,
         Command::Cross(options) => cross::run(options)?,

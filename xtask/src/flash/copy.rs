@@ -1,0 +1,80 @@
+//! Writes an image, and checks by reading it back that the card holds it.
+//!
+//! The partition table is erased first and written last, so a card whose writing was cut short
+//! does not pass for a good one.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+
+use anyhow::{Context, Result, bail};
+use indicatif::{ProgressBar, ProgressStyle};
+use toolchain::announce;
+
+/// A multiple of any card's erase block, and little enough to keep the progress bar moving.
+const CHUNK_BYTES: u64 = 4 << 20;
+
+pub fn write(image: &File, card: &File) -> Result<()> {
+    let chunks = chunks(image)?;
+    let put = |bytes: &[u8], offset| {
+        // Waiting for each chunk makes the bar show the card's progress and not the cache's.
+        let written = card.write_all_at(bytes, offset).and_then(|()| sync(card));
+        written.with_context(|| format!("writing failed at byte {offset}"))
+    };
+    let bar = progress("Writing", &chunks)?;
+    let Some((table, rest)) = chunks.split_first() else { return Ok(()) };
+    put(&vec![0; table.end as usize], 0)?;
+    for chunk in rest.iter().chain([table]) {
+        put(&read(image, chunk).context("cannot read the image")?, chunk.start)?;
+        bar.inc(chunk.end - chunk.start);
+    }
+    Ok(())
+}
+
+pub fn verify(image: &File, card: &File) -> Result<()> {
+    #[cfg(target_os = "linux")]
+    rustix::fs::fadvise(card, 0, None, rustix::fs::Advice::DontNeed)
+        .context("cannot drop the cache")?;
+    let chunks = chunks(image)?;
+    let bar = progress("Verifying", &chunks)?;
+    for chunk in &chunks {
+        let expected = read(image, chunk).context("cannot read the image")?;
+        let found = read(card, chunk)
+            .with_context(|| format!("reading back failed at byte {}", chunk.start))?;
+        if found != expected {
+            let same = found.iter().zip(&expected).take_while(|(a, b)| a == b).count();
+            let offset = chunk.start + same as u64;
+            bail!(
+                "the card differs from the image at byte {offset}: it may be worn out, or smaller than it claims"
+            );
+        }
+        bar.inc(chunk.end - chunk.start);
+    }
+    Ok(())
+}
+
+fn chunks(image: &File) -> io::Result<Vec<Range<u64>>> {
+    let end = image.metadata()?.len();
+    let starts = (0..end).step_by(CHUNK_BYTES as usize);
+    Ok(starts.map(|start| start..end.min(start + CHUNK_BYTES)).collect())
+}
+
+fn read(file: &File, chunk: &Range<u64>) -> io::Result<Vec<u8>> {
+    let mut bytes = vec![0; (chunk.end - chunk.start) as usize];
+    file.read_exact_at(&mut bytes, chunk.start).map(|()| bytes)
+}
+
+/// The plain `fsync`: on macOS, `File::sync_all` asks for more than a raw disk can answer.
+fn sync(card: &File) -> io::Result<()> {
+    Ok(rustix::fs::fsync(card)?)
+}
+
+/// A bar on a terminal, after one line that a log gets too.
+fn progress(verb: &str, chunks: &[Range<u64>]) -> Result<ProgressBar> {
+    let bytes = chunks.last().map_or(0, |last| last.end);
+    announce(verb, indicatif::DecimalBytes(bytes));
+    let template = "             [{bar:40}] {percent}%, {decimal_bytes_per_sec}, {eta} left";
+    Ok(ProgressBar::new(bytes)
+        .with_style(ProgressStyle::with_template(template)?.progress_chars("=> ")))
+}

@@ -1,0 +1,108 @@
+//! `cargo xtask flash`: puts the Pi's image on an SD card, and on nothing that is not one.
+//!
+//! Nothing is written until the device has been accepted and the user has agreed.
+
+mod copy;
+mod device;
+mod linux;
+mod macos;
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use machine::Scratch;
+use rustix::fs::OFlags;
+use toolchain::{Board, announce};
+
+use self::device::Device;
+use crate::image;
+
+const ONLY_ZERO_2: &str = "The card is for a Raspberry Pi Zero 2 W. The first Pi Zero and Zero W \
+                           are 32-bit ARMv6 machines, and are not supported yet.";
+
+#[derive(clap::Args)]
+#[command(after_help = ONLY_ZERO_2)]
+pub struct Options {
+    /// The whole card, such as /dev/sdb, /dev/mmcblk0 or /dev/disk4, or an ordinary file
+    device: PathBuf,
+    /// Do not ask before erasing it
+    #[arg(long, short)]
+    yes: bool,
+    /// Write this image, from `cargo xtask image`, and build nothing
+    #[arg(long, value_name = "FILE", conflicts_with = "Recipe")]
+    image: Option<PathBuf>,
+    #[command(flatten)]
+    recipe: image::Recipe,
+}
+
+pub fn run(options: Options) -> Result<()> {
+    let board = options.recipe.board;
+    ensure!(board == Board::PiZero2, "{board} exists only in QEMU: use `cargo xtask image`");
+    eprintln!("{ONLY_ZERO_2}");
+    // Most refusals can come before the wait for a build.
+    Device::describe(&options.device)?.accept(0)?;
+
+    let scratch = Scratch::new()?;
+    let built = scratch.path().join("card.img");
+    if options.image.is_none() {
+        options.recipe.build(&built)?;
+    }
+    let image = open_image(options.image.as_deref().unwrap_or(&built))?;
+    let device = Device::describe(&options.device)?;
+    device.accept(image.metadata()?.len())?;
+    announce("Device", format_args!("{} ({})", device.path.display(), device.summary()));
+    if !options.yes {
+        confirm()?;
+        let unchanged = Device::describe(&options.device)? == device;
+        ensure!(unchanged, "the device was changed or mounted meanwhile, so nothing was written");
+    }
+
+    let card = open_card(&device.path)?;
+    let identity = |file: &File| file.metadata().map(|data| (data.dev(), data.ino()));
+    ensure!(identity(&card)? != identity(&image)?, "the image and the device are the same file");
+    copy::write(&image, &card)?;
+    copy::verify(&image, &card)?;
+    announce("Finished", "the card holds the image, and can be taken out");
+    Ok(())
+}
+
+fn open_image(path: &Path) -> Result<File> {
+    let image = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
+    let mut signature = [0; 2];
+    let partitioned = image.read_exact_at(&mut signature, 510).is_ok() && signature == [0x55, 0xAA];
+    ensure!(partitioned, "{} is not a card image; if it is compressed, unpack it", path.display());
+    Ok(image)
+}
+
+fn confirm() -> Result<()> {
+    eprint!("Everything on it will be lost. Go on? [y/N] ");
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    let agreed = matches!(answer.trim().to_lowercase().as_str(), "y" | "yes");
+    ensure!(agreed, "nothing was written (--yes skips the question)");
+    Ok(())
+}
+
+fn open_card(path: &Path) -> Result<File> {
+    let mut how = File::options();
+    how.read(true).write(true);
+    if !path.exists() {
+        how.create_new(true);
+    } else if cfg!(target_os = "linux") {
+        // On a disk this fails if anything has it mounted, and keeps anything from mounting it.
+        how.custom_flags(OFlags::EXCL.bits() as i32);
+    }
+    let name = path.display();
+    how.open(path).map_err(|error| match error.kind() {
+        ErrorKind::PermissionDenied => anyhow!(
+            "you may not write {name}. `sudo chown $USER {name}` allows it until the card is unplugged"
+        ),
+        _ => anyhow!("cannot open {name}: {error}"),
+    })
+}
+
+#[cfg(test)]
+mod tests;

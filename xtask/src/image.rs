@@ -1,0 +1,118 @@
+//! `cargo xtask image`: a whole card as a file. The Pi's boots by itself, and `virt`'s is for `--disk`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use disk_image::{Card, Contents, Layout};
+use toolchain::{Board, announce};
+
+use crate::boot::{self, Swap};
+use crate::firmware;
+
+/// Up to here an image is padded to a power of two, which QEMU's SD controller insists on. A larger
+/// one is not, since it would then no longer fit the card that it was meant for.
+const PAD_UP_TO_BYTES: u64 = 1 << 30;
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Options {
+    /// The image to write
+    #[arg(long, short, value_name = "FILE")]
+    output: PathBuf,
+    #[command(flatten)]
+    recipe: Recipe,
+}
+
+/// What goes on a card.
+#[derive(clap::Args)]
+pub struct Recipe {
+    /// The board: pi-zero-2 or virt
+    #[arg(long, default_value_t = Board::PiZero2)]
+    pub board: Board,
+    /// Use only this much RAM, the kernel's included [default: all]
+    #[arg(long, value_name = "SIZE", value_parser = boot::memory)]
+    mem: Option<u64>,
+    /// The size of the swap partition [default: 512M]
+    #[arg(long, value_name = "SIZE|none", value_parser = boot::swap)]
+    swap: Option<Swap>,
+    /// A boot option for cmdline.txt, such as vm.cache=off (see docs/options.md)
+    #[arg(long, value_name = "KEY=VALUE", value_parser = boot::assignment)]
+    set: Vec<String>,
+    /// Copy a file or folder to the card; GUEST is /NAME by default
+    #[arg(long, value_name = "HOST[:GUEST]")]
+    add: Vec<String>,
+    /// A folder with the Pi's boot firmware [default: fetched once, and cached]
+    #[arg(long, value_name = "DIR")]
+    firmware: Option<PathBuf>,
+}
+
+pub fn run(Options { output, recipe }: Options) -> Result<()> {
+    let cannot_write = || format!("cannot write {}", output.display());
+    let is_special = output.metadata().is_ok_and(|existing| !existing.is_file());
+    ensure!(!is_special, "{}: it is not a file (`cargo xtask flash` writes cards)", cannot_write());
+    // An older image is replaced only by a complete one.
+    let partial = output.with_added_extension("partial");
+    fs::write(&partial, "").with_context(cannot_write)?;
+    let built = recipe
+        .build(&partial)
+        .and_then(|()| fs::rename(&partial, &output).with_context(cannot_write));
+    if built.is_err() {
+        fs::remove_file(&partial)?;
+    }
+    built?;
+    announce(
+        "Image",
+        format_args!("{} ({} MiB)", output.display(), output.metadata()?.len() >> 20),
+    );
+    Ok(())
+}
+
+impl Recipe {
+    /// Builds all that the card needs, and writes it to the file at `path`.
+    pub fn build(&self, path: &Path) -> Result<()> {
+        let added = boot::added(&self.add)?;
+        let parts = [self.boot_files()?, machine::system_files()?, added];
+        let Swap(swap_bytes) = self.swap.unwrap_or(boot::DEFAULT_SWAP);
+        let mut layout = Layout::new(parts.iter().map(Contents::size_bytes).sum(), swap_bytes);
+        if layout.size_bytes() <= PAD_UP_TO_BYTES {
+            layout = layout.power_of_two();
+        }
+        let card = Card::create(path, &layout)?;
+        parts.iter().try_for_each(|part| card.write(part))
+    }
+
+    fn boot_files(&self) -> Result<Contents> {
+        let mut contents = Contents::default();
+        if self.board == Board::Virt {
+            let unused = self.mem.is_none() && self.set.is_empty() && self.firmware.is_none();
+            ensure!(
+                unused,
+                "virt does not boot from its card, so --mem, --set and --firmware do not apply"
+            );
+            return Ok(contents);
+        }
+        contents.add_bytes("/cmdline.txt", self.command_line()?)?;
+        for (name, bytes) in firmware::boot_files(self.firmware.as_deref())? {
+            contents.add_bytes(name, bytes)?;
+        }
+        contents.add_bytes("/kernel8.img", toolchain::build_kernel(self.board)?.image)?;
+        Ok(contents)
+    }
+
+    /// A mistake is refused here, since on the board only a serial cable would show it.
+    fn command_line(&self) -> Result<String> {
+        let mem = self.mem.map(|bytes| format!("vm.mem={}K", bytes >> 10));
+        let mut words: Vec<_> = mem.into_iter().chain(self.set.iter().cloned()).collect();
+        if words.is_empty() {
+            // A default, as an example: for an empty file the firmware would supply Linux's words.
+            words.push("vm.cache=auto".into());
+        }
+        let line = words.join(" ");
+        let mut mistakes = Vec::new();
+        formats::options::Options::parse(&line, |mistake| mistakes.push(mistake.to_string()));
+        ensure!(mistakes.is_empty(), "--set: {}", mistakes.join("; "));
+        boot::warn_of_unknown_keys(&self.set);
+        Ok(line + "\n")
+    }
+}
