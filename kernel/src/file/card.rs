@@ -69,12 +69,10 @@ pub fn sync() -> Result<()> {
     disk::flush().map_err(|_| Errno::EIO)
 }
 
-/// Leaves the card consistent for power-off. A task that uses it afterwards sleeps for ever.
+/// Leaves the volume consistent for power-off. A task that uses it afterwards sleeps for ever.
 pub fn sync_all() {
     let mut guard = VOLUME.lock();
-    if let Some(volume) = guard.take()
-        && (volume.unmount().is_err() | disk::flush().is_err())
-    {
+    if guard.take().is_some_and(|volume| volume.unmount().is_err()) {
         log!("some files could not be written to the card");
     }
     core::mem::forget(guard);
@@ -106,9 +104,7 @@ impl From<fat::Error> for Errno {
 
 fn log_once(damage: Damage) {
     let bit = 1 << damage as u8;
-    let before = *LOGGED_DAMAGE.borrow_mut();
-    *LOGGED_DAMAGE.borrow_mut() = before | bit;
-    if before & bit == 0 {
+    if LOGGED_DAMAGE.replace(LOGGED_DAMAGE.get() | bit) & bit == 0 {
         log!("the FAT partition is damaged: {damage}; check the card with fsck.vfat");
     }
 }

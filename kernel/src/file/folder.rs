@@ -75,9 +75,7 @@ impl Folder {
                 }
                 next("self", Inode::Link(Link::OwnTask));
                 next("sys", Inode::Folder(Self::Sys));
-                let mut pids = task::pids();
-                while let Some(lowest) = (0..pids.len()).min_by_key(|&index| pids[index].0) {
-                    let Pid(pid) = pids.swap_remove(lowest);
+                for Pid(pid) in task::pids() {
                     child(count + pid, &pid, Inode::Folder(Self::Task(pid)));
                 }
             }

@@ -134,7 +134,7 @@ impl Queue {
     }
 
     fn accepts(&self, len: usize) -> bool {
-        let may_grow = self.len == 0 || *PAGES_IN_USE.borrow_mut() < SHARED_PAGES;
+        let may_grow = self.len == 0 || PAGES_IN_USE.get() < SHARED_PAGES;
         self.len + len <= CAPACITY_BYTES && (len <= self.room() || may_grow)
     }
 

@@ -14,14 +14,14 @@ pub use process::TaskReport;
 pub use system::SystemReport;
 
 use super::Result;
-use crate::clock::Nanos;
+use crate::clock::{NANOS_PER_SECOND, Nanos, TICKS_PER_SECOND};
 use crate::errno::Errno;
 use crate::memory::with_pager;
 use crate::task::{self, Pid};
 use crate::{heap, options, random};
 
-/// The unit of the times in `stat` files: Linux's `USER_HZ` is 100.
-const TICK: Nanos = 10_000_000;
+/// The unit of the times in `stat` files, a hundredth of a second.
+const TICK: Nanos = NANOS_PER_SECOND / TICKS_PER_SECOND;
 const KIB_PER_PAGE: u64 = codec::PAGE_BYTES as u64 / 1024;
 
 #[derive(Clone, Copy, Hash)]

@@ -9,7 +9,7 @@ use pager::{Backing, SpaceId, Usage};
 use super::{KIB_PER_PAGE, TICK, Text};
 use crate::file::MappedFile;
 use crate::memory::with_pager;
-use crate::task::Info;
+use crate::task::{self, Info};
 
 #[derive(Clone, Copy, Hash)]
 pub enum TaskReport {
@@ -56,7 +56,7 @@ fn stat(text: &mut Text, info: &Info) -> fmt::Result {
     let usage = usage(info.space);
     write!(text, "{pid} ({name}) {state} {parent} {group} {session} 0 -1 0 0 0 0 0 ")?;
     write!(text, "{} 0 0 0 20 0 1 0 {} ", info.cpu_ns / TICK, info.started / TICK)?;
-    write!(text, "{} {}", u64::from(usage.mapped) * PAGE_BYTES as u64, usage.resident)?;
+    write!(text, "{} {}", usage.mapped * PAGE_BYTES as u64, usage.resident)?;
     (0..FIELDS_AFTER_RSS).try_for_each(|_| text.write_str(" 0"))?;
     writeln!(text)
 }
@@ -84,13 +84,13 @@ fn status(text: &mut Text, info: &Info) -> fmt::Result {
         ("VmSwap:", usage.disk),
         ("VmFilled:", usage.filled),
     ];
-    text.kilobytes(&tiers.map(|(name, pages)| (name, u64::from(pages) * KIB_PER_PAGE)))
+    text.kilobytes(&tiers.map(|(name, pages)| (name, pages * KIB_PER_PAGE)))
 }
 
 /// Finding a file's name may sleep, and the task may end meanwhile, so it is looked up each time.
 fn maps(text: &mut Text, info: &Info) -> fmt::Result {
     let region = |index: usize| {
-        let space = crate::task::info(info.pid)?.space?;
+        let space = task::info(info.pid)?.space?;
         with_pager(|pager| pager.regions(space).get(index).copied())
     };
     for region in (0..).map_while(region) {

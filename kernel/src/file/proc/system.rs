@@ -94,7 +94,7 @@ fn load_average(text: &mut Text) -> fmt::Result {
         write!(text, "{} ", Hundredths(load))?;
     }
     let pids = task::pids();
-    let newest = pids.iter().map(|pid| pid.0).max().unwrap_or(0);
+    let newest = pids.last().map_or(0, |pid| pid.0);
     writeln!(text, "{}/{} {newest}", tasks_in_state('R'), pids.len())
 }
 
@@ -162,7 +162,11 @@ fn stat(text: &mut Text) -> fmt::Result {
     for name in ["cpu ", "cpu0"] {
         writeln!(text, "{name} {} 0 0 {idle} 0 0 0 0 0 0", now.saturating_sub(idle))?;
     }
-    writeln!(text, "btime {}", clock::wall_seconds().saturating_sub(now / 100))?;
+    writeln!(
+        text,
+        "btime {}",
+        clock::wall_seconds().saturating_sub(now / clock::TICKS_PER_SECOND)
+    )?;
     writeln!(text, "procs_running {}\nprocs_blocked {}", tasks_in_state('R'), tasks_in_state('D'))
 }
 

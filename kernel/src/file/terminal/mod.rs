@@ -12,7 +12,7 @@ use linux_raw_sys::general::{ICANON, VMIN, VTIME};
 pub use settings::Settings;
 
 use super::Result;
-use crate::clock::Nanos;
+use crate::clock::{NANOS_PER_SECOND, Nanos};
 use crate::console::{self, Input, Stream};
 use crate::errno::Errno;
 use crate::signal::{self, Signal};
@@ -21,7 +21,7 @@ use crate::task::{self, Pid};
 use discipline::Typed;
 
 /// The unit of `VTIME`.
-const DECISECOND: Nanos = 100_000_000;
+const DECISECOND: Nanos = NANOS_PER_SECOND / 10;
 
 /// Linux's `struct winsize`. A serial line cannot tell its size, so it is what a program last set.
 #[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
@@ -52,7 +52,7 @@ static TYPED: Global<Typed> = Global::new(Typed::EMPTY);
 static READABLE: WaitQueue = WaitQueue::new();
 
 pub fn state() -> State {
-    *STATE.borrow_mut()
+    STATE.get()
 }
 
 pub fn configure(change: impl FnOnce(&mut State)) {
@@ -102,7 +102,7 @@ pub(super) fn read(out: &mut [u8]) -> Result<usize> {
     let State { settings, session, foreground, .. } = state();
     if task::session() == session && task::group() != foreground && task::group_exists(foreground) {
         signal::send_to_group(task::group(), Signal::TTIN);
-        return Err(if task::is_interrupted() { Errno::RESTART } else { Errno::EIO });
+        return Err(if signal::is_pending() { Errno::RESTART } else { Errno::EIO });
     }
     let len = TYPED.borrow_mut().take(out, &settings).ok_or(Errno::EAGAIN)?;
     on_console_input();

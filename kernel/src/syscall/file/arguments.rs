@@ -19,11 +19,6 @@ pub fn offset(value: u64) -> Result<u64> {
     if (value as i64) < 0 { Err(Errno::EINVAL) } else { Ok(value) }
 }
 
-/// The value at an address that may be null.
-pub fn optional<T: Pod>(address: UserAddr) -> Result<Option<T>> {
-    (address.get() != 0).then(|| user::read_value(address)).transpose()
-}
-
 /// A directory's descriptor and a path in user memory, as the `...at` calls take them.
 #[derive(Clone, Copy)]
 pub struct At {

@@ -7,14 +7,10 @@ use bytemuck::{Pod, Zeroable};
 use linux_raw_sys::general::{POLLERR, POLLHUP, POLLIN, POLLNVAL, POLLOUT, POLLRDNORM, POLLWRNORM};
 use pager::UserAddr;
 
-use super::Result;
-use super::arguments::optional;
-use crate::clock::{self, Nanos};
 use crate::errno::{Errno, SysResult};
 use crate::file::{self, MAX_DESCRIPTORS};
-use crate::{signal, task, user};
-
-const SECOND: Nanos = 1_000_000_000;
+use crate::syscall::time::Timespec;
+use crate::{clock, signal, task, user};
 
 /// The events that put a descriptor in each of `select`'s sets. Nothing here is ever exceptional.
 const SET_EVENTS: [u32; 3] = [POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, 0];
@@ -66,7 +62,7 @@ pub fn pselect6(
     members(wanted[0] | wanted[1] | wanted[2]).try_for_each(|fd| file::get(fd).map(drop))?;
 
     let mut found: [Set; 3] = [0; 3];
-    let ready = wait(timeout, UserAddr::new(optional(mask)?.unwrap_or(0)), &mut || {
+    let ready = wait(timeout, UserAddr::new(user::read_optional(mask)?.unwrap_or(0)), &mut || {
         for set in given() {
             let ready = members(wanted[set]).filter(|&fd| events(fd) & SET_EVENTS[set] != 0);
             found[set] = ready.fold(0, |found, fd| found | 1 << fd);
@@ -88,8 +84,8 @@ fn events(fd: i32) -> u32 {
 /// Sleeps until `count_ready` is not zero, the time is up or a signal comes. The time that is left
 /// is written back, so that a call which is restarted does not wait all over again.
 fn wait(timeout: UserAddr, mask: UserAddr, count_ready: &mut dyn FnMut() -> u64) -> SysResult {
-    let deadline = optional(timeout)?.map(deadline_after).transpose()?;
-    if let Some(mask) = optional(mask)? {
+    let deadline = Timespec::read_optional(timeout)?.map(|time| time.saturating_add(clock::now()));
+    if let Some(mask) = user::read_optional(mask)? {
         signal::mask_during_call(mask);
     }
     let result = loop {
@@ -103,14 +99,7 @@ fn wait(timeout: UserAddr, mask: UserAddr, count_ready: &mut dyn FnMut() -> u64)
     };
     if let Some(left) = deadline.map(|deadline| deadline.saturating_sub(clock::now())) {
         // As on Linux, the timeout may be in memory that cannot be written.
-        let _ = user::write_value(timeout, &[left / SECOND, left % SECOND]);
+        let _ = user::write_value(timeout, &Timespec::new(left));
     }
     result
-}
-
-fn deadline_after([seconds, nanoseconds]: [u64; 2]) -> Result<Nanos> {
-    if (seconds as i64) < 0 || nanoseconds >= SECOND {
-        return Err(Errno::EINVAL);
-    }
-    Ok(seconds.saturating_mul(SECOND).saturating_add(nanoseconds + clock::now()))
 }

@@ -144,7 +144,7 @@ pub fn access(inode: Result<Inode>, wanted: u32) -> SysResult {
 pub fn utimensat(at: At, times: UserAddr, flags: u32) -> SysResult {
     let inode = if at.path.get() == 0 { arguments::inode(at.fd)? } else { at.find(flags)? };
     let [_, [seconds, nanoseconds]] =
-        arguments::optional::<[Time; 2]>(times)?.unwrap_or([[0, UTIME_NOW.into()]; 2]);
+        user::read_optional::<[Time; 2]>(times)?.unwrap_or([[0, UTIME_NOW.into()]; 2]);
     let seconds = match u32::try_from(nanoseconds) {
         Ok(UTIME_OMIT) => return Ok(0),
         Ok(UTIME_NOW) => clock::wall_seconds(),

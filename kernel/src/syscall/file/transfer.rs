@@ -65,8 +65,8 @@ pub fn write(fd: i32, buffers: Result<Buffers>, offset: Option<u64>) -> SysResul
 #[inline(never)]
 pub fn copy(from: (i32, UserAddr), to: (i32, UserAddr), len: u64) -> SysResult {
     let (source, target) = (file::get(from.0)?, file::get(to.0)?);
-    let source_own = prepare(&source, source.is_readable(), arguments::optional(from.1)?)?;
-    let target_own = prepare(&target, target.is_writable(), arguments::optional(to.1)?)?;
+    let source_own = prepare(&source, source.is_readable(), user::read_optional(from.1)?)?;
+    let target_own = prepare(&target, target.is_writable(), user::read_optional(to.1)?)?;
     let source_position = source_own.as_ref().unwrap_or(&source.position);
     let target_position = target_own.as_ref().unwrap_or(&target.position);
     if source.inode.kind() != Kind::File {
