@@ -31,7 +31,7 @@ impl Content {
                 ascii += 1;
             }
         }
-        if ascii >= SAMPLES / 4 && ascii > numbers {
+        if ascii >= SAMPLES / 5 && 2 * ascii >= numbers {
             Self::Text
         } else if numbers + zeros >= SAMPLES / 3 {
             Self::Numbers

@@ -4,13 +4,14 @@
 //! most eight bytes long. Most tokens are symbols. One that is not may start a copy of earlier
 //! bytes, and otherwise gives up its longest prefix that is a symbol.
 
-use super::table::{Key, Table};
+use super::table::{FIRST_BYTE, Key, Table};
 use crate::buffer::common_length;
 use crate::{Buffer, PAGE_BYTES};
 
 /// The bits in the count that follows a run of zeros.
 pub const ZEROS_BITS: u32 = 7;
 pub const FEWEST_ZEROS: usize = 8;
+pub const MOST_ZEROS: usize = FEWEST_ZEROS + (1 << ZEROS_BITS) - 1;
 /// The bits in the distance and the length of a copy.
 pub const DISTANCE_BITS: u32 = 12;
 pub const COPY_BITS: u32 = 6;
@@ -83,26 +84,25 @@ pub fn parse(table: &Table, text: &Buffer, sink: &mut impl Sink) {
 /// The longest symbol that `token` starts with, other than itself.
 #[inline(always)]
 pub fn longest_prefix(table: &Table, token: Key) -> usize {
-    let mut padding = !0 << (8 * token.len().max(1) - 8);
+    let mut padding = (i64::MIN >> ((token.0 & !1).leading_ones() | 7)) as u64;
     while padding & 0xff00 == 0 {
         if let Some(symbol) = table.find(Key(token.0 | padding)) {
             return symbol;
         }
         padding = (padding as i64 >> 8) as u64;
     }
-    usize::from(token.0 as u8)
+    FIRST_BYTE + usize::from(token.0 as u8)
 }
 
 /// The zeros that one run can take from `at`, where there are at least [`FEWEST_ZEROS`].
 #[inline(always)]
 fn count_zeros(text: &Buffer, at: usize) -> usize {
-    const MOST: usize = FEWEST_ZEROS + (1 << ZEROS_BITS) - 1;
-    let words = text.window::<{ MOST + 1 }>(at).as_chunks().0;
+    let words = text.window::<{ MOST_ZEROS + 1 }>(at).as_chunks().0;
     for (index, &bytes) in words.iter().enumerate().skip(1) {
         let word = u64::from_le_bytes(bytes);
         if word != 0 {
             return 8 * index + word.trailing_zeros() as usize / 8;
         }
     }
-    MOST
+    MOST_ZEROS
 }

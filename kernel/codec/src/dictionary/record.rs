@@ -1,7 +1,7 @@
 //! Writes and reads a record: the Huffman code of each symbol, and plain bits after each escape.
 
 use super::parse::{
-    COPY_BITS, DISTANCE_BITS, FEWEST_ZEROS, SHORTEST_COPY, Sink, ZEROS_BITS, parse,
+    COPY_BITS, DISTANCE_BITS, FEWEST_ZEROS, MOST_ZEROS, SHORTEST_COPY, Sink, ZEROS_BITS, parse,
 };
 use super::table::{COPY, Entry, Key, LONGEST_CODE_BITS, SYMBOLS, Table, ZEROS};
 use crate::buffer::{BitWriter, store};
@@ -19,6 +19,13 @@ struct Encoder<'a> {
     unknown_tokens: usize,
 }
 
+impl Encoder<'_> {
+    #[inline(always)]
+    fn escape(&mut self, entry: Entry, value: usize, bits: u32) {
+        self.out.put(entry.value() | (value as u32) << entry.code_bits(), entry.code_bits() + bits);
+    }
+}
+
 impl Sink for Encoder<'_> {
     #[inline(always)]
     fn symbol(&mut self, table: &Table, symbol: usize) -> usize {
@@ -29,15 +36,14 @@ impl Sink for Encoder<'_> {
 
     #[inline(always)]
     fn zeros(&mut self, table: &Table, len: usize) {
-        self.symbol(table, ZEROS);
-        self.out.put((len - FEWEST_ZEROS) as u32, ZEROS_BITS);
+        self.escape(table.by_symbol(ZEROS), len - FEWEST_ZEROS, ZEROS_BITS);
     }
 
     #[inline(always)]
     fn copy(&mut self, table: &Table, distance: usize, len: usize) {
-        self.symbol(table, COPY);
-        self.out.put(
-            (distance | (len - SHORTEST_COPY) << DISTANCE_BITS) as u32,
+        self.escape(
+            table.by_symbol(COPY),
+            distance | (len - SHORTEST_COPY) << DISTANCE_BITS,
             DISTANCE_BITS + COPY_BITS,
         );
     }
@@ -123,10 +129,9 @@ fn expand(
     if escape.value() as usize == ZEROS {
         *bit += ZEROS_BITS as usize;
         *at += FEWEST_ZEROS + bits % (1 << ZEROS_BITS);
-        let mut to = start;
-        while to < (*at).min(PAGE_BYTES) {
-            *text.window_mut(to) = [0; 32];
-            to += 32;
+        *text.window_mut(start) = [0; 32];
+        if *at > start + 32 {
+            *text.window_mut(start) = [0; MOST_ZEROS];
         }
     } else {
         *bit += (DISTANCE_BITS + COPY_BITS) as usize;

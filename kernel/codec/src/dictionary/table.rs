@@ -1,18 +1,18 @@
 //! One generation of the dictionary: its symbols and their Huffman codes.
 //!
-//! The first symbols are the 256 bytes and the two escapes. Each of the others sits where its
-//! hash puts it, so looking one up is a single probe.
+//! A learnt symbol sits where its hash puts it, so looking one up is a single probe. The 256 bytes
+//! and two escapes follow, and these can spell anything.
 
 use crate::huffman::{self, Code};
 use alloc::boxed::Box;
 
 pub const SYMBOLS: usize = 4096;
+/// The symbols below this are learnt, and the 256 from it are the single bytes.
+pub const FIRST_BYTE: usize = SYMBOLS - 258;
 /// The symbol that a count of zero bytes follows.
-pub const ZEROS: usize = 256;
+pub const ZEROS: usize = SYMBOLS - 2;
 /// The symbol that the distance and length of earlier bytes follow.
-pub const COPY: usize = 257;
-/// The symbols from here on are learnt.
-pub const FIRST_LEARNT: usize = 258;
+pub const COPY: usize = SYMBOLS - 1;
 pub const LONGEST_CODE_BITS: usize = 13;
 
 /// One to eight bytes, with the rest of the word set to ones. Bytes of 0xff at the end cannot be
@@ -38,8 +38,7 @@ impl Key {
     /// The only symbol that can have this key.
     #[inline(always)]
     pub fn symbol(self) -> usize {
-        let hash = crate::hash(self.0, 32) as u64;
-        FIRST_LEARNT + ((hash * (SYMBOLS - FIRST_LEARNT) as u64) >> 32) as usize
+        ((crate::hash(self.0, 64) as u128 * FIRST_BYTE as u128) >> 64) as usize
     }
 }
 
@@ -97,8 +96,8 @@ impl Table {
     /// Forgets every learnt symbol.
     pub fn clear(&mut self) {
         self.keys.fill(Key::NONE.0);
-        for byte in 0..ZEROS {
-            self.keys[byte] = Key::prefix(byte as u64, 1).0;
+        for byte in 0..256 {
+            self.keys[FIRST_BYTE + byte] = Key::prefix(byte as u64, 1).0;
         }
     }
 
@@ -132,15 +131,15 @@ impl Table {
     pub fn assign_codes(&mut self, uses: &mut [u32; SYMBOLS], scratch: &mut [u32]) {
         for (symbol, uses) in uses.iter_mut().enumerate().filter(|(_, uses)| **uses == 0) {
             match symbol {
-                ..FIRST_LEARNT => *uses = 1,
-                _ => self.set_key(symbol, Key::NONE),
+                ..FIRST_BYTE => self.set_key(symbol, Key::NONE),
+                _ => *uses = 1,
             }
         }
         huffman::build(uses, LONGEST_CODE_BITS, scratch, |symbol, Code { value, bits }| {
             let len = match symbol {
-                ..ZEROS => 1,
+                ..FIRST_BYTE => self.key(symbol).len(),
                 ZEROS | COPY => 0,
-                _ => self.key(symbol).len(),
+                _ => 1,
             };
             self.by_symbol[symbol] = Entry::new(bits, len, value.into()).0;
             let places = self.by_code[value.into()..].iter_mut().step_by(1 << bits);

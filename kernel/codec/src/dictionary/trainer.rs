@@ -6,12 +6,15 @@
 //! last round only counts uses, for the Huffman code.
 
 use super::parse::{Sink, longest_prefix, parse};
-use super::table::{COPY, FIRST_LEARNT, Key, SYMBOLS, Table, ZEROS};
+use super::table::{COPY, FIRST_BYTE, Key, SYMBOLS, Table, ZEROS};
 use crate::Buffer;
 use alloc::boxed::Box;
 
 /// The pages that have been seen at the end of each round.
 const ROUND_ENDS: [u16; 5] = [8, 24, 56, 152, 216];
+
+/// A symbol with fewer uses in the last round is not worth even the longest code.
+const FEWEST_USES: u32 = 3;
 
 const BUCKET_BITS: u32 = 12;
 
@@ -96,7 +99,10 @@ impl Trainer {
     }
 
     fn finish(&mut self, table: &mut Table) {
-        self.uses[FIRST_LEARNT..].iter_mut().filter(|uses| **uses < 2).for_each(|uses| *uses = 0);
+        self.uses[..FIRST_BYTE]
+            .iter_mut()
+            .filter(|uses| **uses < FEWEST_USES)
+            .for_each(|uses| *uses = 0);
         table.assign_codes(
             &mut self.uses,
             bytemuck::cast_slice_mut(self.candidates.as_flattened_mut()),

@@ -10,23 +10,26 @@ use crate::{PAGE_BYTES, Page};
 const SPAN: usize = 32;
 type Spans = [[i32; SPAN]; PAGE_BYTES / 4 / SPAN];
 
-/// The bits that hold any difference between neighbours in `numbers`, which follow `last`.
+/// The difference of each of `numbers` from the one before, starting from `last`.
 #[inline(always)]
-fn signed_bits(mut last: i32, numbers: &[i32]) -> u32 {
-    let mut changes = 0;
-    for &number in numbers {
-        let delta = i64::from(number) - i64::from(last);
-        changes |= delta ^ delta << 1;
-        last = number;
-    }
-    i64::BITS - changes.leading_zeros()
+fn differences<const N: usize>(mut last: i32, numbers: &[i32; N]) -> [i32; N] {
+    numbers.map(|number| number.wrapping_sub(core::mem::replace(&mut last, number)))
+}
+
+/// The bits that hold any of `deltas` with its sign.
+#[inline(always)]
+fn signed_bits(deltas: &[i32]) -> u32 {
+    i32::BITS - deltas.iter().fold(0, |bits, delta| bits | delta ^ delta << 1).leading_zeros()
 }
 
 /// About how many bytes the record would take, from a few places in the page.
 pub fn estimate_bytes(page: &Page) -> usize {
     let spans: &Spans = bytemuck::cast_ref(&page.0);
-    let sampled_bits: u32 =
-        spans.iter().step_by(4).map(|span| signed_bits(span[8], &span[9..17])).sum();
+    let sampled_bits: u32 = spans
+        .iter()
+        .step_by(4)
+        .map(|span| signed_bits(&differences(span[8], &span.as_chunks::<9>().0[1])))
+        .sum();
     spans.len() + sampled_bits as usize * 4 * SPAN / 8
 }
 
@@ -36,9 +39,10 @@ pub fn encode(page: &Page, limit: usize, out: &mut Writer) {
     let mut last = spans[0][0];
     last.to_le_bytes().into_iter().for_each(|byte| out.byte(byte));
     for span in spans {
-        let width = Width::at_least(signed_bits(last, span));
+        let deltas = differences(last, span);
+        let width = Width::at_least(signed_bits(&deltas));
         out.byte(width.bits() as u8);
-        with_group_size!(width, encode_span(span, last, width, out));
+        with_group_size!(width, encode_span(&deltas, width, out));
         last = span[SPAN - 1];
         if out.len > limit {
             return;
@@ -52,12 +56,15 @@ fn lowest(width: Width) -> i64 {
 }
 
 #[inline(always)]
-fn encode_span<const N: usize>(span: &[i32; SPAN], mut last: i32, width: Width, out: &mut Writer) {
-    for block in span.as_chunks::<BLOCK>().0 {
-        let deltas = block.map(|number| {
-            i64::from(number.wrapping_sub(core::mem::replace(&mut last, number))) as u64
-        });
-        pack::<N>(deltas, lowest(width) as u64, BLOCK, width, out);
+fn encode_span<const N: usize>(deltas: &[i32; SPAN], width: Width, out: &mut Writer) {
+    for block in deltas.as_chunks::<BLOCK>().0 {
+        pack::<N>(
+            block.map(|delta| i64::from(delta) as u64),
+            lowest(width) as u64,
+            BLOCK,
+            width,
+            out,
+        );
     }
 }
 

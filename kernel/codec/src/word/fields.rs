@@ -55,7 +55,7 @@ pub fn pack<const N: usize>(
     let join = |group: &[u64; N]| {
         group.iter().rfold(0u64, |sum, &field| sum.wrapping_mul(scale).wrapping_add(field))
     };
-    let bases = join(&[base; N]);
+    let bases = crate::raw::opaque(join(&[base; N]));
     let mut carry = 0;
     for (index, group) in fields.as_chunks::<N>().0.iter().enumerate() {
         let (start, end) = (index * N * width.bits(), (index + 1) * N * width.bits());
