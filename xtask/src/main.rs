@@ -13,6 +13,8 @@ mod image;
 mod lint;
 mod qemu;
 mod run;
+mod soak;
+mod test;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -28,6 +30,10 @@ enum Command {
     Qemu(qemu::Options),
     /// Boot, run one program and power off, with the program's streams and status as ours
     Run(run::Options),
+    /// Lint, then run every test on the host and on both boards
+    Test(test::Options),
+    /// Run the randomised tests for a long time
+    Soak(soak::Options),
     /// Make a card image that boots a Raspberry Pi Zero 2 W
     Image(image::Options),
     /// Write that image to an SD card, and check it
@@ -58,6 +64,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Run(options) => return Ok(boot::exit_code(run::run(options))),
         Command::Image(options) => image::run(options)?,
         Command::Flash(options) => flash::run(options)?,
+        Command::Test(options) => return test::run(options),
+        Command::Soak(options) => soak::run(options)?,
         Command::Build(options) => build::run(options)?,
         Command::Lint => lint::run()?,
         Command::Cross(options) => cross::run(options)?,

@@ -1,0 +1,195 @@
+//! `run` and `qemu` as a user meets them: the real command, the real kernel, and QEMU.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, Output, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use machine::Scratch;
+
+/// A working folder and a `TMPDIR` for one test, with names that trip up careless quoting.
+struct User(Scratch);
+
+impl User {
+    fn new() -> Self {
+        let user = Self(Scratch::new().unwrap());
+        fs::create_dir(user.temporary()).unwrap();
+        user
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn temporary(&self) -> PathBuf {
+        self.path("temp, files")
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));
+        command.args([arguments[0], "--timeout=60"]).args(&arguments[1..]);
+        command.current_dir(self.0.path()).env("TMPDIR", self.temporary());
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    fn run(&self, arguments: &[&str], stdin: &[u8]) -> Output {
+        let mut child = self.command(arguments).spawn().unwrap();
+        let mut pipe = child.stdin.take().unwrap();
+        thread::scope(|scope| {
+            scope.spawn(move || pipe.write_all(stdin));
+            child.wait_with_output().unwrap()
+        })
+    }
+
+    fn stdout_of(&self, arguments: &[&str], stdin: &[u8]) -> Vec<u8> {
+        let output = self.run(arguments, stdin);
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        assert_eq!(fs::read_dir(self.temporary()).unwrap().count(), 0);
+        output.stdout
+    }
+}
+
+/// A `cat` that has echoed one line while its stdin is still open.
+fn running_cat(command: &mut Command) -> Child {
+    let mut child = command.stderr(Stdio::inherit()).spawn().unwrap();
+    child.stdin.as_mut().unwrap().write_all(b"ping\n").unwrap();
+    let mut line = String::new();
+    BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+    assert_eq!(line, "ping\n");
+    child
+}
+
+/// Unlike `Child::wait`, this leaves stdin open.
+fn status_of(mut child: Child) -> Option<i32> {
+    let _stdin = child.stdin.take();
+    child.wait().unwrap().code()
+}
+
+fn signal(name: &str, process: &str) -> bool {
+    let mut kill = Command::new("sh");
+    kill.args(["-c", r#"kill -s "$0" "$1""#, name, process]).stderr(Stdio::null());
+    kill.status().unwrap().success()
+}
+
+#[test]
+fn arguments_arrive_intact() {
+    let long = "x".repeat(5000);
+    let words = ["a  b", "", "--mem", "--", "-h", "'\"$x\\", "é\n", &long];
+    let stdout = User::new().stdout_of(&[&["run", "echo"], &words[..]].concat(), b"");
+    assert_eq!(String::from_utf8(stdout).unwrap(), words.join(" ") + "\n");
+}
+
+#[test]
+fn every_byte_passes_through_on_both_boards() {
+    let bytes: Vec<u8> = (0..20_000_u32).map(|i| (i + i / 256) as u8).collect();
+    for board in toolchain::Board::ALL {
+        let stdout = User::new().stdout_of(&["run", "--board", board.name(), "cat"], &bytes);
+        assert!(stdout == bytes, "{board}");
+    }
+}
+
+#[test]
+fn status_stderr_and_counters_come_back() {
+    let user = User::new();
+    let output = user.run(&["run", "--stats=s.json", "sh", "-c", "cat /absent; exit 7"], b"");
+    assert_eq!((output.status.code(), &output.stdout[..]), (Some(7), &b""[..]));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("/absent"));
+    let stats = machine::parse_stats(&fs::read(user.path("s.json")).unwrap()).unwrap();
+    assert_eq!(stats["frames_total"], 8192);
+}
+
+#[test]
+fn a_host_program_runs_under_its_own_name() {
+    let user = User::new();
+    let programs = toolchain::build_programs("concertina-programs").unwrap();
+    let shell = programs.into_iter().find(|program| program.name == "sh").unwrap();
+    fs::write(user.path("my shell"), shell.bytes).unwrap();
+    assert_eq!(user.stdout_of(&["run", "my shell", "-c", "echo \"$0\""], b""), b"/my shell\n");
+}
+
+#[test]
+fn a_kept_disk_keeps_the_users_files_across_boards_and_swap_sizes() {
+    let user = User::new();
+    fs::write(user.path("in:put"), "one\n").unwrap();
+    let first = ["run", "--disk=a,b", "--add=in:put:/bin/ls", "sh", "-c", "echo two > /made"];
+    user.stdout_of(&first, b"");
+    let second = ["run", "--disk=a,b", "--board=pi-zero-2", "--swap=64M", "--get=/made"];
+    let stdout = user.stdout_of(&[&second[..], &["cat", "/bin/ls"]].concat(), b"");
+    assert_eq!(stdout, b"one\n");
+    assert_eq!(fs::read(user.path("made")).unwrap(), b"two\n");
+}
+
+#[test]
+fn qemu_without_a_terminal_runs_the_lines_and_powers_off() {
+    let stdout = User::new().stdout_of(&["qemu", "--no-demo"], b"echo a\necho b");
+    assert_eq!(stdout, b"a\nb\n");
+}
+
+#[test]
+fn mistakes_are_named_and_harm_nothing() {
+    let user = User::new();
+    fs::write(user.path("notes"), "precious").unwrap();
+    fs::write(user.path("what?"), "").unwrap();
+    let mistakes: [(&[&str], i32, &str); 10] = [
+        (&["--mem=lots", "echo"], 2, "expected a size"),
+        (&["--board=pi-zero", "echo"], 2, "32-bit"),
+        (&["--set=cache", "echo"], 2, "KEY=VALUE"),
+        (&["--add=absent", "echo"], 125, "cannot add absent"),
+        (&["--add=what?", "echo"], 125, "a FAT name cannot contain"),
+        (&["--disk=notes", "echo"], 125, "no MBR"),
+        (&["--disk=notes", "--stats=./notes", "echo"], 125, "it is the card image"),
+        (&["--get=/absent:notes", "echo"], 125, "cannot get /absent"),
+        (&["./notes"], 126, "ELF"),
+        (&["absent"], 127, "no /bin/absent"),
+    ];
+    for (arguments, status, message) in mistakes {
+        let output = user.run(&[&["run"], arguments].concat(), b"");
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(stderr.contains(message), "{arguments:?}: {stderr}");
+        assert_eq!(output.status.code(), Some(status), "{arguments:?}");
+        assert_eq!(fs::read(user.path("notes")).unwrap(), b"precious");
+    }
+}
+
+#[test]
+fn a_closed_stdout_or_the_time_limit_ends_the_program() {
+    let user = User::new();
+    let mut endless = user.command(&["run", "cat", "/dev/zero"]).spawn().unwrap();
+    endless.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+    assert_eq!(status_of(endless), Some(141));
+
+    let waiting = user.command(&["run", "--timeout=1", "cat"]).spawn().unwrap();
+    assert_eq!(status_of(waiting), Some(124));
+}
+
+#[test]
+fn no_signal_leaves_an_emulator_or_a_file_behind() {
+    let user = User::new();
+    let wrapper = user.path("wrapper");
+    let script = r#"exec 9>"$0.fifo"; exec "$REAL_QEMU" "$@""#;
+    fs::write(&wrapper, format!("#!/bin/sh\n{script}\n")).unwrap();
+    fs::set_permissions(&wrapper, fs::Permissions::from_mode(0o755)).unwrap();
+    let fifo = user.path("wrapper.fifo");
+    assert!(Command::new("mkfifo").arg(&fifo).status().unwrap().success());
+
+    for (name, status) in [("INT", Some(130)), ("TERM", Some(143)), ("KILL", None)] {
+        // The emulator holds the other end for as long as it lives.
+        let fifo = fifo.clone();
+        let emulator = thread::spawn(move || fs::read(fifo));
+        let mut command = user.command(&["run", "cat"]);
+        command.env("QEMU", &wrapper).env("REAL_QEMU", machine::emulator().unwrap());
+        let child = running_cat(&mut command);
+        assert!(signal(name, &child.id().to_string()));
+        assert_eq!(status_of(child), status, "{name}");
+
+        let deadline = Instant::now() + Duration::from_secs(20);
+        while !emulator.is_finished() || fs::read_dir(user.temporary()).unwrap().count() > 0 {
+            assert!(Instant::now() < deadline, "{name} left something behind");
+            thread::sleep(Duration::from_millis(20));
+        }
+    }
+}
