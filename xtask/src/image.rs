@@ -69,6 +69,11 @@ pub fn run(Options { output, recipe }: Options) -> Result<()> {
 }
 
 impl Recipe {
+    /// The Pi's card with every default.
+    pub fn plain_pi(firmware: Option<PathBuf>) -> Self {
+        Self { board: Board::PiZero2, mem: None, swap: None, set: vec![], add: vec![], firmware }
+    }
+
     /// Builds all that the card needs, and writes it to the file at `path`.
     pub fn build(&self, path: &Path) -> Result<()> {
         let added = boot::added(&self.add)?;

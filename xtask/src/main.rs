@@ -7,6 +7,7 @@
 mod boot;
 mod build;
 mod cross;
+mod dist;
 mod firmware;
 mod flash;
 mod image;
@@ -38,6 +39,8 @@ enum Command {
     Image(image::Options),
     /// Write that image to an SD card, and check it
     Flash(flash::Options),
+    /// Build a release in target/dist
+    Dist(dist::Options),
     /// Build a board's kernel and the programs in /bin
     Build(build::Options),
     /// Check formatting, clippy and types, for the host and for AArch64
@@ -66,6 +69,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Flash(options) => flash::run(options)?,
         Command::Test(options) => return test::run(options),
         Command::Soak(options) => soak::run(options)?,
+        Command::Dist(options) => dist::run(options)?,
         Command::Build(options) => build::run(options)?,
         Command::Lint => lint::run()?,
         Command::Cross(options) => cross::run(options)?,

@@ -15,6 +15,7 @@ use anyhow::{Context, Result, bail, ensure};
 use toolchain::announce;
 
 use self::release::Release;
+pub use self::release::sha256;
 
 const LOADER: &str = "bootcode.bin";
 /// The firmware and its relocations, without codecs and 3D. `gpu_mem=16` selects this pair.

@@ -1,0 +1,85 @@
+//! `cargo xtask dist`: the release folder, `target/dist`.
+//!
+//! Nothing in it depends on the time or on where the source lies, so one commit and one toolchain
+//! always give the same bytes.
+
+mod licences;
+mod qcow2;
+
+use std::collections::BTreeMap;
+use std::fs::{self, Permissions};
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use disk_image::{Card, Layout};
+use machine::{DEMO_RC, Scratch};
+use toolchain::{Board, CommandExt, Tool, announce};
+
+use crate::boot::DEFAULT_SWAP;
+use crate::image::Recipe;
+
+const GZIP: Tool = Tool { program: "gzip", apt: "gzip", dnf: "gzip", brew: "gzip" };
+
+const SCRIPT: &str = "run-qemu";
+const FIRMWARE_LICENCE: &str = "LICENCE.broadcom";
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// A folder with the Pi's boot firmware [default: fetched once, and cached]
+    #[arg(long, value_name = "DIR")]
+    firmware: Option<PathBuf>,
+}
+
+pub fn run(Options { firmware }: Options) -> Result<()> {
+    let scratch = Scratch::new()?;
+    let pi_card = scratch.path().join("pi");
+    Recipe::plain_pi(firmware).build(&pi_card)?;
+    let firmware_licence = Card::open(&pi_card)?.read(FIRMWARE_LICENCE)?;
+
+    let mut files: BTreeMap<_, Vec<u8>> = BTreeMap::from([
+        (SCRIPT, include_bytes!("run-qemu").into()),
+        ("README.md", include_bytes!("README.md").into()),
+        ("LICENSE-MIT", include_bytes!("../../../LICENSE-MIT").into()),
+        ("LICENSE-APACHE", include_bytes!("../../../LICENSE-APACHE").into()),
+        ("LICENSE-THIRD-PARTY", licences::third_party()?.into()),
+        (FIRMWARE_LICENCE, firmware_licence),
+        ("virt.Image", toolchain::build_kernel(Board::Virt)?.image),
+        ("virt.qcow2", virt_card(&scratch.path().join("virt"))?),
+        ("pi-zero-2.img.gz", compress(&pi_card)?),
+    ]);
+    let line =
+        |(name, bytes): (_, &Vec<u8>)| format!("{}  {name}\n", crate::firmware::sha256(bytes));
+    files.insert("SHA256SUMS", files.iter().map(line).collect::<String>().into());
+
+    let folder = toolchain::target_dir().join("dist");
+    replace(&folder, &files).with_context(|| format!("cannot write {}", folder.display()))?;
+    announce("Release", folder.display());
+    Ok(())
+}
+
+fn virt_card(path: &Path) -> Result<Vec<u8>> {
+    let mut contents = machine::system_files()?;
+    contents.add_bytes(DEMO_RC.0, DEMO_RC.1)?;
+    let card = Card::create(path, &Layout::new(contents.size_bytes(), DEFAULT_SWAP.0))?;
+    card.write(&contents)?;
+    qcow2::encode(&card)
+}
+
+fn compress(image: &Path) -> Result<Vec<u8>> {
+    announce("Compressing", "the Pi's card");
+    // `-n` leaves the name and the time out.
+    Command::new(GZIP.require()?).arg("-n").arg(image).run()?;
+    Ok(fs::read(image.with_added_extension("gz"))?)
+}
+
+fn replace(folder: &Path, files: &BTreeMap<&str, Vec<u8>>) -> io::Result<()> {
+    if folder.exists() {
+        fs::remove_dir_all(folder)?;
+    }
+    fs::create_dir_all(folder)?;
+    files.iter().try_for_each(|(name, bytes)| fs::write(folder.join(name), bytes))?;
+    fs::set_permissions(folder.join(SCRIPT), Permissions::from_mode(0o755))
+}
