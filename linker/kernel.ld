@@ -42,7 +42,7 @@ SECTIONS
         *(.bss .bss.* COMMON)
         . = ALIGN(PAGE_BYTES);
         __boot_stack_guard = .;
-        . += PAGE_BYTES + 32K;
+        . += PAGE_BYTES + 24K;
         __boot_stack_top = .;
         __image_end = .;
     } :data

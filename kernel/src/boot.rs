@@ -68,12 +68,12 @@ fn read_boot_data(bytes: &[u8]) -> Option<u64> {
 fn share_out(ram_bytes: usize) {
     let image = layout::image();
     let frames = ram_bytes / PAGE_BYTES;
-    // The card has not been read yet, so there is room for the tables of the largest swap log.
+    // The card has not been read yet, so the heap keeps room for the tables of the largest swap log.
     let layout =
         Layout { ram_base: layout::ram_base().get(), frames: frames as u32, swap_bytes: u64::MAX };
     let heap_start = image.end + tables::ram_table_bytes(ram_bytes);
-    let heap_bytes = layout.heap_bytes() + heap::general_bytes(ram_bytes);
-    let heap_end = (heap_start + heap_bytes).next_multiple_of(PAGE_BYTES);
+    let heap_bytes = |layout: Layout| layout.heap_bytes() + heap::general_bytes(ram_bytes);
+    let heap_end = (heap_start + heap_bytes(layout)).next_multiple_of(PAGE_BYTES);
 
     let needed_bytes = heap_end + MIN_PAGER_BYTES.saturating_sub(image.start);
     if ram_bytes < needed_bytes {
@@ -89,7 +89,7 @@ fn share_out(ram_bytes: usize) {
     // other nor the image, the first call maps them all, and the boot data is no longer needed.
     unsafe {
         tables::map_ram(ram_bytes);
-        heap::start(heap_start..heap_end);
+        heap::start(heap_start..heap_end, heap_bytes(Layout { swap_bytes: 0, ..layout }));
         memory::start(layout, free);
     }
 }

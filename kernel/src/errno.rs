@@ -50,6 +50,7 @@ impl fmt::Display for Errno {
             Self::E2BIG => "the arguments are too long",
             Self::ELOOP => "its #! lines lead through too many scripts",
             Self::ENOMEM => "there is not enough memory",
+            Self::ENODEV => "there is no file system",
             Self::EIO => "the card cannot be read",
             Self(number) => return write!(f, "error {number}"),
         })

@@ -8,6 +8,7 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::ops::Range;
 use core::ptr::{self, NonNull};
 
+use codec::PAGE_BYTES;
 use linked_list_allocator::Heap;
 
 use crate::arch::layout::RAM_WINDOW;
@@ -17,20 +18,33 @@ use crate::sync::Global;
 const RESERVE_BYTES: usize = 32 << 10;
 
 static HEAP: Global<Heap> = Global::new(Heap::empty());
+/// The RAM just above the heap, which is held back until the size of swap is known.
+static SPARE: Global<Range<usize>> = Global::new(0..0);
 
 /// The heap for everything but the pager's tables: tasks, mappings and open files.
 pub fn general_bytes(ram_bytes: usize) -> usize {
     (160 << 10) + (ram_bytes / 1024).min(8 << 20)
 }
 
-/// Makes the heap from this part of RAM, given in bytes from its start.
+/// Makes a heap of `len_bytes` at the start of `room`, which is whole pages, in bytes from the start of RAM.
 ///
 /// # Safety
 ///
-/// The range is mapped, and used for nothing else from now on.
-pub unsafe fn start(range: Range<usize>) {
+/// The room is mapped, at least that long, and used for nothing else until it is given back.
+pub unsafe fn start(room: Range<usize>, len_bytes: usize) {
+    let len_bytes = len_bytes.next_multiple_of(PAGE_BYTES);
+    *SPARE.borrow_mut() = room.start + len_bytes..room.end;
     // SAFETY: the caller's promise is the one that `init` asks for.
-    unsafe { HEAP.borrow_mut().init((RAM_WINDOW + range.start) as *mut u8, range.len()) }
+    unsafe { HEAP.borrow_mut().init((RAM_WINDOW + room.start) as *mut u8, len_bytes) }
+}
+
+/// Adds `bytes` to the heap, and gives back the rest of its room.
+pub fn grow_for_last_time(bytes: usize) -> Range<usize> {
+    let spare = core::mem::take(&mut *SPARE.borrow_mut());
+    let added_bytes = bytes.next_multiple_of(PAGE_BYTES).min(spare.len());
+    // SAFETY: these bytes follow the heap, in the room that `start` was given.
+    unsafe { HEAP.borrow_mut().extend(added_bytes) };
+    spare.start + added_bytes..spare.end
 }
 
 /// Succeeds if `bytes` can be allocated now, in one piece or many, and leave the reserve in one piece.

@@ -36,7 +36,7 @@ pub extern "C" fn run(registers: &mut Registers, _: u64) {
 fn greet() {
     let stats = memory::with_pager(|pager| pager.stats());
     log!(
-        "Concertina {} on {}, with {} of RAM and {} of swap",
+        "Concertina {} on {}: RAM {}, swap {}",
         env!("CARGO_PKG_VERSION"),
         board::get().name(),
         Size(stats.frames_total * codec::PAGE_BYTES as u64),

@@ -60,24 +60,24 @@ memmove:
     ldp     x14, x15, [x4, #-48]
     ldp     x16, x17, [x4, #-64]
     sub     sp, sp, #64
-    st1     {{v0.16b-v3.16b}}, [sp]
+    st1     {v0.16b-v3.16b}, [sp]
     mov     x3, x0
     subs    x2, x2, #256
     b.lo    2f
 1:
     .rept 4
-    ld1     {{v0.16b-v3.16b}}, [x1], #64
-    st1     {{v0.16b-v3.16b}}, [x3], #64
+    ld1     {v0.16b-v3.16b}, [x1], #64
+    st1     {v0.16b-v3.16b}, [x3], #64
     .endr
     subs    x2, x2, #256
     b.hs    1b
 2:  adds    x2, x2, #256 - 64
     b.le    4f
-3:  ld1     {{v0.16b-v3.16b}}, [x1], #64
-    st1     {{v0.16b-v3.16b}}, [x3], #64
+3:  ld1     {v0.16b-v3.16b}, [x1], #64
+    st1     {v0.16b-v3.16b}, [x3], #64
     subs    x2, x2, #64
     b.gt    3b
-4:  ld1     {{v0.16b-v3.16b}}, [sp], #64
+4:  ld1     {v0.16b-v3.16b}, [sp], #64
     stp     x16, x17, [x5, #-64]            // The last 64 bytes cover whatever the loops left.
     stp     x14, x15, [x5, #-48]
     stp     x12, x13, [x5, #-32]

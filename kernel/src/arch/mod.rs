@@ -34,7 +34,7 @@ global_asm!(
     start = sym start,
 );
 
-global_asm!(include_str!("memory.s"));
+global_asm!(include_str!("memory.s"), options(raw));
 
 static ENTERED_AT_EL2: Global<bool> = Global::new(false);
 

@@ -71,12 +71,6 @@ fn run(job: Job) -> Result<(), DiskError> {
     }
 }
 
-/// Queues a request of the pager's, and any others that it has ready.
-#[inline(never)]
-pub fn submit_swap(request: pager::Request) {
-    with_queue(|queue| queue.submit(Job::Swap(request))).expect("a swap log is on a card");
-}
-
 /// Sleeps until a swap request ends. If none is out, it has failed already.
 pub fn wait_for_swap() {
     match with_queue(|queue| queue.has_swap_job()) {
@@ -85,7 +79,8 @@ pub fn wait_for_swap() {
     }
 }
 
-/// Looks again at what to do next, and when. The spin-down time may have changed.
+/// Collects the pager's requests, and looks again at what to do next and when.
+#[inline(never)]
 pub fn advance() {
     with_queue(Queue::advance);
 }

@@ -9,7 +9,7 @@ use fs::partition::{self, SwapLog, Table};
 
 use super::queue::Queue;
 use crate::board::{self, DiskError, SECTOR_BYTES};
-use crate::{file, log, memory, options};
+use crate::{file, log, memory};
 
 enum Error {
     Disk(DiskError),
@@ -27,21 +27,16 @@ impl fmt::Display for Error {
 
 /// Puts the card to use. It sleeps, so a task calls it.
 pub fn start() {
-    let table = match open() {
-        Ok(table) => table,
-        Err(error) => return log!("{error}; running without files or swap"),
-    };
-    match find_swap(&table) {
-        Ok(swap) => {
-            super::with_queue(|queue| queue.set_swap_log(swap));
-            let first_offset = options::get().swap_start;
-            memory::with_pager(|pager| pager.attach_swap(swap.len_bytes, first_offset));
-        }
-        Err(error) => log!("{error}; running diskless, without swap"),
-    }
-    match table.fat() {
-        Ok(fat) => file::mount(fat),
-        Err(error) => log!("{error}; running without files"),
+    let table = open().inspect_err(|error| log!("{error}; running without files or swap")).ok();
+    let swap = table.as_ref().and_then(|table| {
+        find_swap(table).inspect_err(|error| log!("{error}; running diskless, without swap")).ok()
+    });
+    super::with_queue(|queue| queue.set_swap_log(swap));
+    memory::attach_swap(swap.map(|swap| swap.len_bytes));
+    match table.map(|table| table.fat()) {
+        Some(Ok(fat)) => file::mount(fat),
+        Some(Err(error)) => log!("{error}; running without files"),
+        None => {}
     }
 }
 

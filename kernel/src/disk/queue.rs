@@ -118,8 +118,8 @@ impl Queue {
         self.counters
     }
 
-    pub fn set_swap_log(&mut self, log: SwapLog) {
-        self.swap_log = Some(log);
+    pub fn set_swap_log(&mut self, log: Option<SwapLog>) {
+        self.swap_log = log;
     }
 
     pub fn has_unflushed_writes(&self) -> bool {

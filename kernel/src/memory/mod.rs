@@ -19,13 +19,13 @@ pub use self::space::AddressSpace;
 use crate::arch::machine::Hardware;
 use crate::errno::Errno;
 use crate::sync::Global;
-use crate::{disk, file, log, options, signal, task, user};
+use crate::{disk, file, heap, log, options, signal, task, user};
 
 /// The pager, on the real machine.
 pub type Pager = pager::Pager<Hardware>;
 
 static PAGER: Global<Option<Pager>> = Global::new(None);
-static FRAMES: Global<usize> = Global::new(0);
+static LAYOUT: Global<Layout> = Global::new(Layout { ram_base: 0, frames: 0, swap_bytes: 0 });
 
 /// Why an operation on memory ended without being done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +61,7 @@ impl From<Failure> for Errno {
 ///
 /// It is called once, and the frames are mapped and used for nothing else.
 pub unsafe fn start(layout: Layout, free: impl Iterator<Item = usize>) {
-    FRAMES.set(layout.frames as usize);
+    LAYOUT.set(layout);
     // SAFETY: the caller's promise is the one that `Hardware` asks for.
     let mut pager = Pager::new(unsafe { Hardware::new() }, layout, options::get().pager);
     free.for_each(|index| pager.give_frame(Frame::new(index as u32)));
@@ -70,7 +70,21 @@ pub unsafe fn start(layout: Layout, free: impl Iterator<Item = usize>) {
 
 /// The frames in all of RAM.
 pub fn frames() -> usize {
-    FRAMES.get()
+    LAYOUT.get().frames as usize
+}
+
+/// Gives the pager a swap log of this size, or none, and the frames that its tables do not need.
+pub fn attach_swap(log_bytes: Option<u64>) {
+    let heap_bytes = |swap_bytes| Layout { swap_bytes, ..LAYOUT.get() }.heap_bytes();
+    let spare = heap::grow_for_last_time(heap_bytes(log_bytes.unwrap_or(0)) - heap_bytes(0));
+    with_pager(|pager| {
+        spare
+            .step_by(PAGE_BYTES)
+            .for_each(|offset| pager.give_frame(Frame::new((offset / PAGE_BYTES) as u32)));
+        if let Some(log_bytes) = log_bytes {
+            pager.attach_swap(log_bytes, options::get().swap_start);
+        }
+    });
 }
 
 /// The pager, for the disk queue, which collects its requests itself.
@@ -84,9 +98,9 @@ pub fn pager() -> RefMut<'static, Pager> {
 pub fn with_pager<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
     let mut pager = pager();
     let result = call(&mut pager);
-    if let Some(request) = pager.take_request() {
+    if pager.has_request() {
         drop(pager);
-        disk::submit_swap(request);
+        disk::advance();
     }
     result
 }

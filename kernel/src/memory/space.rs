@@ -10,6 +10,9 @@ use super::{exhaustion, retry, with_pager};
 use crate::errno::Errno;
 use crate::{disk, heap, task};
 
+/// About what the pager's table of spaces takes when it has to grow.
+const SPACE_TABLE_GROWTH_BYTES: usize = 16 << 10;
+
 /// The memory of one task, or of a parent and its child during `vfork`.
 ///
 /// Dropping it frees every page, which may sleep: do that outside any borrow.
@@ -24,6 +27,7 @@ pub struct AddressSpace {
 impl AddressSpace {
     /// An empty space. Until [`Self::finish`] it counts as one that the running task is building.
     pub fn new() -> Result<Self, Errno> {
+        heap::admit(SPACE_TABLE_GROWTH_BYTES)?;
         let id = retry(|pager| pager.create_space())?;
         task::with_current(|process| process.building = Some(id));
         let nowhere = UserAddr::new(0);

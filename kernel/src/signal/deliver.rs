@@ -55,6 +55,11 @@ pub fn obey_stops() {
 }
 
 fn stop(signal: Signal) {
+    // Ctrl-Z does nothing to a job that no shell could continue.
+    let group = task::group();
+    if signal == Signal::TSTP && task::with_table(|table| table.is_orphaned(group)) {
+        return;
+    }
     task::with_table(|table| {
         table.current().life = Life::Stopped;
         let pid = table.current().pid;

@@ -61,6 +61,16 @@ impl Table {
         self.iter_mut().find(|process| process.pid == pid)
     }
 
+    /// Whether no member of `group` has a parent that is in its session but outside the group.
+    pub fn is_orphaned(&self, group: Pid) -> bool {
+        let controls = |parent: &Process, member: &Process| {
+            parent.pid == member.parent && parent.session == member.session && parent.group != group
+        };
+        !self.iter().any(|member| {
+            member.group == group && self.iter().any(|parent| controls(parent, member))
+        })
+    }
+
     /// Records a change in a task, and tells its parent.
     pub fn announce(&mut self, pid: Pid, change: Change) {
         let Some(process) = self.find(pid) else { return };

@@ -9,7 +9,7 @@ use core::ptr::NonNull;
 
 use kernel::board::{BlockDevice, Direction, DiskError, PhysAddr, Registers};
 
-use self::queue::{Data, PAGE_BYTES, QUEUE_SIZE, Queue};
+use self::queue::{Data, QUEUE_ALIGNMENT, QUEUE_SIZE, Queue, USED_ALIGNMENT};
 
 const MAGIC: usize = 0x00;
 const VERSION: usize = 0x04;
@@ -98,9 +98,9 @@ impl Disk {
         registers.write(QUEUE_SIZE_CHOSEN, QUEUE_SIZE as u32);
         let parts = self.queue.parts().map(PhysAddr::get);
         if is_legacy {
-            registers.write(LEGACY_PAGE_SIZE, PAGE_BYTES as u32);
-            registers.write(LEGACY_QUEUE_ALIGNMENT, queue::USED_ALIGNMENT as u32);
-            registers.write(LEGACY_QUEUE_PAGE, (parts[0] / PAGE_BYTES as u64) as u32);
+            registers.write(LEGACY_PAGE_SIZE, QUEUE_ALIGNMENT as u32);
+            registers.write(LEGACY_QUEUE_ALIGNMENT, USED_ALIGNMENT as u32);
+            registers.write(LEGACY_QUEUE_PAGE, (parts[0] / QUEUE_ALIGNMENT as u64) as u32);
         } else {
             for (register, address) in QUEUE_PARTS.into_iter().zip(parts) {
                 registers.write(register, address as u32);

@@ -11,9 +11,11 @@ use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 
 use kernel::board::{Direction, DiskError, PhysAddr, physical_address};
 
-pub const PAGE_BYTES: usize = 4096;
+const PAGE_BYTES: usize = 4096;
 /// A header, a status, and a buffer: one piece if it is on the heap, and nine at most on a stack.
 pub const QUEUE_SIZE: usize = 16;
+/// A legacy device is told the queue's address in units of this size.
+pub const QUEUE_ALIGNMENT: usize = align_of::<Shared>();
 /// A legacy device is told this, and works out from it where the used ring is.
 pub const USED_ALIGNMENT: usize = align_of::<UsedRing>();
 
@@ -58,7 +60,7 @@ struct Header {
 }
 
 #[derive(Default)]
-#[repr(C, align(4096))]
+#[repr(C, align(512))]
 struct Shared {
     descriptors: [Descriptor; QUEUE_SIZE],
     available: AvailableRing,
@@ -74,7 +76,7 @@ pub struct Data {
 }
 
 pub struct Queue {
-    /// Never freed, since the device knows its address.
+    /// On the heap, so physically contiguous. It is never freed, since the device knows its address.
     shared: &'static Shared,
     is_waiting: bool,
 }

@@ -92,6 +92,12 @@ impl<M: Machine> Pager<M> {
         self.reads.channel.untaken.take().or_else(|| self.writes.channel.untaken.take())
     }
 
+    /// Whether [`Pager::take_request`] has one to give. It is cheaper, for the path of a fault.
+    #[inline]
+    pub fn has_request(&self) -> bool {
+        self.reads.channel.untaken.is_some() || self.writes.channel.untaken.is_some()
+    }
+
     /// Ends a request. Afterwards, wake every task that sleeps on [`Stop::Disk`](crate::Stop::Disk).
     pub fn complete(&mut self, request: Request, result: Result<(), IoError>) {
         match request.direction {
