@@ -38,7 +38,6 @@ impl Card {
         gpio::route_controller_to_card();
         let base_hz = mailbox::clock_hz(Clock::Card).unwrap_or(ASSUMED_BASE_HZ);
         let disk = sd::Disk::open(Controller, base_hz).map_err(translate)?;
-        kernel::log!("SD bus at {} MHz", disk.clock_hz() / 1_000_000);
         Ok(Self { disk, request: None })
     }
 }

@@ -4,7 +4,7 @@ use crate::command::{Address, Command, Status};
 use crate::host::{BUSY_NS, Host};
 use crate::{Bus, Error, SECTOR_BYTES};
 use sdio_host::sd::CurrentState;
-use sdio_host::sd::{CSD, OCR, SCR, SD};
+use sdio_host::sd::{CSD, OCR, SD};
 
 const DEFAULT_SPEED_HZ: u32 = 25_000_000;
 const HIGH_SPEED_HZ: u32 = 50_000_000;
@@ -90,15 +90,11 @@ impl Card {
         host.reset_lines()
     }
 
+    /// Every SD memory card has four data lines (Physical 5.6).
     fn widen_bus<B: Bus>(&self, host: &mut Host<B>) -> Result<(), Error> {
-        let mut configuration = [0; 8];
         host.run(Command::application(self.address))?;
-        host.run_reading(Command::APP_SEND_CONFIGURATION, &mut configuration)?;
-        if SCR(u64::from_be_bytes(configuration)).bus_width_four() {
-            host.run(Command::application(self.address))?;
-            Status(host.run(Command::APP_USE_FOUR_LINES)?).check()?;
-            host.use_four_lines();
-        }
+        Status(host.run(Command::APP_USE_FOUR_LINES)?).check()?;
+        host.use_four_lines();
         Ok(())
     }
 }

@@ -60,8 +60,6 @@ impl Command {
     pub const USE_SECTOR_BLOCKS: Self = Self::new(16, crate::SECTOR_BYTES as u32, Reply::Short);
     /// Follows [`Self::application`].
     pub const APP_USE_FOUR_LINES: Self = Self::new(6, 2, Reply::Short);
-    /// Follows [`Self::application`].
-    pub const APP_SEND_CONFIGURATION: Self = Self::new(51, 0, Reply::Short).reading(8);
 
     pub const fn select(card: Address) -> Self {
         Self::new(7, card.argument(), Reply::Busy)

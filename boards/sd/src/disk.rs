@@ -99,11 +99,6 @@ impl<B: Bus> Disk<B> {
         self.card.read_only
     }
 
-    /// The rate of the card's clock when it runs.
-    pub fn clock_hz(&self) -> u32 {
-        self.host.card_hz()
-    }
-
     /// Begins to move `len_bytes` from `sector` on, waking the card if it sleeps.
     pub fn start(
         &mut self,

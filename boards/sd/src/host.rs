@@ -18,7 +18,6 @@ pub const BUSY_NS: u64 = 1_000_000_000;
 pub struct Host<B> {
     bus: B,
     base_hz: u32,
-    card_hz: u32,
     /// What CONTROL1 holds when no reset is under way.
     control1: u32,
     /// What EVENTS_SIGNALLED holds.
@@ -29,9 +28,8 @@ pub struct Host<B> {
 
 impl<B: Bus> Host<B> {
     pub fn new(bus: B, base_hz: u32) -> Self {
-        let card_hz = IDENTIFICATION_HZ;
-        let write_gap_ns = write_gap_ns(card_hz);
-        Self { bus, base_hz, card_hz, control1: 0, signalled: 0, write_gap_ns, next_write_ns: 0 }
+        let write_gap_ns = write_gap_ns(IDENTIFICATION_HZ);
+        Self { bus, base_hz, control1: 0, signalled: 0, write_gap_ns, next_write_ns: 0 }
     }
 
     /// Resets everything, and leaves one data line and the identification clock running.
@@ -63,8 +61,7 @@ impl<B: Bus> Host<B> {
         self.write(CONTROL1, LONGEST_DATA_TIMEOUT);
         let divisor_bits = (divisor & 0xFF) << 8 | (divisor >> 8) << 6;
         self.control1 = LONGEST_DATA_TIMEOUT | divisor_bits | INTERNAL_CLOCK;
-        self.card_hz = (self.base_hz / (2 * divisor)).max(1);
-        self.write_gap_ns = write_gap_ns(self.card_hz);
+        self.write_gap_ns = write_gap_ns(self.base_hz / (2 * divisor));
         self.write(CONTROL1, self.control1);
         self.wait_for_bits(CONTROL1, CLOCK_STABLE, CLOCK_STABLE)?;
         self.start_clock();
@@ -81,10 +78,6 @@ impl<B: Bus> Host<B> {
         self.control1 |= CARD_CLOCK;
         self.write(CONTROL1, self.control1);
         self.pause_eight_clocks();
-    }
-
-    pub fn card_hz(&self) -> u32 {
-        self.card_hz
     }
 
     pub fn use_four_lines(&mut self) {
@@ -262,5 +255,5 @@ impl<B: Bus> Host<B> {
 
 /// Two card clocks, and a microsecond for the write to get there.
 fn write_gap_ns(card_hz: u32) -> u64 {
-    2_000_000_000 / u64::from(card_hz) + 1_000
+    2_000_000_000 / u64::from(card_hz.max(1)) + 1_000
 }

@@ -28,7 +28,7 @@ fn one_fault_anywhere_in_a_request_is_hidden_and_touches_no_other_sector() {
             assert_eq!(bench.read(100, blocks as usize), Ok(data), "{fault:?}");
         }
         assert_eq!(bench.slot.card().sectors.len(), blocks as usize);
-        assert_eq!(bench.disk.clock_hz(), 50_000_000);
+        assert_eq!(bench.slot.controller().card_hz(), Some(50_000_000));
     }
 }
 
@@ -89,7 +89,7 @@ fn a_bus_that_cannot_carry_high_speed_is_slowed_down() {
     let mut bench = Bench::new(Model::of_size(4 * GIB));
     bench.slot.controller().clean_up_to_hz = 25_000_000;
     bench.assert_round_trip(0, &pattern(1, 4));
-    assert_eq!(bench.disk.clock_hz(), 25_000_000);
+    assert_eq!(bench.slot.controller().card_hz(), Some(25_000_000));
 }
 
 #[test]

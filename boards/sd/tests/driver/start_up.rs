@@ -23,17 +23,16 @@ fn the_clock_is_the_fastest_that_the_card_allows() {
         slot.controller().base_hz = base_hz;
         let mut bench = Bench::in_slot(slot);
         assert_eq!(bench.slot.controller().card_hz(), Some(hz));
-        assert_eq!(u64::from(bench.disk.clock_hz()), hz);
         assert!(bench.slot.card().session.four_lines);
         bench.assert_round_trip(9, &pattern(2, 2));
     }
 }
 
 #[test]
-fn a_first_generation_card_works_on_one_line_at_default_speed() {
-    let model = Model { modern: false, four_lines: false, ..Model::of_size(GIB) };
+fn a_first_generation_card_works_at_default_speed() {
+    let model = Model { modern: false, ..Model::of_size(GIB) };
     let mut bench = Bench::new(model);
-    assert_eq!(bench.disk.clock_hz(), 25_000_000);
+    assert_eq!(bench.slot.controller().card_hz(), Some(25_000_000));
     assert_eq!(bench.slot.card().resets, 1);
     bench.assert_round_trip(77, &pattern(3, 4));
 }

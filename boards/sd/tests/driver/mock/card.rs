@@ -29,7 +29,6 @@ pub struct Model {
     /// Version 2.00 or later, which knows the interface check.
     pub modern: bool,
     pub high_speed: bool,
-    pub four_lines: bool,
     pub write_protected: bool,
     pub serial: u32,
     pub power_up_ns: u64,
@@ -42,7 +41,6 @@ impl Model {
             bytes,
             modern: true,
             high_speed: true,
-            four_lines: true,
             write_protected: false,
             serial: 1,
             power_up_ns: 5_000_000,
@@ -150,14 +148,7 @@ impl Card {
             }
             (13, _) if addressed && session.address != 0 => {}
             (16, State::Transfer) => assert_eq!(argument, 512),
-            (6, State::Transfer) if application => {
-                assert!(model.four_lines, "a one-line card was told to use four");
-                session.four_lines = argument == 2;
-            }
-            (51, State::Transfer) if application => {
-                let widths = if model.four_lines { 5 } else { 1 };
-                session.send_register(vec![model.modern.into(), widths, 0, 0, 0, 0, 0, 0]);
-            }
+            (6, State::Transfer) if application => session.four_lines = argument == 2,
             (6, State::Transfer) if model.modern => {
                 let mut outcome = vec![0; 64];
                 outcome[16] = if model.high_speed { 1 } else { 0xF };
