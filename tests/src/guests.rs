@@ -20,7 +20,7 @@ const COMPILER: Tool = Tool {
 };
 
 /// Each program's name, its source, and how it is linked.
-const PROGRAMS: [(&str, &str, &[&str]); 14] = [
+const PROGRAMS: [(&str, &str, &[&str]); 16] = [
     ("chaos", "chaos.c", &["-static"]),
     ("churn", "churn.c", &["-static"]),
     ("database", "database.c", &["-static", "-lsqlite3", "-Wl,--wrap=dlopen"]),
@@ -33,9 +33,14 @@ const PROGRAMS: [(&str, &str, &[&str]); 14] = [
     ("libc-pie", "libc.c", &["-static-pie"]),
     ("memory", "memory.c", &["-static"]),
     ("pages", "pages.c", &["-static"]),
+    ("routines", "routines.c", &["-static"]),
+    ("signals", "signals.c", &["-static"]),
     ("tasks", "tasks.c", &["-static"]),
     ("writer", "writer.c", &["-static"]),
 ];
+
+/// The kernel's memory functions, which `routines.c` includes.
+const ROUTINES: &str = include_str!("../../kernel/src/arch/memory.s");
 
 /// The files that are taken from Debian's arm64 packages.
 const FROM_DEBIAN: [(&str, &[&str]); 2] = [
@@ -80,6 +85,7 @@ impl Guests {
 /// A digest of the sources and of this recipe.
 fn version_of(sources: &Path) -> Result<String> {
     let mut hasher = DefaultHasher::new();
+    ROUTINES.hash(&mut hasher);
     include_str!("guests.rs").hash(&mut hasher);
     for name in PROGRAMS.map(|(_, source, _)| source).into_iter().chain(["guest.h"]) {
         fs::read(sources.join(name))?.hash(&mut hasher);
@@ -112,6 +118,9 @@ fn fetch_from_debian() -> Result<PathBuf> {
 fn compile(sources: &Path, downloads: &Path, folder: &Path) -> Result<()> {
     let compiler = COMPILER.require()?;
     announce("Compiling", "the test programs");
+    let rename = |text: String, name| text.replace(name, &format!("kernel_{name}"));
+    let names = ["memcpy", "memmove", "memset", "memcmp", "bcmp"];
+    fs::write(downloads.join("routines.s"), names.into_iter().fold(ROUTINES.into(), rename))?;
     for (name, source, linking) in PROGRAMS {
         let mut command = Command::new(&compiler);
         command

@@ -15,6 +15,10 @@ pub const TESTS: &[Typed] = tests![
     mapped_files_and_devices,
     fork_and_pipes,
     signals,
+    handlers_and_timers,
+    jobs_and_children,
+    scripts_run_by_their_first_line,
+    the_kernels_memory_functions,
     floating_point_survives_preemption,
     exec_and_vfork,
     an_unknown_call_is_logged_once,
@@ -61,6 +65,24 @@ fn fork_and_pipes(sh: &mut Console) -> Result<()> {
 
 fn signals(sh: &mut Console) -> Result<()> {
     cases_match_linux(sh, "tasks", &["signalling"])
+}
+
+fn handlers_and_timers(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "signals", &["restarting", "frames"])
+}
+
+fn jobs_and_children(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "signals", &["awaiting", "jobs"])
+}
+
+fn scripts_run_by_their_first_line(sh: &mut Console) -> Result<()> {
+    sh.prints("echo '#!/bin/echo a  b' > /tmp/inner", "")?;
+    sh.prints("echo '#!/tmp/inner' > /tmp/outer", "")?;
+    sh.prints("/tmp/outer c", "a  b /tmp/inner /tmp/outer c\n")
+}
+
+fn the_kernels_memory_functions(sh: &mut Console) -> Result<()> {
+    sh.prints("/suite/routines all", "")
 }
 
 fn floating_point_survives_preemption(sh: &mut Console) -> Result<()> {

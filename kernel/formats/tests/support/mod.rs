@@ -11,16 +11,17 @@ const EDGES: [u64; 8] = [0, 1, 0x7F, 0x1000, 0x7FFF_FFFF, 0xFFFF_FFFF, i64::MAX 
 
 /// Calls `check` on many damaged copies of `sample`. It returns whether the copy was accepted.
 pub fn fuzz(sample: &[u8], check: impl Fn(&[u8]) -> bool + RefUnwindSafe) {
-    let seconds =
-        env::var("CONCERTINA_SOAK_SECONDS").map_or(0, |text| text.parse().expect("whole seconds"));
+    let setting = |name| env::var(name).map_or(0, |text| text.parse().expect("a whole number"));
+    let (seconds, first_seed) = (setting("CONCERTINA_SOAK_SECONDS"), setting("CONCERTINA_SEED"));
     let until = Instant::now() + Duration::from_secs(seconds);
     let (mut accepted, mut refused) = (0u64, 0u64);
-    for seed in (0..).take_while(|&seed| seed < QUICK_SEEDS || Instant::now() < until) {
+    for count in (0..).take_while(|&count| count < QUICK_SEEDS || Instant::now() < until) {
+        let seed = first_seed.wrapping_add(count);
         let mutant = mutate(sample, &mut fastrand::Rng::with_seed(seed));
         match panic::catch_unwind(|| check(&mutant)) {
             Ok(true) => accepted += 1,
             Ok(false) => refused += 1,
-            Err(_) => panic!("seed {seed} fails, with these bytes: {mutant:02x?}"),
+            Err(_) => panic!("CONCERTINA_SEED={seed} fails, with these bytes: {mutant:02x?}"),
         }
     }
     assert!(accepted > 0 && refused > 0, "{accepted} mutants were accepted and {refused} refused");
