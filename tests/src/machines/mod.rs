@@ -6,6 +6,8 @@ mod chaos;
 mod damage;
 mod exhaustion;
 mod link;
+mod machine_code;
+mod pi;
 mod power_cut;
 mod sizes;
 mod swap_faults;
@@ -38,6 +40,8 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     damage::TESTS,
     link::TESTS,
     boot::TESTS,
+    pi::TESTS,
+    machine_code::TESTS,
 ];
 
 const FSCK: Tool =

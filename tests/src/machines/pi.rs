@@ -1,0 +1,108 @@
+//! The Pi's set-up that QEMU works without, read back from its registers through the monitor.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use disk_image::Card;
+use machine::Monitor;
+use serde_json::json;
+use toolchain::Board;
+
+use crate::console::Console;
+use crate::lab::Lab;
+use crate::test::{OwnMachine, tests};
+
+pub const TESTS: &[OwnMachine] = tests![
+    the_pins_are_routed,
+    the_card_has_four_lines_and_sleeps_with_its_clock_off,
+    the_spare_cores_are_parked,
+    the_led_beats_while_idle,
+];
+
+const GPIO_FUNCTIONS: u64 = 0x3F20_0000;
+const GPIO_LEVELS: u64 = 0x3F20_0034;
+const CARD_CONTROL0: u64 = 0x3F30_0028;
+const CARD_CONTROL1: u64 = 0x3F30_002C;
+const LED_PIN: u32 = 29;
+
+/// A booted Pi, and QEMU's view of it.
+struct Probe {
+    sh: Console,
+    monitor: Monitor,
+    _card: Card,
+}
+
+impl Probe {
+    fn boot(lab: &Lab) -> Result<Self> {
+        lab.only_on(Board::PiZero2, "it is about the Pi's devices")?;
+        let card = lab.card()?;
+        let mut sh = lab.boot(&lab.config(&card))?;
+        Ok(Self { monitor: sh.machine()?.monitor()?, sh, _card: card })
+    }
+
+    fn ask(&mut self, core: u32, command: &str) -> Result<String> {
+        let arguments = json!({ "command-line": command, "cpu-index": core });
+        let answer = self.monitor.execute("human-monitor-command", arguments)?;
+        Ok(answer.as_str().context("the monitor's answer is not text")?.into())
+    }
+
+    /// The word at a physical address.
+    fn read(&mut self, address: u64) -> Result<u32> {
+        let answer = self.ask(0, &format!("xp /1wx {address:#x}"))?;
+        Ok(u32::from_str_radix(answer.trim().rsplit("0x").next().unwrap_or_default(), 16)?)
+    }
+
+    fn wait_for_bit(&mut self, address: u64, bit: u32, set: bool) -> Result<()> {
+        let deadline = Instant::now() + Duration::from_secs(60);
+        while (self.read(address)? >> bit & 1 == 1) != set {
+            ensure!(Instant::now() < deadline, "bit {bit} of {address:#x} never became {set}");
+            thread::sleep(Duration::from_millis(20));
+        }
+        Ok(())
+    }
+}
+
+fn the_pins_are_routed(lab: &mut Lab) -> Result<()> {
+    let mut pi = Probe::boot(lab)?;
+    let (output, serial, card) = (1, 4, 7);
+    for (pins, function) in [(14..=15, serial), (LED_PIN..=LED_PIN, output), (48..=53, card)] {
+        for pin in pins {
+            let found = pi.read(GPIO_FUNCTIONS + u64::from(pin / 10 * 4))? >> (pin % 10 * 3) & 7;
+            ensure!(found == function, "GPIO {pin} has function {found}");
+        }
+    }
+    Ok(())
+}
+
+fn the_card_has_four_lines_and_sleeps_with_its_clock_off(lab: &mut Lab) -> Result<()> {
+    const FOUR_LINES: u32 = 1;
+    const CARD_CLOCK: u32 = 2;
+    let mut pi = Probe::boot(lab)?;
+    pi.wait_for_bit(CARD_CONTROL0, FOUR_LINES, true)?;
+    pi.sh.set("disk.spindown=1")?;
+    pi.wait_for_bit(CARD_CONTROL1, CARD_CLOCK, false)?;
+    pi.sh.set("disk.spindown=never")?;
+    pi.sh.prints("echo awake > /tmp/word; sync; cat /tmp/word", "awake\n")?;
+    pi.wait_for_bit(CARD_CONTROL1, CARD_CLOCK, true)
+}
+
+fn the_spare_cores_are_parked(lab: &mut Lab) -> Result<()> {
+    const WFI: u32 = 0xD503_207F;
+    let mut pi = Probe::boot(lab)?;
+    for core in 1..4 {
+        let registers = pi.ask(core, "info registers")?;
+        let pc = registers.split_whitespace().find_map(|word| word.strip_prefix("PC="));
+        let pc = u64::from_str_radix(pc.context("the monitor shows no PC")?, 16)?;
+        ensure!(pi.read(pc - 4)? == WFI, "core {core} is at {pc:#x}, and not asleep");
+    }
+    Ok(())
+}
+
+fn the_led_beats_while_idle(lab: &mut Lab) -> Result<()> {
+    let mut pi = Probe::boot(lab)?;
+    // The pin is low while the LED is lit.
+    [true, false, true, false, true]
+        .into_iter()
+        .try_for_each(|dark| pi.wait_for_bit(GPIO_LEVELS, LED_PIN, dark))
+}
