@@ -9,6 +9,9 @@ int main(int count, char **words) {
     CHECK(count > 1);
     pid_t child = fork();
     if (child == 0) execv(words[1], words + 1), _exit(127);
+    /* While QEMU is idle its clock follows the host's, so something must always be running. */
+    pid_t spinner = fork();
+    while (spinner == 0) {}
     char *stack = __builtin_frame_address(0);
     lock_program();
     CHECK(mlock(stack - 2 * PAGE, 2 * PAGE + 256) == 0 && mlock(&errno, sizeof errno) == 0);
@@ -21,6 +24,7 @@ int main(int count, char **words) {
         if (late_ns > worst_ns) worst_ns = late_ns;
         before = after;
     }
+    CHECK(spinner > 0 && kill(spinner, SIGKILL) == 0);
     printf("worst_ns %lu wakes %lu\n", worst_ns, wakes);
     return status != 0;
 }

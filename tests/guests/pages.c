@@ -8,7 +8,8 @@
  *   out cold need lock            madvise or mlock it
  *   pin                           lock the program's own code and variables
  *   fork                          leave a child that checks and rewrites its copy at "join"
- *   sleep=MS pause                wait for a time, or print "paused" and wait for SIGUSR1
+ *   pause                         print "paused" and wait for SIGUSR1
+ *   doze                          wait until the card has slept for half a second
  *   mark                          print "@", the time, /proc/vmstat and our status, on one line
  */
 
@@ -96,6 +97,15 @@ static void fork_here(void) {
 
 static void join(void) { CHECK(kill(child, SIGUSR1) == 0 && status_of(child) == 0); }
 
+static void doze(void) {
+    static char text[2 * PAGE];
+    for (int naps = 0; naps < 10; usleep(50000)) {
+        int file = open("/proc/vmstat", O_RDONLY);
+        CHECK(read(file, text, sizeof text - 1) > 0 && close(file) == 0);
+        naps = strstr(text, "disk_asleep 1") ? naps + 1 : 0;
+    }
+}
+
 static void mark(void) {
     static char text[3 * PAGE];
     const char *paths[] = {"/proc/vmstat", "/proc/self/status"};
@@ -116,7 +126,7 @@ static void take_step(const char *name, size_t number) {
     static const char *kinds[] = {[SAME] = "same", [SOFT] = "soft", [NOISE] = "noise"};
     static const struct named steps[] = {
         CASE(check), CASE(back), CASE(scatter), CASE(rewrite), CASE(stir), CASE(out), CASE(cold), CASE(need),
-        CASE(lock), {"pin", lock_program}, CASE(mark), CASE(join), {"fork", fork_here}, {"pause", pause_here},
+        CASE(lock), {"pin", lock_program}, CASE(doze), CASE(mark), CASE(join), {"fork", fork_here}, {"pause", pause_here},
     };
     for (enum kind kind = 0; kind < KINDS; kind++)
         if (strcmp(name, kinds[kind]) == 0) return add_region(kind, number * 1024);
@@ -125,8 +135,8 @@ static void take_step(const char *name, size_t number) {
         while (number--) steps[i].run();
         return;
     }
-    if (strcmp(name, "use") == 0) current = &regions[number];
-    else CHECK(strcmp(name, "sleep") == 0 && usleep(number * 1000) == 0);
+    CHECK(strcmp(name, "use") == 0 && number < region_count);
+    current = &regions[number];
 }
 
 int main(int count, char **words) {

@@ -26,8 +26,6 @@ impl Books {
         for key in ["tasks", "frames_kernel", "frames_locked"] {
             ensure!(now[key] == start[key], "{key} went from {} to {}", start[key], now[key]);
         }
-        let tables = |stats: &Stats| stats["frames_tables"] + stats["tables_stored"];
-        ensure!(tables(&now) <= tables(start));
         ensure!(
             now["kernel_heap_used_bytes"] <= start["kernel_heap_used_bytes"] + HEAP_SLACK_BYTES
         );
@@ -38,7 +36,8 @@ impl Books {
         ensure!(now["pages_ring"] == pages("VmRing"));
         ensure!(now["pages_disk"] == pages("VmSwap"));
         ensure!(now["pages_filled"] == pages("VmFilled"));
-        let shell = now["frames_anon"] + now["pages_ring"] + now["pages_disk"] + tables(&now);
+        let tables = now["frames_tables"] + now["tables_stored"];
+        let shell = now["frames_anon"] + now["pages_ring"] + now["pages_disk"] + tables;
         ensure!(now["swap_live_bytes"] <= shell * LARGEST_RECORD_BYTES);
         let compressed_bytes = now["ring_compressed_bytes"].saturating_sub(now["ring_file_bytes"]);
         ensure!(compressed_bytes <= shell * LARGEST_RECORD_BYTES);

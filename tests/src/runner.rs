@@ -223,10 +223,8 @@ impl Report {
 /// The end of a serial log, made safe to print and without the listings of counters.
 pub fn excerpt(log: &str) -> String {
     let is_counter = |line: &str| {
-        let pair = line.trim_end().trim_end_matches(" kB").split_once([' ', '\t']);
-        pair.is_some_and(|(key, value)| {
-            key.contains(['_', ':']) && value.trim().parse::<u64>().is_ok()
-        })
+        let words: Vec<&str> = line.split_whitespace().collect();
+        matches!(words[..], [_, value] | [_, value, "kB"] if value.parse::<u64>().is_ok())
     };
     let lines: Vec<&str> = log.lines().filter(|line| !is_counter(line)).collect();
     let printable = |line: &&str| {

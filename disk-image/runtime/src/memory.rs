@@ -1,6 +1,7 @@
 //! Large allocations, which come straight from the kernel and may be refused.
 
 use crate::{Result, syscall::call};
+use core::ops::Range;
 use linux_raw_sys::general::*;
 
 /// The size of a page.
@@ -36,27 +37,19 @@ impl Drop for Mapping {
     }
 }
 
-/// Keeps the program's variables, its heap as it is now and the stack near the caller in RAM, so
-/// that a failing swap device cannot take them away.
-pub fn lock_own_data() -> Result<()> {
-    const STACK_BELOW_BYTES: usize = 4 * PAGE_BYTES;
-    const STACK_ABOVE_BYTES: usize = PAGE_BYTES / 4;
-    let lock = |start: usize, end: usize| {
+/// Keeps the program's code and variables, its heap as it is now and the stack near the caller in
+/// RAM, so that a failing card cannot take them away.
+pub fn lock_program() -> Result<()> {
+    const STACK_BELOW_BYTES: usize = 6 * PAGE_BYTES;
+    let lock = |range: Range<usize>| {
         // SAFETY: locking changes no contents.
-        unsafe { call(__NR_mlock, &[start, end - start]) }.map(drop)
+        unsafe { call(__NR_mlock, &[range.start, range.len()]) }.map(drop)
     };
     #[cfg(target_os = "none")]
-    {
-        unsafe extern "C" {
-            /// The linker's marks for the end of the initialised variables and of the others.
-            static _edata: u8;
-            static _end: u8;
-        }
-        lock(&raw const _edata as usize - 1, &raw const _end as usize)?;
-        let heap = crate::heap::extent();
-        lock(heap.start, heap.end)?;
-    }
-    let here = &raw const lock as usize;
-    lock(here - STACK_BELOW_BYTES, here)?;
-    lock(here, here + STACK_ABOVE_BYTES)
+    crate::start::segments().chain([crate::heap::extent()]).try_for_each(lock)?;
+    let on_stack = 0u8;
+    let here = &raw const on_stack as usize;
+    lock(here - STACK_BELOW_BYTES..here)?;
+    // The callers' frames may reach into the next page, if the stack has one.
+    lock(here..here + PAGE_BYTES).or(Ok(()))
 }

@@ -4,6 +4,8 @@ use crate::{file::Descriptor, process};
 use alloc::{borrow::Cow, vec::Vec};
 use core::ffi::{CStr, c_char};
 use core::fmt::{self, Write};
+use core::ops::Range;
+use linux_raw_sys::elf::{Elf_Ehdr, Elf_Phdr, PT_LOAD};
 
 const PANIC_STATUS: u8 = 101;
 
@@ -27,6 +29,21 @@ unsafe extern "C" fn start(stack: *const usize) -> ! {
         arguments.push("");
     }
     process::exit(program_main(&arguments))
+}
+
+/// The addresses at which the program's file is loaded.
+pub fn segments() -> impl Iterator<Item = Range<usize>> {
+    unsafe extern "C" {
+        /// The linker's mark for the file's header, which is loaded too.
+        safe static __ehdr_start: Elf_Ehdr;
+    }
+    // SAFETY: the linker puts the program headers in the same segment as the file's header.
+    let headers: &[Elf_Phdr] = unsafe {
+        let first = (&raw const __ehdr_start).byte_add(__ehdr_start.e_phoff);
+        core::slice::from_raw_parts(first.cast(), __ehdr_start.e_phnum.into())
+    };
+    let loaded = headers.iter().filter(|header| header.p_type == PT_LOAD);
+    loaded.map(|header| header.p_vaddr..header.p_vaddr + header.p_memsz)
 }
 
 /// Standard error without the heap, which may be what failed.

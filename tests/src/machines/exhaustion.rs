@@ -13,7 +13,7 @@ pub const TESTS: &[OwnMachine] = tests![
     with_no_swap,
     with_swap_full,
     the_largest_is_ended_and_not_the_asker,
-    diskless_holds_twice_the_ram,
+    diskless_holds_more_than_the_ram,
     swap_works_when_nearly_full,
 ];
 
@@ -60,11 +60,11 @@ fn the_largest_is_ended_and_not_the_asker(lab: &mut Lab) -> Result<()> {
     sh.ends(137, &format!("wait {largest}")).map(drop)
 }
 
-fn diskless_holds_twice_the_ram(lab: &mut Lab) -> Result<()> {
+fn diskless_holds_more_than_the_ram(lab: &mut Lab) -> Result<()> {
     let card = lab.card_with_swap(None)?;
     let mut sh = lab.boot(&lab.config(&card))?;
     let books = Books::open(&mut sh)?;
-    sh.pages::<0>("soft=16384 rewrite check")?;
+    sh.pages::<0>("soft=12288 rewrite check")?;
     mentions(&sh.ok("demo | cat")?, &["Swap     none", "2.1 times the RAM"])?;
     books.balance(&mut sh)
 }

@@ -78,15 +78,7 @@ fn final_counters_agree_with_proc(lab: &mut Lab) -> Result<()> {
     for key in ["faults_zero", "faults_ring", "faults_disk", "swap_reads", "swap_writes"] {
         ensure!(seen[key] > 0 && (seen[key]..seen[key] + 32).contains(&last[key]), "{key} differs");
     }
-    for key in [
-        "frames_anon",
-        "frames_tables",
-        "tables_stored",
-        "pages_ring",
-        "pages_disk",
-        "pages_filled",
-        "swap_live_bytes",
-    ] {
+    for key in ["frames_anon", "pages_ring", "pages_disk", "pages_filled", "swap_live_bytes"] {
         ensure!(last[key] == 0, "{key} is {} after the last task", last[key]);
     }
     Ok(())

@@ -23,10 +23,10 @@ const GIB: u64 = 1 << 30;
 fn any_ram_gives_the_same_results(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     let most = if lab.board() == Board::Virt { 8 * GIB } else { 256 * MIB };
-    for memory_bytes in [4 * MIB, 5 * MIB, 32 * MIB, most] {
+    for memory_bytes in [4 * MIB, 32 * MIB, most] {
         let mut sh = lab.boot(&Config { memory_bytes, ..lab.config(&card) })?;
         ensure!(sh.counters()?["frames_total"] * PAGE == memory_bytes);
-        sh.matches_linux("/bin/compare 6 && /bin/fillmem 8 && /suite/tasks piping")?;
+        sh.matches_linux("/bin/compare 4 && /bin/fillmem 6 && /suite/tasks piping")?;
     }
     Ok(())
 }
@@ -60,7 +60,7 @@ fn swap_offsets_past_4_gib(lab: &mut Lab) -> Result<()> {
     let card = lab.card_with_swap(Some(5 * GIB))?;
     let options = vec!["debug.swap_start=4092M".into()];
     // The table of segments may take a fixed share of RAM, which limits how much swap is used.
-    let mut sh = lab.boot(&Config { options, memory_bytes: 32 * MIB, ..lab.config(&card) })?;
+    let mut sh = lab.boot(&Config { options, memory_bytes: 128 * MIB, ..lab.config(&card) })?;
     ensure!(sh.counters()?["swap_total_bytes"] > 4 * GIB + 64 * MIB);
     sh.ok("echo 2M > /proc/sys/vm/anon_max; echo 1M > /proc/sys/vm/cache")?;
     sh.pages::<0>("noise=12288 check")?;

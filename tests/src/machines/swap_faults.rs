@@ -29,12 +29,15 @@ const SIGBUS: u8 = 128 + 7;
 const FEW_LINES: usize = 8;
 const SILENT: &str = "QEMU's SD card does not report a failed write";
 
-/// A drive on which `event` fails for each request that covers one of these places in the log.
-fn failing_at(card: &Card, event: &str, offsets: impl Iterator<Item = u64>) -> Result<Drive> {
+/// A rule for `blkdebug` that fails every `read` or every `write`.
+fn failing(kind: &str) -> String {
+    format!("[inject-error]\nevent = \"{kind}_aio\"\niotype = \"{kind}\"\n")
+}
+
+/// A drive that fails only the requests that cover one of these places in the log.
+fn failing_at(card: &Card, kind: &str, offsets: impl Iterator<Item = u64>) -> Result<Drive> {
     let log = swap_of(card)?.start + LOG_OFFSET_BYTES;
-    let rule = |offset| {
-        format!("[inject-error]\nevent = \"{event}\"\nsector = \"{}\"\n", (log + offset) / 512)
-    };
+    let rule = |offset| format!("{}sector = \"{}\"\n", failing(kind), (log + offset) / 512);
     Ok(Drive::Faulty(offsets.map(rule).collect()))
 }
 
@@ -47,7 +50,7 @@ fn logged_a_few_lines(sh: &mut Console) -> Result<()> {
 fn writes_fail_now_and_then(lab: &mut Lab) -> Result<()> {
     lab.only_on(Board::Virt, SILENT)?;
     let card = lab.card()?;
-    let drive = failing_at(&card, "write_aio", (0..32).map(|place| place * MIB))?;
+    let drive = failing_at(&card, "write", (0..32).map(|place| place * MIB))?;
     let mut sh = lab.boot(&Config { drive, ..lab.config(&card) })?;
     let books = Books::open(&mut sh)?;
     let [after] = sh.pages("noise=12288 rewrite check mark")?;
@@ -60,7 +63,7 @@ fn writes_fail_now_and_then(lab: &mut Lab) -> Result<()> {
 fn writes_fail_for_good(lab: &mut Lab) -> Result<()> {
     lab.only_on(Board::Virt, SILENT)?;
     let card = lab.card()?;
-    let drive = Drive::Faulty("[inject-error]\nevent = \"write_aio\"\n".into());
+    let drive = Drive::Faulty(failing("write"));
     let mut sh = lab.boot(&Config { drive, ..lab.config(&card) })?;
     let books = Books::open(&mut sh)?;
     let survivor = sh.hold("noise=512 pause check")?;
@@ -78,13 +81,14 @@ fn the_card_is_pulled_out(lab: &mut Lab) -> Result<()> {
     let mut sh = lab.boot(&lab.config(&card))?;
     sh.set("vm.cache=1M")?;
     // Programs are on the card too, so this one keeps its code in RAM.
-    let task = sh.hold("pin pause soft=12288 rewrite check mark")?;
+    let task = sh.hold("pin pause soft=10240 rewrite check mark")?;
     sh.machine()?.monitor()?.execute("eject", json!({ "device": "card", "force": true }))?;
     let reply = sh.resume(task)?;
     ensure!(reply.status == 0);
     let [after] = marks(&reply.text)?;
     ensure!(after["swap_write_errors"] > 0 && after["pages_lost"] == 0);
     mentions(&reply.log, &["diskless"])?;
+    mentions(&sh.ok("free")?, &["RAM"])?;
     logged_a_few_lines(&mut sh)
 }
 
@@ -110,13 +114,13 @@ fn only_the_owner_ends(
 fn writes_are_silently_dropped(lab: &mut Lab) -> Result<()> {
     lab.only_on(Board::PiZero2, "a virtio disk reports its failures")?;
     let card = lab.card()?;
-    let drive = failing_at(&card, "write_aio", [2 * MIB + 8192].into_iter())?;
+    let drive = failing_at(&card, "write", [2 * MIB + 8192].into_iter())?;
     only_the_owner_ends(lab, &Config { drive, ..lab.config(&card) }, || Ok(()))
 }
 
 fn a_read_fails(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
-    let drive = failing_at(&card, "read_aio", [2 * MIB + 8192].into_iter())?;
+    let drive = failing_at(&card, "read", [2 * MIB + 8192].into_iter())?;
     only_the_owner_ends(lab, &Config { drive, ..lab.config(&card) }, || Ok(()))
 }
 

@@ -1,4 +1,4 @@
-//! Promises about time, on a machine whose clock counts instructions.
+//! Promises about time. An upper limit is checked on a machine whose clock counts instructions.
 
 use anyhow::{Result, ensure};
 use machine::Config;
@@ -26,12 +26,9 @@ fn a_locked_task_is_not_held_up(lab: &mut Lab) -> Result<()> {
 fn a_sleeping_hard_disk_takes_time_to_wake(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     let options = vec!["disk.profile=hdd".into(), "disk.spindown=0.3".into()];
-    // The clock jumps over idle time, so the waits cost the host nothing.
-    let qemu_arguments = vec!["-icount".into(), "shift=0,sleep=off".into()];
-    let steps =
-        ["/suite/pages", "pin", "noise=10240", "mark", "sleep=20000", "mark", "check", "mark"];
-    let output = lab.run(&Config { options, qemu_arguments, ..lab.config(&card) }, &steps, b"")?;
-    let [_, asleep, awake] = marks(&String::from_utf8(output.stdout)?)?;
+    let steps = ["/suite/pages", "pin", "noise=8192", "doze", "mark", "check", "mark"];
+    let output = lab.run(&Config { options, ..lab.config(&card) }, &steps, b"")?;
+    let [asleep, awake] = marks(&String::from_utf8(output.stdout)?)?;
     let risen = rise(&asleep, &awake);
     ensure!(asleep["disk_asleep"] == 1);
     ensure!(risen["now_ns"] > 1000 * MILLISECOND_NS && risen["energy_disk_spinup_uj"] > 0);

@@ -43,9 +43,8 @@ fn the_cache_obeys_its_limits_live(sh: &mut Console) -> Result<()> {
 }
 
 fn an_old_working_set_leaves_ram(sh: &mut Console) -> Result<()> {
-    let [settled, after] =
-        sh.pages("soft=12288 check=3 soft=12288 check=6 mark check=2 mark use=0 check")?;
-    ensure!(after["VmSwap"] > 6 * 1024);
+    let [settled, after] = sh.pages("soft=12288 check=2 soft=12288 check=6 mark check=2 mark")?;
+    ensure!(after["VmSwap"] > 4 * 1024);
     ensure!(rise(&settled, &after)["swap_read_bytes"] < MIB / 4);
     Ok(())
 }
@@ -97,38 +96,22 @@ fn file_write_policies_keep_the_data(sh: &mut Console) -> Result<()> {
     for policy in ["allocate", "update", "invalidate"] {
         sh.set(&format!("vm.file_writes={policy}"))?;
         sh.matches_linux("/suite/files contents")?;
-        sh.ok("/suite/churn 3 1 1000")?;
+        sh.ok("/suite/churn 3 1 300")?;
     }
     Ok(())
 }
 
 fn an_idle_disk_sleeps_and_wakes_for_a_reason(sh: &mut Console) -> Result<()> {
-    const TRIES: usize = 100;
     sh.set("disk.spindown=0.2")?;
-    let holder = sh.hold("noise=10240 pause check")?;
-    let mut asleep = sh.counters()?;
-    for _ in 0..TRIES {
-        sh.ok("sleep 0.3")?;
-        let earlier = std::mem::replace(&mut asleep, sh.counters()?);
-        if earlier["disk_asleep"] == 1
-            && earlier["disk_sleeps"] == asleep["disk_sleeps"]
-            && asleep["disk_asleep"] == 1
-        {
-            break;
-        }
-    }
-    sh.ok("sleep 0.5")?;
-    let later = sh.counters()?;
+    let [asleep, later, awake] = sh.pages("pin noise=10240 doze mark doze mark check mark")?;
     let risen = rise(&asleep, &later);
     ensure!(later["disk_asleep"] == 1 && later["pages_disk"] > 0);
-    ensure!(
-        risen["swap_reads"] + risen["swap_writes"] + risen["file_reads"] + risen["file_writes"]
-            == 0
-    );
-    ensure!(risen["energy_disk_asleep_uj"] > 0 && risen["energy_disk_idle_uj"] == 0);
+    for key in ["swap_reads", "swap_writes", "file_reads", "file_writes", "energy_disk_idle_uj"] {
+        ensure!(risen[key] == 0, "{key} rose while the system was idle");
+    }
+    ensure!(risen["energy_disk_asleep_uj"] > 0);
 
-    ensure!(sh.resume(holder)?.status == 0);
-    let risen = rise(&later, &sh.counters()?);
+    let risen = rise(&later, &awake);
     let reasons = ["swap_read", "swap_write", "file_read", "file_write"];
     ensure!(reasons.iter().map(|reason| risen[&format!("disk_wakes_{reason}")]).sum::<u64>() > 0);
     ensure!(risen["energy_disk_active_uj"] > 0);

@@ -102,7 +102,6 @@ fn an_unknown_call_is_logged_once(sh: &mut Console) -> Result<()> {
 
 fn what_cannot_run_says_why(sh: &mut Console) -> Result<()> {
     for (name, cause) in [
-        ("bad-magic", "not an ELF"),
         ("bad-machine", "x86-64"),
         ("libc-dynamic", "dynamically linked"),
         ("bad-length", "cut short"),
@@ -112,5 +111,5 @@ fn what_cannot_run_says_why(sh: &mut Console) -> Result<()> {
     ] {
         mentions(&sh.ends(126, &format!("/suite/{name}"))?.log, &[name, cause])?;
     }
-    Ok(())
+    mentions(&sh.ends(126, "/suite/bad-magic")?.text, &["not a static AArch64 program"])
 }

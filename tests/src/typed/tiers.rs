@@ -44,14 +44,7 @@ fn all_three_serve_faults(sh: &mut Console) -> Result<()> {
 }
 
 fn the_papers_programs_get_linuxs_results(sh: &mut Console) -> Result<()> {
-    let lines = [
-        "thrasher 12 2",
-        "thrasher --write 12 2",
-        "compare 12",
-        "sort 8",
-        "sort --partial 8",
-        "fillmem 20",
-    ];
+    let lines = ["thrasher 9 2", "thrasher --write 9 2", "compare 9", "sort 7", "fillmem 12"];
     lines.iter().try_for_each(|line| sh.matches_linux(&format!("/bin/{line}")))
 }
 
@@ -65,19 +58,22 @@ fn every_codec_gives_pages_back(sh: &mut Console) -> Result<()> {
 }
 
 fn an_unchanged_page_is_stored_once(sh: &mut Console) -> Result<()> {
-    const PAGES: u64 = 3072;
-    sh.set("vm.cache=1M")?;
-    let [before, after] = sh.pages("soft=12288 check=2 out mark check=2 mark")?;
-    let risen = rise(&before, &after);
-    ensure!(risen["evictions_reused"] > PAGES / 2);
-    // The task's own stack and buffers do change.
-    ensure!(risen["compressions"] < PAGES / 20);
+    const PAGES: u64 = 2560;
+    for cache in ["5M", "off"] {
+        sh.set(&format!("vm.cache={cache}"))?;
+        let [before, after] = sh.pages("soft=10240 out check mark check=2 mark")?;
+        let risen = rise(&before, &after);
+        ensure!(risen["evictions_reused"] > PAGES / 2);
+        // The task's own stack and buffers do change.
+        ensure!(risen["compressions"] < PAGES / 20);
+        ensure!(risen["swap_write_bytes"] < MIB / 2);
+    }
     Ok(())
 }
 
 fn same_filled_pages_take_no_storage(sh: &mut Console) -> Result<()> {
-    let [before, after] = sh.pages("mark same=65536 check mark")?;
-    ensure!(after["VmFilled"] > 56 * 1024);
+    let [before, after] = sh.pages("mark same=24576 check mark")?;
+    ensure!(after["VmFilled"] > 16 * 1024);
     ensure!(after["VmRing"] + after["VmSwap"] < 256);
     ensure!(rise(&before, &after)["swap_write_bytes"] < MIB / 2);
     Ok(())

@@ -84,8 +84,8 @@ impl Shell {
             self.take_terminal();
         }
         if Pid::current() == Pid::FIRST {
-            // The shell works without the lock too, as long as the swap device does.
-            let _ = memory::lock_own_data();
+            // The shell works without the lock too, as long as the card does.
+            let _ = memory::lock_program();
             if file::metadata(STARTUP_SCRIPT).is_ok() {
                 self.run_script(STARTUP_SCRIPT);
             }
