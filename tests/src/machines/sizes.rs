@@ -63,7 +63,7 @@ fn swap_offsets_past_4_gib(lab: &mut Lab) -> Result<()> {
     let mut sh = lab.boot(&Config { options, memory_bytes: 128 * MIB, ..lab.config(&card) })?;
     ensure!(sh.counters()?["swap_total_bytes"] > 4 * GIB + 64 * MIB);
     sh.ok("echo 2M > /proc/sys/vm/anon_max; echo 1M > /proc/sys/vm/cache")?;
-    sh.pages::<0>("noise=12288 check")?;
+    sh.pages::<0>("noise=16384 check")?;
 
     let log = swap_of(&card)?.start + LOG_OFFSET_BYTES;
     let written_bytes = |start: u64| {

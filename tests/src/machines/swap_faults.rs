@@ -12,7 +12,7 @@ use toolchain::Board;
 use super::{LOG_OFFSET_BYTES, for_each_piece, swap_of};
 use crate::MIB;
 use crate::books::Books;
-use crate::console::{Console, marks, mentions};
+use crate::console::{Console, mentions};
 use crate::lab::Lab;
 use crate::test::{OwnMachine, tests};
 
@@ -79,16 +79,16 @@ fn the_card_is_pulled_out(lab: &mut Lab) -> Result<()> {
     lab.only_on(Board::PiZero2, "a virtio disk cannot be ejected")?;
     let card = lab.card()?;
     let mut sh = lab.boot(&lab.config(&card))?;
-    sh.set("vm.cache=1M")?;
-    // Programs are on the card too, so this one keeps its code in RAM.
-    let task = sh.hold("pin pause soft=10240 rewrite check mark")?;
+    // Programs are on the card too, so these keep their code in RAM, as the shell does.
+    let survivor = sh.hold("pin soft=1024 pause check soft=6144 check")?;
+    let greedy = sh.hold("pin pause noise=16384")?;
     sh.machine()?.monitor()?.execute("eject", json!({ "device": "card", "force": true }))?;
-    let reply = sh.resume(task)?;
-    ensure!(reply.status == 0);
-    let [after] = marks(&reply.text)?;
+    let reply = sh.resume(greedy)?;
+    ensure!(reply.status == 137);
+    mentions(&reply.log, &["diskless", "out of memory"])?;
+    ensure!(sh.resume(survivor)?.status == 0);
+    let after = sh.counters()?;
     ensure!(after["swap_write_errors"] > 0 && after["pages_lost"] == 0);
-    mentions(&reply.log, &["diskless"])?;
-    mentions(&sh.ok("free")?, &["RAM"])?;
     logged_a_few_lines(&mut sh)
 }
 

@@ -26,7 +26,7 @@ fn runs_diskless(lab: &Lab, card: &Card, drive: Drive, cause: &str) -> Result<()
     let (mut sh, log) = lab.boot_with_log(&Config { drive, ..lab.config(card) })?;
     let complaints: Vec<&str> = log
         .lines()
-        .filter(|line| line.starts_with("kernel:") && !line.contains("of RAM"))
+        .filter(|line| line.starts_with("kernel:") && !line.starts_with("kernel: Concertina"))
         .collect();
     ensure!(complaints.len() == 1, "the kernel said {complaints:?}");
     mentions(complaints[0], &[cause, "diskless"])?;

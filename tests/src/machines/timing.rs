@@ -12,6 +12,8 @@ pub const TESTS: &[OwnMachine] =
     tests![a_locked_task_is_not_held_up, a_sleeping_hard_disk_takes_time_to_wake];
 
 const MILLISECOND_NS: u64 = 1_000_000;
+/// Freedman (2000), section 4.4.
+const SPIN_UP_NS: u64 = 20 * MILLISECOND_NS;
 
 fn a_locked_task_is_not_held_up(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
@@ -26,11 +28,14 @@ fn a_locked_task_is_not_held_up(lab: &mut Lab) -> Result<()> {
 fn a_sleeping_hard_disk_takes_time_to_wake(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     let options = vec!["disk.profile=hdd".into(), "disk.spindown=0.3".into()];
-    let steps = ["/suite/pages", "pin", "noise=8192", "doze", "mark", "check", "mark"];
-    let output = lab.run(&Config { options, ..lab.config(&card) }, &steps, b"")?;
+    let steps: Vec<_> =
+        "/suite/pages pin noise=4 out noise=8192 use=0 doze mark check mark".split(' ').collect();
+    let config = Config { options, count_instructions: true, ..lab.config(&card) };
+    let output = lab.run(&config, &steps, b"")?;
     let [asleep, awake] = marks(&String::from_utf8(output.stdout)?)?;
     let risen = rise(&asleep, &awake);
     ensure!(asleep["disk_asleep"] == 1);
-    ensure!(risen["now_ns"] > 1000 * MILLISECOND_NS && risen["energy_disk_spinup_uj"] > 0);
+    ensure!(risen["disk_wakes_swap_read"] == 1 && risen["now_ns"] > SPIN_UP_NS);
+    ensure!(risen["energy_disk_spinup_uj"] > 0);
     Ok(())
 }
