@@ -75,13 +75,14 @@ impl Shell {
 
 fn help(_: Arguments, output: &mut Output) -> Outcome {
     // Only their words are wanted here, not their code.
-    const BUNDLED: [(&str, &str); 6] = [
+    const BUNDLED: [(&str, &str); 7] = [
         demo::DEMO.heading(),
         view::VMTOP.heading(),
         workloads::THRASHER.heading(),
         workloads::COMPARE.heading(),
         workloads::SORT.heading(),
         workloads::FILLMEM.heading(),
+        workloads::CODECBENCH.heading(),
     ];
     let summary = |about: &'static str| about.lines().next().unwrap_or("");
     writeln!(output, "Programs")?;

@@ -1,6 +1,7 @@
 //! The papers' test programs. Each checks its own data, prints one line that depends only on its
 //! arguments, and fails if a byte comes back wrong.
 
+mod codecbench;
 mod compare;
 pub(crate) mod data;
 mod fillmem;
@@ -12,6 +13,7 @@ use crate::units::Bytes;
 use alloc::format;
 use runtime::memory::Mapping;
 
+pub use codecbench::CODECBENCH;
 pub use compare::COMPARE;
 pub use fillmem::FILLMEM;
 pub use sort::SORT;

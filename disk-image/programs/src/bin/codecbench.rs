@@ -1,0 +1,9 @@
+//! `/bin/codecbench`: see [`programs::workloads::CODECBENCH`].
+
+#![cfg_attr(target_os = "none", no_std, no_main)]
+
+// The codecs are timed with the `memcpy` and `memset` that they have in the kernel.
+#[cfg(target_os = "none")]
+core::arch::global_asm!(include_str!("../../../../kernel/src/arch/memory.s"));
+
+runtime::entry!(|arguments| programs::workloads::CODECBENCH.main(arguments));
