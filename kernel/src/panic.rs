@@ -10,6 +10,7 @@ use core::panic::PanicInfo;
 use formats::options::Provoke;
 
 use crate::arch::cpu;
+use crate::arch::trap::Registers;
 use crate::board::{self, Halt};
 use crate::console;
 use crate::sync::Global;
@@ -29,20 +30,16 @@ pub fn set_semihosting(on: bool) {
 
 #[panic_handler]
 fn on_panic(info: &PanicInfo) -> ! {
-    let position = cpu::position();
-    report(format_args!(
-        "{}",
-        fmt::from_fn(|f| {
-            write!(f, "{}", info.message())?;
-            info.location().map_or(Ok(()), |place| writeln!(f, ", at {place}"))?;
-            position.iter().try_for_each(|(name, value)| write!(f, "{name}  {value:016x}  "))
-        })
-    ))
+    let registers = Registers::capture();
+    match info.location() {
+        Some(place) => report(format_args!("{}, at {place}\n{registers}", info.message())),
+        None => report(format_args!("{}\n{registers}", info.message())),
+    }
 }
 
-/// Reports a kernel bug.
+/// Reports a kernel bug, in whole lines.
 pub fn report(what: fmt::Arguments) -> ! {
-    stop(format_args!("\nkernel panic: {what}\n"))
+    stop(format_args!("\nkernel panic: {what}"))
 }
 
 /// Reports that this machine cannot run the kernel.

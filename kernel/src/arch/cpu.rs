@@ -49,17 +49,6 @@ pub fn wait_for_interrupt() {
     unsafe { asm!("dsb sy", "wfi", options(nostack)) }
 }
 
-/// The registers that say where the caller is: the stack pointer, frame pointer and return address.
-#[inline(always)]
-pub fn position() -> [(&'static str, u64); 3] {
-    let (sp, fp, lr);
-    // SAFETY: this only reads registers.
-    unsafe {
-        asm!("mov x0, sp", "mov x1, x29", "mov x2, x30", out("x0") sp, out("x1") fp, out("x2") lr, options(nomem, nostack));
-    }
-    [("sp", sp), ("fp", fp), ("lr", lr)]
-}
-
 /// Ends QEMU with `status`. Without `-semihosting`, as on a board, the instruction is undefined.
 pub fn exit_emulator(status: u8) {
     const SYS_EXIT: u64 = 0x18;

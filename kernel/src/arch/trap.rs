@@ -17,6 +17,11 @@ global_asm!(
     on_fatal = sym on_fatal,
 );
 
+// SAFETY: `trap.s` defines it, and it writes nothing but its argument.
+unsafe extern "C" {
+    safe fn capture_registers(registers: &mut Registers);
+}
+
 /// The length of every instruction.
 pub const INSTRUCTION_BYTES: u64 = 4;
 
@@ -35,6 +40,14 @@ impl Registers {
     /// The registers of a program that is starting: all zero but these two.
     pub fn at(pc: u64, sp: u64) -> Self {
         Self { pc, sp, ..Self::zeroed() }
+    }
+
+    /// The caller's own, for a panic to print.
+    #[inline(always)]
+    pub fn capture() -> Self {
+        let mut registers = Self::zeroed();
+        capture_registers(&mut registers);
+        registers
     }
 
     /// Takes on registers that a program supplied, keeping only the condition flags of their state.

@@ -78,6 +78,22 @@ return_to_task:
     ldp     x0, x1, [sp], #{FRAME_BYTES}
     eret
 
+// x0: a `Registers` to fill with the caller's.
+.global capture_registers
+capture_registers:
+    save_registers
+    mov     x1, sp
+    ldr     x0, [sp]
+    add     x2, sp, #{FRAME_BYTES}
+    mrs     x3, nzcv
+    stp     x30, x2, [sp, #16 * 15]
+    stp     x30, x3, [sp, #16 * 16]
+    mov     x2, #{FRAME_BYTES}
+    bl      memcpy
+    ldr     x30, [sp, #16 * 15]
+    add     sp, sp, #{FRAME_BYTES}
+    ret
+
 // The stack may be what failed, so move to the top of the scheduler's, which will not run again.
 // The old stack pointer goes into SP_EL0, where `save_registers` looks for it.
 .Lfatal:

@@ -26,7 +26,8 @@ use crate::{log, memory};
 
 /// A card may be busy for half a second after each write, and its driver tries more than once.
 const TIMEOUT_NS: Nanos = 10 * NANOS_PER_SECOND;
-/// After this many timeouts in a row, requests fail without being tried.
+/// After this many timeouts in a row, reads or writes fail without being tried. They are counted
+/// apart, because a worn card that can no longer be written can often still be read.
 const TIMEOUTS_WHEN_DEAD: u32 = 3;
 /// The pager has at most one read and one write out.
 const MAX_SWAP_JOBS: usize = 2;
@@ -59,6 +60,14 @@ pub enum Job {
 }
 
 impl Job {
+    fn direction(&self) -> Direction {
+        match self {
+            Self::Swap(request) => request.direction(),
+            Self::File(_, transfer) => transfer.direction,
+            Self::Flush(_) => Direction::Write,
+        }
+    }
+
     fn reason(&self) -> Reason {
         match self {
             Self::Swap(request) => request.reason(),
@@ -92,7 +101,8 @@ pub struct Queue {
     waiting: VecDeque<Job>,
     outcomes: [Option<Outcome>; MAX_TASKS],
     has_unflushed_writes: bool,
-    timeouts_in_a_row: u32,
+    /// For each [`Direction`].
+    timeouts_in_a_row: [u32; 2],
     counters: Counters,
 }
 
@@ -105,7 +115,7 @@ impl Queue {
             waiting: VecDeque::with_capacity(MAX_TASKS + MAX_SWAP_JOBS),
             outcomes: [None; _],
             has_unflushed_writes: false,
-            timeouts_in_a_row: 0,
+            timeouts_in_a_row: [0; _],
             counters: Counters::default(),
         }
     }
@@ -162,9 +172,11 @@ impl Queue {
 
     pub fn on_interrupt(&mut self) {
         if let Some(outcome) = self.device.on_interrupt() {
-            self.timeouts_in_a_row = 0;
             match mem::replace(&mut self.state, State::Idle) {
-                State::Busy { job, .. } => self.finish(job, outcome),
+                State::Busy { job, .. } => {
+                    *self.timeouts(&job) = 0;
+                    self.finish(job, outcome);
+                }
                 not_busy => self.state = not_busy,
             }
             self.advance();
@@ -200,8 +212,9 @@ impl Queue {
     }
 
     fn start(&mut self, mut job: Job) {
+        let is_dead = *self.timeouts(&job) >= TIMEOUTS_WHEN_DEAD;
         let is_under_way = match &mut job {
-            _ if self.timeouts_in_a_row >= TIMEOUTS_WHEN_DEAD => Err(DiskError::Timeout),
+            _ if is_dead => Err(DiskError::Timeout),
             Job::Swap(request) => {
                 self.locate(request).and_then(|transfer| self.start_transfer(transfer))
             }
@@ -245,12 +258,17 @@ impl Queue {
         }
     }
 
+    fn timeouts(&mut self, job: &Job) -> &mut u32 {
+        &mut self.timeouts_in_a_row[job.direction() as usize]
+    }
+
     fn time_out(&mut self, job: Job) {
         self.device.abort();
         self.counters.timeouts += 1;
-        self.timeouts_in_a_row += 1;
-        if self.timeouts_in_a_row == TIMEOUTS_WHEN_DEAD {
-            log!("the card has stopped answering, and is no longer used");
+        *self.timeouts(&job) += 1;
+        if *self.timeouts(&job) == TIMEOUTS_WHEN_DEAD {
+            let requests = if job.direction() == Direction::Read { "reads" } else { "writes" };
+            log!("the card has stopped answering {requests}, so no more are tried");
         }
         self.finish(job, Err(DiskError::Timeout));
     }

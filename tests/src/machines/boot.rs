@@ -78,7 +78,7 @@ fn the_machine_stops_when_told(lab: &mut Lab) -> Result<()> {
 fn a_panic_says_where(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     for (how, words) in
-        [("kernel", ["panic.rs:", "sp "]), ("stack", ["stack", "sp "]), ("access", ["x30", "pc "])]
+        [("kernel", ["panic.rs:", "x30"]), ("stack", ["stack", "sp "]), ("access", ["x30", "pc "])]
     {
         let config = Config { options: vec![format!("debug.panic={how}")], ..lab.config(&card) };
         let (status, log) = lab.boot_to_end(&config)?;

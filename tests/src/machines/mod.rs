@@ -13,6 +13,7 @@ mod sizes;
 mod swap_faults;
 mod swap_partition;
 mod timing;
+mod virtio;
 
 use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
@@ -40,6 +41,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     damage::TESTS,
     link::TESTS,
     boot::TESTS,
+    virtio::TESTS,
     pi::TESTS,
     machine_code::TESTS,
 ];
