@@ -6,7 +6,7 @@ use alloc::{vec, vec::Vec};
 use codec::{Method, Page};
 
 use crate::map::entry::{Entry, Tier};
-use crate::map::location::{Location, Place, Standing, Stored};
+use crate::map::location::{Location, Place, Standing};
 use crate::policy::replacement::Shelf;
 use crate::store::frames::Role;
 use crate::store::log::{SegmentId, State};
@@ -67,7 +67,7 @@ impl<M: Machine> Pager<M> {
         let mut tier = Tier::of(location);
         if let Some(frame) = self.frame_of(entry) {
             let (info, descriptor) = (self.frames.page(frame), self.descriptor(entry));
-            assert_eq!(info.owner, entry.owner);
+            assert_eq!((info.owner, info.table), (entry.owner, entry.table));
             assert_eq!(descriptor.accessed(), !info.shelf.is_watched());
             assert_eq!(info.shelf == Shelf::Locked, region.is_some_and(|region| region.locked));
             assert!(matches!(location, Location::Nowhere | Location::Stored(_)));
@@ -86,7 +86,7 @@ impl<M: Machine> Pager<M> {
         self.audit_location(self.location(entry), tally);
         let Location::Stored(stored) = self.location(entry) else { return };
         let (mut gathered, mut words) = (Page::ZERO, Page::ZERO);
-        let found = match stored.place {
+        let found = match stored.place() {
             Place::Ring(address, _) => Ring::header(&self.machine, address).map(|header| {
                 let payload = &mut gathered.bytes_mut()[..header.payload_bytes as usize];
                 Ring::gather(&self.frames, &self.machine, address, payload);
@@ -116,12 +116,13 @@ impl<M: Machine> Pager<M> {
     }
 
     fn audit_location(&self, location: Location, tally: &mut Tally) {
-        let Location::Stored(stored @ Stored { size_bytes, .. }) = location else { return };
-        tally.codec_pages[stored.method.name_index()] += 1;
+        let Location::Stored(stored) = location else { return };
+        let size_bytes = stored.size_bytes();
+        tally.codec_pages[stored.method().name_index()] += 1;
         if let Some(home) = self.disk_copy(stored) {
             tally.segments[self.log.segment_of(home).0 as usize] += size_bytes;
         }
-        if let Place::Ring(address, standing) = stored.place {
+        if let Place::Ring(address, standing) = stored.place() {
             tally.ring_records += 1;
             assert!(standing != Standing::Writing || self.writes.is_busy());
             let queue = self.frames.slot(address.frame()).queue;
@@ -190,14 +191,15 @@ impl<M: Machine> Pager<M> {
         for (index, &counted) in (0..).zip(&tally.segments) {
             let segment = self.log.segment(SegmentId(index));
             assert!(
-                segment.live_bytes == counted || tally.incomplete && segment.live_bytes > counted
+                segment.live_bytes() == counted
+                    || tally.incomplete && segment.live_bytes() > counted
             );
             assert_eq!(
-                segment.live_bytes > 0,
+                segment.live_bytes() > 0,
                 matches!(segment.state, State::Used | State::Uncleanable)
             );
             free += u32::from(segment.state == State::Free);
-            live_bytes += u64::from(segment.live_bytes);
+            live_bytes += u64::from(segment.live_bytes());
         }
         assert_eq!((free, live_bytes), (self.log.free, self.log.live_bytes));
     }

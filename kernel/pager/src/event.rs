@@ -14,6 +14,8 @@ pub(crate) const REPORTED_ERRORS: u64 = 3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
+    /// The log is larger than the segment table that this much RAM affords.
+    SwapCapped { used_bytes: u64 },
     /// A segment could not be written, and will not be tried again.
     WriteFailed { offset_bytes: u64 },
     /// So many writes failed in a row that swap takes no more.
@@ -29,6 +31,11 @@ pub enum Event {
 impl fmt::Display for Event {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
+            Self::SwapCapped { used_bytes } => write!(
+                out,
+                "swap: using {} MiB of it, the most with this much RAM",
+                used_bytes >> 20
+            ),
             Self::WriteFailed { offset_bytes } => write!(
                 out,
                 "swap: write failed at {offset_bytes:#x}; segment retired, pages kept in RAM"

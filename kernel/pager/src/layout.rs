@@ -51,15 +51,16 @@ impl Sizes {
             0..2 => 16,
             2..6 => 64,
             6..64 => 128,
-            64..128 => 256,
-            _ => 512,
+            _ => 256,
         };
         Self { ram_base: layout.ram_base, frames: layout.frames, segment_bytes: segment_kib * KIB }
     }
 
-    /// How many segments of a log are used. Their table may take a 256th of RAM, or 32 KiB.
+    /// How many segments of a log are used. Their table may take a 1,024th of RAM, or 64 KiB
+    /// (16 KiB on the smallest machines).
     pub fn segments(self, log_bytes: u64) -> u32 {
-        let affordable = (self.frames * 2).max(4096);
+        let affordable =
+            self.frames.max(if self.frames < 6 * FRAMES_PER_MIB { 4096 } else { 16_384 });
         let usable = log_bytes.min(DiskAddr::REACH_BYTES) / u64::from(self.segment_bytes);
         (usable as u32).min(affordable)
     }

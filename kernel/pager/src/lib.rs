@@ -172,6 +172,10 @@ impl<M: Machine> Pager<M> {
         let segment_bytes = self.sizes.segment_bytes;
         let segments = self.sizes.segments(log_bytes);
         self.log = Log::new(segment_bytes, segments, first_offset, self.machine.now() as u32);
+        let used_bytes = self.log.bytes_in(segments);
+        if log_bytes - used_bytes >= segment_bytes.into() {
+            self.tell(Event::SwapCapped { used_bytes });
+        }
         self.reads = Reads::new(self.sizes.read_bytes());
         self.writes = Writes::new(segment_bytes);
     }

@@ -68,6 +68,7 @@ impl<M: Machine> Pager<M> {
         let pages =
             |tier| self.spaces.programs().map(|(_, space)| u64::from(space.pages_in(tier))).sum();
         let spaces = self.spaces.ids().filter_map(|id| self.spaces.get(id));
+        stats.spaces = self.spaces.programs().count() as u64;
         stats.frames_total = self.sizes.frames.into();
         stats.frames_free = self.frames.free_count().into();
         stats.frames_kernel = self.frames.lent.into();

@@ -32,7 +32,7 @@ macro_rules! statistics {
 
 statistics! {
     frames_total frames_free frames_kernel frames_tables frames_anon frames_file frames_ring
-    frames_locked
+    frames_locked spaces
 
     pages_ring pages_disk pages_filled tables_stored pages_lost tables_lost
 

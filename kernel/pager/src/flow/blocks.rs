@@ -93,7 +93,7 @@ impl<M: Machine> Pager<M> {
             return None;
         }
         self.map_block(record.entry, frame);
-        if record.stored.method == codec::Method::RAW {
+        if record.stored.method() == codec::Method::RAW {
             self.leave_ring(record);
         }
         Some((record.entry, frame))

@@ -2,7 +2,7 @@
 //! burping, and recompressing cold ones with the dense codec. Both leave the age order as it is.
 
 use super::records::{InRing, Walk};
-use crate::map::location::{Location, Place, Standing, Stored};
+use crate::map::location::{Place, Standing, Stored};
 use crate::store::frames::Role;
 use crate::store::record::{ALIGN_BYTES, Header};
 use crate::store::ring::{APPEND_FRAMES, FRAME_BYTES, Hand, Head, Queue};
@@ -87,7 +87,7 @@ impl<M: Machine> Pager<M> {
         while self.frames.free_count() >= APPEND_FRAMES
             && let Some(record) = self.next_live(&mut walk)
         {
-            self.stats.burped_bytes += u64::from(record.stored.size_bytes);
+            self.stats.burped_bytes += u64::from(record.stored.size_bytes());
             self.move_record(record, Head::Below(Hand::Burp), record.standing);
         }
     }
@@ -114,7 +114,7 @@ impl<M: Machine> Pager<M> {
             let is_spare = !record.standing.is_dirty() || self.frame_of(record.entry).is_some();
             if is_spare && why == Density::AtAnyPrice {
                 self.leave_ring(record);
-            } else if !is_spare && record.standing == Standing::Dirty && !record.stored.dense {
+            } else if !is_spare && record.standing == Standing::Dirty && !record.stored.is_dense() {
                 self.densify_record(record);
             }
         }
@@ -139,7 +139,7 @@ impl<M: Machine> Pager<M> {
 
     fn densify_record(&mut self, record: InRing) {
         let InRing { entry, stored, .. } = record;
-        let mut result = Stored { dense: true, ..stored };
+        let mut result = stored;
         let allowed = self.settings.cache != CacheSize::Off && self.has_working_room();
         if allowed && self.dense.saves_enough() {
             let start = self.machine.now();
@@ -147,7 +147,8 @@ impl<M: Machine> Pager<M> {
                 return;
             }
             // Anything less than an eighth smaller is not worth the slower decoding.
-            let below_bytes = (stored.size_bytes / 8 * 7).saturating_sub(3 * ALIGN_BYTES) as usize;
+            let below_bytes =
+                (stored.size_bytes() / 8 * 7).saturating_sub(3 * ALIGN_BYTES) as usize;
             let scratch = &mut *self.scratch;
             if let Some(packed) =
                 self.codecs.densify(&scratch.page, below_bytes, &mut scratch.packed)
@@ -156,14 +157,14 @@ impl<M: Machine> Pager<M> {
                 let at = (Head::Below(Hand::Densify), self.sizing.birth(&self.clock));
                 let address =
                     self.ring.append(&mut self.frames, &mut self.machine, at, header, packed.bytes);
-                result.place = Place::Ring(address, Standing::Dirty);
-                (result.method, result.size_bytes) = (packed.method, header.size_bytes());
+                let place = Place::Ring(address, Standing::Dirty);
+                result = Stored::new(place, packed.method, header.size_bytes(), stored.stamp());
                 self.stats.densified += 1;
             }
             let ns = self.machine.now() - start;
             self.stats.densify_ns += ns;
-            self.dense.note(stored.size_bytes, result.size_bytes, ns);
+            self.dense.note(stored.size_bytes(), result.size_bytes(), ns);
         }
-        self.set_location(entry, Location::Stored(result));
+        self.set_location(entry, result.dense().into());
     }
 }

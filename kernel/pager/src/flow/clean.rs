@@ -104,7 +104,7 @@ impl<M: Machine> Pager<M> {
         let end = (start + u64::from(self.sizes.read_bytes()))
             .min(self.log.bytes_in(victim.segment.0 + 1));
         let frames =
-            frames_for((end - start).min(self.log.segment(victim.segment).live_bytes.into()));
+            frames_for((end - start).min(self.log.segment(victim.segment).live_bytes().into()));
         self.reclaim(frames + LEAF_FRAMES)?;
         if let Some(owner) = victim.blocked_on
             && let Leaf::Stored(table) = self.walk(owner.space(), owner.page())
@@ -144,7 +144,7 @@ impl<M: Machine> Pager<M> {
         let Ok(request) = result else { return self.log.give_up_cleaning(victim.segment) };
         let end = self.log.bytes_in(victim.segment.0 + 1);
         victim.blocked_on = None;
-        while self.log.segment(victim.segment).live_bytes > 0 {
+        while self.log.segment(victim.segment).live_bytes() > 0 {
             if victim.offset_bytes + u64::from(HEADER_BYTES) > end {
                 // What is still alive was not recognised. Its owners find out if they need it.
                 return self.log.give_up_cleaning(victim.segment);
@@ -173,7 +173,8 @@ impl<M: Machine> Pager<M> {
             }
             victim.offset_bytes += u64::from(header.size_bytes());
         }
-        self.stats.segments_cleaned += u64::from(self.log.segment(victim.segment).live_bytes == 0);
+        self.stats.segments_cleaned +=
+            u64::from(self.log.segment(victim.segment).live_bytes() == 0);
         self.cleaner.victim = Some(victim);
     }
 

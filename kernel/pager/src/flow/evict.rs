@@ -39,7 +39,7 @@ impl<M: Machine> Pager<M> {
         self.unmap_frame(entry);
         self.stats.evictions += 1;
         match self.location(entry) {
-            Location::Stored(copy) => self.reuse(entry, Stored { stamp, ..copy }, info),
+            Location::Stored(copy) => self.reuse(entry, copy.stamped(stamp), info),
             _ => self.store(entry, frame, stamp),
         }
         self.free_page(frame);
@@ -69,7 +69,7 @@ impl<M: Machine> Pager<M> {
     fn reuse(&mut self, entry: Entry, stored: Stored, info: PageInfo) {
         self.stats.evictions_reused += 1;
         let queue = self.queue_for(info);
-        match stored.place {
+        match stored.place() {
             Place::Ring(address, standing) if self.is_near_bottom(address.frame(), queue) => {
                 self.move_record(
                     InRing { entry, stored, address, standing },

@@ -129,7 +129,7 @@ impl<M: Machine> Pager<M> {
             }
         };
         let stream = self.follow(owner, region);
-        let Place::Ring(address, standing) = stored.place else {
+        let Place::Ring(address, standing) = stored.place() else {
             return Err(self.demand(Demand::new(owner, Purpose::Use, stream)));
         };
         if standing == Standing::Fetched {
@@ -157,7 +157,7 @@ impl<M: Machine> Pager<M> {
         access: Access,
     ) -> Result<Frame, Stop> {
         let InRing { entry, stored, standing, .. } = record;
-        let age = self.clock.age(stored.stamp);
+        let age = self.clock.age(stored.stamp());
         let shelf = match region.pattern {
             _ if region.locked => Shelf::Locked,
             Pattern::Sequential => Shelf::Newcomers,
@@ -183,7 +183,7 @@ impl<M: Machine> Pager<M> {
         // Keep a copy for the next eviction only where that is cheaper than making a new one.
         if access == Access::Write || standing.is_on_disk() && self.log.is_crowded() {
             self.set_location(entry, Location::Nowhere);
-        } else if passing || stored.method == Method::RAW {
+        } else if passing || stored.method() == Method::RAW {
             self.leave_ring(record);
         } else if from_disk {
             self.move_record(record, Head::Top(Queue::Main), Standing::Clean);

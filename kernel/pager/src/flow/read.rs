@@ -137,12 +137,12 @@ impl<M: Machine> Pager<M> {
     fn serve(&mut self, demand: Demand) -> Result<(), Stop> {
         let Some(record) = self.demanded(demand) else { return Ok(()) };
         let mut start = record.address.offset_bytes();
-        let mut end = start + u64::from(record.stored.size_bytes);
+        let mut end = start + u64::from(record.stored.size_bytes());
         let mut ahead = 0;
         for distance in 1..=self.appetite.window(demand.stream) {
             let Some(next) = self.neighbour(demand, distance) else { continue };
             let next_start = next.address.offset_bytes();
-            let next_end = next_start + u64::from(next.stored.size_bytes);
+            let next_end = next_start + u64::from(next.stored.size_bytes());
             let size = end.max(next_end) - start.min(next_start) + 2 * SECTOR_BYTES;
             if next_start > end + GAP_BYTES
                 || next_end + GAP_BYTES < start
@@ -245,7 +245,7 @@ impl<M: Machine> Pager<M> {
         let at = (Head::Top(queue), self.sizing.birth(&self.clock));
         let header = Header { link: record.address.0, ..header };
         let address = self.ring.append(&mut self.frames, &mut self.machine, at, header, payload);
-        self.set_location(record.entry, record.stored.at(Place::Ring(address, standing)));
+        self.set_location(record.entry, record.stored.at(Place::Ring(address, standing)).into());
         true
     }
 
@@ -264,12 +264,9 @@ impl<M: Machine> Pager<M> {
     /// The record of `owner`, if only the disk has its page.
     pub(super) fn on_disk(&self, owner: Owner) -> Option<OnDisk> {
         let entry = self.find(owner).filter(|&entry| self.frame_of(entry).is_none())?;
-        match self.location(entry) {
-            Location::Stored(stored @ Stored { place: Place::Disk(address), .. }) => {
-                Some(OnDisk { entry, stored, address })
-            }
-            _ => None,
-        }
+        let Location::Stored(stored) = self.location(entry) else { return None };
+        let Place::Disk(address) = stored.place() else { return None };
+        Some(OnDisk { entry, stored, address })
     }
 
     /// The generation that a record at `address` must carry.

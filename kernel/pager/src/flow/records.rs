@@ -25,7 +25,7 @@ pub struct InRing {
 impl InRing {
     /// The location of the same record with another standing.
     pub fn standing(self, standing: Standing) -> Location {
-        self.stored.at(Place::Ring(self.address, standing))
+        self.stored.at(Place::Ring(self.address, standing)).into()
     }
 }
 
@@ -47,19 +47,16 @@ impl Walk {
 impl<M: Machine> Pager<M> {
     #[inline]
     pub(crate) fn in_ring(&self, entry: Entry) -> Option<InRing> {
-        match self.location(entry) {
-            Location::Stored(stored @ Stored { place: Place::Ring(address, standing), .. }) => {
-                Some(InRing { entry, stored, address, standing })
-            }
-            _ => None,
-        }
+        let Location::Stored(stored) = self.location(entry) else { return None };
+        let Place::Ring(address, standing) = stored.place() else { return None };
+        Some(InRing { entry, stored, address, standing })
     }
 
     /// Where a record is on disk. A damaged header's word is not taken for it: leaking a record's
     /// worth of swap is safe, and freeing another's is not.
     #[inline]
     pub(crate) fn disk_copy(&self, stored: Stored) -> Option<DiskAddr> {
-        match stored.place {
+        match stored.place() {
             Place::Disk(address) => Some(address),
             Place::Ring(address, standing) if standing.is_on_disk() => {
                 Ring::header(&self.machine, address).map(|header| DiskAddr(header.link))
@@ -98,8 +95,7 @@ impl<M: Machine> Pager<M> {
         let header = Header::new(owner, method, payload);
         let at = (head, self.sizing.birth(&self.clock));
         let address = self.ring.append(&mut self.frames, &mut self.machine, at, header, payload);
-        let (place, size_bytes) = (Place::Ring(address, standing), header.size_bytes());
-        Location::Stored(Stored { place, method, size_bytes, stamp, dense: false })
+        Stored::new(Place::Ring(address, standing), method, header.size_bytes(), stamp).into()
     }
 
     /// Checks a record and decodes it into `frame`, or else into the scratch page. If it is
@@ -157,7 +153,7 @@ impl<M: Machine> Pager<M> {
         let payload = &self.scratch.payload[..header.payload_bytes as usize];
         let at = (head, self.sizing.birth(&self.clock));
         let address = self.ring.append(&mut self.frames, &mut self.machine, at, header, payload);
-        self.set_location(to, record.stored.at(Place::Ring(address, standing)));
+        self.set_location(to, record.stored.at(Place::Ring(address, standing)).into());
         true
     }
 
@@ -168,7 +164,9 @@ impl<M: Machine> Pager<M> {
     /// Drops a record whose page is safe without it: resident, on disk or in a file.
     pub(super) fn leave_ring(&mut self, record: InRing) {
         match self.disk_copy(record.stored) {
-            Some(home) => self.set_location(record.entry, record.stored.at(Place::Disk(home))),
+            Some(home) => {
+                self.set_location(record.entry, record.stored.at(Place::Disk(home)).into())
+            }
             None if record.standing.is_on_disk() => self.lose(record.entry, Event::LostInRing),
             None => self.set_location(record.entry, Location::Nowhere),
         }
@@ -212,7 +210,7 @@ impl<M: Machine> Pager<M> {
             }
             if address.frame() == walk.frame {
                 let step = match (live, header) {
-                    (Some(record), _) => record.stored.size_bytes,
+                    (Some(record), _) => record.stored.size_bytes(),
                     (None, Some(header)) if !walk.astray => header.size_bytes(),
                     _ => ALIGN_BYTES,
                 };

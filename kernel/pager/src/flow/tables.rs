@@ -104,7 +104,7 @@ impl<M: Machine> Pager<M> {
             self.scratch.page.0.fill(Location::Lost.to_word());
             return Ok(());
         };
-        let Place::Ring(address, standing) = stored.place else {
+        let Place::Ring(address, standing) = stored.place() else {
             return Err(self.demand(Demand::new(entry.owner, purpose, Stream::default())));
         };
         if self.decode(InRing { entry, stored, address, standing }, None) {

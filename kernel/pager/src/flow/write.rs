@@ -164,7 +164,7 @@ impl<M: Machine> Pager<M> {
                     continue;
                 }
                 let size_bytes = match self.settings.swap_format {
-                    SwapFormat::Packed => record.stored.size_bytes,
+                    SwapFormat::Packed => record.stored.size_bytes(),
                     SwapFormat::Raw => record::MAX_BYTES,
                 };
                 let Some(left) = room.checked_sub(size_bytes) else { return };
@@ -189,7 +189,7 @@ impl<M: Machine> Pager<M> {
     /// Copies a record into the buffer. One that is damaged leaves zeros, and is no longer `Writing`.
     fn lay_out(&mut self, staged: Staged, generation: u32, offset: usize) {
         let header = self.being_written(staged).and_then(|record| {
-            if record.stored.size_bytes == staged.size_bytes() {
+            if record.stored.size_bytes() == staged.size_bytes() {
                 return self.gather(record);
             }
             self.decode(record, None).then(|| {
@@ -242,10 +242,10 @@ impl<M: Machine> Pager<M> {
     /// The location of a record that is now at `home` as well.
     fn written(&mut self, record: InRing, home: DiskAddr, size_bytes: u32) -> Location {
         let stored = record.stored;
-        if size_bytes != stored.size_bytes {
-            return Stored { method: Method::RAW, size_bytes, ..stored }.at(Place::Disk(home));
+        if size_bytes != stored.size_bytes() {
+            return Stored::new(Place::Disk(home), Method::RAW, size_bytes, stored.stamp()).into();
         }
-        let Some(header) = self.header(record) else { return stored.at(Place::Disk(home)) };
+        let Some(header) = self.header(record) else { return stored.at(Place::Disk(home)).into() };
         Ring::set_header(&mut self.machine, record.address, Header { link: home.0, ..header });
         record.standing(Standing::Clean)
     }

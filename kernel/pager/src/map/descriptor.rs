@@ -32,8 +32,8 @@ const USER_NEVER_EXECUTES: u64 = 1 << 54;
 /// A page's index in the root, the middle and the leaf table.
 #[inline]
 pub fn indices(page: VirtPage) -> [usize; 3] {
-    let number = page.number();
-    [number / MIDDLE_PAGES, number / LEAF_PAGES, number].map(|index| index as usize % ENTRIES)
+    let index = |pages_each: u32| (page.number() / pages_each) as usize % ENTRIES;
+    [index(MIDDLE_PAGES), index(LEAF_PAGES), index(1)]
 }
 
 /// One entry of a table.

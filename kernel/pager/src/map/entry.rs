@@ -4,7 +4,7 @@
 //! [`Pager::unmap_frame`], and these keep all the books. Storage is counted by who points at it:
 //! when the last location word leaves a ring frame or a swap segment, it is free.
 
-use super::descriptor::Descriptor;
+use super::descriptor::{self, Descriptor};
 use super::location::{Location, Place, Stored};
 use crate::policy::replacement::Shelf;
 use crate::store::frames::{PageInfo, Role};
@@ -20,7 +20,15 @@ pub struct Entry {
     pub table: Frame,
     /// The frame with the location word: a leaf's companion, or the middle table itself.
     pub words: Frame,
-    pub index: usize,
+}
+
+impl Entry {
+    /// Its place in both of those.
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        let [_, in_middle, in_leaf] = descriptor::indices(self.owner.page());
+        if self.owner.is_table() { in_middle } else { in_leaf }
+    }
 }
 
 /// The fastest place that holds a page.
@@ -39,14 +47,16 @@ impl Tier {
     pub const COUNT: usize = 6;
 
     /// The tier of a page that is not resident.
-    #[inline]
+    #[inline(always)]
     pub fn of(location: Location) -> Self {
         match location {
             Location::Nowhere => Self::Untouched,
             Location::Filled(_) => Self::Filled,
             Location::Lost => Self::Lost,
-            Location::Stored(Stored { place: Place::Ring(..), .. }) => Self::Ring,
-            Location::Stored(Stored { place: Place::Disk(_), .. }) => Self::Disk,
+            Location::Stored(stored) => match stored.place() {
+                Place::Ring(..) => Self::Ring,
+                Place::Disk(_) => Self::Disk,
+            },
         }
     }
 
@@ -57,20 +67,20 @@ impl Tier {
 }
 
 impl<M: Machine> Pager<M> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn descriptor(&self, entry: Entry) -> Descriptor {
-        Descriptor(self.machine.page(entry.table).0[entry.index])
+        Descriptor(self.machine.page(entry.table).0[entry.index()])
     }
 
     /// The frame of a resident page.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn frame_of(&self, entry: Entry) -> Option<Frame> {
         self.descriptor(entry).frame(self.sizes.ram_base)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn location(&self, entry: Entry) -> Location {
-        Location::from_word(self.machine.page(entry.words).0[entry.index])
+        Location::from_word(self.machine.page(entry.words).0[entry.index()])
     }
 
     /// Whether the entry has neither a frame nor a location.
@@ -83,7 +93,7 @@ impl<M: Machine> Pager<M> {
     #[inline]
     pub(crate) fn set_descriptor(&mut self, entry: Entry, new: Descriptor) {
         let cached = self.descriptor(entry).accessed();
-        self.machine.set_descriptor(entry.table, entry.index, new.0);
+        self.machine.set_descriptor(entry.table, entry.index(), new.0);
         if cached && entry.owner.space() != SpaceId::BLOCKS {
             self.machine.invalidate_page(entry.owner.space(), entry.owner.page());
         }
@@ -104,7 +114,7 @@ impl<M: Machine> Pager<M> {
     /// A frame for the page of `entry`, on `shelf` and not yet mapped.
     pub(crate) fn page_frame(&mut self, entry: Entry, shelf: Shelf) -> Frame {
         self.clock.advance();
-        let info = PageInfo::new(entry.owner, shelf, self.clock.now());
+        let info = PageInfo::new(entry.owner, entry.table, shelf, self.clock.now());
         let frame = self.frames.allocate(Role::Page(info));
         self.resident.add(&mut self.frames, frame);
         frame
@@ -135,7 +145,7 @@ impl<M: Machine> Pager<M> {
     pub(crate) fn set_location(&mut self, entry: Entry, new: Location) {
         let old = self.location(entry);
         match (old, new) {
-            (Location::Stored(old), Location::Stored(new)) if old.place == new.place => {}
+            (Location::Stored(old), Location::Stored(new)) if old.place() == new.place() => {}
             _ => {
                 if let Location::Stored(stored) = new {
                     self.hold(stored);
@@ -146,12 +156,12 @@ impl<M: Machine> Pager<M> {
             }
         }
         if entry.owner.is_table() {
-            self.machine.set_descriptor(entry.table, entry.index, new.to_word());
+            self.machine.set_descriptor(entry.table, entry.index(), new.to_word());
             self.stats.tables_stored += u64::from(new != Location::Nowhere);
             self.stats.tables_stored -= u64::from(old != Location::Nowhere);
             return;
         }
-        self.machine.page_mut(entry.words).0[entry.index] = new.to_word();
+        self.machine.page_mut(entry.words).0[entry.index()] = new.to_word();
         if self.frame_of(entry).is_none() {
             self.move_tier(entry, Tier::of(old), Tier::of(new));
         }
@@ -159,27 +169,27 @@ impl<M: Machine> Pager<M> {
 
     #[inline]
     fn hold(&mut self, stored: Stored) {
-        self.codecs.retain(stored.method);
-        self.stats.codec_pages[stored.method.name_index()] += 1;
+        self.codecs.retain(stored.method());
+        self.stats.codec_pages[stored.method().name_index()] += 1;
         self.stats.size[size_bucket(stored)] += 1;
         if let Some(address) = self.disk_copy(stored) {
-            self.log.hold(address, stored.size_bytes);
+            self.log.hold(address, stored.size_bytes());
         }
-        if let Place::Ring(address, standing) = stored.place {
-            self.ring.hold(&mut self.frames, address, stored.size_bytes, standing.is_dirty());
+        if let Place::Ring(address, standing) = stored.place() {
+            self.ring.hold(&mut self.frames, address, stored.size_bytes(), standing.is_dirty());
         }
     }
 
     #[inline]
     pub(crate) fn let_go(&mut self, stored: Stored) {
-        self.codecs.release(stored.method);
-        self.stats.codec_pages[stored.method.name_index()] -= 1;
+        self.codecs.release(stored.method());
+        self.stats.codec_pages[stored.method().name_index()] -= 1;
         self.stats.size[size_bucket(stored)] -= 1;
         if let Some(address) = self.disk_copy(stored) {
-            self.log.let_go(address, stored.size_bytes);
+            self.log.let_go(address, stored.size_bytes());
         }
-        if let Place::Ring(address, standing) = stored.place {
-            self.ring.let_go(&mut self.frames, address, stored.size_bytes, standing.is_dirty());
+        if let Place::Ring(address, standing) = stored.place() {
+            self.ring.let_go(&mut self.frames, address, stored.size_bytes(), standing.is_dirty());
         }
     }
 
@@ -208,5 +218,5 @@ impl<M: Machine> Pager<M> {
 }
 
 fn size_bucket(stored: Stored) -> usize {
-    (stored.size_bytes - record::HEADER_BYTES) as usize / 256
+    (stored.size_bytes() - record::HEADER_BYTES) as usize / 256
 }

@@ -16,7 +16,8 @@
 use codec::Method;
 
 use crate::policy::age::Stamp;
-use crate::store::{log::DiskAddr, record, ring::RingAddr};
+use crate::store::record::{ALIGN_BYTES, MAX_BYTES};
+use crate::store::{log::DiskAddr, ring::RingAddr};
 
 /// Where the stored copy of a page is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,18 +32,9 @@ pub enum Location {
     Lost,
 }
 
-/// A record, as its owner knows it.
+/// A record, as its owner knows it. It is kept as the word itself, which fits in a register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stored {
-    pub place: Place,
-    pub method: Method,
-    /// Header, payload and padding.
-    pub size_bytes: u32,
-    /// When the page was last used.
-    pub stamp: Stamp,
-    /// The dense codec has been tried.
-    pub dense: bool,
-}
+pub struct Stored(u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
@@ -96,60 +88,120 @@ impl Fill {
     }
 }
 
-const LOST: u64 = 1;
-const DISK: u64 = 2;
+/// A field of the word: its lowest bit and its width.
+type Field = (u32, u32);
+
+const DENSE: Field = (1, 1);
+const KIND: Field = (2, 3);
+const METHOD: Field = (5, 3);
+const SIZE: Field = (8, 9);
+const STAMP: Field = (17, 15);
+const POSITION: Field = (32, 32);
+
+const NOWHERE: u32 = 0;
+const LOST: u32 = 1;
+const DISK: u32 = 2;
 /// This kind and those above it are the ring's, in the order of `STANDINGS`.
-const RING: u64 = 3;
+const RING: u32 = 3;
 const STANDINGS: [Standing; 5] =
     [Standing::Dirty, Standing::Writing, Standing::Clean, Standing::Fetched, Standing::Disposable];
 
 impl Location {
-    #[inline]
+    #[inline(always)]
     pub fn from_word(word: u64) -> Self {
-        if word & 1 != 0 {
-            return Self::Filled(Fill(word));
+        match Stored(word).get(KIND) {
+            _ if word & 1 != 0 => Self::Filled(Fill(word)),
+            NOWHERE => Self::Nowhere,
+            LOST => Self::Lost,
+            _ => Self::Stored(Stored(word)),
         }
-        let position = (word >> 32) as u32;
-        let place = match word >> 2 & 7 {
-            0 => return Self::Nowhere,
-            LOST => return Self::Lost,
-            DISK => Place::Disk(DiskAddr(position)),
-            kind => Place::Ring(RingAddr(position), STANDINGS[(kind - RING) as usize]),
-        };
-        let Some(method) = Method::from_bits((word >> 5 & 7) as u8) else { return Self::Lost };
-        // Nine bits cannot count the size of a raw record, which is always the same.
-        let size_bytes =
-            if method == Method::RAW { record::MAX_BYTES } else { (word as u32 >> 8 & 0x1ff) * 8 };
-        let stamp = Stamp::from_bits(word as u32 >> 17);
-        Self::Stored(Stored { place, method, size_bytes, stamp, dense: word & 2 != 0 })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn to_word(self) -> u64 {
-        let stored = match self {
-            Self::Nowhere => return 0,
-            Self::Lost => return LOST << 2,
-            Self::Filled(fill) => return fill.0,
-            Self::Stored(stored) => stored,
-        };
-        let (kind, position) = match stored.place {
-            Place::Disk(address) => (DISK, address.0),
-            Place::Ring(address, standing) => (RING + standing as u64, address.0),
-        };
-        u64::from(position) << 32
-            | u64::from(stored.stamp.bits()) << 17
-            | u64::from((stored.size_bytes / 8) & 0x1ff) << 8
-            | u64::from(stored.method.bits()) << 5
-            | kind << 2
-            | u64::from(stored.dense) << 1
+        match self {
+            Self::Nowhere => 0,
+            Self::Lost => Stored(0).with(KIND, LOST).0,
+            Self::Filled(Fill(word)) | Self::Stored(Stored(word)) => word,
+        }
     }
 }
 
 impl Stored {
-    /// The same record in another place.
     #[inline]
-    pub fn at(self, place: Place) -> Location {
-        Location::Stored(Self { place, ..self })
+    pub fn new(place: Place, method: Method, size_bytes: u32, stamp: Stamp) -> Self {
+        let word = Self(0).with(METHOD, method.bits().into()).with(SIZE, size_bytes / ALIGN_BYTES);
+        word.at(place).stamped(stamp)
+    }
+
+    #[inline(always)]
+    pub fn place(self) -> Place {
+        match self.get(KIND).checked_sub(RING) {
+            Some(standing) => {
+                Place::Ring(RingAddr(self.get(POSITION)), STANDINGS[standing as usize])
+            }
+            None => Place::Disk(DiskAddr(self.get(POSITION))),
+        }
+    }
+
+    /// The same record in another place.
+    #[inline(always)]
+    pub fn at(self, place: Place) -> Self {
+        let (kind, position) = match place {
+            Place::Disk(address) => (DISK, address.0),
+            Place::Ring(address, standing) => (RING + standing as u32, address.0),
+        };
+        self.with(KIND, kind).with(POSITION, position)
+    }
+
+    #[inline(always)]
+    pub fn method(self) -> Method {
+        Method::from_bits(self.get(METHOD) as u8).unwrap_or(Method::RAW)
+    }
+
+    /// Header, payload and padding. The field is too short for a raw record, whose size is known.
+    #[inline(always)]
+    pub fn size_bytes(self) -> u32 {
+        let is_raw = self.get(METHOD) == Method::RAW.bits().into();
+        if is_raw { MAX_BYTES } else { self.get(SIZE) * ALIGN_BYTES }
+    }
+
+    /// When the page was last used.
+    #[inline(always)]
+    pub fn stamp(self) -> Stamp {
+        Stamp::from_bits(self.get(STAMP))
+    }
+
+    #[inline(always)]
+    pub fn stamped(self, stamp: Stamp) -> Self {
+        self.with(STAMP, stamp.bits().into())
+    }
+
+    /// Whether the dense codec has had its turn.
+    pub fn is_dense(self) -> bool {
+        self.get(DENSE) != 0
+    }
+
+    pub fn dense(self) -> Self {
+        self.with(DENSE, 1)
+    }
+
+    #[inline(always)]
+    fn get(self, (shift, width): Field) -> u32 {
+        (self.0 >> shift & ((1 << width) - 1)) as u32
+    }
+
+    #[inline(always)]
+    fn with(self, (shift, width): Field, value: u32) -> Self {
+        let mask = ((1 << width) - 1) << shift;
+        Self(self.0 & !mask | u64::from(value) << shift & mask)
+    }
+}
+
+impl From<Stored> for Location {
+    #[inline(always)]
+    fn from(stored: Stored) -> Self {
+        Self::Stored(stored)
     }
 }
 
@@ -171,15 +223,14 @@ mod tests {
     fn the_word_of_a_record_is_an_invalid_descriptor() {
         let places = STANDINGS.map(|standing| Place::Ring(RingAddr(u32::MAX), standing));
         for place in places.into_iter().chain([Place::Disk(DiskAddr(u32::MAX))]) {
-            let location = Location::Stored(Stored {
-                place,
-                method: Method::RAW,
-                size_bytes: record::MAX_BYTES,
-                stamp: Stamp::from_bits(u32::MAX),
-                dense: true,
-            });
-            assert_eq!(location.to_word() & 1, 0);
-            assert_eq!(Location::from_word(location.to_word()), location);
+            let stamp = Stamp::from_bits(u32::MAX);
+            let stored = Stored::new(place, Method::RAW, MAX_BYTES, stamp).dense();
+            let word = Location::Stored(stored).to_word();
+            assert_eq!((word & 1, Location::from_word(word)), (0, Location::Stored(stored)));
+            assert_eq!(
+                (stored.place(), stored.size_bytes(), stored.stamp()),
+                (place, MAX_BYTES, stamp)
+            );
         }
     }
 }

@@ -33,45 +33,56 @@ pub enum Leaf {
 impl<M: Machine> Pager<M> {
     #[inline]
     pub(crate) fn walk(&self, space: SpaceId, page: VirtPage) -> Leaf {
-        let [top, middle_index, index] = descriptor::indices(page);
-        let Some(middle) = self.spaces.get(space).and_then(|space| self.child(space.root, top))
-        else {
-            return Leaf::Absent;
-        };
-        if let Some(table) = self.child(middle, middle_index) {
-            let words = self.frames.leaf(table).words;
-            return Leaf::Present(Entry {
-                owner: Owner::of_page(space, page),
-                table,
-                words,
-                index,
-            });
+        match self.find(Owner::of_page(space, page)) {
+            Some(entry) => Leaf::Present(entry),
+            None => {
+                self.stored_leaf(Owner::of_table(space, page)).map_or(Leaf::Absent, Leaf::Stored)
+            }
         }
-        let owner = Owner::of_table(space, page);
-        let entry = Entry { owner, table: middle, words: middle, index: middle_index };
-        if self.descriptor(entry) == Descriptor::EMPTY { Leaf::Absent } else { Leaf::Stored(entry) }
     }
 
     /// The entry that holds the location word of `owner`, if that is in RAM.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, owner: Owner) -> Option<Entry> {
-        match self.walk(owner.space(), owner.page()) {
-            Leaf::Present(entry) | Leaf::Stored(entry) if entry.owner == owner => Some(entry),
-            _ => None,
+        if owner.is_table() {
+            return self.stored_leaf(owner);
         }
+        Some(self.entry_in(self.leaf_table(owner.space(), owner.page())?, owner))
     }
 
     /// The entry and the frame of a page, if it is resident.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn resident_page(&self, owner: Owner) -> Option<(Entry, Frame)> {
         let entry = self.find(owner)?;
         Some((entry, self.frame_of(entry)?))
     }
 
-    /// The entry of a page that is in `frame`.
-    #[inline]
+    /// The entry of the page that is in `frame`.
+    #[inline(always)]
     pub(crate) fn entry_of(&self, frame: Frame) -> Entry {
-        self.find(self.frames.page(frame).owner).expect("a resident page has a resident table")
+        let info = self.frames.page(frame);
+        self.entry_in(info.table, info.owner)
+    }
+
+    #[inline(always)]
+    fn entry_in(&self, table: Frame, owner: Owner) -> Entry {
+        Entry { owner, table, words: self.frames.leaf(table).words }
+    }
+
+    fn leaf_table(&self, space: SpaceId, page: VirtPage) -> Option<Frame> {
+        self.child(self.middle_table(space, page)?, descriptor::indices(page)[1])
+    }
+
+    #[inline(always)]
+    fn middle_table(&self, space: SpaceId, page: VirtPage) -> Option<Frame> {
+        self.child(self.spaces.get(space)?.root, descriptor::indices(page)[0])
+    }
+
+    #[cold]
+    fn stored_leaf(&self, owner: Owner) -> Option<Entry> {
+        let middle = self.middle_table(owner.space(), owner.page())?;
+        let entry = Entry { owner, table: middle, words: middle };
+        (self.frame_of(entry).is_none() && !self.is_untouched(entry)).then_some(entry)
     }
 
     /// The first leaf, present or stored, that covers part of `span`, and that part.
@@ -110,11 +121,11 @@ impl<M: Machine> Pager<M> {
                 Leaf::Absent => {}
                 Leaf::Stored(entry) => each(self, entry),
                 Leaf::Present(first) => {
-                    let (mut from, end) = (first.index, first.index + part.pages() as usize);
+                    let (mut from, end) = (first.index(), first.index() + part.pages() as usize);
                     while let Some(index) = self.next_touched(first, from..end) {
-                        let page = u64::from(part.start) + (index - first.index) as u64;
+                        let page = u64::from(part.start) + (index - first.index()) as u64;
                         let owner = Owner::of_page(space, VirtPage::truncating(page));
-                        each(self, Entry { owner, index, ..first });
+                        each(self, Entry { owner, ..first });
                         from = index + 1;
                     }
                 }
@@ -138,7 +149,7 @@ impl<M: Machine> Pager<M> {
     /// Adds an empty, idle leaf for `page`, where the middle table has none. It takes up to three
     /// frames, and returns the page's entry.
     pub(crate) fn add_leaf(&mut self, space: SpaceId, page: VirtPage) -> Entry {
-        let [top, middle_index, index] = descriptor::indices(page);
+        let [top, middle_index, _] = descriptor::indices(page);
         let root = self.spaces[space].root;
         let middle = self.child(root, top).unwrap_or_else(|| {
             let middle = self.table_frame(space, Role::Table);
@@ -151,18 +162,18 @@ impl<M: Machine> Pager<M> {
         let table = self.table_frame(space, Role::Leaf(info));
         self.idle_tables.push_newest(&mut self.frames, table);
         self.link(middle, middle_index, table);
-        Entry { owner: Owner::of_page(space, page), table, words, index }
+        Entry { owner: Owner::of_page(space, page), table, words }
     }
 
     /// Frees an idle leaf, leaving `location` in its place in the middle table.
     pub(crate) fn remove_leaf(&mut self, table: Frame, location: Location) {
         let LeafInfo { owner, words, .. } = *self.frames.leaf(table);
-        let [top, index, _] = descriptor::indices(owner.page());
-        let middle = self.child(self.spaces[owner.space()].root, top).expect("a leaf has a parent");
+        let middle = self.middle_table(owner.space(), owner.page()).expect("a leaf has a parent");
+        let entry = Entry { owner, table: middle, words: middle };
         self.idle_tables.remove(&mut self.frames, table);
-        self.unlink(owner, middle, index, table);
+        self.unlink(owner, middle, entry.index(), table);
         self.free_table_frame(owner.space(), words);
-        self.set_table_location(Entry { owner, table: middle, words: middle, index }, location);
+        self.set_table_location(entry, location);
     }
 
     /// Sets where a leaf that is not resident is, and frees a middle table that this empties.
@@ -174,7 +185,7 @@ impl<M: Machine> Pager<M> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn child(&self, table: Frame, index: usize) -> Option<Frame> {
         Descriptor(self.machine.page(table).0[index]).frame(self.sizes.ram_base)
     }

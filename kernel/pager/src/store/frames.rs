@@ -40,6 +40,8 @@ pub struct LeafInfo {
 #[derive(Clone, Copy)]
 pub struct PageInfo {
     pub owner: Owner,
+    /// The leaf table with its entry.
+    pub table: Frame,
     /// The last time at which the page may have been used.
     pub seen: Tick,
     pub shelf: Shelf,
@@ -50,8 +52,8 @@ pub struct PageInfo {
 }
 
 impl PageInfo {
-    pub fn new(owner: Owner, shelf: Shelf, seen: Tick) -> Self {
-        Self { owner, seen, shelf, matches_file: false, passing: false }
+    pub fn new(owner: Owner, table: Frame, shelf: Shelf, seen: Tick) -> Self {
+        Self { owner, table, seen, shelf, matches_file: false, passing: false }
     }
 }
 

@@ -41,11 +41,19 @@ pub enum State {
     Retired,
 }
 
+/// Four bytes, since the table is set aside at boot for the largest log.
 #[derive(Clone, Copy)]
 pub struct Segment {
     pub state: State,
-    pub live_bytes: u32,
-    writes: u16,
+    writes: u8,
+    /// In units of the records' alignment.
+    live: u16,
+}
+
+impl Segment {
+    pub fn live_bytes(self) -> u32 {
+        u32::from(self.live) * ALIGN_BYTES
+    }
 }
 
 pub struct Log {
@@ -68,7 +76,7 @@ impl Log {
 
     pub fn new(segment_bytes: u32, count: u32, first_offset: u64, salt: u32) -> Self {
         // The write counters start just short of wrapping, so that every run tests the wrap.
-        let unused = Segment { state: State::Free, live_bytes: 0, writes: u16::MAX - 1 };
+        let unused = Segment { state: State::Free, live: 0, writes: u8::MAX - 1 };
         Self {
             segments: vec![unused; count as usize],
             segment_bytes,
@@ -142,13 +150,13 @@ impl Log {
 
     pub fn hold(&mut self, address: DiskAddr, size_bytes: u32) {
         let id = self.segment_of(address);
-        self.segments[id.0 as usize].live_bytes += size_bytes;
+        self.segments[id.0 as usize].live += (size_bytes / ALIGN_BYTES) as u16;
         self.live_bytes += u64::from(size_bytes);
     }
 
     pub fn let_go(&mut self, address: DiskAddr, size_bytes: u32) {
         let id = self.segment_of(address);
-        self.segments[id.0 as usize].live_bytes -= size_bytes;
+        self.segments[id.0 as usize].live -= (size_bytes / ALIGN_BYTES) as u16;
         self.live_bytes -= u64::from(size_bytes);
         self.free_if_empty(id);
     }
@@ -157,8 +165,8 @@ impl Log {
     pub fn sparsest(&self) -> Option<SegmentId> {
         let used =
             (0..self.count()).map(SegmentId).filter(|&id| self.segment(id).state == State::Used);
-        let id = used.min_by_key(|&id| self.segment(id).live_bytes)?;
-        (self.segment(id).live_bytes + 2 * record::MAX_BYTES <= self.segment_bytes).then_some(id)
+        let id = used.min_by_key(|&id| self.segment(id).live_bytes())?;
+        (self.segment(id).live_bytes() + 2 * record::MAX_BYTES <= self.segment_bytes).then_some(id)
     }
 
     pub fn give_up_cleaning(&mut self, id: SegmentId) {
@@ -167,7 +175,7 @@ impl Log {
 
     fn free_if_empty(&mut self, id: SegmentId) {
         let segment = &mut self.segments[id.0 as usize];
-        if segment.live_bytes == 0 && matches!(segment.state, State::Used | State::Uncleanable) {
+        if segment.live_bytes() == 0 && matches!(segment.state, State::Used | State::Uncleanable) {
             segment.state = State::Free;
             self.free += 1;
         }

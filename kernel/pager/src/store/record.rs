@@ -107,8 +107,8 @@ impl Header {
     #[inline]
     pub fn matches(self, owner: Owner, stored: Stored) -> bool {
         self.owner == owner
-            && self.method == stored.method
-            && self.size_bytes() == stored.size_bytes
+            && self.method == stored.method()
+            && self.size_bytes() == stored.size_bytes()
     }
 
     #[inline]
