@@ -8,7 +8,7 @@ use core::fmt::Display;
 
 use super::device::Device;
 use super::proc::{self, Report, SystemReport, TaskReport};
-use super::{FinalLink, Inode, MAX_DESCRIPTORS, Path, Result};
+use super::{Inode, MAX_DESCRIPTORS, Result};
 use crate::errno::Errno;
 use crate::task::{self, Pid};
 
@@ -134,8 +134,10 @@ impl Link {
     pub fn follow(self) -> Result<Inode> {
         let target = match self {
             Self::OwnTask => Inode::Folder(Folder::Task(task::pid().0)),
+            // This follows no link on the way, so no path can lead back here.
             Self::Program(_) => {
-                Path::in_working_directory(self.text()?.as_bytes())?.find(FinalLink::Keep)?
+                let step = |above: Inode, name: &str| above.child(name.as_bytes());
+                self.text()?.split('/').skip(1).try_fold(Inode::root()?, step)?
             }
             Self::Descriptor(fd) => super::get(fd).map_err(|_| Errno::ENOENT)?.inode.clone(),
         };

@@ -16,8 +16,8 @@ use crate::{heap, task};
 /// The longest path, with its closing zero.
 pub const MAX_PATH_BYTES: usize = 4096;
 
-/// More than one node takes, with its share of the table of nodes.
-const NODE_HEAP_BYTES: usize = 1024;
+/// More than the longest name takes, or a node with its share of the table of nodes.
+const NAME_HEAP_BYTES: usize = 1024;
 
 /// What to do if the last name of a path is a link.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -116,7 +116,7 @@ impl Inode {
         if let Self::Link(link) = self { link.follow() } else { Ok(self) }
     }
 
-    fn child(&self, name: &[u8]) -> Result<Self> {
+    pub(super) fn child(&self, name: &[u8]) -> Result<Self> {
         match (self, name) {
             _ if self.kind() != Kind::Directory => Err(Errno::ENOTDIR),
             (_, b".") => Ok(self.clone()),
@@ -134,6 +134,7 @@ impl Inode {
 
     /// The first name at or after `position`, which is zero or a [`Listed::next`].
     pub fn list(&self, position: u32) -> Result<Option<Listed>> {
+        heap::admit(NAME_HEAP_BYTES)?;
         let listed = |name: &str, inode: Inode, position: u32| {
             let (kind, number) = (inode.kind(), inode.status()?.number);
             Ok(Some(Listed { name: name.into(), kind, number, next: position + 1 }))
@@ -179,13 +180,15 @@ impl Inode {
 }
 
 fn child_on_card(directory: &Node, name: &[u8]) -> Result<Inode> {
-    let made_up = Folder::IN_ROOT.iter().find(|(made_up, _)| made_up.as_bytes() == name);
+    // As FAT would match it, so that no spelling makes a file on the card that cannot be reached.
+    let bare = &name[..name.iter().rposition(|&b| b != b'.').map_or(0, |at| at + 1)];
+    let made_up = Folder::IN_ROOT.iter().find(|(own, _)| own.as_bytes().eq_ignore_ascii_case(bare));
     if let Some(&(_, folder)) = made_up.filter(|_| directory.is_root()) {
         return Ok(Inode::Folder(folder));
     }
     // Without this, the nodes of finished walks would crowd the heap.
     let _ = card::tidy();
-    heap::admit(NODE_HEAP_BYTES)?;
+    heap::admit(NAME_HEAP_BYTES)?;
     match Name::new(name) {
         Err(fat::Error::BadName) => Err(Errno::ENOENT),
         name => with_volume(|volume| volume.lookup(directory, &name?)).map(Inode::Card),
@@ -195,6 +198,8 @@ fn child_on_card(directory: &Node, name: &[u8]) -> Result<Inode> {
 fn path_on_card(mut node: Node) -> Result<String> {
     let mut path = String::new();
     while !node.is_root() {
+        // Many tasks can sleep here at once, each with a long path.
+        heap::admit(path.len())?;
         let (name, parent) =
             with_volume(|volume| Ok((volume.name(&node)?, volume.parent(&node)?)))?;
         path = ['/'].into_iter().chain(name.chars()).chain(path.chars()).collect();

@@ -30,9 +30,12 @@ static PAGES_IN_USE: Global<usize> = Global::new(0);
 
 /// A new pipe's end for reading and its end for writing.
 pub fn new() -> Result<[Inode; 2]> {
-    heap::admit(size_of::<Pipe>() + CAPACITY_BYTES / PAGE_BYTES * size_of::<KernelPage>())?;
+    /// A full pipe may start and end in the middle of a page.
+    const MAX_PAGES: usize = CAPACITY_BYTES / PAGE_BYTES + 1;
+    heap::admit(size_of::<Pipe>() + MAX_PAGES * size_of::<KernelPage>())?;
+    let queue = Queue { pages: VecDeque::with_capacity(MAX_PAGES), start: 0, len: 0 };
     let pipe = Rc::new(Pipe {
-        queue: RefCell::default(),
+        queue: RefCell::new(queue),
         broken: Cell::new(false),
         changed: WaitQueue::new(),
     });
@@ -120,7 +123,6 @@ impl Drop for End {
 }
 
 /// `len` bytes that begin at `start` in the first page. An empty queue has no pages.
-#[derive(Default)]
 struct Queue {
     pages: VecDeque<KernelPage>,
     start: usize,

@@ -74,7 +74,7 @@ fn blocks_of_each_read(disk: &Disk) -> Vec<u64> {
 }
 
 #[test]
-fn reads_give_what_the_device_holds_and_each_write_is_one_request() {
+fn fuzz_reads_give_what_the_device_holds_and_each_write_is_one_request() {
     for_seeds(20, |random| {
         let (mut cache, disk, _) = cache(random.usize(..40));
         let sectors = cache.sectors();

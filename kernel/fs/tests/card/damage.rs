@@ -69,7 +69,7 @@ fn a_damaged_file_can_be_removed_and_frees_nothing() {
 }
 
 #[test]
-fn mutated_volumes_are_survived() {
+fn fuzz_mutated_volumes_are_survived() {
     let mut refusals = 0;
     for_seeds(20, |random| {
         let original = Disk::formatted(120, 1);

@@ -116,7 +116,7 @@ pub fn is_within(path: &str, top: &str) -> bool {
 }
 
 #[test]
-fn the_volume_holds_what_the_model_does_and_leaks_nothing() {
+fn fuzz_the_volume_holds_what_the_model_does_and_leaks_nothing() {
     for_seeds(24, |random| {
         let (clusters, cluster_sectors) =
             random.choice([(60, 1), (400, 1), (150, 2), (20, 16)]).unwrap();

@@ -30,7 +30,7 @@ fn check_next_boot(card: Disk, synced: &Tree) {
 }
 
 #[test]
-fn files_that_were_synced_and_not_touched_since_are_whole() {
+fn fuzz_files_that_were_synced_and_not_touched_since_are_whole() {
     for_seeds(6, |random| {
         let disk = Disk::formatted(100, 1);
         let (card, mut volume) = (disk.copy(), disk.mount());

@@ -112,22 +112,22 @@ pub fn noise(seed: u64, len: usize) -> Vec<u8> {
     bytes
 }
 
-/// Runs `case` with `count` seeds, and with more for as long as a soak asks.
+/// Runs `case` with `count` seeds from `CONCERTINA_SEED` on, and with more for as long as a soak asks.
 pub fn for_seeds(count: u64, mut case: impl FnMut(&mut Rng)) {
     struct Blame(u64);
 
     impl Drop for Blame {
         fn drop(&mut self) {
             if std::thread::panicking() {
-                eprintln!("the seed was {}", self.0);
+                eprintln!("CONCERTINA_SEED={} replays this", self.0);
             }
         }
     }
 
-    let seconds = std::env::var("CONCERTINA_SOAK_SECONDS").map_or(0, |text| text.parse().unwrap());
-    let end = Instant::now() + Duration::from_secs(seconds);
-    for seed in (0..).take_while(|&seed| seed < count || Instant::now() < end) {
-        let blame = Blame(seed);
+    let setting = |name| std::env::var(name).map_or(0, |text| text.parse::<u64>().unwrap());
+    let end = Instant::now() + Duration::from_secs(setting("CONCERTINA_SOAK_SECONDS"));
+    for index in (0..).take_while(|&index| index < count || Instant::now() < end) {
+        let blame = Blame(setting("CONCERTINA_SEED").wrapping_add(index));
         case(&mut Rng::with_seed(blame.0));
     }
 }

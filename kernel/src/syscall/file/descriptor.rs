@@ -125,13 +125,13 @@ pub fn set_close_on_exec(fd: i32, close_on_exec: bool) -> SysResult {
 
 pub fn truncate(at: At, size: u64) -> SysResult {
     let file = at.with_path(|path| OpenFile::open(path, O_WRONLY))?;
-    resize(&file, size)?;
+    resize(&file, size, true)?;
     drop(file);
     card::tidy().and(Ok(0))
 }
 
 pub fn ftruncate(fd: i32, size: u64) -> SysResult {
-    resize(&*file::get(fd)?, size)
+    resize(&*file::get(fd)?, size, true)
 }
 
 /// A file has no holes, so making room in it is making it long enough.
@@ -140,17 +140,22 @@ pub fn fallocate(fd: i32, mode: u32, offset: u64, len: u64) -> SysResult {
     let end = arguments::offset(offset)? + arguments::offset(len)?;
     match mode {
         0 if len == 0 => Err(Errno::EINVAL),
-        0 => resize(&file, end.max(file.inode.status()?.size)),
+        0 => resize(&file, end, false),
         _ => Err(Errno::EOPNOTSUPP),
     }
 }
 
-fn resize(file: &OpenFile, size: u64) -> SysResult {
+fn resize(file: &OpenFile, size: u64, may_shrink: bool) -> SysResult {
     let (Inode::Card(node), true) = (&file.inode, file.is_writable()) else {
         return Err(Errno::EINVAL);
     };
     let size = arguments::offset(size)?;
-    card::change(|volume| volume.resize(node, size)).and(Ok(0))
+    card::change(|volume| {
+        if may_shrink || size > volume.metadata(node)?.size.into() {
+            volume.resize(node, size)?;
+        }
+        Ok(0)
+    })
 }
 
 pub fn fsync(fd: i32) -> SysResult {
