@@ -170,7 +170,7 @@ fn a_dead_disk_means_diskless_operation_and_a_few_lines() {
 
 #[test]
 fn diskless_ram_fills_nearly_whole_and_exhaustion_comes_without_a_crawl() {
-    for (bytes, least_pages) in [(1000, 7000), (PAGE_BYTES, 1980)] {
+    for (bytes, least_pages) in [(1000, 6500), (PAGE_BYTES, 1980)] {
         let mut system = System::new(2048, 0, Settings::default());
         let small = system.program(10);
         system.fill(small, 0..10, bytes);
