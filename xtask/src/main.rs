@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+mod bench;
 mod boot;
 mod build;
 mod cross;
@@ -12,6 +13,7 @@ mod firmware;
 mod flash;
 mod image;
 mod lint;
+mod model;
 mod qemu;
 mod run;
 mod soak;
@@ -41,6 +43,10 @@ enum Command {
     Flash(flash::Options),
     /// Build a release in target/dist
     Dist(dist::Options),
+    /// Measure the kernel beside Linux, or repeat the papers' experiments
+    Bench(bench::Options),
+    /// Predict whether compression helps on a device, and the best size of cache
+    Model(model::Options),
     /// Build a board's kernel and the programs in /bin
     Build(build::Options),
     /// Check formatting, clippy and types, for the host and for AArch64
@@ -70,6 +76,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Test(options) => return test::run(options),
         Command::Soak(options) => soak::run(options)?,
         Command::Dist(options) => dist::run(options)?,
+        Command::Bench(options) => bench::run(options)?,
+        Command::Model(options) => model::run(options)?,
         Command::Build(options) => build::run(options)?,
         Command::Lint => lint::run()?,
         Command::Cross(options) => cross::run(options)?,

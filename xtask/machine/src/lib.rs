@@ -14,6 +14,7 @@
 mod config;
 mod conversation;
 mod debian;
+mod downloads;
 mod guard;
 mod line;
 mod monitor;
@@ -25,6 +26,7 @@ mod system;
 pub use config::{Config, Drive, Mode, Serial};
 pub use conversation::{Conversation, Event, Stats, parse_stats};
 pub use debian::Debian;
+pub use downloads::Download;
 pub use guard::Guard;
 pub use line::{Line, Sender};
 pub use monitor::{Counters, Monitor};

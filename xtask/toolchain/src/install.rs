@@ -26,6 +26,18 @@ pub struct Tool {
 }
 
 impl Tool {
+    /// The compiler of static AArch64 Linux programs.
+    pub const C_COMPILER: Self = Self {
+        program: "aarch64-linux-gnu-gcc",
+        apt: "gcc-aarch64-linux-gnu libc6-dev-arm64-cross",
+        dnf: "gcc-aarch64-linux-gnu sysroot-aarch64-fc-glibc",
+        brew: "messense/macos-cross-toolchains/aarch64-unknown-linux-gnu",
+    };
+
+    /// Runs those programs on the host, to learn what they should print.
+    pub const QEMU_USER: Self =
+        Self { program: "qemu-aarch64", apt: "qemu-user", dnf: "qemu-user", brew: "" };
+
     /// The program's path, after installing it if need be.
     pub fn require(&self) -> Result<PathBuf> {
         let program = self.program;

@@ -1,0 +1,114 @@
+//! Runs cases one after another, shows the progress, and keeps every result.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+use machine::Counters;
+use toolchain::{Board, Kernel, announce};
+
+use crate::job::Job;
+use crate::linux::{self, KILLED, Setup};
+use crate::ours::{self, Boot, Measured};
+use crate::row::Row;
+use crate::{Case, MIB};
+
+/// The kernel under test, and all that has been measured.
+pub struct Lab {
+    kernel: Kernel,
+    timeout: Duration,
+    jobs: Vec<(Case, Job)>,
+    rows: Vec<Row>,
+    bar: ProgressBar,
+}
+
+impl Lab {
+    /// Builds the kernel. Each run gets `timeout` of the host's time.
+    pub fn new(timeout: Duration) -> Result<Self> {
+        machine::emulator()?;
+        let (kernel, bar) = (toolchain::build_kernel(Board::Virt)?, ProgressBar::hidden());
+        Ok(Self { kernel, timeout, jobs: Vec::new(), rows: Vec::new(), bar })
+    }
+
+    /// Every run so far, as a JSON array.
+    pub fn to_json(&self) -> String {
+        let lines: Vec<_> = self.rows.iter().map(Row::to_json).collect();
+        format!("[\n  {}\n]\n", lines.join(",\n  "))
+    }
+
+    /// How many runs went wrong. Linux running out of memory does not count.
+    pub fn failures(&self) -> usize {
+        let causes = self.rows.iter().filter_map(|row| row.result.as_ref().err());
+        causes.filter(|cause| *cause != KILLED).count()
+    }
+
+    pub(crate) fn rows(&self) -> &[Row] {
+        &self.rows
+    }
+
+    /// Starts a progress bar for so many runs.
+    pub(crate) fn plan(&mut self, runs: usize) -> Result<()> {
+        let template = "{prefix:>12.cyan.bold} [{bar:24}] {pos}/{len} {elapsed} {wide_msg}";
+        let style = ProgressStyle::with_template(template)?.progress_chars("=> ");
+        self.bar = ProgressBar::new(runs as u64).with_style(style).with_prefix("Running");
+        self.bar.enable_steady_tick(Duration::from_millis(500));
+        Ok(())
+    }
+
+    /// Runs a case on our kernel. The outer error is a failure to set it up.
+    pub(crate) fn try_ours(&mut self, case: &Case, boot: &Boot) -> Result<(Row, Option<Measured>)> {
+        let system = format!("ours {}", boot.options.join(" "));
+        let job = self.begin(case, &system)?;
+        let measured = ours::run(&self.kernel, boot, &job, self.timeout);
+        let counters = measured.as_ref().map(|it| it.counters).map_err(|it| format!("{it:#}"));
+        Ok((self.end(case, system, boot.memory_bytes, counters), measured.ok()))
+    }
+
+    /// Runs a case on our kernel, which must succeed.
+    pub(crate) fn ours(&mut self, case: &Case, boot: &Boot) -> Result<Measured> {
+        self.try_ours(case, boot)?.1.with_context(|| format!("{case} failed"))
+    }
+
+    /// Runs a case on Linux.
+    pub(crate) fn linux(&mut self, case: &Case, setup: &Setup, memory_bytes: u64) -> Result<Row> {
+        let job = self.begin(case, &setup.to_string())?;
+        let counters = linux::run(setup, memory_bytes, &job, self.timeout);
+        Ok(self.end(
+            case,
+            setup.to_string(),
+            memory_bytes,
+            counters.map_err(|it| format!("{it:#}")),
+        ))
+    }
+
+    fn begin(&mut self, case: &Case, system: &str) -> Result<Job> {
+        self.bar.set_message(format!("{case} on {system}"));
+        if let Some((_, job)) = self.jobs.iter().find(|(known, _)| known == case) {
+            return Ok(job.clone());
+        }
+        let job = self.bar.suspend(|| Job::new(case))?;
+        self.jobs.push((case.clone(), job.clone()));
+        Ok(job)
+    }
+
+    fn end(
+        &mut self,
+        case: &Case,
+        system: String,
+        memory_bytes: u64,
+        result: Result<Counters, String>,
+    ) -> Row {
+        let row = Row { system, case: case.to_string(), memory_bytes, result };
+        let what = format!("{case} in {} MiB on {}", memory_bytes / MIB, row.system);
+        self.bar.suspend(|| match &row.result {
+            Err(cause) => announce("Failed", format_args!("{what}: {cause}")),
+            Ok(_) => announce(&format!("{:.2} s", row.seconds().unwrap_or_default()), what),
+        });
+        self.bar.inc(1);
+        if Some(self.bar.position()) >= self.bar.length() {
+            self.bar.finish_and_clear();
+        }
+        self.rows.push(row.clone());
+        row
+    }
+}

@@ -1,0 +1,34 @@
+//! Runs one static program on our kernel and on Linux, and takes every figure from QEMU.
+//!
+//! ```text
+//! Case ─▶ Job ─▶ Lab ─▶ Row ─▶ Comparison, Experiment ─▶ Report: tables and plots
+//!                 ├▶ ours
+//!                 └▶ linux
+//! ```
+//!
+//! `docs/performance.md` gives the method. The programs are in `bench/`.
+
+#![forbid(unsafe_code)]
+
+mod case;
+mod comparison;
+mod job;
+mod lab;
+mod linux;
+mod ours;
+mod papers;
+mod plot;
+mod recorded;
+mod report;
+mod row;
+mod table;
+
+pub use case::Case;
+pub use comparison::{Comparison, Peer};
+pub use lab::Lab;
+pub use linux::Setup;
+pub use papers::Experiment;
+pub use recorded::Recorded;
+pub use report::{Report, Section};
+
+const MIB: u64 = 1 << 20;

@@ -1,0 +1,176 @@
+//! One run on the peer: Debian's Linux 6.12, with `bench/linux-init` as its only other process.
+
+use std::ffi::OsString;
+use std::fmt;
+use std::fs::{self, File, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::process::Command;
+use std::str::FromStr;
+use std::time::Duration;
+
+use anyhow::{Error, Result, bail, ensure};
+use machine::{Counters, Download, Machine, Scratch};
+use toolchain::{CommandExt, Tool, root};
+
+use crate::MIB;
+use crate::job::Job;
+use crate::ours::SWAP_BYTES;
+
+/// How a run ends when Linux runs out of memory. That is a result, and no fault of the benchmark.
+pub const KILLED: &str = "killed";
+
+const KERNEL: Download = Download {
+    package: "linux-image-6.12-arm64",
+    is_metapackage: true,
+    files: &[
+        "vmlinuz",
+        "virtio_mmio.ko.xz",
+        "virtio_blk.ko.xz",
+        "lz4_compress.ko.xz",
+        "lz4hc_compress.ko.xz",
+        "lz4.ko.xz",
+        "zstd.ko.xz",
+        "zram.ko.xz",
+    ],
+};
+const XZ: Tool = Tool { program: "xz", apt: "xz-utils", dnf: "xz", brew: "xz" };
+const CPIO: Tool = Tool { program: "cpio", apt: "cpio", dnf: "cpio", brew: "cpio" };
+
+/// Linux and its files get this on top of the budget. Its init pins what they leave free.
+const SPARE_MIB: u64 = 128;
+
+/// Huge pages and hardening are off, as they would be for speed on a small device.
+const OPTIONS: &str = "quiet panic=-1 rootfstype=ramfs cma=0 nokaslr transparent_hugepage=never \
+                       init_on_alloc=0 mitigations=off cryptomgr.notests";
+
+const USUAL: &str = "swap zram-lz4-130 zram-lz4-250 zram-zstd-190 zram-zstd-300 zswap-lz4-75 \
+                     zswap-lzo-40 zswap-zstd-75";
+
+/// A way to set up swap on Linux: `swap`, or `KIND-CODEC-PERCENT`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Setup(String);
+
+impl Setup {
+    /// The eight that the best is chosen from.
+    pub fn usual() -> Vec<Self> {
+        USUAL.split(' ').flat_map(str::parse).collect()
+    }
+}
+
+impl FromStr for Setup {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let text = text.trim().to_lowercase();
+        let is_valid = match text.split('-').collect::<Vec<_>>()[..] {
+            ["swap"] => true,
+            ["zswap", "lzo", percent]
+            | ["zswap" | "zram" | "diskless", "lz4" | "zstd", percent] => {
+                percent.parse().is_ok_and(|percent: u16| percent > 0)
+            }
+            _ => false,
+        };
+        ensure!(is_valid, "expected best, all, or set-ups such as {}", USUAL.replace(' ', ","));
+        Ok(Self(text))
+    }
+}
+
+impl fmt::Display for Setup {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Fetches and installs what the peer needs.
+pub fn set_up() -> Result<std::path::PathBuf> {
+    XZ.require()?;
+    CPIO.require()?;
+    Download::fetch(&[Download::BUSYBOX, KERNEL])
+}
+
+/// Runs `job` with `budget_bytes` free.
+pub fn run(setup: &Setup, budget_bytes: u64, job: &Job, timeout: Duration) -> Result<Counters> {
+    let (downloads, scratch) = (set_up()?, Scratch::new()?);
+    let (initrd, swap) = (scratch.path().join("initrd"), scratch.path().join("swap"));
+    make_initrd(&downloads, job, &scratch.path().join("root"), &initrd)?;
+    File::create(&swap)?.set_len(SWAP_BYTES)?;
+
+    let budget_mib = budget_bytes.div_ceil(MIB);
+    let swap = swap.to_string_lossy().replace(',', ",,");
+    let arguments: [(&str, OsString); _] = [
+        ("-machine", "virt".into()),
+        ("-cpu", "cortex-a53".into()),
+        ("-m", (budget_mib + SPARE_MIB).to_string().into()),
+        ("-icount", "shift=0".into()),
+        ("-kernel", downloads.join("vmlinuz").into()),
+        ("-initrd", initrd.into()),
+        ("-drive", format!("if=none,id=swap,format=raw,cache=unsafe,file={swap}").into()),
+        ("-device", "virtio-blk-device,drive=swap,discard=off".into()),
+        ("-append", format!("{OPTIONS} setup={setup} budget={budget_mib}").into()),
+    ];
+    let arguments = arguments.into_iter().flat_map(|(flag, value)| [flag.into(), value]);
+    let mut machine = Machine::start(arguments.collect(), timeout)?;
+
+    machine.line().expect("@ready\r\n")?;
+    let mut monitor = machine.monitor()?;
+    let before = monitor.counters()?;
+    machine.line().send("\n");
+    let done = machine.line().expect("@done ");
+    if done.is_err() && machine.line().transcript().contains("Out of memory") {
+        bail!(KILLED);
+    }
+    let checksum = done.and_then(|_| machine.line().expect("\n"))?;
+    let counters = monitor.counters()? - before;
+    job.check(&checksum).map(|()| counters)
+}
+
+fn make_initrd(downloads: &Path, job: &Job, tree: &Path, initrd: &Path) -> Result<()> {
+    for folder in ["bin", "modules", "program", "proc", "sys", "dev", "balloon"] {
+        fs::create_dir_all(tree.join(folder))?;
+    }
+    let own = [
+        ("/init".into(), root().join("bench/linux-init")),
+        ("/bin/busybox".into(), downloads.join("busybox")),
+    ];
+    for (guest, host) in job.files.iter().chain(&own) {
+        let path = tree.join(guest.trim_start_matches('/'));
+        fs::copy(host, &path)?;
+        fs::set_permissions(path, Permissions::from_mode(0o755))?;
+    }
+    for name in KERNEL.files.iter().filter(|name| name.ends_with(".xz")) {
+        let module = tree.join("modules").join(name);
+        fs::copy(downloads.join(name), &module)?;
+        Command::new(XZ.program).arg("--decompress").arg(module).run()?;
+    }
+    fs::write(tree.join("command"), shell_line(&job.command))?;
+    let mut pack = Command::new("sh");
+    pack.args(["-c", r#"find . | cpio --quiet -o -H newc >"$0""#]).arg(initrd);
+    pack.current_dir(tree).run()
+}
+
+fn shell_line(words: &[String]) -> String {
+    let quoted = words.iter().map(|word| format!("'{}'", word.replace('\'', r"'\''")));
+    quoted.collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_set_ups_that_the_init_knows_are_accepted() {
+        assert_eq!(Setup::usual().len(), 8);
+        assert_eq!("Diskless-ZSTD-600".parse::<Setup>().unwrap().to_string(), "diskless-zstd-600");
+        for text in ["", "zram", "zram-lzo-100", "zswap-lz4-0", "swap-lz4-10", "zswap-lz4-75 x"] {
+            assert!(text.parse::<Setup>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn words_reach_the_program_intact() {
+        let words = ["printf", "%s|", "it's", "$HOME \"two\"\nlines", ""].map(String::from);
+        let printed = Command::new("sh").args(["-c", &shell_line(&words)]).read().unwrap();
+        assert_eq!(printed, "it's|$HOME \"two\"\nlines||");
+    }
+}

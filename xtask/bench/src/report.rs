@@ -1,0 +1,94 @@
+//! What a benchmark has to show, and how it gets into the manual.
+//!
+//! A page in `docs/` holds a command's report between `<!-- COMMAND -->` and `<!-- end -->`.
+
+use std::fs;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use toolchain::root;
+
+use crate::plot::Plot;
+
+/// Tables, and the plots that go with them.
+pub struct Report {
+    /// Markdown that also reads well in a terminal.
+    pub text: String,
+    pub(crate) plots: Vec<Plot>,
+}
+
+impl Report {
+    /// Draws the plots as SVG files in `folder`, and returns their paths.
+    pub fn draw(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let draw = |plot: &Plot| {
+            let path = folder.join(plot.name).with_extension("svg");
+            fs::create_dir_all(folder)?;
+            fs::write(&path, plot.to_svg()?)?;
+            Ok(path)
+        };
+        let paths = self.plots.iter().map(draw).collect::<Result<_>>();
+        paths.with_context(|| format!("cannot draw in {}", folder.display()))
+    }
+}
+
+/// The place in the manual for one command's report.
+pub struct Section {
+    page: PathBuf,
+    command: String,
+}
+
+impl Section {
+    /// Finds the page that shows the report of `command`.
+    pub fn find(command: &str) -> Result<Self> {
+        for entry in fs::read_dir(root().join("docs"))? {
+            let page = entry?.path();
+            if fs::read_to_string(&page).is_ok_and(|text| body(&text, command).is_some()) {
+                return Ok(Self { page, command: command.into() });
+            }
+        }
+        bail!("no page in docs/ has a section from `<!-- {command} -->` to `<!-- end -->`")
+    }
+
+    /// Puts `report` there, draws its plots in `docs/plots`, and returns the page's path.
+    pub fn replace(&self, report: &Report) -> Result<&Path> {
+        report.draw(&root().join("docs/plots"))?;
+        let link = |plot: &Plot| format!("![{}](plots/{}.svg)\n\n", plot.title, plot.name);
+        let links: String = report.plots.iter().map(link).collect();
+        let mut text = fs::read_to_string(&self.page)?;
+        let range = body(&text, &self.command).context("the section has gone")?;
+        text.replace_range(range, &format!("\n\n{}\n{links}", report.text));
+        fs::write(&self.page, text)?;
+        Ok(&self.page)
+    }
+}
+
+/// A section that lacks its end does not borrow the next one's.
+fn body(page: &str, command: &str) -> Option<Range<usize>> {
+    let marker = format!("<!-- {command} -->");
+    let start = page.find(&marker)? + marker.len();
+    let end = start + page[start..].find("<!-- ")?;
+    page[end..].starts_with("<!-- end -->").then_some(start..end)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Case, Comparison, Experiment};
+
+    #[test]
+    fn a_section_is_found_by_its_whole_command_and_needs_its_own_end() {
+        let page = "<!-- a b -->one<!-- end --> <!-- c --> prose <!-- a -->two<!-- end -->";
+        assert_eq!(body(page, "a b").map(|range| &page[range]), Some("one"));
+        assert_eq!(body(page, "a").map(|range| &page[range]), Some("two"));
+        assert_eq!(body(page, "c"), None);
+    }
+
+    #[test]
+    fn the_manual_has_a_place_for_every_usual_report() {
+        let others = Comparison { cases: Case::others(), ..Comparison::default() };
+        for command in Experiment::ALL.map(Experiment::command).iter().chain([&others.command()]) {
+            Section::find(command).unwrap();
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Files from Debian's arm64 packages, fetched once and kept in `target/debian`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use toolchain::{announce, target_dir};
+
+use crate::Debian;
+
+/// Some files of one package.
+#[derive(Clone, Copy, Debug)]
+pub struct Download {
+    /// The package's name.
+    pub package: &'static str,
+    /// Whether the files are in the package that this one stands for.
+    pub is_metapackage: bool,
+    /// Their names, in any folder of the package. `vmlinuz` also finds `vmlinuz-VERSION`.
+    pub files: &'static [&'static str],
+}
+
+impl Download {
+    /// The static busybox.
+    pub const BUSYBOX: Self = Self::of("busybox-static", &["busybox"]);
+    /// What a static program needs of SQLite.
+    pub const SQLITE: Self = Self::of("libsqlite3-dev", &["sqlite3.h", "libsqlite3.a"]);
+
+    /// The files of an ordinary package.
+    pub const fn of(package: &'static str, files: &'static [&'static str]) -> Self {
+        Self { package, is_metapackage: false, files }
+    }
+
+    /// Fetches whatever is missing, and returns the folder that holds all the files side by side.
+    pub fn fetch(wanted: &[Self]) -> Result<PathBuf> {
+        let cache = target_dir().join("debian");
+        fs::create_dir_all(&cache)?;
+        let turn = fs::File::create(cache.with_extension("lock"))?;
+        turn.lock()?;
+
+        let is_missing = |it: &&Self| it.files.iter().any(|name| !cache.join(name).exists());
+        let missing: Vec<_> = wanted.iter().filter(is_missing).collect();
+        if !missing.is_empty() {
+            let names = missing.iter().map(|it| it.package).collect::<Vec<_>>().join(", ");
+            announce("Fetching", format_args!("Debian's arm64 packages {names}"));
+            let debian = Debian::index().with_context(|| format!("cannot fetch {names}"))?;
+            missing.into_iter().try_for_each(|download| download.copy(&debian, &cache))?;
+        }
+        Ok(cache)
+    }
+
+    fn copy(&self, debian: &Debian, cache: &Path) -> Result<()> {
+        let package = match self.is_metapackage {
+            true => debian.resolve(self.package)?,
+            false => self.package.into(),
+        };
+        let mut paths = Vec::new();
+        list_files(&debian.unpack(&package)?, &mut paths)?;
+        // The shortest path wins: a package also has documents and hooks named after its program.
+        paths.sort_by_key(|path| path.as_os_str().len());
+        for name in self.files {
+            let is_it = |path: &&PathBuf| {
+                let rest = path.file_name().and_then(|it| it.to_str()?.strip_prefix(name));
+                rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
+            };
+            let path = paths.iter().find(is_it);
+            let partial = cache.join("partial");
+            fs::copy(path.with_context(|| format!("{package} has no {name}"))?, &partial)?;
+            fs::rename(partial, cache.join(name))?;
+        }
+        Ok(())
+    }
+}
+
+fn list_files(folder: &Path, paths: &mut Vec<PathBuf>) -> Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        match entry.file_type()? {
+            kind if kind.is_dir() => list_files(&entry.path(), paths)?,
+            kind if kind.is_file() => paths.push(entry.path()),
+            _ => {}
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,177 @@
+//! `cargo xtask bench`: reads the flags, runs what they ask for, and puts the results where asked.
+
+use std::fs;
+use std::path::{self, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use bench::{Case, Comparison, Experiment, Lab, Peer, Recorded, Report, Section, Setup};
+use formats::options::Options as BootOptions;
+use toolchain::{announce, target_dir};
+
+use crate::boot;
+
+#[derive(clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
+pub struct Options {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// Cases such as sqlite:64, a workload and its MiB [default: the nine main ones]
+    #[arg(value_name = "CASE")]
+    cases: Vec<Case>,
+    /// Run the programs that the kernel was not tuned on
+    #[arg(long)]
+    others: bool,
+    /// Run Linux too: each case's best set-up, all eight, or a list such as swap,zswap-lz4-75
+    #[arg(long, value_name = "best|all|LIST", value_parser = peer)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "best")]
+    linux: Option<Peer>,
+    /// Keep Linux's runs in bench/linux.jsonl
+    #[arg(long, requires = "linux")]
+    record: bool,
+    /// The values of vm.cache to try [default: auto,off]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    cache: Vec<String>,
+    /// A boot option for our kernel, such as vm.codec=lz4
+    #[arg(long, value_name = "KEY=VALUE", value_parser = boot::assignment)]
+    set: Vec<String>,
+    /// All of our RAM, and Linux's free RAM
+    #[arg(long, value_name = "SIZE", default_value = "32M", value_parser = boot::memory)]
+    mem: u64,
+    #[command(flatten)]
+    output: Output,
+    /// A static AArch64 Linux program of your own, and its arguments
+    #[arg(last = true, value_name = "PROGRAM")]
+    program: Vec<String>,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Repeat the experiments of the source papers, and draw them
+    Papers {
+        /// thrasher, programs, energy, fillmem, sizes, model or linux [default: all]
+        #[arg(value_name = "EXPERIMENT")]
+        experiments: Vec<Experiment>,
+        #[command(flatten)]
+        output: Output,
+    },
+}
+
+#[derive(clap::Args)]
+struct Output {
+    /// Write the counts of every run to this file
+    #[arg(long, value_name = "FILE")]
+    json: Option<PathBuf>,
+    /// Put the tables and plots in docs/, in place of this command's earlier ones
+    #[arg(long)]
+    docs: bool,
+    /// Give up on one run after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 3600)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    timeout: u32,
+}
+
+pub fn run(options: Options) -> Result<()> {
+    match &options.command {
+        None => compare(&options),
+        Some(Command::Papers { experiments, output }) => {
+            papers(if experiments.is_empty() { &Experiment::ALL } else { experiments }, output)
+        }
+    }
+}
+
+fn compare(options: &Options) -> Result<()> {
+    let (comparison, output) = (options.comparison()?, &options.output);
+    let section = output.section(&comparison.command())?;
+    let mut lab = output.lab()?;
+    let report = comparison.run(&mut lab)?;
+    if options.record {
+        Recorded::read()?.update(&lab)?;
+    }
+    output.show(&lab, &report, section)
+}
+
+fn papers(experiments: &[Experiment], output: &Output) -> Result<()> {
+    let mut lab = output.lab()?;
+    experiments.iter().try_for_each(|experiment| {
+        let section = output.section(&experiment.command())?;
+        let report = experiment.run(&mut lab)?;
+        println!("\n{}\n", experiment.command());
+        output.show(&lab, &report, section)
+    })
+}
+
+impl Options {
+    fn comparison(&self) -> Result<Comparison> {
+        let (usual, mut cases) = (Comparison::default(), self.cases.clone());
+        cases.extend(self.others.then(Case::others).into_iter().flatten());
+        if let [path, arguments @ ..] = &self.program[..] {
+            fs::read(path).with_context(|| format!("cannot read {path}"))?;
+            cases.push(Case::Program { path: path.into(), arguments: arguments.into() });
+        }
+
+        // A mistyped option would otherwise be measured as its default.
+        let (mut caches, mut options) = (self.cache.clone(), Vec::new());
+        for (key, value) in self.set.iter().filter_map(|option| option.split_once('=')) {
+            match key.trim().eq_ignore_ascii_case("vm.cache") {
+                true => caches.push(value.into()),
+                false => options.push(format!("{key}={value}")),
+            }
+        }
+        let cache_options = caches.iter().map(|cache| format!("vm.cache={cache}"));
+        let mut mistakes = Vec::new();
+        for option in cache_options.chain(options.clone()) {
+            BootOptions::parse(&option, |mistake| mistakes.push(mistake.to_string()));
+        }
+        ensure!(mistakes.is_empty(), "{}", mistakes.join("\n"));
+        boot::warn_of_unknown_keys(&options);
+
+        Ok(Comparison {
+            cases: if cases.is_empty() { usual.cases } else { cases },
+            caches: if caches.is_empty() { usual.caches } else { caches },
+            options,
+            memory_bytes: self.mem,
+            peer: self.linux.clone().unwrap_or(usual.peer),
+        })
+    }
+}
+
+impl Output {
+    fn lab(&self) -> Result<Lab> {
+        if let Some(json) = &self.json {
+            let has_folder = path::absolute(json)?.parent().is_some_and(|it| it.is_dir());
+            ensure!(has_folder, "cannot write {}: its folder does not exist", json.display());
+            ensure!(!json.is_dir(), "cannot write {}: it is a folder", json.display());
+        }
+        Lab::new(Duration::from_secs(self.timeout.into()))
+    }
+
+    fn section(&self, command: &str) -> Result<Option<Section>> {
+        self.docs.then(|| Section::find(command)).transpose()
+    }
+
+    fn show(&self, lab: &Lab, report: &Report, section: Option<Section>) -> Result<()> {
+        print!("{}", report.text);
+        if let Some(json) = &self.json {
+            let written = fs::write(json, lab.to_json());
+            written.with_context(|| format!("cannot write {}", json.display()))?;
+        }
+        ensure!(lab.failures() == 0, "{} of the runs failed", lab.failures());
+        match section {
+            Some(section) => announce("Updated", section.replace(report)?.display()),
+            None => {
+                let paths = report.draw(&target_dir().join("bench/plots"))?;
+                paths.iter().for_each(|path| announce("Drew", path.display()));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn peer(text: &str) -> Result<Peer> {
+    match &*text.to_lowercase() {
+        "best" => Ok(Peer::Best),
+        "all" => Ok(Peer::Each(Setup::usual())),
+        list => list.split(',').map(str::parse).collect::<Result<_>>().map(Peer::Each),
+    }
+}
