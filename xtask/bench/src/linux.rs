@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::fmt;
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::str::FromStr;
 use std::time::Duration;
@@ -20,10 +20,9 @@ use crate::ours::SWAP_BYTES;
 /// How a run ends when Linux runs out of memory. That is a result, and no fault of the benchmark.
 pub const KILLED: &str = "killed";
 
-const KERNEL: Download = Download {
-    package: "linux-image-6.12-arm64",
-    is_metapackage: true,
-    files: &[
+const KERNEL: Download = Download::of_kernel(
+    "linux-image-6.12-arm64",
+    &[
         "vmlinuz",
         "virtio_mmio.ko.xz",
         "virtio_blk.ko.xz",
@@ -33,7 +32,7 @@ const KERNEL: Download = Download {
         "zstd.ko.xz",
         "zram.ko.xz",
     ],
-};
+);
 const XZ: Tool = Tool { program: "xz", apt: "xz-utils", dnf: "xz", brew: "xz" };
 const CPIO: Tool = Tool { program: "cpio", apt: "cpio", dnf: "cpio", brew: "cpio" };
 
@@ -83,7 +82,7 @@ impl fmt::Display for Setup {
 }
 
 /// Fetches and installs what the peer needs.
-pub fn set_up() -> Result<std::path::PathBuf> {
+pub fn set_up() -> Result<PathBuf> {
     XZ.require()?;
     CPIO.require()?;
     Download::fetch(&[Download::BUSYBOX, KERNEL])

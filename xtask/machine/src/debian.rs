@@ -14,16 +14,28 @@ use crate::Scratch;
 
 const KEYRING: &str = "/usr/share/keyrings/debian-archive-keyring.gpg";
 
+/// One of Debian's archives: its label, the end of its mirrors' paths, and what to take from it.
+pub(crate) type Archive = [&'static str; 3];
+
+pub(crate) const MAIN: Archive = ["Debian", "/debian/", "bookworm main non-free-firmware"];
+pub(crate) const SECURITY: Archive =
+    ["Debian-Security", "/debian-security/", "bookworm-security main"];
+
 /// An index of the packages. It and all that was unpacked are removed when it is dropped.
 pub struct Debian(Scratch);
 
 impl Debian {
     /// Fetches the index from the first of this machine's Debian mirrors that has it.
     pub fn index() -> Result<Self> {
+        Self::index_of(MAIN)
+    }
+
+    pub(crate) fn index_of([label, path, suite]: Archive) -> Result<Self> {
         ensure!(Path::new(KEYRING).exists(), "this machine does not use Debian's packages");
-        let mut index = Err(anyhow!("apt knows no Debian mirror; `apt-get update` may help"));
-        for mirror in mirrors()? {
-            index = index.or_else(|_| Self::index_from(&mirror).context("no index of packages"));
+        let mut index = Err(anyhow!("apt knows no {label} mirror; `apt-get update` may help"));
+        for mirror in mirrors(label, path)? {
+            index =
+                index.or_else(|_| Self::index_from(&mirror, suite).context("no index of packages"));
         }
         index
     }
@@ -47,13 +59,12 @@ impl Debian {
         Ok(package.with_context(|| format!("{metapackage} depends on nothing"))?.into())
     }
 
-    fn index_from(mirror: &str) -> Result<Self> {
+    fn index_from(mirror: &str, suite: &str) -> Result<Self> {
         let debian = Self(Scratch::new()?);
         for folder in ["parts", "lists/partial", "cache/archives/partial"] {
             fs::create_dir_all(debian.path(folder))?;
         }
-        let source =
-            format!("deb [signed-by={KEYRING}] {mirror} bookworm main non-free-firmware\n");
+        let source = format!("deb [signed-by={KEYRING}] {mirror} {suite}\n");
         fs::write(debian.path("sources.list"), source)?;
         fs::write(debian.path("status"), "")?;
         let settings = [
@@ -91,16 +102,16 @@ Acquire::Languages "none";
 Acquire::IndexTargets::deb::DEP-11::DefaultEnabled "false";
 "#;
 
-/// The configured sources that are Debian's own archive, by their label or else by their path.
-fn mirrors() -> Result<Vec<String>> {
+/// The configured sources that are one of Debian's archives, by their label or else by their path.
+fn mirrors(label: &str, path: &str) -> Result<Vec<String>> {
     let list = |filter: &str| {
         let arguments = ["indextargets", "--format", "$(REPO_URI)", filter];
         Command::new("apt-get").args(arguments).read()
     };
-    let mut mirrors: Vec<_> = list("Label: Debian")?.lines().map(String::from).collect();
+    let mut mirrors: Vec<_> = list(&format!("Label: {label}"))?.lines().map(String::from).collect();
     if mirrors.is_empty() {
         let all = list("--no-release-info")?;
-        mirrors.extend(all.lines().filter(|uri| uri.ends_with("/debian/")).map(String::from));
+        mirrors.extend(all.lines().filter(|uri| uri.ends_with(path)).map(String::from));
     }
     mirrors.dedup();
     Ok(mirrors)

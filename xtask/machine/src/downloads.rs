@@ -6,15 +6,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use toolchain::{announce, target_dir};
 
-use crate::Debian;
+use crate::debian::{self, Archive, Debian};
 
 /// Some files of one package.
 #[derive(Clone, Copy, Debug)]
 pub struct Download {
-    /// The package's name.
-    pub package: &'static str,
+    archive: Archive,
+    package: &'static str,
     /// Whether the files are in the package that this one stands for.
-    pub is_metapackage: bool,
+    is_metapackage: bool,
     /// Their names, in any folder of the package. `vmlinuz` also finds `vmlinuz-VERSION`.
     pub files: &'static [&'static str],
 }
@@ -27,7 +27,12 @@ impl Download {
 
     /// The files of an ordinary package.
     pub const fn of(package: &'static str, files: &'static [&'static str]) -> Self {
-        Self { package, is_metapackage: false, files }
+        Self { archive: debian::MAIN, package, is_metapackage: false, files }
+    }
+
+    /// The files of the newest kernel of a series, which only the security archive has.
+    pub const fn of_kernel(metapackage: &'static str, files: &'static [&'static str]) -> Self {
+        Self { archive: debian::SECURITY, package: metapackage, is_metapackage: true, files }
     }
 
     /// Fetches whatever is missing, and returns the folder that holds all the files side by side.
@@ -39,11 +44,12 @@ impl Download {
 
         let is_missing = |it: &&Self| it.files.iter().any(|name| !cache.join(name).exists());
         let missing: Vec<_> = wanted.iter().filter(is_missing).collect();
-        if !missing.is_empty() {
+        for missing in missing.chunk_by(|a, b| a.archive == b.archive) {
             let names = missing.iter().map(|it| it.package).collect::<Vec<_>>().join(", ");
             announce("Fetching", format_args!("Debian's arm64 packages {names}"));
-            let debian = Debian::index().with_context(|| format!("cannot fetch {names}"))?;
-            missing.into_iter().try_for_each(|download| download.copy(&debian, &cache))?;
+            let debian = Debian::index_of(missing[0].archive);
+            let debian = debian.with_context(|| format!("cannot fetch {names}"))?;
+            missing.iter().try_for_each(|download| download.copy(&debian, &cache))?;
         }
         Ok(cache)
     }
