@@ -32,5 +32,5 @@ fn writes_that_never_end_time_out(lab: &mut Lab) -> Result<()> {
     let mut sh = lab.boot(&Config { qemu_arguments, ..lab.config(&card) })?;
     let log = sh.ends(137, "fillmem --data noise 12")?.log;
     mentions(&log, &["stopped answering writes", "diskless", "out of memory"])?;
-    sh.ok("compare 1")
+    sh.ok("compare 1").map(drop)
 }

@@ -4,6 +4,6 @@
 
 // The codecs are timed with the `memcpy` and `memset` that they have in the kernel.
 #[cfg(target_os = "none")]
-core::arch::global_asm!(include_str!("../../../../kernel/src/arch/memory.s"));
+core::arch::global_asm!(include_str!("../../../../kernel/src/arch/memory.s"), options(raw));
 
 runtime::entry!(|arguments| programs::workloads::CODECBENCH.main(arguments));
