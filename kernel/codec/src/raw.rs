@@ -28,3 +28,22 @@ pub fn opaque(value: u64) -> u64 {
     };
     value
 }
+
+/// Fills `strip` from the start of `rows` rows of `words`, which are `step` apart.
+#[cfg(all(target_arch = "aarch64", target_os = "none"))]
+pub fn survey_strip(words: &[u64], step: usize, rows: usize, strip: &mut crate::word::Strip) {
+    let last_row = rows.checked_sub(1).and_then(|row| words.get(row.checked_mul(step)?..));
+    assert!(last_row.is_some_and(|row| row.len() >= strip[0].len()));
+    // SAFETY: every row is in `words`, as just checked, and the four stores fill `strip` exactly.
+    // The vector registers are a task's, so they are kept on the stack and put back.
+    unsafe {
+        core::arch::asm!(
+            include_str!("survey.s"),
+            row = inout(reg) words.as_ptr() => _,
+            step_bytes = in(reg) step * 8,
+            rows = inout(reg) rows => _,
+            strip = inout(reg) strip.as_mut_ptr() => _,
+            saved = out(reg) _,
+        );
+    }
+}

@@ -58,7 +58,7 @@ impl Entry {
 
     #[inline(always)]
     pub fn code_bits(self) -> u32 {
-        self.0 & 0x3f
+        self.0 & 0xff
     }
 
     #[inline(always)]

@@ -3,7 +3,6 @@
 //! Walks go a block of rows at a time, which lets the compiler check the bounds once a column.
 
 use super::fields::BLOCK;
-use crate::Page;
 
 /// `first` is less than `stride`.
 #[derive(Clone, Copy)]
@@ -33,21 +32,6 @@ impl Column {
     /// The rows among the first `len` elements.
     pub fn rows_in(self, len: usize) -> usize {
         len.saturating_sub(self.first).div_ceil(self.stride)
-    }
-
-    /// Folds the words from top to bottom.
-    #[inline(always)]
-    pub fn fold<T>(self, page: &Page, mut sum: T, add: impl Fn(T, u64) -> T) -> T {
-        let mut blocks = page.0.chunks_exact(BLOCK * self.stride);
-        for block in &mut blocks {
-            sum = self.block().map(|at| block[at]).into_iter().fold(sum, &add);
-        }
-        let mut at = self.first;
-        while let Some(&word) = blocks.remainder().get(at) {
-            sum = add(sum, word);
-            at += self.stride;
-        }
-        sum
     }
 
     /// Sets each block of rows from `next`, which is told how many rows it is for.

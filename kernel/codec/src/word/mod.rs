@@ -10,12 +10,15 @@ mod fields;
 mod layout;
 mod ranges;
 mod records;
+mod survey;
 mod tokens;
 
 use crate::buffer::{Reader, Writer};
 use crate::{Buffer, Damaged, Page};
 use column::Column;
 use layout::Layout;
+#[cfg(all(target_arch = "aarch64", target_os = "none"))]
+pub use survey::Strip;
 
 /// The unit of [`Hint::trusted_up_to`].
 const TRUST_UNIT_BYTES: usize = 16;

@@ -6,6 +6,7 @@
 
 use super::Column;
 use super::fields::{BLOCK, Width, pack, unpack, with_group_size};
+use super::survey::Extremes;
 use crate::Page;
 use crate::buffer::{Reader, Writer};
 
@@ -17,11 +18,12 @@ struct Field {
 }
 
 impl Field {
-    /// The field that covers the set bits of `varying`.
+    /// The field for offsets from the least of some numbers.
     #[inline(always)]
-    fn covering(varying: u32) -> Self {
-        let shift = varying.trailing_zeros() % 32;
-        Self { shift, width: Width::at_least(u32::BITS - (varying >> shift).leading_zeros()) }
+    fn covering(numbers: Extremes) -> Self {
+        let shift = numbers.varying().trailing_zeros() % 32;
+        let longest_offset = (numbers.most - numbers.least) >> shift;
+        Self { shift, width: Width::at_least(u32::BITS - longest_offset.leading_zeros()) }
     }
 }
 
@@ -32,33 +34,17 @@ pub struct Ranges {
 }
 
 impl Ranges {
-    /// Offsets that keep every bit of `varying`, for a column that includes `word`.
     #[inline(always)]
-    pub fn covering(varying: u64, word: u64) -> Self {
-        let halves = [varying as u32, (varying >> 32) as u32].map(Field::covering);
-        let mask = |field: Field| ((1 << field.width.bits()) - 1) << field.shift & 0xffff_ffff;
-        Self { base: word & !(mask(halves[0]) | mask(halves[1]) << 32), halves }
+    pub fn covering([low, high]: [Extremes; 2]) -> Self {
+        Self {
+            base: u64::from(high.least) << 32 | u64::from(low.least),
+            halves: [low, high].map(Field::covering),
+        }
     }
 
     /// The bits that each word takes.
     pub fn bits(&self) -> usize {
         self.halves[0].width.bits() + self.halves[1].width.bits()
-    }
-
-    /// Measures the low half from its least value, if differences within `spread` suggest that it
-    /// is wide only because it straddles a power of two.
-    #[inline(always)]
-    pub fn narrow(&mut self, page: &Page, column: Column, spread: u64) {
-        let Field { shift, width } = self.halves[0];
-        if (spread >> shift) >> (width.bits().max(1) - 1) != 0 || width.bits() < 4 {
-            return;
-        }
-        let (least, most) = column.fold(page, (u32::MAX, 0), |(least, most), word| {
-            (least.min(word as u32), most.max(word as u32))
-        });
-        self.base = self.base & !0xffff_ffff | u64::from(least);
-        self.halves[0].width =
-            Width::at_least(u32::BITS - ((most - least) >> shift).leading_zeros());
     }
 
     /// Appends all but the base.

@@ -6,6 +6,7 @@
 
 use super::Column;
 use super::ranges::{self, Ranges};
+use super::survey::Survey;
 use super::tokens::{ESCAPE, Seen};
 use crate::Page;
 use crate::buffer::{Reader, Writer};
@@ -21,16 +22,22 @@ const NARROW_BITS: usize = 3;
 #[inline(always)]
 pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) {
     let mut seen = Seen::new();
+    let mut survey = Survey::default();
     let tall = usize::from(stride) * FEWEST_ROWS_FOR_RANGES <= PAGE_WORDS;
     for column in Column::all(stride) {
-        match tall.then(|| plan(page, column)).flatten() {
-            None => seen.encode(page, column, out),
-            Some(ranges) if ranges.bits() == 0 => seen.encode_constant(ranges.base, out),
-            Some(ranges) => {
-                out.byte(ESCAPE);
-                seen.encode_word(ranges.base, 0, out);
-                ranges.encode(page, column, out);
-            }
+        let extremes = tall.then(|| survey.measure(page, column));
+        let varying = extremes
+            .map_or(!0, |[low, high]| u64::from(high.varying()) << 32 | u64::from(low.varying()));
+        if varying == 0 {
+            seen.encode_constant(page.0[column.first], out);
+        } else if let Some(ranges) = extremes.map(Ranges::covering)
+            && (ranges.bits() <= NARROW_BITS || ranges.bits() <= token_bits(page, column, varying))
+        {
+            out.byte(ESCAPE);
+            seen.encode_word(ranges.base, 0, out);
+            ranges.encode(page, column, out);
+        } else {
+            seen.encode(page, column, out);
         }
         if out.len > limit {
             return;
@@ -38,18 +45,10 @@ pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) {
     }
 }
 
-/// The ranges of `column`, unless tokens promise to be shorter.
+/// About how many bits a word of `column` would take as a token, from a few rows.
 #[inline(never)]
-fn plan(page: &Page, column: Column) -> Option<Ranges> {
-    let top = page.0[column.first];
-    let varying = column.fold(page, 0, |varying, word| varying | word ^ top);
-    let mut ranges = Ranges::covering(varying, top);
-    if ranges.bits() <= NARROW_BITS {
-        return Some(ranges);
-    }
-    let rows = column
-        .block()
-        .map(|at| page.0[(PAGE_WORDS / 4 / column.stride * column.stride + at) % PAGE_WORDS]);
+fn token_bits(page: &Page, column: Column, varying: u64) -> usize {
+    let rows = column.block().map(|at| page.0[(2 * column.stride + at) % PAGE_WORDS]);
     let (mut surprises, mut spread) = (0, 0);
     for &[before, above, word] in rows.array_windows() {
         let delta = word.wrapping_sub(above);
@@ -59,11 +58,7 @@ fn plan(page: &Page, column: Column) -> Option<Ranges> {
         }
     }
     let number_bytes = (spread >> varying.trailing_zeros() | 1).ilog2() as usize / 8 + 1;
-    if ranges.bits() * (rows.len() - 2) > surprises * (1 + number_bytes) * 8 {
-        return None;
-    }
-    ranges.narrow(page, column, spread);
-    Some(ranges)
+    surprises * (1 + number_bytes) * 8 / (rows.len() - 2)
 }
 
 #[inline(always)]
