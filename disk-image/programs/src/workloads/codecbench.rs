@@ -2,6 +2,9 @@
 //!
 //! Every fourth page is for practice, so that the dictionary is learnt and History has settled.
 //! The others are measured. Same-filled pages are left out, since the pager never compresses them.
+//!
+//! The digest covers the pages and their `word` records. It is the same on any machine, which is
+//! how the tests hold the CRC32 and NEON instructions against the portable code.
 
 use super::data::{DATA, Data};
 use super::wrong_data;
@@ -40,8 +43,20 @@ fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
     }
 
     let mut timer = Timer::new();
-    let sum = pages.iter().fold(0, |sum, page| sum ^ timer.time(|| codec::checksum(page.bytes())));
-    writeln!(output, "{} pages, checksum {sum:08x} in {} ns a page", pages.len(), timer.mean_ns())?;
+    let (mut codecs, mut buffer, mut digest) = (Codecs::new(), Box::new(Buffer::new()), 0);
+    for page in &pages {
+        let history = &mut History::default();
+        let packed = codecs.compress(page, Choice::Word, Effort::Fast, history, &mut buffer);
+        digest ^= timer.time(|| codec::checksum(page.bytes()));
+        digest ^= packed.map_or(0, |packed| codec::checksum(packed.bytes));
+    }
+    drop(codecs);
+    writeln!(
+        output,
+        "{} pages, digest {digest:08x}, checksum in {} ns",
+        pages.len(),
+        timer.mean_ns()
+    )?;
     writeln!(output, "codec        ratio  compress  decompress")?;
     let choices = Choice::ALL.map(|choice| (choice.name(), choice, Effort::Fast));
     for (name, choice, effort) in

@@ -37,25 +37,27 @@ impl Layout {
     }
 }
 
-/// The two distances at which words most often recur, or zeros.
+/// The two distances at which words most often recur, or zeros. One and two are always tried.
 fn elect(page: &Page) -> [u8; 2] {
     let mut last_seen = [0u8; 256];
-    let mut votes = [0u8; 256];
-    for (place, &word) in (1..=VOTERS as u8).zip(&page.0[PAGE_WORDS / 4..]) {
-        if word != 0 {
-            let earlier = core::mem::replace(&mut last_seen[crate::hash(word, 8)], place);
-            if earlier != 0 {
-                votes[usize::from(place - earlier)] += 1;
-            }
-        }
-    }
+    let mut votes = [0u8; LONGEST_STRIDE + 1];
     let mut leaders = [(1, 0); 2];
-    for (stride, &count) in votes[..=LONGEST_STRIDE].iter().enumerate().skip(3) {
-        if count > leaders[1].0 {
-            leaders[1] = (count, stride as u8);
-            if count > leaders[0].0 {
-                leaders.swap(0, 1);
-            }
+    for (index, &word) in page.0[PAGE_WORDS / 4..][..VOTERS].iter().enumerate() {
+        if word == 0 {
+            continue;
+        }
+        let place = index as u8 + 1;
+        let earlier = core::mem::replace(&mut last_seen[crate::hash(word, 8)], place);
+        let stride = place - earlier;
+        if earlier == 0 || !(3..=LONGEST_STRIDE).contains(&stride.into()) {
+            continue;
+        }
+        let count = &mut votes[usize::from(stride)];
+        *count += 1;
+        if *count > leaders[0].0 && leaders[0].1 != stride {
+            leaders = [(*count, stride), leaders[0]];
+        } else if *count > leaders[1].0 || leaders[0].1 == stride {
+            leaders[usize::from(leaders[0].1 != stride)] = (*count, stride);
         }
     }
     leaders.map(|(_, stride)| stride)

@@ -18,6 +18,9 @@ const FEWEST_ROWS_FOR_RANGES: usize = 16;
 /// Ranges this narrow are used without a look at what tokens would take.
 const NARROW_BITS: usize = 3;
 
+/// Ranges this wide save too little to be worth the risk.
+const WIDE_BITS: usize = 48;
+
 /// Appends the record, but stops early once it is longer than `limit`.
 #[inline(always)]
 pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) {
@@ -31,7 +34,11 @@ pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) {
         if varying == 0 {
             seen.encode_constant(page.0[column.first], out);
         } else if let Some(ranges) = extremes.map(Ranges::covering)
-            && (ranges.bits() <= NARROW_BITS || ranges.bits() <= token_bits(page, column, varying))
+            && match ranges.bits() {
+                ..=NARROW_BITS => true,
+                WIDE_BITS.. => false,
+                bits => tokens_take(bits, page, column, varying),
+            }
         {
             out.byte(ESCAPE);
             seen.encode_word(ranges.base, 0, out);
@@ -45,20 +52,29 @@ pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) {
     }
 }
 
-/// About how many bits a word of `column` would take as a token, from a few rows.
+/// Whether a few rows of `column` suggest that its tokens would take at least `bits` a word.
 #[inline(never)]
-fn token_bits(page: &Page, column: Column, varying: u64) -> usize {
-    let rows = column.block().map(|at| page.0[(2 * column.stride + at) % PAGE_WORDS]);
-    let (mut surprises, mut spread) = (0, 0);
-    for &[before, above, word] in rows.array_windows() {
+fn tokens_take(bits: usize, page: &Page, column: Column, varying: u64) -> bool {
+    const ROWS: usize = 6;
+    let in_row = |row: usize| page.0[(column.first + (2 + row) * column.stride) % PAGE_WORDS];
+    let (mut above, mut step) = (in_row(1), in_row(1).wrapping_sub(in_row(0)));
+    let (mut earlier, mut bytes) = ([in_row(0), 0, 0], 0);
+    for word in (2..2 + ROWS).map(in_row) {
         let delta = word.wrapping_sub(above);
-        if delta != 0 && word != before && delta != above.wrapping_sub(before) {
-            surprises += 1;
-            spread |= (delta as i64).unsigned_abs();
+        if delta != 0 && delta != step {
+            bytes += 1;
+            if word != 0 && earlier.iter().all(|&earlier| earlier != word) {
+                let number = word.min((delta as i64).unsigned_abs() >> varying.trailing_zeros());
+                bytes += 1 + (number | 1).ilog2() as usize / 8;
+            }
+            // A few rows show fewer repeats than the whole column has, so a byte counts as 7 bits.
+            if bytes * 7 >= bits * ROWS {
+                return true;
+            }
         }
+        (earlier, above, step) = ([above, earlier[0], earlier[1]], word, delta);
     }
-    let number_bytes = (spread >> varying.trailing_zeros() | 1).ilog2() as usize / 8 + 1;
-    surprises * (1 + number_bytes) * 8 / (rows.len() - 2)
+    false
 }
 
 #[inline(always)]
