@@ -105,7 +105,15 @@ static void meddle(void) {
     CHECK(read(ends[0], ends, 1) == 0);
 }
 
+/* Takes the terminal from the background, once the shell is at its prompt. */
+static void steal(void) {
+    signal(SIGTTOU, SIG_IGN);
+    CHECK(usleep(100000) == 0 && tcsetpgrp(1, getpgrp()) == 0);
+    puts("stolen");
+    pause();
+}
+
 CASES(CASE(write_null), CASE(write_code), CASE(read_kernel), CASE(jump_to_kernel), CASE(privileged),
       CASE(semihosting), CASE(jump_to_data), CASE(recurse), CASE(lose_stack), CASE(huge_map),
       CASE(all_files), CASE(all_pipes), CASE(all_mappings), CASE(all_locks), CASE(all_tasks),
-      CASE(fork_bomb), CASE(all_memory), CASE(meddle))
+      CASE(fork_bomb), CASE(all_memory), CASE(meddle), CASE(steal))

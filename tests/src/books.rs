@@ -23,7 +23,7 @@ impl Books {
     pub fn balance(&self, console: &mut Console) -> Result<()> {
         let (start, now) = (&self.0, at_rest(console)?);
         add_up(&now)?;
-        for key in ["tasks", "frames_kernel", "frames_locked"] {
+        for key in ["tasks", "spaces", "frames_kernel", "frames_locked"] {
             ensure!(now[key] == start[key], "{key} went from {} to {}", start[key], now[key]);
         }
         ensure!(
@@ -46,7 +46,7 @@ impl Books {
 }
 
 /// The system's counters and the shell's, at a moment when none of its pages is on the move.
-fn at_rest(console: &mut Console) -> Result<Stats> {
+pub fn at_rest(console: &mut Console) -> Result<Stats> {
     const TRIES: usize = 20;
     let shell = |text: &str| -> Vec<String> {
         text.lines().filter(|line| line.starts_with("Vm")).map(String::from).collect()

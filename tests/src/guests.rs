@@ -8,16 +8,10 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use disk_image::Contents;
+use machine::Download;
 use toolchain::{CommandExt, Tool, announce, root, target_dir};
 
 use crate::oracle::Oracle;
-
-const COMPILER: Tool = Tool {
-    program: "aarch64-linux-gnu-gcc",
-    apt: "gcc-aarch64-linux-gnu libc6-dev-arm64-cross",
-    dnf: "gcc-aarch64-linux-gnu sysroot-aarch64-fc-glibc",
-    brew: "messense/macos-cross-toolchains/aarch64-unknown-linux-gnu",
-};
 
 /// Each program's name, its source, and how it is linked.
 const PROGRAMS: [(&str, &str, &[&str]); 16] = [
@@ -42,12 +36,6 @@ const PROGRAMS: [(&str, &str, &[&str]); 16] = [
 /// The kernel's memory functions, which `routines.c` includes.
 const ROUTINES: &str = include_str!("../../kernel/src/arch/memory.s");
 
-/// The files that are taken from Debian's arm64 packages.
-const FROM_DEBIAN: [(&str, &[&str]); 2] = [
-    ("busybox-static", &["bin/busybox"]),
-    ("libsqlite3-dev", &["usr/include/sqlite3.h", "usr/lib/aarch64-linux-gnu/libsqlite3.a"]),
-];
-
 /// Everything that the tests run.
 pub struct Guests {
     pub folder: PathBuf,
@@ -68,7 +56,7 @@ impl Guests {
 
         let version = version_of(&sources)?;
         if !fs::read_to_string(folder.join("version")).is_ok_and(|built| built == version) {
-            compile(&sources, &fetch_from_debian()?, &folder)?;
+            compile(&sources, &Download::fetch(&[Download::BUSYBOX, Download::SQLITE])?, &folder)?;
             write_damaged_programs(&folder)?;
             fs::write(folder.join("version"), &version)?;
         }
@@ -93,30 +81,8 @@ fn version_of(sources: &Path) -> Result<String> {
     Ok(format!("{:016x}\n", hasher.finish()))
 }
 
-/// Returns the folder that holds the files of [`FROM_DEBIAN`], and fetches them the first time.
-fn fetch_from_debian() -> Result<PathBuf> {
-    let cache = target_dir().join("suite-downloads");
-    let cached = |path: &str| cache.join(path.rsplit('/').next().unwrap_or(path));
-    if FROM_DEBIAN.iter().flat_map(|(_, paths)| *paths).all(|path| cached(path).exists()) {
-        return Ok(cache);
-    }
-    announce("Fetching", "busybox and SQLite for arm64 from Debian's packages");
-    fs::create_dir_all(&cache)?;
-    let debian = machine::Debian::index()?;
-    for (package, paths) in FROM_DEBIAN {
-        let unpacked = debian.unpack(package)?;
-        for path in paths {
-            let partial = cache.join("partial");
-            fs::copy(unpacked.join(path), &partial)
-                .with_context(|| format!("{package}: {path}"))?;
-            fs::rename(partial, cached(path))?;
-        }
-    }
-    Ok(cache)
-}
-
 fn compile(sources: &Path, downloads: &Path, folder: &Path) -> Result<()> {
-    let compiler = COMPILER.require()?;
+    let compiler = Tool::C_COMPILER.require()?;
     announce("Compiling", "the test programs");
     let rename = |text: String, name| text.replace(name, &format!("kernel_{name}"));
     let names = ["memcpy", "memmove", "memset", "memcmp", "bcmp"];

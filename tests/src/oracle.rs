@@ -9,9 +9,6 @@ use toolchain::Tool;
 
 use crate::test::Skipped;
 
-const QEMU_USER: Tool =
-    Tool { program: "qemu-aarch64", apt: "qemu-user", dnf: "qemu-user", brew: "" };
-
 #[derive(Clone)]
 pub struct Oracle {
     /// The folders that stand for the card's `/suite` and `/bin`.
@@ -23,7 +20,7 @@ pub struct Oracle {
 impl Oracle {
     /// Installs the emulator if need be. Only Linux has one.
     pub fn new(suite: PathBuf, bin: PathBuf) -> Result<Self> {
-        let emulator = cfg!(target_os = "linux").then(|| QEMU_USER.require()).transpose()?;
+        let emulator = cfg!(target_os = "linux").then(|| Tool::QEMU_USER.require()).transpose()?;
         Ok(Self { suite, bin, emulator })
     }
 

@@ -15,6 +15,7 @@ impl Errno {
     pub const BROKEN_PIPE: Self = Self(EPIPE);
     pub const INTERRUPTED: Self = Self(EINTR);
     pub const INVALID: Self = Self(EINVAL);
+    pub const NOT_A_PROGRAM: Self = Self(ENOEXEC);
     pub const NOT_FOUND: Self = Self(ENOENT);
     pub const TOO_LONG: Self = Self(E2BIG);
 }

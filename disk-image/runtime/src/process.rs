@@ -40,11 +40,13 @@ impl fmt::Display for Pid {
     }
 }
 
-/// How a task ended.
+/// How a task's run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     Exited(u8),
     Killed(Signal),
+    /// The task still exists, and `SIGCONT` would let it go on.
+    Stopped(Signal),
 }
 
 impl Ending {
@@ -52,7 +54,7 @@ impl Ending {
     pub fn status(self) -> u8 {
         match self {
             Self::Exited(status) => status,
-            Self::Killed(signal) => 128 + signal.0,
+            Self::Killed(signal) | Self::Stopped(signal) => 128 + signal.0,
         }
     }
 }
@@ -63,6 +65,7 @@ impl fmt::Display for Ending {
             Self::Exited(0) => f.write_str("done"),
             Self::Exited(status) => write!(f, "failed with status {status}"),
             Self::Killed(signal) => write!(f, "ended by {signal}"),
+            Self::Stopped(signal) => write!(f, "stopped by {signal}"),
         }
     }
 }
@@ -93,10 +96,10 @@ pub fn execute(path: &str, arguments: &[&str], environment: &[&str]) -> Errno {
     attempt().err().unwrap_or(Errno::INVALID)
 }
 
-/// Waits until any child ends.
+/// Waits until any child ends or is stopped.
 pub fn wait() -> Result<(Pid, Ending)> {
     loop {
-        match reap(0) {
+        match reap(WUNTRACED) {
             Ok(Some(ended)) => return Ok(ended),
             Ok(None) | Err(Errno::INTERRUPTED) => signal::check_interrupt()?,
             Err(error) => return Err(error),
@@ -116,6 +119,7 @@ fn reap(options: u32) -> Result<Option<(Pid, Ending)>> {
     let child = unsafe { call(__NR_wait4, &[ANY_CHILD, &raw mut status as usize, options as _]) }?;
     let ending = match status & 0x7f {
         0 => Ending::Exited((status >> 8) as u8),
+        0x7f => Ending::Stopped(Signal((status >> 8) as u8)),
         signal => Ending::Killed(Signal(signal as u8)),
     };
     Ok((child != 0).then_some((Pid(child as i32), ending)))

@@ -12,6 +12,7 @@ pub const TESTS: &[OwnMachine] = tests![
     arguments_and_bytes_arrive_intact,
     the_status_says_how_it_ended,
     the_shell_reads_lines_without_a_terminal,
+    an_unknown_call_is_logged_once,
     final_counters_agree_with_proc,
 ];
 
@@ -61,6 +62,13 @@ fn the_shell_reads_lines_without_a_terminal(lab: &mut Lab) -> Result<()> {
     Ok(())
 }
 
+fn an_unknown_call_is_logged_once(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let output = lab.run(&lab.config(&card), &["/suite/tasks", "unknown_call"], b"")?;
+    ensure!(output.status == 0 && output.log.lines().count() == 1);
+    mentions(&output.log, &["224"])
+}
+
 fn final_counters_agree_with_proc(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     let output = lab.run(
@@ -78,7 +86,9 @@ fn final_counters_agree_with_proc(lab: &mut Lab) -> Result<()> {
     for key in ["faults_zero", "faults_ring", "faults_disk", "swap_reads", "swap_writes"] {
         ensure!(seen[key] > 0 && (seen[key]..seen[key] + 32).contains(&last[key]), "{key} differs");
     }
-    for key in ["frames_anon", "pages_ring", "pages_disk", "pages_filled", "swap_live_bytes"] {
+    for key in
+        ["spaces", "frames_anon", "pages_ring", "pages_disk", "pages_filled", "swap_live_bytes"]
+    {
         ensure!(last[key] == 0, "{key} is {} after the last task", last[key]);
     }
     Ok(())

@@ -3,6 +3,7 @@
 
 use anyhow::{Result, ensure};
 
+use crate::books::at_rest;
 use crate::console::{CTRL_C, Console, mentions, rise};
 use crate::test::{Typed, tests};
 
@@ -61,7 +62,7 @@ fn a_fork_bomb(sh: &mut Console) -> Result<()> {
     sh.ends(137, &format!("kill -KILL -{bomb}; wait {bomb}"))?;
 
     // Its other tasks may still be ending, and have the places in the table until then.
-    while sh.counters()?["tasks"] > 1 {}
+    at_rest(sh)?;
     sh.begin("/suite/hostile fork_bomb")?;
     sh.expect("no more tasks")?;
     sh.press(CTRL_C);

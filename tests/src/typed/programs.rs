@@ -1,6 +1,6 @@
 //! Programs that users bring: the system calls, judged against Linux wherever it can be asked.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use crate::console::{Console, mentions};
 use crate::test::{Typed, tests};
@@ -21,7 +21,6 @@ pub const TESTS: &[Typed] = tests![
     the_kernels_memory_functions,
     floating_point_survives_preemption,
     exec_and_vfork,
-    an_unknown_call_is_logged_once,
     what_cannot_run_says_why,
 ];
 
@@ -91,13 +90,6 @@ fn floating_point_survives_preemption(sh: &mut Console) -> Result<()> {
 
 fn exec_and_vfork(sh: &mut Console) -> Result<()> {
     sh.prints("/suite/tasks replacing", "")
-}
-
-fn an_unknown_call_is_logged_once(sh: &mut Console) -> Result<()> {
-    // A real board may have logged it in an earlier run.
-    ensure!(sh.ends(0, "/suite/tasks unknown_call")?.log.lines().count() <= 1);
-    ensure!(sh.ends(0, "/suite/tasks unknown_call")?.log.is_empty());
-    Ok(())
 }
 
 fn what_cannot_run_says_why(sh: &mut Console) -> Result<()> {

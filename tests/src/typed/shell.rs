@@ -102,5 +102,13 @@ fn outlives_a_meddling_child(sh: &mut Console) -> Result<()> {
     sh.begin("cat > typed")?;
     sh.press("cookex\x7fd\r\x04");
     sh.finish()?;
-    sh.prints("cat typed", "cooked\n")
+    sh.prints("cat typed", "cooked\n")?;
+
+    let thief = sh.spawn("/suite/hostile steal")?;
+    sh.hear("stolen")?;
+    sh.ends(143, &format!("kill {thief}; wait {thief}"))?;
+
+    let reply = sh.ends(128 + 19, "sh -c 'echo $$; kill -STOP $$'")?;
+    mentions(&reply.text, &["stopped by SIGSTOP"])?;
+    sh.ok(&format!("kill -KILL {}", reply.text.lines().next().unwrap_or_default())).map(drop)
 }

@@ -105,7 +105,7 @@ fn the_demo_reaches_all_three_tiers(sh: &mut Console) -> Result<()> {
             "Where the pages are",
             "with all overhead",
             "(modelled)",
-            "2.5 times the RAM",
+            "3.0 times the RAM",
         ],
     )?;
     let risen = rise(&before, &sh.counters()?);

@@ -8,20 +8,21 @@ use alloc::vec::Vec;
 /// What programs hold that compresses, in hundredths.
 const COMPRESSIBLE: [(Data, u64); 4] =
     [(Data::Records, 40), (Data::Text, 25), (Data::Numbers, 25), (Data::Zeros, 10)];
-/// Noise must go to the card, and a real one writes this much in a few seconds.
-const MOST_NOISE_BYTES: u64 = 48 * MIB;
+/// A machine with more RAM than this gets a smaller multiple of it, to keep the demo short.
+const SMALL_RAM_BYTES: u64 = 64 * MIB;
 
-/// Each task's data and its size. Together they are `size`, or else a good deal more than twice
-/// the RAM; without swap they stay within what the ring can be expected to hold.
+/// Each task's data and its size. Together they are `size`, or else more than twice the RAM.
+///
+/// With swap, the noise alone nearly fills RAM, so that some pages must go to the card. Without,
+/// there is no noise, and the rest stays within what the ring can be expected to hold.
 pub fn for_machine(machine: &Counters, size: Option<u64>) -> Vec<(Data, u64)> {
     let ram = machine.get("frames_total") * PAGE;
     let usable = ram.saturating_sub(machine.get("frames_kernel") * PAGE);
-    let swap = machine.get("swap_total_bytes");
-    let (total, noise) = if swap >= MOST_NOISE_BYTES.min(ram) * 2 {
-        let total = size.unwrap_or(if swap >= ram { ram * 5 / 2 } else { ram * 17 / 8 });
-        (total, (total / 4).min(MOST_NOISE_BYTES))
+    let (total, noise) = if machine.get("swap_total_bytes") >= ram {
+        let total = size.unwrap_or(if ram <= SMALL_RAM_BYTES { ram * 3 } else { ram * 9 / 4 });
+        (total, (usable * 7 / 8).min(total / 5 * 2))
     } else {
-        (size.unwrap_or((ram * 17 / 8).min(usable * 11 / 4)), 0)
+        (size.unwrap_or((ram * 17 / 8).min(usable * 3)), 0)
     };
     let parts = COMPRESSIBLE.map(|(data, hundredths)| (data, (total - noise) / 100 * hundredths));
     let parts = parts.into_iter().chain([(Data::Noise, noise)]).filter(|&(_, bytes)| bytes > 0);

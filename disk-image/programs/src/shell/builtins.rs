@@ -74,6 +74,7 @@ impl Shell {
 }
 
 fn help(_: Arguments, output: &mut Output) -> Outcome {
+    const COLUMN_WIDTH: usize = 39;
     // Only their words are wanted here, not their code.
     const BUNDLED: [(&str, &str); 7] = [
         demo::DEMO.heading(),
@@ -90,9 +91,15 @@ fn help(_: Arguments, output: &mut Output) -> Outcome {
         writeln!(output, "  {name:<9}{}", summary(about))?;
     }
     write!(output, "Built in")?;
+    let mut room = 0;
     for (index, (name, about)) in plain().map(Command::heading).chain(OWN).enumerate() {
         let entry = format!("{name:<9}{}", summary(about));
-        if index % 2 == 0 { write!(output, "\n  {entry:<39}") } else { write!(output, "{entry}") }?;
+        if index % 2 == 0 {
+            write!(output, "\n  {entry}")?;
+            room = COLUMN_WIDTH.saturating_sub(entry.len());
+        } else {
+            write!(output, "{:room$}{entry}", "")?;
+        }
     }
     writeln!(
         output,

@@ -14,7 +14,7 @@ use runtime::process::{self, Ending, Pid};
 use runtime::signal::{self, Action, Signal};
 use runtime::{Errno, report, time};
 
-const ENVIRONMENT: [&str; 3] = ["PATH=/bin:/", "HOME=/", "TERM=vt102"];
+const ENVIRONMENT: [&str; 3] = ["PATH=/bin:/", "HOME=/", "TERM=vt100"];
 /// How many ended background jobs are remembered for `wait`.
 const REMEMBERED_JOBS: usize = 64;
 
@@ -36,7 +36,9 @@ struct BackgroundJob {
 impl Background {
     /// Takes note that a child ended. It may also be an orphan that the shell inherited.
     fn note(&mut self, (pid, ending): (Pid, Ending)) {
-        if let Some(job) = self.jobs.iter_mut().find(|job| job.pid == pid && job.ending.is_none()) {
+        if let Some(job) = self.jobs.iter_mut().find(|job| job.pid == pid && job.ending.is_none())
+            && !matches!(ending, Ending::Stopped(_))
+        {
             job.ending = Some(ending);
         }
     }
@@ -115,7 +117,7 @@ impl Shell {
             Ending::Exited(_) | Ending::Killed(Signal::PIPE) => {}
             // Ctrl-C also gives up the rest of the line.
             Ending::Killed(Signal::INTERRUPT) if self.terminal.is_some() => signal::interrupt(),
-            Ending::Killed(_) => {
+            Ending::Killed(_) | Ending::Stopped(_) => {
                 let name = stages.last().and_then(|stage| self.name_of(stage));
                 report!("sh: {}: {ending}", name.unwrap_or_default());
             }
@@ -151,7 +153,8 @@ impl Shell {
         Ok(())
     }
 
-    /// Waits for all of `children`, and says how the last one ended.
+    /// Waits for all of `children`, and says how the last one ended. One that is stopped is left
+    /// to itself, since not even Ctrl-C would end it.
     fn wait_for(&mut self, mut children: Vec<Pid>) -> Ending {
         let (last, mut ending) = (children.last().copied(), Ending::Exited(FAILED));
         while !children.is_empty() {
@@ -244,23 +247,14 @@ impl Shell {
         let (name, in_bin) = (words[0], format!("{}/{}", builtins::PROGRAMS, words[0]));
         let path =
             if !name.contains('/') && file::metadata(&in_bin).is_ok() { &in_bin } else { name };
-        let error = match is_script(path) {
-            true => {
-                process::execute("/bin/sh", &[&["sh", path], &words[1..]].concat(), &ENVIRONMENT)
-            }
-            false => process::execute(path, words, &ENVIRONMENT),
-        };
+        let mut error = process::execute(path, words, &ENVIRONMENT);
+        if error == Errno::NOT_A_PROGRAM && path.ends_with(".sh") {
+            error =
+                process::execute("/bin/sh", &[&["sh", path], &words[1..]].concat(), &ENVIRONMENT);
+        }
         match error {
             Errno::NOT_FOUND => self.fail(NOT_FOUND, format_args!("{name}: not found; try help")),
             error => self.fail(CANNOT_RUN, format_args!("{name}: {error}")),
         }
     }
-}
-
-/// Whether the file says, by its name or its first line, that it is for this shell.
-fn is_script(path: &str) -> bool {
-    const FIRST_LINE: &[u8] = b"#!/bin/sh";
-    let mut start = [0; FIRST_LINE.len()];
-    let read = File::open(path).and_then(|file| file.read(&mut start));
-    read.is_ok() && (start == FIRST_LINE || path.ends_with(".sh"))
 }

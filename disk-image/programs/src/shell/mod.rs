@@ -24,6 +24,8 @@ use runtime::{Errno, memory, report};
 const USAGE: &str = "usage: sh [-c LINE | SCRIPT] [ARGUMENT...]";
 const STARTUP_SCRIPT: &str = "/etc/rc";
 const LONGEST_LINE_BYTES: usize = 16 * 1024;
+/// After so many in a row the terminal is taken to be gone.
+const MOST_FAILED_READS: u32 = 1000;
 const CANNOT_RUN: u8 = 126;
 const NOT_FOUND: u8 = 127;
 
@@ -97,7 +99,7 @@ impl Shell {
     }
 
     fn converse(&mut self) {
-        let mut editor = Editor::default();
+        let (mut editor, mut failures) = (Editor::default(), 0);
         report!("Type help for the commands.");
         while !self.leaving {
             if signal::take_interrupt() {
@@ -105,11 +107,17 @@ impl Shell {
                 report!("");
             }
             self.report_ended_jobs();
+            self.take_terminal();
             let Some(terminal) = &self.terminal else { return };
             let prompt = format!("concertina:{}$ ", file::working_folder().unwrap_or_default());
-            match editor.read_line(terminal, &prompt) {
+            let line = editor.read_line(terminal, &prompt);
+            failures =
+                if matches!(line, Ok(_) | Err(Errno::INTERRUPTED)) { 0 } else { failures + 1 };
+            match line {
                 Ok(Some(line)) => self.run_line(&line, "sh"),
                 Err(Errno::INTERRUPTED) => self.status = INTERRUPTED,
+                // A background task may have taken the terminal.
+                Err(_) if failures < MOST_FAILED_READS => {}
                 Ok(None) | Err(_) => return,
             }
         }
