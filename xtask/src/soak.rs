@@ -11,6 +11,9 @@ use anyhow::{Context, Result};
 use clap::ValueEnum;
 use toolchain::{Board, CommandExt, announce, host_cargo};
 
+const SIMULATION: [&str; 4] = ["--package=concertina-pager", "--test=simulation", "--", "random::"];
+const FUZZ: [&str; 5] = ["--workspace", "--tests", "--", "soak", "fuzz"];
+
 #[derive(clap::Args)]
 pub struct Options {
     /// The parts to run [default: all]
@@ -46,24 +49,28 @@ pub fn run(options: Options) -> Result<()> {
     for part in parts {
         let name = part.to_possible_value().unwrap_or_default();
         let name = name.get_name();
-        announce("Soaking", format_args!("{name} for {seconds} s, with seed {seed}"));
+        // The simulation is many short runs, and a seed names just one of them.
+        let known = if let Part::Simulation = part { options.seed } else { Some(seed) };
+        let from = known.map(|seed| format!(", from seed {seed}")).unwrap_or_default();
+        announce("Soaking", format_args!("{name} for {seconds} s{from}"));
         let soaked = match part {
-            Part::Simulation => {
-                let selection = ["--package", "concertina-pager", "--test", "simulation", "--"];
-                on_host(&selection, seconds, seed)
-            }
-            Part::Fuzz => on_host(&["--workspace", "--tests", "--", "soak", "fuzz"], seconds, seed),
+            Part::Simulation => on_host(&SIMULATION, seconds, known),
+            Part::Fuzz => on_host(&FUZZ, seconds, known),
             Part::Target => suite::soak(&boards, Duration::from_secs(seconds), seed),
         };
-        let replay = format!("cargo xtask soak {name} --seconds {seconds} --seed {seed}");
-        soaked.with_context(|| format!("the soak failed, and `{replay}` replays it"))?;
+        soaked.with_context(|| {
+            let seed = known.map_or("SEED".into(), |seed| seed.to_string());
+            format!(
+                "to replay this, run `cargo xtask soak {name} --seconds {seconds} --seed {seed}`"
+            )
+        })?;
     }
     announce("Finished", "with nothing found");
     Ok(())
 }
 
 /// Runs the selected tests one after another, each for its share of the time.
-fn on_host(selection: &[&str], seconds: u64, seed: u64) -> Result<()> {
+fn on_host(selection: &[&str], seconds: u64, seed: Option<u64>) -> Result<()> {
     let cargo = || -> Command {
         let mut cargo = host_cargo();
         cargo.args(["test", "--profile", "soak"]).args(selection);
@@ -74,6 +81,6 @@ fn on_host(selection: &[&str], seconds: u64, seed: u64) -> Result<()> {
     cargo()
         .args(["--test-threads=1", "--nocapture"])
         .env("CONCERTINA_SOAK_SECONDS", seconds.div_ceil(tests.max(1)).to_string())
-        .env("CONCERTINA_SEED", seed.to_string())
+        .envs(seed.map(|seed| ("CONCERTINA_SEED", seed.to_string())))
         .run()
 }
