@@ -3,16 +3,15 @@
 use codec::PAGE_BYTES;
 use formats::elf::LOWEST_ADDRESS;
 use linux_raw_sys::general as linux;
-use pager::{Access, Advice, Backing, Placement, Progress, Protection, Region, Span, UserAddr};
+use pager::{Advice, Backing, Placement, Progress, Protection, Region, Span, UserAddr};
 
+use super::mlock::lock;
 use crate::errno::{Errno, SysResult};
 use crate::memory::{self, AddressSpace, with_pager};
 use crate::{file, task};
 
 const PAGE: u64 = PAGE_BYTES as u64;
 const READ_WRITE: Protection = Protection { read: true, write: true, execute: false };
-/// How much of the stack below its pointer `mlockall` takes to be in use. Linux starts with as much.
-const LOCKED_STACK_BYTES: u64 = 128 << 10;
 
 /// The pages of a range that starts on a page. If they are not all in user space, it is `error`.
 fn pages(address: UserAddr, len_bytes: u64, error: Errno) -> Result<Span, Errno> {
@@ -213,63 +212,8 @@ pub fn msync(address: UserAddr, len_bytes: u64) -> SysResult {
     })
 }
 
-/// `mlock` and `munlock`, which take any address.
-pub fn mlock(address: UserAddr, len_bytes: u64, locked: bool) -> SysResult {
-    let first_page = UserAddr::new(address.get() - address.offset() as u64);
-    let len_bytes =
-        if len_bytes == 0 { 0 } else { len_bytes.saturating_add(address.offset() as u64) };
-    for_pages(first_page, len_bytes, if locked { lock } else { unlock })
-}
-
-pub fn mlockall(flags: u32, stack_pointer: UserAddr) -> SysResult {
-    if flags == 0 || flags & !(linux::MCL_CURRENT | linux::MCL_FUTURE) != 0 {
-        return Err(Errno::EINVAL);
-    }
-    let space = task::own_space();
-    if flags & linux::MCL_CURRENT != 0 {
-        let in_use = UserAddr::new(stack_pointer.get().saturating_sub(LOCKED_STACK_BYTES));
-        let locked = for_regions(&space, everything_from(UserAddr::new(0))?, |region| match region
-            .backing
-        {
-            _ if !region.protection.read => Ok(()),
-            Backing::Stack => region
-                .span
-                .overlap(everything_from(in_use)?)
-                .map_or(Ok(()), |span| lock(&space, span)),
-            _ => lock(&space, region.span),
-        });
-        locked.inspect_err(|_| _ = munlockall())?;
-    }
-    space.locks_new_mappings.set(flags & linux::MCL_FUTURE != 0);
-    Ok(0)
-}
-
-pub fn munlockall() -> SysResult {
-    let space = task::own_space();
-    space.locks_new_mappings.set(false);
-    for_regions(&space, everything_from(UserAddr::new(0))?, |region| unlock(&space, region.span))
-        .and(Ok(0))
-}
-
-/// Marks pages as locked and brings them in, ready to be written if they can be.
-fn lock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
-    space.change(|pager| pager.lock(space.id(), span, true))?;
-    for_regions(space, span, |region| {
-        let access = if region.protection.write { Access::Write } else { Access::Read };
-        for page in region.span.iter().filter(|_| region.protection.read) {
-            memory::fault_in(space.id(), page.address(), access).or(Err(Errno::ENOMEM))?;
-            task::breathe();
-        }
-        Ok(())
-    })
-}
-
-fn unlock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
-    space.change(|pager| pager.lock(space.id(), span, false))
-}
-
 /// Runs `action` on the pages of a range, unless it is empty.
-fn for_pages(
+pub fn for_pages(
     address: UserAddr,
     len_bytes: u64,
     action: impl FnOnce(&AddressSpace, Span) -> Result<(), Errno>,
@@ -280,31 +224,6 @@ fn for_pages(
     action(&task::own_space(), pages(address, len_bytes, Errno::ENOMEM)?).and(Ok(0))
 }
 
-/// Runs `action` on the part of each region that is in `span`. It may sleep, and change the regions.
-fn for_regions(
-    space: &AddressSpace,
-    span: Span,
-    mut action: impl FnMut(Region) -> Result<(), Errno>,
-) -> Result<(), Errno> {
-    let mut rest = Some(span);
-    while let Some(region) = rest.and_then(|rest| first_region(space, rest)) {
-        action(region)?;
-        rest =
-            everything_from(region.span.end_address()).ok().and_then(|after| after.overlap(span));
-    }
-    Ok(())
-}
-
-fn first_region(space: &AddressSpace, span: Span) -> Option<Region> {
-    with_pager(|pager| {
-        pager.regions(space.id()).iter().find_map(|region| {
-            let mut part = *region;
-            part.span = region.span.overlap(span)?;
-            Some(part)
-        })
-    })
-}
-
 fn any_region(space: &AddressSpace, span: Span, is_wanted: impl Fn(&Region) -> bool) -> bool {
     with_pager(|pager| {
         pager
@@ -312,8 +231,4 @@ fn any_region(space: &AddressSpace, span: Span, is_wanted: impl Fn(&Region) -> b
             .iter()
             .any(|region| region.span.overlap(span).is_some() && is_wanted(region))
     })
-}
-
-fn everything_from(address: UserAddr) -> Result<Span, Errno> {
-    Span::covering(address, pager::USER_END.saturating_sub(address.get())).ok_or(Errno::ENOMEM)
 }

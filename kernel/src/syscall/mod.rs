@@ -5,6 +5,7 @@
 
 mod file;
 mod memory;
+mod mlock;
 mod process;
 mod signal;
 mod system;
@@ -34,10 +35,10 @@ pub fn dispatch(registers: &mut Registers) -> SysResult {
         linux::__NR_mprotect => memory::mprotect(at(a), b, c as u32),
         linux::__NR_madvise => memory::madvise(at(a), b, c as u32),
         linux::__NR_msync => memory::msync(at(a), b),
-        linux::__NR_mlock | linux::__NR_mlock2 => memory::mlock(at(a), b, true),
-        linux::__NR_munlock => memory::mlock(at(a), b, false),
-        linux::__NR_mlockall => memory::mlockall(a as u32, at(registers.sp)),
-        linux::__NR_munlockall => memory::munlockall(),
+        linux::__NR_mlock | linux::__NR_mlock2 => mlock::mlock(at(a), b, true),
+        linux::__NR_munlock => mlock::mlock(at(a), b, false),
+        linux::__NR_mlockall => mlock::mlockall(a as u32, at(registers.sp)),
+        linux::__NR_munlockall => mlock::munlockall(),
 
         linux::__NR_clone => process::clone(registers, a, b, at(c), d, at(e)),
         linux::__NR_execve => process::execve(registers, at(a), at(b), at(c)),

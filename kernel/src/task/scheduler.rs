@@ -124,8 +124,7 @@ impl Scheduler {
     }
 
     fn set_alarm(&mut self) {
-        let is_contested = self.runnable.count() > 1 && !SHOULD_GIVE_WAY.get();
-        let slice_end = is_contested.then_some(self.slice_end);
+        let slice_end = (self.runnable.count() > 1).then_some(self.slice_end);
         Alarm::Scheduler
             .set(self.timed.iter().filter_map(|slot| self.deadline(slot)).chain(slice_end).min());
     }
@@ -294,8 +293,9 @@ pub fn on_alarm(now: Nanos) {
             scheduler.wake(slot);
         }
     }
-    if now >= scheduler.slice_end && RUNNING.get().is_some() {
-        SHOULD_GIVE_WAY.set(true);
+    if now >= scheduler.slice_end {
+        scheduler.slice_end = now + SLICE_NS;
+        SHOULD_GIVE_WAY.set(RUNNING.get().is_some());
     }
     scheduler.set_alarm();
 }
