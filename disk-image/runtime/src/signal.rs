@@ -37,6 +37,7 @@ impl Signal {
     pub const PIPE: Self = Self(SIGPIPE as u8);
     pub const TERMINATE: Self = Self(SIGTERM as u8);
     pub const TERMINAL_STOP: Self = Self(SIGTSTP as u8);
+    pub const TERMINAL_INPUT: Self = Self(SIGTTIN as u8);
     pub const TERMINAL_OUTPUT: Self = Self(SIGTTOU as u8);
 
     /// Reads `9`, `KILL` or `SIGKILL`, in either case.

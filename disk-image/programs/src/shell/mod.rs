@@ -30,13 +30,14 @@ const CANNOT_RUN: u8 = 126;
 const NOT_FOUND: u8 = 127;
 
 /// What the shell at a terminal does with each signal that would otherwise end or stop it.
-const SURVIVED: [(Signal, Action); 7] = [
+const SURVIVED: [(Signal, Action); 8] = [
     (Signal::INTERRUPT, Action::Catch),
     (Signal::HANG_UP, Action::Catch),
     (Signal::QUIT, Action::Catch),
     (Signal::PIPE, Action::Catch),
     (Signal::TERMINATE, Action::Catch),
     (Signal::TERMINAL_STOP, Action::Ignore),
+    (Signal::TERMINAL_INPUT, Action::Ignore),
     (Signal::TERMINAL_OUTPUT, Action::Ignore),
 ];
 
