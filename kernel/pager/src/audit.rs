@@ -54,7 +54,7 @@ impl<M: Machine> Pager<M> {
                 );
             }
         }
-        assert_eq!(tally.ring_records, self.ring.records);
+        assert_eq!(tally.ring_records, self.ring.records.iter().sum());
         assert!(tally.incomplete || tally.codec_pages == self.stats.codec_pages);
         self.audit_frames(&tally);
         self.audit_log(&tally);

@@ -81,7 +81,8 @@ impl<M: Machine> Pager<M> {
             [Tier::Ring, Tier::Disk, Tier::Filled].map(pages);
 
         let bytes = |frames: u32| u64::from(frames) * u64::from(FRAME_BYTES);
-        let (live, records) = (self.ring.live_bytes(), u64::from(self.ring.records));
+        let (live, records) =
+            (self.ring.live_bytes(), u64::from(self.ring.records.iter().sum::<u32>()));
         stats.ring_original_bytes = records * PAGE_BYTES as u64;
         stats.ring_compressed_bytes = live - records * u64::from(HEADER_BYTES);
         stats.ring_ram_bytes = bytes(self.ring.frame_count);

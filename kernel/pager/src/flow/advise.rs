@@ -108,8 +108,7 @@ impl<M: Machine> Pager<M> {
     fn cool_page(&mut self, owner: Owner) -> Result<bool, Stop> {
         let Some((entry, frame)) = self.resident_page(owner) else { return Ok(false) };
         self.set_descriptor(entry, self.descriptor(entry).with_accessed(false));
-        self.resident.reshelve(&mut self.frames, &self.clock, frame, Shelf::OnTrial);
-        self.resident.condemn(&mut self.frames, frame);
+        self.resident.condemn(&mut self.frames, &self.clock, frame);
         Ok(true)
     }
 

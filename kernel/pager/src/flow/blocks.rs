@@ -140,8 +140,7 @@ impl<M: Machine> Pager<M> {
         }
         let lost_claim =
             self.blocks_are_over_limit() || too_many_plain && self.ring.len(Queue::Blocks) > 0 || {
-                let plain_age =
-                    self.resident.oldest_age(&self.frames, &self.clock, Shelf::Blocks).unwrap_or(0);
+                let plain_age = self.resident.oldest_age(&self.frames, &self.clock, Shelf::Blocks);
                 match self.ring.bottom(Queue::Blocks) {
                     Some(bottom) => {
                         self.frame_age(bottom).saturating_mul(BIAS) >= self.oldest_anon_age()
@@ -158,8 +157,7 @@ impl<M: Machine> Pager<M> {
     /// How long the idlest page of any program has gone unused.
     fn oldest_anon_age(&mut self) -> u32 {
         self.watch_pages();
-        let resident =
-            |shelf| self.resident.oldest_age(&self.frames, &self.clock, shelf).unwrap_or(0);
+        let resident = |shelf| self.resident.oldest_age(&self.frames, &self.clock, shelf);
         resident(Shelf::Watched).max(resident(Shelf::OnTrial)).max(self.bottom_age(Queue::Main))
     }
 

@@ -9,13 +9,13 @@ use crate::store::ring::{Head, Queue};
 use crate::{CacheSize, Frame, Machine, Pager, SpaceId};
 
 /// How many access flags of each class one eviction may clear.
-const WATCHES_PER_EVICTION: u32 = 2;
+const WATCHES_PER_EVICTION: u32 = 3;
 
 impl<M: Machine> Pager<M> {
     /// Evicts the page that replacement chooses.
     pub(super) fn evict_coldest(&mut self) {
         self.watch_pages();
-        if let Some(frame) = self.resident.victim() {
+        if let Some(frame) = self.resident.victim(&mut self.frames, &self.clock) {
             self.evict(frame);
         }
     }

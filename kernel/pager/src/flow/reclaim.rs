@@ -236,7 +236,8 @@ impl<M: Machine> Pager<M> {
     }
 
     fn reprice(&mut self) {
-        let record_bytes = self.ring.live_bytes().checked_div(self.ring.records.into());
+        let live_bytes = self.ring.live_bytes() - self.ring.chain(Queue::Blocks).live_bytes;
+        let record_bytes = live_bytes.checked_div(self.ring.records[0].into());
         self.sizing.reprice(&Market {
             goal: self.settings.goal,
             disk: &self.power,

@@ -47,6 +47,10 @@ impl Clock {
         Tick(self.now)
     }
 
+    pub fn ago(&self, ticks: u32) -> Tick {
+        Tick(self.now.wrapping_sub(ticks))
+    }
+
     #[inline]
     pub fn since(&self, tick: Tick) -> u32 {
         self.now.wrapping_sub(tick.0)

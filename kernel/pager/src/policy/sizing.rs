@@ -18,6 +18,9 @@ use crate::{Direction, DiskPower, Goal, Nanos};
 /// Faults are counted in fractions: this is one.
 const ONE: u64 = 1 << 16;
 
+/// A ring with fewer pages to a frame than this gains nothing: its dead records take the rest.
+const LEAST_DENSITY: u64 = ONE * 9 / 8;
+
 /// The time of a fault besides its codec work.
 const FAULT_NS: Nanos = 2_000;
 
@@ -56,7 +59,7 @@ pub struct Market<'a> {
     pub goal: Goal,
     pub disk: &'a DiskPower,
     pub segment_bytes: u32,
-    /// The mean size of a record in the ring.
+    /// The mean size of programs' records in the ring.
     pub record_bytes: u32,
     /// All time spent compressing and decompressing, and all pages decompressed.
     pub codec_ns: Nanos,
@@ -130,7 +133,8 @@ impl Sizing {
 
         let pages_per_frame = u64::from(FRAME_BYTES) * ONE / u64::from(record_bytes);
         let patience = if disk.is_asleep() { PATIENCE } else { 1 };
-        self.saved_faults = pages_per_frame.saturating_sub(ONE) * patience;
+        self.saved_faults =
+            if pages_per_frame < LEAST_DENSITY { 0 } else { (pages_per_frame - ONE) * patience };
     }
 
     /// Whether a frame filled at `birth` is still worth its place.

@@ -45,6 +45,8 @@ pub struct PageInfo {
     /// The last time at which the page may have been used.
     pub seen: Tick,
     pub shelf: Shelf,
+    /// How many more rounds it has earned by being used.
+    pub credit: u8,
     /// It is unchanged since it was read from a file, so swap never needs it.
     pub matches_file: bool,
     /// It is used more rarely than anything in the ring, and will not displace any of that.
@@ -53,7 +55,7 @@ pub struct PageInfo {
 
 impl PageInfo {
     pub fn new(owner: Owner, table: Frame, shelf: Shelf, seen: Tick) -> Self {
-        Self { owner, table, seen, shelf, matches_file: false, passing: false }
+        Self { owner, table, seen, shelf, credit: 0, matches_file: false, passing: false }
     }
 }
 

@@ -131,7 +131,8 @@ pub struct Ring {
     pub hands: [Option<Frame>; 2],
     /// Dead bytes that a whole round of burping could not free.
     pub stubborn_bytes: u64,
-    pub records: u32,
+    /// Live records: of programs, and of the file cache.
+    pub records: [u32; 2],
     pub frame_count: u32,
     pub peak_frames: u32,
 }
@@ -236,7 +237,7 @@ impl Ring {
     /// Counts a record as alive.
     #[inline]
     pub fn hold(&mut self, frames: &mut Frames, address: RingAddr, size_bytes: u32, dirty: bool) {
-        self.records += 1;
+        *self.record_count(frames, address) += 1;
         for part in Self::parts(frames, address, size_bytes) {
             let Some((frame, bytes)) = part else { break };
             let (slot, dirty_bytes) = (frames.slot_mut(frame), if dirty { bytes } else { 0 });
@@ -251,7 +252,7 @@ impl Ring {
     /// Counts a record as dead, and frees any frame that this empties.
     #[inline]
     pub fn let_go(&mut self, frames: &mut Frames, address: RingAddr, size_bytes: u32, dirty: bool) {
-        self.records -= 1;
+        *self.record_count(frames, address) -= 1;
         for part in Self::parts(frames, address, size_bytes) {
             let Some((frame, bytes)) = part else { break };
             let (slot, dirty_bytes) = (frames.slot_mut(frame), if dirty { bytes } else { 0 });
@@ -296,6 +297,11 @@ impl Ring {
     pub fn rewind(&mut self, hand: Hand) {
         self.hands[hand as usize] = self.bottom(Queue::Main);
         self.open[Head::Below(hand).index()] = Link::NONE;
+    }
+
+    #[inline]
+    fn record_count(&mut self, frames: &Frames, address: RingAddr) -> &mut u32 {
+        &mut self.records[usize::from(frames.slot(address.frame()).queue == Queue::Blocks)]
     }
 
     fn detach(&mut self, frames: &mut Frames, frame: Frame) {
