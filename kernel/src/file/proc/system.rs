@@ -158,14 +158,16 @@ fn ring(text: &mut Text) -> fmt::Result {
 
 /// Time in the kernel is not told apart from time in programs.
 fn stat(text: &mut Text) -> fmt::Result {
-    let (now, idle) = (clock::now() / TICK, clock::idle_ns() / TICK);
+    // Each is rounded by itself, so that neither ever goes down.
+    let (now, idle) = (clock::now(), clock::idle_ns());
+    let (busy, idle) = (now.saturating_sub(idle) / TICK, idle / TICK);
     for name in ["cpu ", "cpu0"] {
-        writeln!(text, "{name} {} 0 0 {idle} 0 0 0 0 0 0", now.saturating_sub(idle))?;
+        writeln!(text, "{name} {busy} 0 0 {idle} 0 0 0 0 0 0")?;
     }
     writeln!(
         text,
         "btime {}",
-        clock::wall_seconds().saturating_sub(now / clock::TICKS_PER_SECOND)
+        clock::wall_seconds().saturating_sub(now / clock::NANOS_PER_SECOND)
     )?;
     writeln!(text, "procs_running {}\nprocs_blocked {}", tasks_in_state('R'), tasks_in_state('D'))
 }
