@@ -39,11 +39,12 @@ impl Record {
 
 /// The codecs and all their state.
 pub struct Codecs {
-    encoders: Engines,
+    engines: Engines,
     /// A challenger's record, or the one that is being decoded.
     record: Box<Buffer>,
 }
 
+/// The codecs proper, apart from the buffer that they may be asked to write.
 struct Engines {
     word: Word,
     lz4: Lz4,
@@ -59,14 +60,14 @@ impl Codecs {
 
     /// Allocates the state of every codec.
     pub fn new() -> Self {
-        let encoders = Engines {
+        let engines = Engines {
             word: Word::default(),
             lz4: Lz4::new(),
             deflate: Deflate::new(),
             dictionary: Dictionary::new(),
             text: Box::default(),
         };
-        Self { encoders, record: Box::default() }
+        Self { engines, record: Box::default() }
     }
 
     /// Compresses `page`, or refuses one that does not seem to shrink to [`MAX_PACKED_BYTES`].
@@ -102,7 +103,7 @@ impl Codecs {
         bytes: &[u8],
         page: &mut Page,
     ) -> Result<(), Damaged> {
-        let Engines { deflate, dictionary, text, .. } = &mut self.encoders;
+        let Engines { deflate, dictionary, text, .. } = &mut self.engines;
         match method.0 {
             Kind::Raw if bytes.len() == PAGE_BYTES => page.bytes_mut().copy_from_slice(bytes),
             _ if bytes.len() > MAX_PACKED_BYTES => return Err(Damaged),
@@ -125,20 +126,20 @@ impl Codecs {
     /// Counts a stored record, so that the dictionary it needs is kept.
     pub fn retain(&mut self, method: Method) {
         if let Kind::Dictionary(generation) = method.0 {
-            self.encoders.dictionary.retain(generation);
+            self.engines.dictionary.retain(generation);
         }
     }
 
     /// Undoes one [`retain`](Self::retain).
     pub fn release(&mut self, method: Method) {
         if let Kind::Dictionary(generation) = method.0 {
-            self.encoders.dictionary.release(generation);
+            self.engines.dictionary.release(generation);
         }
     }
 
     /// Shows the dictionary a page of text.
     pub(crate) fn study(&mut self, page: &Page, scratch: &mut Buffer) {
-        let Engines { dictionary, text, .. } = &mut self.encoders;
+        let Engines { dictionary, text, .. } = &mut self.engines;
         if dictionary.is_learning() {
             text.fill(page.bytes());
             dictionary.study(text, scratch);
@@ -154,7 +155,7 @@ impl Codecs {
         limit: usize,
         out: &mut Buffer,
     ) -> Option<Record> {
-        self.encoders.encode(codec, page, hint, limit, out)
+        self.engines.encode(codec, page, hint, limit, out)
     }
 
     /// Like [`encode`](Self::encode), but leaves `out` as it was on failure.
@@ -166,7 +167,7 @@ impl Codecs {
         limit: usize,
         out: &mut Buffer,
     ) -> Option<Record> {
-        let record = self.encoders.encode(codec, page, hint, limit, &mut self.record)?;
+        let record = self.engines.encode(codec, page, hint, limit, &mut self.record)?;
         out.fill(&self.record.0[..record.len]);
         Some(record)
     }

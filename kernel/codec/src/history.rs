@@ -25,9 +25,6 @@ impl Codec {
 /// The pages between two contests that the favourite won, or between probes of hopeless data.
 const PATIENCE_PAGES: u8 = 63;
 
-/// The pages until the next contest after an upset.
-const DOUBT_PAGES: u8 = 7;
-
 /// After this many refusals in a row, data is hopeless.
 const HOPELESS: u8 = 3;
 
@@ -82,10 +79,14 @@ impl History {
         self.patience = PATIENCE_PAGES;
     }
 
-    /// Notes the winner of a contest.
+    /// Notes the winner of a contest. After an upset the next page has one too, since a single odd
+    /// page says little about the rest. An unusual winner must defend its place more often.
     pub(crate) fn crown(&mut self, content: Content, winner: Codec) {
-        self.patience =
-            if winner == self.favourite(content) { PATIENCE_PAGES } else { DOUBT_PAGES };
+        self.patience = match winner {
+            _ if winner != self.favourite(content) => 0,
+            _ if winner != Codec::usual_for(content) => PATIENCE_PAGES / 4,
+            _ => PATIENCE_PAGES,
+        };
         self.set(content as usize, winner as u8 ^ content as u8);
     }
 }

@@ -3,6 +3,7 @@
 mod boot;
 mod card;
 mod chaos;
+mod codecs;
 mod damage;
 mod exhaustion;
 mod link;
@@ -41,6 +42,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     damage::TESTS,
     link::TESTS,
     boot::TESTS,
+    codecs::TESTS,
     virtio::TESTS,
     pi::TESTS,
     machine_code::TESTS,

@@ -5,6 +5,7 @@ use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use disk_image::Contents;
 use machine::Download;
 use toolchain::{CommandExt, Tool, root, target_dir};
 
@@ -58,6 +59,15 @@ impl Job {
         let command = [&["/launch".into(), guest.clone()], arguments].concat();
         let files = vec![("/launch".into(), compile("launch")?), (guest, program.into())];
         Ok(Self { files, command, checksum })
+    }
+
+    /// The files, for a card.
+    pub fn contents(&self) -> Result<Contents> {
+        let mut contents = Contents::default();
+        for (guest, host) in &self.files {
+            contents.add_path(host, guest)?;
+        }
+        Ok(contents)
     }
 
     /// Checks what a guest printed after `@done`.

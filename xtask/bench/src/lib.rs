@@ -11,6 +11,7 @@
 #![forbid(unsafe_code)]
 
 mod case;
+mod codecs;
 mod comparison;
 mod job;
 mod lab;
@@ -24,6 +25,7 @@ mod row;
 mod table;
 
 pub use case::Case;
+pub use codecs::{CODECS_COMMAND, measure_codecs};
 pub use comparison::{Comparison, Peer};
 pub use lab::Lab;
 pub use linux::Setup;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use disk_image::{Card, Contents, Layout};
+use disk_image::{Card, Layout};
 use machine::{Config, Counters, Machine, Mode, Process, Scratch};
 use model::Statistics;
 use toolchain::Kernel;
@@ -45,10 +45,7 @@ pub struct Measured {
 }
 
 pub fn run(kernel: &Kernel, boot: &Boot, job: &Job, timeout: Duration) -> Result<Measured> {
-    let (scratch, mut contents) = (Scratch::new()?, Contents::default());
-    for (guest, host) in &job.files {
-        contents.add_path(host, guest)?;
-    }
+    let (scratch, contents) = (Scratch::new()?, job.contents()?);
     let layout = Layout::new(contents.size_bytes(), Some(SWAP_BYTES));
     let card = Card::create(&scratch.path().join("card.img"), &layout)?;
     card.write(&contents)?;

@@ -47,6 +47,15 @@ pub struct Options {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Measure each codec's ratio and instructions a page
+    Codecs {
+        /// Files to use as pages [default: the memory of the workloads]
+        #[arg(value_name = "FILE")]
+        files: Vec<PathBuf>,
+        /// Put the tables in docs/, in place of the earlier ones
+        #[arg(long, conflicts_with = "files")]
+        docs: bool,
+    },
     /// Repeat the experiments of the source papers, and draw them
     Papers {
         /// thrasher, programs, energy, fillmem, sizes, model or linux [default: all]
@@ -74,6 +83,7 @@ struct Output {
 pub fn run(options: Options) -> Result<()> {
     match &options.command {
         None => compare(&options),
+        Some(Command::Codecs { files, docs }) => codecs(files, *docs),
         Some(Command::Papers { experiments, output }) => {
             papers(if experiments.is_empty() { &Experiment::ALL } else { experiments }, output)
         }
@@ -89,6 +99,16 @@ fn compare(options: &Options) -> Result<()> {
         Recorded::read()?.update(&lab)?;
     }
     output.show(&lab, &report, section)
+}
+
+fn codecs(files: &[PathBuf], docs: bool) -> Result<()> {
+    let section = docs.then(|| Section::find(bench::CODECS_COMMAND)).transpose()?;
+    let report = bench::measure_codecs(files)?;
+    print!("{}", report.text);
+    if let Some(section) = section {
+        announce("Updated", section.replace(&report)?.display());
+    }
+    Ok(())
 }
 
 fn papers(experiments: &[Experiment], output: &Output) -> Result<()> {

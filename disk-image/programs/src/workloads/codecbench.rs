@@ -32,6 +32,8 @@ const PRACTICE_PAGES: usize = 256;
 
 fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
     let data = arguments.option("--data", DATA)?;
+    // Otherwise the first call of some code would be timed with its read from the card.
+    runtime::memory::lock_program().about("cannot lock the program in RAM")?;
     let pages = match (data, &arguments.rest(0)?[..]) {
         (data, []) => generate(data.unwrap_or(Data::Mixed)),
         (None, [path]) => read(path).about(path)?,

@@ -1,12 +1,12 @@
 //! Every codec returns what it was given, and every decoder survives any bytes.
 //!
-//! A few seeds run by default. With `CONCERTINA_SOAK_SECONDS` set, fresh seeds follow for that
-//! long. A failure prints its seed, and `CONCERTINA_SEED` replays it.
+//! Three seeds run by default. With `CONCERTINA_SOAK_SECONDS` set, more follow for that long.
+//! `CONCERTINA_SEED` gives the first, and a failure prints its own.
 
 use crate::pages::{self, Random};
 use crate::{Bench, Record};
 use concertina_codec::{Choice, Effort, Method, PAGE_BYTES, Page};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 const PAGES_PER_SEED: usize = 1500;
 
@@ -17,14 +17,11 @@ fn number_from(variable: &str) -> Option<u64> {
 
 #[test]
 fn records_round_trip_and_damage_is_survived() {
-    if let Some(seed) = number_from("CONCERTINA_SEED") {
-        return run(seed);
-    }
-    (0..3).for_each(run);
+    let first = number_from("CONCERTINA_SEED").unwrap_or(0);
     let end =
         Instant::now() + Duration::from_secs(number_from("CONCERTINA_SOAK_SECONDS").unwrap_or(0));
-    while Instant::now() < end {
-        run(SystemTime::UNIX_EPOCH.elapsed().expect("the clock is set").as_nanos() as u64);
+    for count in (0..).take_while(|&count| count < 3 || Instant::now() < end) {
+        run(first.wrapping_add(count));
     }
 }
 
