@@ -3,8 +3,8 @@
 //! Reads and writes wait as long as they must, even if another task made the descriptor
 //! non-blocking. They give [`Errno::INTERRUPTED`] only while a caught Ctrl-C is pending.
 
-use crate::syscall::{c_string, call};
-use crate::{Errno, Result, signal, time};
+use crate::syscall::{c_string, call, call_and_wait};
+use crate::{Errno, Result, time};
 use alloc::{string::String, vec::Vec};
 use core::{ffi::CStr, mem::offset_of, ops::Deref, time::Duration};
 use linux_raw_sys::general::*;
@@ -24,7 +24,7 @@ impl Descriptor {
     pub fn read(self, buffer: &mut [u8]) -> Result<usize> {
         let arguments = [self.0, buffer.as_mut_ptr() as usize, buffer.len()];
         // SAFETY: the kernel writes within `buffer`.
-        self.persist(POLLIN, || unsafe { call(__NR_read, &arguments) })
+        self.persist(POLLIN, || unsafe { call_and_wait(__NR_read, &arguments) })
     }
 
     /// Reads one byte and no more, leaving the rest to whoever shares the file.
@@ -38,16 +38,15 @@ impl Descriptor {
         while !bytes.is_empty() {
             let arguments = [self.0, bytes.as_ptr() as usize, bytes.len()];
             // SAFETY: the kernel reads within `bytes`.
-            bytes = &bytes[self.persist(POLLOUT, || unsafe { call(__NR_write, &arguments) })?..];
+            bytes = &bytes
+                [self.persist(POLLOUT, || unsafe { call_and_wait(__NR_write, &arguments) })?..];
         }
         Ok(())
     }
 
     fn persist(self, event: u32, transfer: impl Fn() -> Result<usize>) -> Result<usize> {
         loop {
-            signal::check_interrupt()?;
             match transfer() {
-                Err(Errno::INTERRUPTED) => {}
                 Err(Errno::AGAIN) => drop(poll(&[self], event, Duration::from_secs(1))?),
                 result => return result,
             }
@@ -80,12 +79,8 @@ fn poll(descriptors: &[Descriptor], event: u32, timeout: Duration) -> Result<Vec
     let mut entries: Vec<pollfd> = descriptors.iter().map(entry).collect();
     let mut timeout = time::to_timespec(timeout);
     let arguments = [entries.as_mut_ptr() as usize, entries.len(), &raw mut timeout as usize];
-    signal::check_interrupt()?;
     // SAFETY: the kernel writes within `entries` and `timeout`.
-    match unsafe { call(__NR_ppoll, &arguments) } {
-        Ok(_) | Err(Errno::INTERRUPTED) => signal::check_interrupt()?,
-        Err(error) => return Err(error),
-    }
+    unsafe { call_and_wait(__NR_ppoll, &arguments) }?;
     Ok(entries.iter().map(|entry| entry.revents != 0).collect())
 }
 

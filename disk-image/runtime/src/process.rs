@@ -1,7 +1,7 @@
 //! Starting, replacing, awaiting and ending tasks, and ending the machine.
 
-use crate::signal::{self, Signal};
-use crate::syscall::{c_string, call};
+use crate::signal::Signal;
+use crate::syscall::{c_string, call, call_and_wait};
 use crate::{Errno, Result};
 use alloc::vec::Vec;
 use core::{fmt, ptr};
@@ -98,13 +98,7 @@ pub fn execute(path: &str, arguments: &[&str], environment: &[&str]) -> Errno {
 
 /// Waits until any child ends or is stopped.
 pub fn wait() -> Result<(Pid, Ending)> {
-    loop {
-        match reap(WUNTRACED) {
-            Ok(Some(ended)) => return Ok(ended),
-            Ok(None) | Err(Errno::INTERRUPTED) => signal::check_interrupt()?,
-            Err(error) => return Err(error),
-        }
-    }
+    reap(WUNTRACED)?.ok_or(Errno::INVALID)
 }
 
 /// Collects a child that has ended already, if there is one.
@@ -116,7 +110,8 @@ fn reap(options: u32) -> Result<Option<(Pid, Ending)>> {
     const ANY_CHILD: usize = usize::MAX;
     let mut status = 0u32;
     // SAFETY: the kernel writes `status`.
-    let child = unsafe { call(__NR_wait4, &[ANY_CHILD, &raw mut status as usize, options as _]) }?;
+    let child =
+        unsafe { call_and_wait(__NR_wait4, &[ANY_CHILD, &raw mut status as usize, options as _]) }?;
     let ending = match status & 0x7f {
         0 => Ending::Exited((status >> 8) as u8),
         0x7f => Ending::Stopped(Signal((status >> 8) as u8)),

@@ -3,7 +3,10 @@
 //! A caught signal does nothing, except that a caught interrupt (Ctrl-C) stays pending, and makes
 //! calls that wait fail, until [`take_interrupt`] is called.
 
-use crate::{Errno, Result, syscall::call};
+use crate::{
+    Errno, Result,
+    syscall::{self, call},
+};
 use core::fmt;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use linux_raw_sys::general::*;
@@ -13,7 +16,7 @@ const NAMES: [&str; 22] = [
     "PIPE", "ALRM", "TERM", "STKFLT", "CHLD", "CONT", "STOP", "TSTP", "TTIN", "TTOU",
 ];
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+pub(crate) static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// A signal's number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,9 +61,10 @@ impl Signal {
             Action::Catch => note as *const () as usize,
         };
         // The kernel's `sigaction`: handler, flags, restorer and mask.
-        let action = [handler, SA_RESTORER as usize, restore as *const () as usize, 0];
+        let action =
+            [handler, (SA_RESTORER | SA_SIGINFO) as usize, restore as *const () as usize, 0];
         let arguments = [self.0.into(), &raw const action as usize, 0, size_of::<u64>()];
-        // SAFETY: the kernel only reads `action`, and the handler touches one atomic.
+        // SAFETY: the kernel only reads `action`, and the handler touches one atomic and its own frame.
         unsafe { call(__NR_rt_sigaction, &arguments) }.map(drop)
     }
 }
@@ -74,9 +78,17 @@ impl fmt::Display for Signal {
     }
 }
 
-extern "C" fn note(signal: u32) {
+/// The kernel's `ucontext`, as far as the place where the task goes on.
+#[repr(C)]
+struct Context {
+    _before: [u64; 55],
+    pc: usize,
+}
+
+extern "C" fn note(signal: u32, _details: usize, context: &mut Context) {
     if signal == SIGINT {
         interrupt();
+        context.pc = syscall::resume_at(context.pc);
     }
 }
 
