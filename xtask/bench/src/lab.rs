@@ -1,10 +1,12 @@
 //! Runs cases one after another, shows the progress, and keeps every result.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use machine::Counters;
+use model::Statistics;
 use toolchain::{Board, Kernel, announce};
 
 use crate::job::Job;
@@ -19,6 +21,8 @@ pub struct Lab {
     timeout: Duration,
     jobs: Vec<(Case, Job)>,
     rows: Vec<Row>,
+    /// Our kernel's final counters, by the index of the row.
+    statistics: BTreeMap<usize, Statistics>,
     bar: ProgressBar,
 }
 
@@ -27,12 +31,20 @@ impl Lab {
     pub fn new(timeout: Duration) -> Result<Self> {
         machine::emulator()?;
         let (kernel, bar) = (toolchain::build_kernel(Board::Virt)?, ProgressBar::hidden());
-        Ok(Self { kernel, timeout, jobs: Vec::new(), rows: Vec::new(), bar })
+        Ok(Self {
+            kernel,
+            timeout,
+            jobs: Vec::new(),
+            rows: Vec::new(),
+            statistics: BTreeMap::new(),
+            bar,
+        })
     }
 
     /// Every run so far, as a JSON array.
     pub fn to_json(&self) -> String {
-        let lines: Vec<_> = self.rows.iter().map(Row::to_json).collect();
+        let line = |(index, row): (usize, &Row)| row.to_json(self.statistics.get(&index));
+        let lines: Vec<_> = self.rows.iter().enumerate().map(line).collect();
         format!("[\n  {}\n]\n", lines.join(",\n  "))
     }
 
@@ -61,6 +73,7 @@ impl Lab {
         let job = self.begin(case, &system)?;
         let measured = ours::run(&self.kernel, boot, &job, self.timeout);
         let counters = measured.as_ref().map(|it| it.counters).map_err(|it| format!("{it:#}"));
+        self.statistics.extend(measured.iter().map(|it| (self.rows.len(), it.at_exit.clone())));
         Ok((self.end(case, system, boot.memory_bytes, counters), measured.ok()))
     }
 

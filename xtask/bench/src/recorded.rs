@@ -29,7 +29,7 @@ impl Recorded {
     /// Writes the file again, with the lab's runs of Linux in place of earlier ones.
     pub fn update(mut self, lab: &Lab) -> Result<()> {
         self.merge(lab.rows());
-        let lines: Vec<_> = self.0.iter().map(Row::to_json).collect();
+        let lines: Vec<_> = self.0.iter().map(|row| row.to_json(None)).collect();
         Ok(fs::write(Self::path(), lines.join("\n") + "\n")?)
     }
 

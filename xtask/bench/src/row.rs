@@ -2,8 +2,9 @@
 
 use anyhow::{Context, Result};
 use machine::Counters;
+use model::Statistics;
 use pager::Profile;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 /// One case on one system.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,7 +31,7 @@ impl Row {
         self.result.as_ref().ok().copied().map(modelled_seconds)
     }
 
-    pub fn to_json(&self) -> String {
+    pub fn to_json(&self, statistics: Option<&Statistics>) -> String {
         let (system, case) = (Value::from(&*self.system), Value::from(&*self.case));
         let result = match &self.result {
             &Ok(all @ Counters { instructions, reads, read_bytes, writes, write_bytes }) => {
@@ -43,7 +44,8 @@ impl Row {
             }
             Err(cause) => format!("\"failed\": {}", Value::from(&**cause)),
         };
-        let memory = self.memory_bytes;
+        let stats = statistics.map(|it| format!(", \"stats\": {}", json!(it.0)));
+        let (memory, result) = (self.memory_bytes, result + &stats.unwrap_or_default());
         format!(r#"{{"system": {system}, "case": {case}, "memory_bytes": {memory}, {result}}}"#)
     }
 
@@ -88,7 +90,7 @@ mod tests {
     fn a_row_survives_json() {
         for result in [Ok(COUNTERS), Err("a \"bad\"\nday".into())] {
             let row = Row { system: "swap".into(), case: "lua:64".into(), memory_bytes: 7, result };
-            assert_eq!(Row::from_json(&row.to_json()).unwrap(), row);
+            assert_eq!(Row::from_json(&row.to_json(Some(&Statistics::default()))).unwrap(), row);
         }
     }
 }

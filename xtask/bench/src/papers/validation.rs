@@ -14,7 +14,7 @@ use crate::table::Table;
 use crate::{Lab, MIB, Report};
 
 /// A loop, a database with skewed access, and pages that do not shrink.
-const WORKLOADS: [&str; 3] = ["thrash-rw:16", "sqlite:12", "noise:10"];
+const WORKLOADS: [&str; 3] = ["thrash-rw:32", "sqlite:12", "noise:10"];
 const SEEN_CACHE: &str = "2M";
 const CACHES: [(&str, u64); 4] = [("off", 0), ("1M", MIB), ("3M", 3 * MIB), ("5M", 5 * MIB)];
 
