@@ -73,7 +73,11 @@ impl Curve {
     pub fn at(&self, bytes: f64) -> f64 {
         let last = self.points.len() - 1;
         let next = self.points.partition_point(|point| point.0 < bytes).clamp(1, last);
-        let (from, to) = (self.points[next - 1], self.points[next]);
+        let (from, mut to) = (self.points[next - 1], self.points[next]);
+        if bytes < from.0 {
+            // The slope between two close points would be magnified into nonsense.
+            to = *self.points.iter().find(|it| it.1 < from.1 / 2.0).unwrap_or(&self.points[last]);
+        }
         let along = (bytes - from.0) / (to.0 - from.0);
         let misses = match to.1 > 0.0 {
             true => Flynn::fit((0.0, from.1), (1.0, to.1)).at(along),

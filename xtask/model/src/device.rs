@@ -17,7 +17,7 @@ pub struct Device {
     pub decompress_ns: Nanos,
     /// The time of a fault, besides the codec's and the disk's.
     pub fault_ns: Nanos,
-    /// The size of one write to swap.
+    /// The size of one write to swap. A read is at most half as large.
     pub segment_bytes: u64,
     /// The speed and power of the disk and the CPU.
     pub profile: Profile,

@@ -86,7 +86,9 @@ impl Model {
         let decompress_ns = if cache_is_on { device.decompress_ns } else { 0 };
         let ring = device.cpu_price(device.fault_ns + decompress_ns) + workload.dirty * compress;
         let record_bytes = self.record_bytes(cache_is_on);
-        let read = device.disk_price(Direction::Read, record_bytes, workload.pages_per_read);
+        let most_pages = (device.segment_bytes as f64 / 2.0 / record_bytes).max(1.0);
+        let per_read = workload.pages_per_read.min(most_pages);
+        let read = device.disk_price(Direction::Read, record_bytes, per_read);
         let disk = ring + read + workload.dirty * write;
         TierCosts { resident: 0, ring: ring.round() as u64, disk: disk.round() as u64 }
     }

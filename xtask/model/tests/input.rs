@@ -18,8 +18,8 @@ fn counters() -> Vec<(String, u64)> {
         ("compressions", 1000),
         ("compress_out_bytes", 1_008_000),
         ("compress_ns", 30_000_000),
-        ("decompressions", 2000),
-        ("decompress_ns", 20_000_000),
+        ("decompressions", 25_000),
+        ("decompress_ns", 250_000_000),
         ("swap_reads", 1570),
     ];
     let faults =
@@ -142,7 +142,21 @@ fn a_run_gives_its_figures_and_a_curve_through_its_own_faults() {
     assert_eq!((workload.ratio, workload.dirty, workload.pages_per_read), (4.0, 0.25, 4.0));
     let same = model.predict(2 << 20);
     assert_eq!(same.ring_faults + same.disk_faults, 21_280.0);
+    assert!((same.disk_faults - 6_280.0).abs() < 63.0, "{same:?}");
     assert_eq!(workload.misses.at(16.001 * MIB), 0.0);
+}
+
+#[test]
+fn a_loop_whose_ages_fill_one_bucket_misses_in_proportion_to_what_does_not_fit() {
+    let mut run = statistics();
+    let changes =
+        [(11, 0), (12, 21_270), (15, 10)].map(|(age, it)| (format!("fault_age_{age}"), it));
+    run.0.extend(changes);
+    let (model, _) = Model::from_statistics(&run).unwrap();
+    for mib in [1.0, 7.0, 10.0] {
+        let over_line = model.workload.misses.at(mib * MIB) / (21_280.0 * (16.0 - mib) / 11.0);
+        assert!((0.7..1.3).contains(&over_line), "{over_line} at {mib} MiB");
+    }
 }
 
 #[test]
