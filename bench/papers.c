@@ -5,10 +5,14 @@
 
 static uint64_t (*memory)[PAGE / 8];
 
+/* Both papers have pages that compress 4:1. One more random field makes the records do so. */
 static size_t fill(size_t mib) {
     size_t pages = mib * MIB / PAGE;
     memory = need(mib * MIB);
-    for (size_t p = 0; p < pages; p++) fill_records(memory[p], p);
+    for (size_t p = 0; p < pages; p++) {
+        fill_records(memory[p], p);
+        for (size_t i = 5; i < PAGE / 8; i += 8) memory[p][i] = rnd();
+    }
     return pages;
 }
 

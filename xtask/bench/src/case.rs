@@ -4,7 +4,9 @@ use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Error, Result, ensure};
+
+use crate::Setup;
 
 /// Where a workload's code is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +58,8 @@ impl FromStr for Case {
     /// Reads `WORKLOAD:MIB`. Without a size, a workload has that of its first usual case.
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim().to_lowercase();
+        let is_peer = matches!(&*text, "all" | "best") || text.parse::<Setup>().is_ok();
+        ensure!(!is_peer, "did you mean --linux={text}?");
         let (name, size) = text.split_once(':').unwrap_or((&text, ""));
         let all =
             WORKLOADS.iter().flat_map(|&(source, all)| all.iter().map(move |&it| (source, it)));
@@ -104,6 +108,7 @@ mod tests {
     fn a_mistake_is_answered_with_what_would_do() {
         let error = |text: &str| text.parse::<Case>().unwrap_err().to_string();
         assert!(error("sqlight:64").starts_with("the workloads are thrash-ro, "));
+        assert_eq!(error("all"), "did you mean --linux=all?");
         for text in ["lua:0", "lua:-1", "lua:1G", "lua:64:2"] {
             assert_eq!(error(text), "expected 1 to 65536 MiB, as in lua:64");
         }

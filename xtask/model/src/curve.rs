@@ -9,6 +9,9 @@ use anyhow::{Context, Error, Result, bail, ensure};
 
 use crate::units::{self, Bytes};
 
+/// A smaller size is a number of MiB or of pages whose unit was forgotten.
+const MIN_BYTES: u64 = 64 << 10;
+
 /// Flynn's miss curve, `h * 10^(-z * V)`: Chihaia and Gross (2004), section 3.3.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Flynn {
@@ -107,7 +110,9 @@ impl FromStr for Curve {
             let in_point = || format!("in `{point}`");
             let value = units::number_or_percentage(misses).with_context(in_point)?;
             has_rate |= misses.contains('%') || (value > 0.0 && value < 1.0);
-            points.push((units::size(size).with_context(in_point)? as f64, value));
+            let bytes = units::size(size).with_context(in_point)?;
+            ensure!(bytes == 0 || bytes >= MIN_BYTES, "in `{point}`: sizes take a unit, as in 16M");
+            points.push((bytes as f64, value));
         }
         ensure!(
             !has_rate || points.iter().all(|point| point.1 <= 1.0),

@@ -3,7 +3,7 @@
 //! The kernel counts faults by **age**: the pages brought in since the page was last used. Many of
 //! those are the same page again and again, so an age is more than the memory that would have kept
 //! the page. The distinct pages among them are the integral, up to that age, of the chance that an
-//! arrival is older still (Denning and Schwartz, 1972). That gives the curve its shape. Its place
+//! arrival is older still. That gives the curve its shape. Its place
 //! and scale come from the faults that each tier of the run served.
 
 use anyhow::{Result, ensure};

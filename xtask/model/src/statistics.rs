@@ -30,11 +30,14 @@ impl Statistics {
     /// Reads a file's contents.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let text = decode(bytes).replace('\u{feff}', "").replace('\u{a0}', " ");
-        let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{1a}');
-        ensure!(!text.is_empty(), "it is empty");
-        let text = text.strip_prefix("@stats").unwrap_or(text).trim_start();
-        let counters =
-            if text.starts_with(['{', '[']) { from_json(text) } else { from_lines(text) };
+        let text = text.replace("\r\n", "\n").replace('\u{1a}', "");
+        let text = text.split(['\n', '\r']).map(content).collect::<Vec<_>>().join("\n");
+        ensure!(!text.trim().is_empty(), "it is empty");
+        let counters = if text.trim_start().starts_with(['{', '[']) {
+            from_json(&text)
+        } else {
+            from_lines(&text)
+        };
         counters.map(Self)
     }
 
@@ -58,6 +61,12 @@ fn decode(bytes: &[u8]) -> String {
     String::from_utf16_lossy(&units)
 }
 
+/// A comment or a Markdown fence becomes an empty line, so that the others keep their numbers.
+fn content(line: &str) -> &str {
+    let line = line.trim().trim_start_matches("@stats");
+    if ["#", "//", "```"].iter().any(|start| line.starts_with(start)) { "" } else { line }
+}
+
 /// Values that are not numbers at all, such as a note that someone has added, are left out.
 fn from_json(text: &str) -> Result<BTreeMap<String, u64>> {
     let object: Map<_, _> = serde_json::from_str(text).context("it is not one JSON object")?;
@@ -75,11 +84,10 @@ fn from_json(text: &str) -> Result<BTreeMap<String, u64>> {
 
 fn from_lines(text: &str) -> Result<BTreeMap<String, u64>> {
     let mut counters = BTreeMap::new();
-    for (index, line) in text.replace("\r\n", "\n").split(['\n', '\r']).enumerate() {
+    for (index, line) in text.lines().enumerate() {
         let at_line = || format!("line {}", index + 1);
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             [] => {}
-            [comment, ..] if comment.starts_with('#') => {}
             [key, value] => {
                 let earlier = counters.insert(key.into(), count(key, value).with_context(at_line)?);
                 ensure!(earlier.is_none(), "{} repeats `{key}`; keep one reading", at_line());

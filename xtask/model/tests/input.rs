@@ -83,6 +83,7 @@ fn a_bad_curve_is_refused_with_its_cause() {
         ("16M=4%", "two points or more"),
         ("16M=1%,32M=4%", "rises from 16.0 MiB to 32.0 MiB"),
         ("16M=4%,16384K=1%", "two points at 16.0 MiB"),
+        ("16=4%,32=1%", "sizes take a unit"),
         ("16M=400,32M=1%", "not both"),
         ("16M=4,5%,32M=1%", "`5%` is not SIZE=MISSES"),
         ("16M=many,32M=1", "in `16M=many`"),
@@ -99,7 +100,7 @@ fn counters_are_the_same_however_the_file_was_saved() {
     for text in [
         format!("{{{}}}", joined(|(key, value)| format!("\"{key}\":{value}"), ",")),
         format!(
-            "@stats {{{}}}\r\n",
+            "```json\r\n// Monday\r\n@stats {{{}}}\r\n```",
             joined(|(key, value)| format!("\"{key}\":{value}.0"), ",\r\n")
         ),
         format!(

@@ -11,7 +11,7 @@ use crate::row::modelled_seconds;
 use crate::table::Table;
 use crate::{Lab, MIB, Report};
 
-const SIZES_MIB: [u64; 8] = [4, 8, 12, 16, 20, 28, 36, 48];
+const SIZES_MIB: [u64; 8] = [4, 8, 12, 20, 24, 28, 36, 48];
 /// As in `bench/papers.c`.
 const PASSES: u64 = 3;
 
@@ -62,7 +62,7 @@ pub fn thrasher(lab: &mut Lab) -> Result<Report> {
             title: "After Douglis, figure 3(a): a page access, in 8 MiB of RAM",
             x_label,
             y_label: "Modelled µs",
-            kind: Kind::Lines,
+            kind: Kind::LogLines,
             series: times.into(),
         },
         Plot {

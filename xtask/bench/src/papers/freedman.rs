@@ -27,7 +27,7 @@ const INSTRUCTION_NS: u64 = 5;
 
 pub fn energy(lab: &mut Lab) -> Result<Report> {
     lab.plan(UNCOMPRESSED_MIB.len() + 2)?;
-    let (case, his) = (case("decay:104")?, his_model()?);
+    let (case, his) = (case("decay:128")?, his_model()?);
     let own_work = lab.ours(&case, &Boot::new(AMPLE_MIB, "auto"))?.counters;
     let mut table = Table::new([
         "Uncompressed, MiB",
@@ -74,7 +74,8 @@ pub fn energy(lab: &mut Lab) -> Result<Report> {
 fn millijoules(run: Counters, own_work: Counters) -> (f64, f64) {
     let his = Profile::HDD;
     let cpu_ns = run.instructions.saturating_sub(own_work.instructions) * INSTRUCTION_NS;
-    let disk_ns = run.reads * his.read_ns + run.writes * his.write_ns;
+    let disk_ns =
+        run.reads.saturating_sub(own_work.reads) * his.read_ns + run.writes * his.write_ns;
     let each = |ns, microwatts| Goal::Energy.price(ns, microwatts) as f64 / 1e6 / TOUCHES;
     (each(cpu_ns, his.cpu_uw), each(disk_ns, his.active_uw))
 }
@@ -90,8 +91,8 @@ mod tests {
 
     #[test]
     fn a_request_costs_23_mj_and_an_instruction_2_nj() {
-        let own_work = Counters { instructions: 7, ..Counters::default() };
-        let run = Counters { instructions: 1_000_007, reads: 3, writes: 1, ..own_work };
+        let own_work = Counters { instructions: 7, reads: 2, ..Counters::default() };
+        let run = Counters { instructions: 1_000_007, reads: 5, writes: 1, ..own_work };
         assert_eq!(millijoules(run, own_work), (2.0 / TOUCHES, 4.0 * 23.0 / TOUCHES));
     }
 }
