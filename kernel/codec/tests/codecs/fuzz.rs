@@ -32,6 +32,12 @@ fn run(seed: u64) {
 
 fn exercise(random: &mut Random) {
     let mut bench = Bench::default();
+    // Enough to learn a first dictionary.
+    for _ in 0..220 {
+        let mut page = pages::text(random, 0);
+        pages::scar(random, &mut page);
+        bench.compress(&page, Choice::Dictionary, Effort::Fast);
+    }
     let mut made = [0; Method::NAMES.len()];
     let mut stored: Vec<(Record, Page)> = Vec::new();
     for _ in 0..PAGES_PER_SEED {
