@@ -3,7 +3,7 @@
 
 use alloc::{vec, vec::Vec};
 
-use codec::{Method, Page};
+use codec::Method;
 
 use crate::map::entry::{Entry, Tier};
 use crate::map::location::{Location, Place, Standing};
@@ -85,10 +85,10 @@ impl<M: Machine> Pager<M> {
     fn audit_stored_table(&mut self, entry: Entry, log: &[u8], tally: &mut Tally) {
         self.audit_location(self.location(entry), tally);
         let Location::Stored(stored) = self.location(entry) else { return };
-        let (mut gathered, mut words) = (Page::ZERO, Page::ZERO);
+        let crate::Scratch { payload: gathered, page: words, .. } = &mut *self.scratch;
         let found = match stored.place() {
             Place::Ring(address, _) => Ring::header(&self.machine, address).map(|header| {
-                let payload = &mut gathered.bytes_mut()[..header.payload_bytes as usize];
+                let payload = &mut gathered[..header.payload_bytes as usize];
                 Ring::gather(&self.frames, &self.machine, address, payload);
                 (header, &*payload)
             }),
@@ -100,10 +100,12 @@ impl<M: Machine> Pager<M> {
         let intact = found.is_some_and(|(header, payload)| {
             header.matches(entry.owner, stored)
                 && header.checksum == codec::checksum(payload)
-                && self.codecs.decompress(header.method, payload, &mut words).is_ok()
+                && self.codecs.decompress(header.method, payload, words).is_ok()
         });
         assert!(intact || tally.incomplete, "a stored table is damaged");
-        for location in words
+        for location in self
+            .scratch
+            .page
             .0
             .iter()
             .filter(|&&word| intact && word != 0)

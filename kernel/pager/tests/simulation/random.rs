@@ -114,6 +114,7 @@ impl World {
     }
 
     fn step(&mut self) {
+        let hits = self.system.hits;
         let runnable: Vec<usize> =
             (0..self.runners.len()).filter(|&i| !self.runners[i].waits_for_disk).collect();
         let disk_is_due = runnable.is_empty() || self.rng.u32(..self.disk_delay) == 0;
@@ -128,7 +129,10 @@ impl World {
         self.system.disk.collect(&mut self.system.pager);
         let anyone_waits = self.runners.iter().any(|runner| runner.waits_for_disk);
         assert!(!anyone_waits || !self.system.disk.pending.is_empty(), "a task waits for nothing");
-        self.system.audit(self.may_be_damaged());
+        // The pager did not run in a step that the MMU served.
+        if self.system.hits == hits {
+            self.system.audit(self.may_be_damaged());
+        }
     }
 
     fn serve_disk(&mut self) {

@@ -27,6 +27,8 @@ pub struct System {
     pub disk: Disk,
     /// How the disk answers the requests that [`System::finish`] waits for.
     pub answer: Box<dyn FnMut(Direction) -> Outcome>,
+    /// Accesses that the MMU allowed by itself.
+    pub hits: u64,
 }
 
 impl System {
@@ -38,7 +40,12 @@ impl System {
         if swap_pages > 0 {
             pager.attach_swap(swap_bytes, swap_bytes / 2);
         }
-        Self { pager, disk: Disk::new(swap_bytes as usize), answer: Box::new(|_| Outcome::Good) }
+        Self {
+            pager,
+            disk: Disk::new(swap_bytes as usize),
+            answer: Box::new(|_| Outcome::Good),
+            hits: 0,
+        }
     }
 
     /// One try at an access by a program: the MMU, and the fault handler if that refuses.
@@ -52,8 +59,9 @@ impl System {
         let translate = |pager: &mut Pager<Hardware>| {
             pager.machine_mut().translate(space, root, address(page), access)
         };
-        if translate(&mut self.pager).is_none() {
-            self.pager.fault(space, address(page), access)?;
+        match translate(&mut self.pager) {
+            Some(_) => self.hits += 1,
+            None => self.pager.fault(space, address(page), access)?,
         }
         let frame = translate(&mut self.pager).expect("a fault that was handled happened again");
         Ok(self.pager.machine_mut().user_page(frame))
