@@ -9,8 +9,6 @@
 //! so a record in the ring can always reach its owner. Otherwise they are *idle*, and
 //! `flow/tables.rs` may store them.
 
-use core::ops::Range;
-
 use codec::History;
 
 use super::descriptor::{self, Descriptor, ENTRIES, LEAF_PAGES, MIDDLE_PAGES};
@@ -120,30 +118,29 @@ impl<M: Machine> Pager<M> {
             match leaf {
                 Leaf::Absent => {}
                 Leaf::Stored(entry) => each(self, entry),
-                Leaf::Present(first) => {
-                    let (mut from, end) = (first.index(), first.index() + part.pages() as usize);
-                    while let Some(index) = self.next_touched(first, from..end) {
-                        let page = u64::from(part.start) + (index - first.index()) as u64;
-                        let owner = Owner::of_page(space, VirtPage::truncating(page));
-                        each(self, Entry { owner, ..first });
-                        from = index + 1;
-                    }
-                }
+                Leaf::Present(first) => self.for_pages(first, part, each),
             }
         }
     }
 
-    /// The first of `indices` whose entry is not empty, in the leaf of `entry`.
-    fn next_touched(&self, entry: Entry, indices: Range<usize>) -> Option<usize> {
-        let empty =
-            |frame, indices: Range<usize>| leading_zeros(&self.machine.page(frame).0[indices]);
-        // Looking a little way at a time keeps a leaf with only one kind of entry from being slow.
-        indices.clone().step_by(64).find_map(|start| {
-            let some = start..indices.end.min(start + 64);
-            let index =
-                start + empty(entry.table, some.clone()).min(empty(entry.words, some.clone()));
-            some.contains(&index).then_some(index)
-        })
+    /// The same for `part` of one leaf, whose first entry is `first`. Most entries of most leaves
+    /// are empty, so it looks at eight at a time.
+    fn for_pages(&mut self, first: Entry, part: Span, each: &mut dyn FnMut(&mut Self, Entry)) {
+        let base = part.start - first.index() as u32;
+        for eight in first.index() / 8..((part.end - base) as usize).div_ceil(8) {
+            let any = |frame| any_set(&self.machine.page(frame).0.as_chunks().0[eight]);
+            if !any(first.table) && !any(first.words) {
+                continue;
+            }
+            let start = base + 8 * eight as u32;
+            for page in part.start.max(start)..part.end.min(start + 8) {
+                let owner = Owner::of_page(first.owner.space(), VirtPage::truncating(page.into()));
+                let entry = Entry { owner, ..first };
+                if !self.is_untouched(entry) {
+                    each(self, entry);
+                }
+            }
+        }
     }
 
     /// Adds an empty, idle leaf for `page`, where the middle table has none. It takes up to three
@@ -216,10 +213,11 @@ impl<M: Machine> Pager<M> {
 
 /// How many of `words` are zero before the first that is not.
 fn leading_zeros(words: &[u64]) -> usize {
-    let (eights, _) = words.as_chunks::<8>();
-    let skipped = 8 * eights
-        .iter()
-        .take_while(|eight| eight.iter().fold(0, |all, word| all | word) == 0)
-        .count();
+    let skipped = 8 * words.as_chunks().0.iter().take_while(|eight| !any_set(eight)).count();
     skipped + words[skipped..].iter().take_while(|&&word| word == 0).count()
+}
+
+#[inline]
+fn any_set(words: &[u64; 8]) -> bool {
+    words.iter().fold(0, |all, word| all | word) != 0
 }
