@@ -38,8 +38,8 @@ impl Descriptor {
         while !bytes.is_empty() {
             let arguments = [self.0, bytes.as_ptr() as usize, bytes.len()];
             // SAFETY: the kernel reads within `bytes`.
-            bytes = &bytes
-                [self.persist(POLLOUT, || unsafe { call_and_wait(__NR_write, &arguments) })?..];
+            let write = || unsafe { call_and_wait(__NR_write, &arguments) };
+            bytes = &bytes[self.persist(POLLOUT, write)?..];
         }
         Ok(())
     }
