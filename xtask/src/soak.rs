@@ -12,7 +12,17 @@ use clap::ValueEnum;
 use toolchain::{Board, CommandExt, announce, host_cargo};
 
 const SIMULATION: [&str; 4] = ["--package=concertina-pager", "--test=simulation", "--", "random::"];
-const FUZZ: [&str; 5] = ["--workspace", "--tests", "--", "soak", "fuzz"];
+/// The commands and the on-target suite have no such host tests, and are slow to build optimised.
+const FUZZ: [&str; 8] = [
+    "--workspace",
+    "--exclude=concertina-xtask",
+    "--exclude=concertina-bench",
+    "--exclude=concertina-tests",
+    "--tests",
+    "--",
+    "soak",
+    "fuzz",
+];
 
 #[derive(clap::Args)]
 pub struct Options {
