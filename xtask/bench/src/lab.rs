@@ -114,6 +114,7 @@ impl Lab {
         let row = Row { system, case: case.to_string(), memory_bytes, result };
         let what = format!("{case} in {} MiB on {}", memory_bytes / MIB, row.system);
         self.bar.suspend(|| match &row.result {
+            Err(cause) if cause == KILLED => announce("No memory", what),
             Err(cause) => announce("Failed", format_args!("{what}: {cause}")),
             Ok(_) => announce(&format!("{:.2} s", row.seconds().unwrap_or_default()), what),
         });
