@@ -167,14 +167,23 @@ fn run_on_port(port: &Path, work: &[Work], guests: &Guests, report: &Report) -> 
             let (start, mut log) = (Instant::now(), String::new());
             let outcome = type_test(test, &mut console, false, &mut log);
             report.add("serial", test.name(), start, &outcome, &log);
-            if outcome.is_err() {
-                console.interrupt().context("the board no longer answers")?;
-                console.run("kill -KILL -1; wait")?;
-                console.restore_options()?;
+            if outcome.is_err()
+                && let Err(error) = recover(&mut console)
+            {
+                let error = error.context("the board no longer answers, so no more tests are run");
+                report.add("serial", "recovery", start, &Err(error), "");
+                return Ok(());
             }
         }
     }
     Ok(())
+}
+
+/// Undoes what a test that failed may have left running or changed on a real board.
+fn recover(console: &mut Console) -> Result<()> {
+    console.interrupt()?;
+    console.run("kill -KILL -1; wait")?;
+    console.restore_options()
 }
 
 /// What `--serial` does for the tests with these names, without printing.
