@@ -94,7 +94,9 @@ impl<M: Machine> Pager<M> {
             }),
             Place::Disk(address) => {
                 let bytes = &log[address.offset_bytes() as usize..];
-                Header::parse(bytes).and_then(|header| Some((header, header.payload(bytes)?)))
+                let generation = self.log.generation(self.log.segment_of(address));
+                let header = Header::parse(bytes).filter(|header| header.link == generation);
+                header.and_then(|header| Some((header, header.payload(bytes)?)))
             }
         };
         let intact = found.is_some_and(|(header, payload)| {
