@@ -83,8 +83,11 @@ impl Recipe {
         if layout.size_bytes() <= PAD_UP_TO_BYTES {
             layout = layout.power_of_two();
         }
-        let card = Card::create(path, &layout)?;
-        parts.iter().try_for_each(|part| card.write(part))
+        let (card, [boot_files, bundled, added]) = (Card::create(path, &layout)?, parts);
+        card.write(&boot_files)?;
+        // Listed as bundled, so that a later `--disk` brings them up to date.
+        card.refresh(&bundled)?;
+        card.write(&added)
     }
 
     fn boot_files(&self) -> Result<Contents> {

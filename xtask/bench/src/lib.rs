@@ -13,6 +13,7 @@
 mod case;
 mod codecs;
 mod comparison;
+mod faults;
 mod job;
 mod lab;
 mod linux;
@@ -27,6 +28,7 @@ mod table;
 pub use case::Case;
 pub use codecs::{CODECS_COMMAND, measure_codecs};
 pub use comparison::{Comparison, Peer};
+pub use faults::{FAULTS_COMMAND, measure_faults};
 pub use lab::Lab;
 pub use linux::Setup;
 pub use papers::Experiment;

@@ -56,6 +56,11 @@ enum Command {
         #[arg(long, conflicts_with = "files")]
         docs: bool,
     },
+    /// Count the instructions of a fault outside the codecs, in small and in large RAM
+    Faults {
+        #[command(flatten)]
+        output: Output,
+    },
     /// Repeat the experiments of the source papers, and draw them
     Papers {
         /// thrasher, programs, energy, fillmem, sizes, model or linux [default: all]
@@ -84,6 +89,12 @@ pub fn run(options: Options) -> Result<()> {
     match &options.command {
         None => compare(&options),
         Some(Command::Codecs { files, docs }) => codecs(files, *docs),
+        Some(Command::Faults { output }) => {
+            let section = output.section(bench::FAULTS_COMMAND)?;
+            let mut lab = output.lab()?;
+            let report = bench::measure_faults(&mut lab)?;
+            output.show(&lab, &report, section)
+        }
         Some(Command::Papers { experiments, output }) => {
             papers(if experiments.is_empty() { &Experiment::ALL } else { experiments }, output)
         }
