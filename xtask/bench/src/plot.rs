@@ -151,9 +151,10 @@ impl Plot {
                 chart.draw_series([EmptyElement::at((left + width / 2.0, y)) + figure])?;
             }
         }
+        let size = if groups.len() > 9 { 12 } else { 14 };
         for (index, name) in (0..).zip(groups) {
             let (x, y) = chart.backend_coord(&(f64::from(index) + 0.5, 0.0));
-            area.draw(&Text::new(&**name, (x, y - HEAD as i32 + 8), style(14, VPos::Top)))?;
+            area.draw(&Text::new(&**name, (x, y - HEAD as i32 + 8), style(size, VPos::Top)))?;
         }
         Ok(())
     }
