@@ -94,8 +94,8 @@ impl<M: Machine> Pager<M> {
             }),
             Place::Disk(address) => {
                 let bytes = &log[address.offset_bytes() as usize..];
-                let generation = self.log.generation(self.log.segment_of(address));
-                let header = Header::parse(bytes).filter(|header| header.link == generation);
+                let header =
+                    Header::parse(bytes).filter(|header| header.link == self.log.seal(address));
                 header.and_then(|header| Some((header, header.payload(bytes)?)))
             }
         };

@@ -154,7 +154,7 @@ impl<M: Machine> Pager<M> {
                 break;
             }
             let Some(header) = Header::parse(bytes).filter(|header| {
-                header.link == victim.generation
+                header.link == self.log.seal(DiskAddr::new(victim.offset_bytes))
                     && victim.offset_bytes + u64::from(header.size_bytes()) <= end
             }) else {
                 victim.offset_bytes += u64::from(ALIGN_BYTES);

@@ -2,7 +2,7 @@
 //!
 //! Tasks take turns, first come first served. Anything may happen to a page while its read is
 //! out, so nothing is assumed when it ends: a record is taken only if its owner still points at
-//! that place, and it has the right owner, generation and checksum.
+//! that place, and it has the right owner, seal and checksum.
 
 use alloc::collections::VecDeque;
 
@@ -32,7 +32,7 @@ pub enum Purpose {
     /// Bring the record into the ring, still compressed.
     Copy,
     /// Free what this very copy of a table points at. That needs no frame.
-    Discard { address: DiskAddr, generation: u32 },
+    Discard { address: DiskAddr, seal: u32 },
 }
 
 #[derive(Clone, Copy)]
@@ -269,15 +269,10 @@ impl<M: Machine> Pager<M> {
         Some(OnDisk { entry, stored, address })
     }
 
-    /// The generation that a record at `address` must carry.
-    pub(super) fn generation_at(&self, address: DiskAddr) -> u32 {
-        self.log.generation(self.log.segment_of(address))
-    }
-
     fn demanded(&self, demand: Demand) -> Option<OnDisk> {
         self.on_disk(demand.owner).filter(|record| match demand.purpose {
-            Purpose::Discard { address, generation } => {
-                record.address == address && self.generation_at(address) == generation
+            Purpose::Discard { address, seal } => {
+                record.address == address && self.log.seal(address) == seal
             }
             Purpose::Use | Purpose::Copy => true,
         })
@@ -293,7 +288,7 @@ impl<M: Machine> Pager<M> {
         let header = Header::parse(bytes)?;
         let payload = header.payload(bytes)?;
         (header.matches(record.entry.owner, record.stored)
-            && header.link == self.generation_at(record.address)
+            && header.link == self.log.seal(record.address)
             && header.checksum == codec::checksum(payload))
         .then_some((header, payload))
     }

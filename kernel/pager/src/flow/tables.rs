@@ -83,7 +83,7 @@ impl<M: Machine> Pager<M> {
     pub(super) fn discard_table(&mut self, table: Entry) -> Result<(), Stop> {
         let purpose = self.on_disk(table.owner).map_or(Purpose::Use, |record| Purpose::Discard {
             address: record.address,
-            generation: self.generation_at(record.address),
+            seal: self.log.seal(record.address),
         });
         self.decode_table(table, purpose)?;
         self.discard_decoded(table);

@@ -129,15 +129,14 @@ impl<M: Machine> Pager<M> {
         let segment = self.log.begin_write().expect("the caller checked for a free segment");
         // Neighbours in memory become neighbours on disk, and one read brings them back.
         self.writes.batch.sort_unstable();
-        let mut used = 0;
+        let (start, mut used) = (self.log.bytes_in(segment.0), 0);
         for index in 0..self.writes.batch.len() {
             let staged = self.writes.batch[index];
-            self.lay_out(staged, self.log.generation(segment), used);
+            self.lay_out(staged, self.log.seal(DiskAddr::new(start + used as u64)), used);
             used += staged.size_bytes() as usize;
         }
         self.writes.channel.buffer[used..used.next_multiple_of(SECTOR_BYTES as usize)].fill(0);
 
-        let start = self.log.bytes_in(segment.0);
         let bytes = self.writes.channel.submit(Direction::Write, start, start + used as u64);
         self.writes.segment = Some(segment);
         self.power.note_swap_write(self.machine.now(), bytes);
@@ -187,7 +186,7 @@ impl<M: Machine> Pager<M> {
     }
 
     /// Copies a record into the buffer. One that is damaged leaves zeros, and is no longer `Writing`.
-    fn lay_out(&mut self, staged: Staged, generation: u32, offset: usize) {
+    fn lay_out(&mut self, staged: Staged, seal: u32, offset: usize) {
         let header = self.being_written(staged).and_then(|record| {
             if record.stored.size_bytes() == staged.size_bytes() {
                 return self.gather(record);
@@ -199,7 +198,7 @@ impl<M: Machine> Pager<M> {
         });
         let out = &mut self.writes.channel.buffer[offset..][..staged.size_bytes() as usize];
         match header {
-            Some(header) => Header { link: generation, ..header }
+            Some(header) => Header { link: seal, ..header }
                 .serialise(&self.scratch.payload[..header.payload_bytes as usize], out),
             None => out.fill(0),
         }

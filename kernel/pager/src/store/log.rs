@@ -115,7 +115,13 @@ impl Log {
         self.bytes_in(self.count() - self.free - self.retired)
     }
 
-    /// What the records of the segment's latest write carry in their headers.
+    /// What the record at `address` must carry in its header: where and when it was written. An
+    /// older version of its page does not, whether the disk kept it there or sent it from elsewhere.
+    pub fn seal(&self, address: DiskAddr) -> u32 {
+        self.generation(self.segment_of(address)).wrapping_mul(0x9e37_79b1) ^ address.0
+    }
+
+    /// A number that changes with each write of the segment.
     pub fn generation(&self, id: SegmentId) -> u32 {
         self.salt.wrapping_add(self.segment(id).writes.into())
     }

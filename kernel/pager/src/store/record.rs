@@ -85,8 +85,8 @@ pub struct Header {
     pub method: Method,
     pub payload_bytes: u32,
     pub checksum: u32,
-    /// In a clean record of the ring, its address on disk. On disk, the generation of its
-    /// segment, which tells it from what an earlier write left there.
+    /// In a clean record of the ring, its address on disk. On disk, the log's seal, which
+    /// tells it from other versions of the same page.
     pub link: u32,
 }
 

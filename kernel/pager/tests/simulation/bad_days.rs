@@ -137,6 +137,38 @@ fn a_write_that_the_disk_dropped_does_not_bring_back_the_old_page() {
 }
 
 #[test]
+fn a_read_that_the_disk_dropped_does_not_bring_back_the_old_page() {
+    // Both versions start a segment, so the old one is in the buffer just where the new should be.
+    let mut system = System::new(512, 8192, Settings::default());
+    let space = system.program(40);
+    let results = [Outcome::Good, Outcome::Lies].map(|reads| {
+        let contents = data::noise(reads.eq(&Outcome::Good).into(), PAGE_BYTES);
+        system.answer =
+            Box::new(move |way| if way == Direction::Read { reads } else { Outcome::Good });
+        (0..40).for_each(|page| system.store(space, page, &contents).unwrap());
+        let mut progress = Progress::default();
+        system
+            .finish(|system| {
+                system.pager.advise(space, span(0, 40), Advice::PageOut, &mut progress)
+            })
+            .unwrap();
+        system.rest(0);
+        // Another program pushes the clean records out of the ring.
+        let other = system.program(1000);
+        system.fill(other, 0..1000, PAGE_BYTES);
+        system.finish(|system| system.pager.destroy_space(other)).unwrap();
+        let result = system.load(space, 0, &contents);
+        system
+            .pager
+            .advise(space, span(0, 40), Advice::DontNeed, &mut Progress::default())
+            .unwrap();
+        system.rest(0);
+        result
+    });
+    assert_eq!(results, [Ok(()), Err(Stop::Lost)]);
+}
+
+#[test]
 fn any_bit_flipped_in_the_ring_loses_one_page_of_one_program() {
     for seed in (0..128).step_by(5).chain([999, 4001]) {
         let mut system = System::new(128, 0, Settings::default());
