@@ -21,6 +21,9 @@ const BIAS: u32 = 8;
 /// How many slices of reclaim a block is worth.
 const PATIENCE: u32 = 2;
 
+/// How many blocks may be compressed or dropped to get one more under `vm.file_max`.
+const MOST_SHED: u32 = 64;
+
 fn owner_of(block: u32) -> Option<Owner> {
     Some(Owner::of_page(SpaceId::BLOCKS, VirtPage::new(block)?))
 }
@@ -105,7 +108,7 @@ impl<M: Machine> Pager<M> {
     }
 
     fn room_for_block(&mut self) -> bool {
-        for _ in 0..PAGE_BYTES / 64 {
+        for _ in 0..MOST_SHED {
             if !(self.blocks_are_over_limit() && self.shed_blocks()) {
                 break;
             }
