@@ -7,6 +7,9 @@ pub const USER_END: u64 = 1 << 39;
 
 const PAGE: u64 = PAGE_BYTES as u64;
 
+/// The pages under one leaf table: a frame holds that many location words.
+pub(crate) const LEAF_PAGES: u32 = PAGE_BYTES as u32 / 8;
+
 /// A page of RAM, counted from the start of RAM.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Frame(u32);
@@ -55,7 +58,7 @@ impl UserAddr {
     }
 }
 
-/// A page of an address space. It is below [`USER_END`] by construction.
+/// A page of an address space, or of an object. It is below [`USER_END`] by construction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct VirtPage(u32);
 
@@ -74,6 +77,7 @@ impl VirtPage {
     }
 
     /// The page `pages` further up, or down.
+    #[inline]
     pub(crate) fn step(self, pages: i32) -> Option<Self> {
         Self::new(self.0.checked_add_signed(pages)?)
     }
@@ -111,6 +115,22 @@ impl Span {
     pub(crate) fn new(start: u32, pages: u32) -> Option<Self> {
         let end = start.checked_add(pages)?;
         (pages > 0 && end <= VirtPage::COUNT).then_some(Self { start, end })
+    }
+
+    #[inline]
+    pub(crate) fn of(page: VirtPage) -> Self {
+        Self { start: page.0, end: page.0 + 1 }
+    }
+
+    #[inline]
+    pub(crate) fn contains(self, page: VirtPage) -> bool {
+        (self.start..self.end).contains(&page.0)
+    }
+
+    /// The shortest span that holds this one, and `other` if there is one.
+    pub(crate) fn hull(self, other: Option<Self>) -> Self {
+        let other = other.unwrap_or(self);
+        Self { start: self.start.min(other.start), end: self.end.max(other.end) }
     }
 
     /// The first page.
@@ -159,9 +179,6 @@ impl Span {
 pub struct SpaceId(pub(crate) u8);
 
 impl SpaceId {
-    /// The file cache: a space that no task runs in, whose page numbers are block numbers.
-    pub(crate) const BLOCKS: Self = Self(0);
-
     /// The tag of the space's TLB entries. It is never 0.
     #[inline]
     pub const fn asid(self) -> u16 {
@@ -169,6 +186,6 @@ impl SpaceId {
     }
 }
 
-/// The kernel's name for a mapped file.
+/// The kernel's name for a file: one on the card, or shared memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FileId(pub u32);

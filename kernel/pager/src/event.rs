@@ -2,14 +2,6 @@
 
 use core::fmt;
 
-use crate::{Machine, Pager};
-
-/// Events wait here for the kernel; more than this are dropped.
-pub(crate) const BACKLOG: usize = 8;
-
-/// Errors of one kind are counted for ever, and reported this many times.
-pub(crate) const REPORTED_ERRORS: u64 = 3;
-
 /// A line for the kernel's log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -52,15 +44,20 @@ impl fmt::Display for Event {
     }
 }
 
-impl<M: Machine> Pager<M> {
-    /// The oldest event not yet taken.
-    pub fn take_event(&mut self) -> Option<Event> {
-        (!self.events.is_empty()).then(|| self.events.remove(0))
+/// The events that wait for the kernel, oldest first. Any that do not fit are dropped.
+#[derive(Default)]
+pub(crate) struct Events([Option<Event>; 8]);
+
+impl Events {
+    pub fn push(&mut self, event: Event) {
+        if let Some(vacancy) = self.0.iter_mut().find(|place| place.is_none()) {
+            *vacancy = Some(event);
+        }
     }
 
-    pub(crate) fn tell(&mut self, event: Event) {
-        if self.events.len() < BACKLOG {
-            self.events.push(event);
-        }
+    pub fn take(&mut self) -> Option<Event> {
+        let oldest = self.0[0].take()?;
+        self.0.rotate_left(1);
+        Some(oldest)
     }
 }

@@ -6,12 +6,18 @@
 //!      ▲     ◀──────── fault: decompress ────────        ◀── read: a record or a run ──
 //! ```
 //!
-//! The design is Freedman's (2000). `docs/paging.md` explains the policy; the source is in layers:
+//! The design is Freedman's (2000). `docs/paging.md` explains the policy, and `docs/sharing.md` the
+//! objects. Each part owns its data, and imports only from those below it:
 //!
-//! - `map`: what an address means. Regions, page tables, and the location word beside each entry.
-//! - `store`: where bytes are. Frames, records, the ring and the swap log.
-//! - `policy`: decisions, as plain arithmetic on counts and times. It moves nothing.
-//! - `flow`: the verbs that move pages. Start at `flow/fault.rs`.
+//! | Module | Owns |
+//! |---|---|
+//! | `pager` | The public face: faults, mappings and reclaim. Start at `pager/fault.rs`. |
+//! | `space` | Regions: which object an address shows, privately or shared |
+//! | `object` | The trees that name pages: a space's own, what a fork froze, and files |
+//! | `store` | Records, in the ring and in the swap log |
+//! | `mmu` | The hardware's table format |
+//! | `frames` | The pool of frames, and their lists |
+//! | `policy` | The decisions, as arithmetic on counts and times, and every tuning constant |
 //!
 //! # Contract
 //!
@@ -21,12 +27,13 @@
 //!
 //! # Invariants
 //!
-//! 1. A record is alive exactly while its owner's location word points at it.
-//! 2. A resident page is writable only if it has no stored copy, so a copy is never stale.
-//! 3. A frame is read for storing, or reused, only after its mapping has left the TLB.
-//! 4. A record leaves RAM only after the disk has confirmed its write.
-//! 5. No stored byte reaches a program unchecked.
-//! 6. Reclaim takes nothing from the heap, and frames only from a reserve kept for it.
+//! 1. A page has one home. A record is alive exactly while the location word there points at it.
+//! 2. An entry that borrows a frame shows just what looking its page up would find.
+//! 3. A page is writable only if it has no stored copy and is not clean, so no copy is ever stale.
+//! 4. A frame is read for storing, or reused, only after all its mappings have left the TLB.
+//! 5. A record leaves RAM only after the disk has confirmed its write.
+//! 6. No stored byte reaches a program unchecked.
+//! 7. Faults and reclaim take nothing from the heap, and reclaim takes frames only from a reserve.
 //!
 //! [`Pager::audit`] checks the books; the simulation in `tests/` runs it after every step.
 
@@ -35,187 +42,36 @@
 
 extern crate alloc;
 
+mod access;
 mod address;
-mod audit;
+mod disk;
 mod event;
-mod flow;
-mod layout;
+mod frames;
 mod machine;
-mod map;
+mod mmu;
+mod name;
+mod object;
+mod pager;
 mod policy;
-mod report;
 mod settings;
+mod space;
 mod stats;
+mod stop;
 mod store;
 
-use alloc::{boxed::Box, vec::Vec};
-
+pub use access::{Access, Protection};
 pub use address::{FileId, Frame, SpaceId, Span, USER_END, UserAddr, VirtPage};
 pub use codec::{PAGE_BYTES, Page};
+pub use disk::{Direction, IoError};
 pub use event::Event;
-pub use flow::{Advice, Direction, Idle, IoError, Placement, Progress, Request};
-pub use layout::Layout;
 pub use machine::{Machine, Nanos};
-pub use map::region::{Access, Backing, MAX_REGIONS, Protection, Region};
+pub use mmu::AArch64;
+pub use object::FileKind;
+pub use pager::{Advice, Idle, Layout, Pager, Placement, Usage};
 pub use policy::cost::{Profile, TierCosts};
 pub use policy::power::{DiskPower, Reason};
-pub use report::{FrameState, Usage};
 pub use settings::{CacheSize, Goal, ProfileKind, Settings, Spindown, SwapFormat};
+pub use space::{Backing, MAX_REGIONS, Region, Sharing};
 pub use stats::Stats;
-
-use flow::{clean::Cleaner, idle::Background, read::Reads, write::Writes};
-use layout::Sizes;
-use map::space::Spaces;
-use policy::{
-    age::Clock, dense::DenseYield, replacement::Resident, sizing::Sizing, streams::Appetite,
-};
-use store::{frames::Frames, frames::List, log::Log, ring::Ring};
-
-/// Why a call did not finish. After the first three, call again with the same arguments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stop {
-    /// Sleep until any swap request completes.
-    Disk,
-    /// A slice of work is done: let interrupts and other tasks in.
-    Busy,
-    /// Read this page of the file and hand it to [`Pager::supply`].
-    File { file: FileId, page: u32 },
-    /// Nothing is mapped at the address.
-    Unmapped,
-    /// The mapping does not allow the access.
-    Forbidden,
-    /// The page was damaged or could not be read back.
-    Lost,
-    /// RAM and swap are full: end the task of [`Pager::largest_space`] and call again.
-    Exhausted,
-    /// A stated limit is in the way: `vm.limit`, mappings, locked pages or address spaces.
-    Limit,
-}
-
-/// The memory manager of one machine.
-pub struct Pager<M> {
-    machine: M,
-    settings: Settings,
-    sizes: Sizes,
-
-    spaces: Spaces,
-    /// Leaf tables none of whose pages is in RAM, least recently used first.
-    idle_tables: List,
-
-    frames: Frames,
-    ring: Ring,
-    log: Log,
-    reads: Reads,
-    writes: Writes,
-    cleaner: Cleaner,
-    background: Background,
-
-    clock: Clock,
-    resident: Resident,
-    sizing: Sizing,
-    dense: DenseYield,
-    appetite: Appetite,
-    power: DiskPower,
-
-    codecs: codec::Codecs,
-    scratch: Box<Scratch>,
-    stats: Stats,
-    events: Vec<Event>,
-}
-
-/// Working space, so that no page-sized value is ever on a kernel stack.
-struct Scratch {
-    /// A record's payload on its way out of the ring.
-    payload: [u8; PAGE_BYTES],
-    /// A codec's output.
-    packed: codec::Buffer,
-    /// A page that is decoded without being mapped.
-    page: Page,
-}
-
-impl<M: Machine> Pager<M> {
-    /// A pager with no swap, whose frames are all the kernel's until [`Pager::give_frame`].
-    pub fn new(machine: M, layout: Layout, settings: Settings) -> Self {
-        let sizes = Sizes::of(layout);
-        Self {
-            power: DiskPower::new(&settings, machine.now()),
-            machine,
-            settings,
-            spaces: Spaces::default(),
-            idle_tables: List::default(),
-            frames: Frames::new(sizes.frames),
-            ring: Ring::default(),
-            log: Log::none(sizes.segment_bytes),
-            reads: Reads::default(),
-            writes: Writes::default(),
-            cleaner: Cleaner::default(),
-            background: Background::default(),
-            clock: Clock::new(sizes.frames),
-            resident: Resident::new(sizes.frames),
-            sizing: Sizing::new(sizes.frames),
-            dense: DenseYield::default(),
-            appetite: Appetite::default(),
-            codecs: codec::Codecs::new(),
-            scratch: Box::new(Scratch {
-                payload: [0; PAGE_BYTES],
-                packed: codec::Buffer::new(),
-                page: Page::ZERO,
-            }),
-            stats: Stats::default(),
-            events: Vec::with_capacity(event::BACKLOG),
-            sizes,
-        }
-    }
-
-    /// Starts to swap to a log of `log_bytes`, writing first at `first_offset`. Call it once.
-    pub fn attach_swap(&mut self, log_bytes: u64, first_offset: u64) {
-        let segment_bytes = self.sizes.segment_bytes;
-        let segments = self.sizes.segments(log_bytes);
-        self.log = Log::new(segment_bytes, segments, first_offset, self.machine.now() as u32);
-        let used_bytes = self.log.bytes_in(segments);
-        if log_bytes - used_bytes >= segment_bytes.into() {
-            self.tell(Event::SwapCapped { used_bytes });
-        }
-        self.reads = Reads::new(self.sizes.read_bytes());
-        self.writes = Writes::new(segment_bytes);
-    }
-
-    /// Hands the pager a frame: free RAM at boot, or one from [`Pager::take_frame`].
-    pub fn give_frame(&mut self, frame: Frame) {
-        self.frames.lent -= 1;
-        self.frames.free(frame);
-    }
-
-    /// Lends the kernel a frame, with whatever it last held still in it.
-    pub fn take_frame(&mut self) -> Result<Frame, Stop> {
-        self.make_room(1)?;
-        self.frames.lent += 1;
-        Ok(self.frames.allocate(store::frames::Role::Kernel))
-    }
-
-    /// The settings in force.
-    pub fn settings(&self) -> &Settings {
-        &self.settings
-    }
-
-    /// Changes the settings. A lowered limit is reached by later faults and in idle time.
-    pub fn configure(&mut self, settings: Settings) {
-        self.power.configure(&settings);
-        self.settings = settings;
-    }
-
-    /// The machine that the pager runs on.
-    pub fn machine(&self) -> &M {
-        &self.machine
-    }
-
-    /// The machine, to change. The frames of the pager are not the caller's to write.
-    pub fn machine_mut(&mut self) -> &mut M {
-        &mut self.machine
-    }
-
-    /// The card's sleep policy and energy account. Tell it of every request, for files too.
-    pub fn disk(&mut self) -> &mut DiskPower {
-        &mut self.power
-    }
-}
+pub use stop::{Progress, Stop};
+pub use store::{FrameState, Request};

@@ -3,7 +3,7 @@
 
 use codec::Page;
 
-use crate::{Frame, SpaceId, VirtPage};
+use crate::address::{Frame, SpaceId, VirtPage};
 
 /// A time since boot, or a length of time, in nanoseconds.
 pub type Nanos = u64;

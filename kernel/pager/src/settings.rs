@@ -1,6 +1,6 @@
 //! What a user may choose. The defaults need no tuning, and each can change while running.
 
-use crate::Nanos;
+use crate::machine::Nanos;
 
 /// How large the compression cache may be (`vm.cache`).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -75,7 +75,7 @@ pub struct Settings {
     pub goal: Goal,
     /// The most that one space may map, besides its stack.
     pub limit: Option<u64>,
-    /// The most RAM that file blocks may take, plain and compressed together.
+    /// The most RAM that the file cache may take, plain and compressed together.
     pub file_max: Option<u64>,
     /// The most RAM that programs' uncompressed pages may take, besides locked ones.
     pub anon_max: Option<u64>,

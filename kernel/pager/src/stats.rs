@@ -32,9 +32,9 @@ macro_rules! statistics {
 
 statistics! {
     frames_total frames_free frames_kernel frames_tables frames_anon frames_file frames_ring
-    frames_locked spaces
+    frames_locked frames_dirty spaces snapshots
 
-    pages_ring pages_disk pages_filled tables_stored pages_lost tables_lost
+    pages_ring pages_disk pages_filled pages_shmem tables_stored pages_lost tables_lost
 
     ring_original_bytes ring_compressed_bytes ring_ram_bytes ring_dirty_bytes ring_clean_bytes
     ring_dead_bytes ring_file_bytes ring_limit_bytes ring_peak_bytes
@@ -43,7 +43,7 @@ statistics! {
     swap_write_bytes swap_read_errors swap_write_errors segments_cleaned segments_retired
 
     faults_zero faults_filled faults_file faults_ring faults_disk faults_access faults_write
-    faults_table
+    faults_table faults_shared faults_copy
 
     evictions evictions_reused compressions compressions_refused decompressions compress_ns
     decompress_ns compress_out_bytes densified densify_ns burped_bytes prefetched prefetch_hits

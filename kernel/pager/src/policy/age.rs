@@ -3,6 +3,9 @@
 //!
 //! The counters wrap. A page older than 512 times RAM may look young, which costs only speed.
 
+use super::tuning::TUNING;
+use crate::machine::Nanos;
+
 /// A moment, exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tick(u32);
@@ -27,14 +30,17 @@ impl Stamp {
 
 pub struct Clock {
     now: u32,
-    /// A stamp counts in units of `1 << shift` ticks: a 64th of RAM.
+    /// A stamp counts in units of `1 << shift` ticks.
     shift: u32,
 }
 
 impl Clock {
     /// It starts just short of wrapping, so that every run tests the wrap.
     pub fn new(frames: u32) -> Self {
-        Self { now: 0u32.wrapping_sub(2 * frames), shift: (frames / 64).max(1).ilog2() }
+        Self {
+            now: 0u32.wrapping_sub(2 * frames),
+            shift: TUNING.stamp_unit.of(frames).max(1).ilog2(),
+        }
     }
 
     #[inline]
@@ -45,6 +51,12 @@ impl Clock {
     #[inline]
     pub fn now(&self) -> Tick {
         Tick(self.now)
+    }
+
+    /// The present moment, rounded down.
+    #[inline]
+    pub fn stamp_now(&self) -> Stamp {
+        self.stamp(self.now())
     }
 
     pub fn ago(&self, ticks: u32) -> Tick {
@@ -66,5 +78,21 @@ impl Clock {
     pub fn age(&self, stamp: Stamp) -> u32 {
         let range_mask = (Stamp::MASK << self.shift) | ((1 << self.shift) - 1);
         self.now.wrapping_sub(u32::from(stamp.0) << self.shift) & range_mask
+    }
+}
+
+/// Tells when programs have stopped bringing pages in.
+#[derive(Default)]
+pub struct Quiet {
+    /// Where the age clock stands, and the time at which it was first seen there.
+    since: Option<(Tick, Nanos)>,
+}
+
+impl Quiet {
+    /// The time from which the system counts as quiet, unless a page comes in first.
+    pub fn begins_at(&mut self, clock: &Clock, now: Nanos) -> Nanos {
+        let unmoved = self.since.filter(|&(tick, _)| tick == clock.now());
+        let (_, since) = *self.since.insert(unmoved.unwrap_or((clock.now(), now)));
+        since + TUNING.quiet_ns
     }
 }

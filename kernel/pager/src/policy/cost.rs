@@ -1,6 +1,8 @@
 //! What things cost. The kernel's policy and `cargo xtask model` both price with this module.
 
-use crate::{Direction, Goal, Nanos, ProfileKind};
+use crate::disk::Direction;
+use crate::machine::Nanos;
+use crate::settings::{Goal, ProfileKind};
 
 /// The speed and power of a disk and of the CPU beside it. All energy is modelled from this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,16 +1,11 @@
 //! Whether recompressing cold records with the dense codec is worth its time, judged by what it
-//! has lately achieved. When it is not, one chance in [`PROBE_EVERY`] is still taken, to find out.
+//! has lately achieved. When it is not, a record is still tried now and then, to find out.
 
-use super::blend;
-use crate::Nanos;
-
-const PROBE_EVERY: u32 = 64;
+use super::tuning::{TUNING, blend};
+use crate::machine::Nanos;
 
 /// Shares of a record are counted in fractions: this is all of it.
 const WHOLE: u64 = 1 << 16;
-
-/// Any smaller saving is not worth having even when time is free.
-const LEAST_SAVING: u64 = WHOLE / 16;
 
 pub struct DenseYield {
     /// The share of a record that a try saves, and the time that it takes.
@@ -20,9 +15,8 @@ pub struct DenseYield {
 }
 
 impl Default for DenseYield {
-    /// Hopeful, so that it is tried.
     fn default() -> Self {
-        Self { saving: WHOLE / 8, ns: 0, declined: 0 }
+        Self { saving: TUNING.hoped_dense_saving.of_u64(WHOLE), ns: 0, declined: 0 }
     }
 }
 
@@ -35,20 +29,23 @@ impl DenseYield {
         blend(&mut self.ns, ns);
     }
 
-    /// Whether to try a record when the time does not count.
-    pub fn saves_enough(&mut self) -> bool {
-        self.saving >= LEAST_SAVING || self.probe()
+    /// Whether it is worth a try when the time does not count.
+    pub fn saves_enough(&self) -> bool {
+        self.saving >= TUNING.least_dense_saving.of_u64(WHOLE)
     }
 
-    /// Whether to try a frame rather than use the disk. Saving a share of a record keeps that
-    /// share of a page off the disk; the record then costs about half as much again to decode.
-    pub fn beats_disk(&mut self, price_of: impl Fn(Nanos) -> u64, disk_price: u64) -> bool {
-        let pays = disk_price * self.saving / WHOLE > price_of(self.ns * 3 / 2);
-        (pays && self.saving >= LEAST_SAVING) || self.probe()
+    /// Whether it is cheaper than the disk. Saving a share of a record keeps that share of a page
+    /// off the disk.
+    pub fn beats_disk(&self, price_of: impl Fn(Nanos) -> u64, disk_price: u64) -> bool {
+        disk_price * self.saving / WHOLE > price_of(TUNING.dense_cost.of_u64(self.ns))
+            && self.saves_enough()
     }
 
-    fn probe(&mut self) -> bool {
-        self.declined = (self.declined + 1) % PROBE_EVERY;
-        self.declined == 0
+    /// Whether to try: always if it `pays`, and otherwise as a rare probe.
+    pub fn should_try(&mut self, pays: bool) -> bool {
+        if !pays {
+            self.declined = (self.declined + 1) % TUNING.dense_probe_records;
+        }
+        pays || self.declined == 0
     }
 }

@@ -4,18 +4,14 @@
 //! The adaptive threshold follows Freedman (2000), 4.4: it doubles after a sleep that ended too
 //! soon, and falls by a quarter after a long one.
 
-use super::{blend, cost::Profile};
-use crate::{Direction, Goal, Nanos, ProfileKind, Settings, Spindown, Stats};
+use super::cost::Profile;
+use super::tuning::{SECOND, TUNING, blend};
+use crate::disk::Direction;
+use crate::machine::Nanos;
+use crate::settings::{Goal, ProfileKind, Settings, Spindown};
+use crate::stats::Stats;
 
-const SECOND: Nanos = 1_000_000_000;
 const DAY: Nanos = 86_400 * SECOND;
-
-/// A shorter sleep was not worth the delay of waking, and a longer one could have begun sooner.
-const SHORT_SLEEP: Nanos = 3 * SECOND;
-const LONG_SLEEP: Nanos = 15 * SECOND;
-const FIRST_THRESHOLD: Nanos = 2 * SECOND;
-const MIN_THRESHOLD: Nanos = SECOND;
-const MAX_THRESHOLD: Nanos = 16 * SECOND;
 
 /// A measured time is kept as a multiple of the profile's: this is the same time.
 const AS_PROFILED: u64 = 256;
@@ -27,9 +23,9 @@ pub enum Reason {
     SwapRead,
     /// The ring must shrink.
     SwapWrite,
-    /// A block is not in the file cache.
+    /// A page is not in the file cache.
     FileRead,
-    /// Files are written through.
+    /// A file is written back.
     FileWrite,
 }
 
@@ -66,7 +62,7 @@ impl DiskPower {
         Self {
             kind: settings.profile,
             spindown: settings.spindown,
-            threshold: FIRST_THRESHOLD,
+            threshold: TUNING.first_spindown_ns,
             state: State::Idle,
             since: now,
             slowness: [AS_PROFILED; 2],
@@ -85,11 +81,12 @@ impl DiskPower {
         let slept = self.is_asleep().then(|| now.saturating_sub(self.since));
         self.enter(State::Active, now);
         let slept = slept?;
-        if slept < SHORT_SLEEP {
+        if slept < TUNING.short_sleep_ns {
             self.early_wakes += 1;
-            self.threshold = (self.threshold * 2).min(MAX_THRESHOLD);
-        } else if slept > LONG_SLEEP {
-            self.threshold = (self.threshold / 4 * 3).max(MIN_THRESHOLD);
+            self.threshold = (self.threshold * TUNING.spindown_growth).min(TUNING.max_spindown_ns);
+        } else if slept > TUNING.long_sleep_ns {
+            self.threshold =
+                TUNING.spindown_decay.of_u64(self.threshold).max(TUNING.min_spindown_ns);
         }
         let Profile { spinup_ns, spinup_uw, .. } = *self.profile();
         self.wakes[reason as usize] += 1;
@@ -103,8 +100,8 @@ impl DiskPower {
         let profiled_ns = self.profile().request_ns(direction, bytes);
         let taken_ns = now.saturating_sub(self.since);
         let slowness = &mut self.slowness[direction as usize];
-        // One stalled request must not set the price of all.
-        blend(slowness, (taken_ns.saturating_mul(AS_PROFILED) / profiled_ns).min(*slowness * 2));
+        let sample = taken_ns.saturating_mul(AS_PROFILED) / profiled_ns;
+        blend(slowness, sample.min(*slowness * TUNING.max_slowness_jump));
         let charged_ns = if self.kind == ProfileKind::Measured { 0 } else { profiled_ns };
         self.energy_nj[State::Active as usize] +=
             Goal::Energy.price(taken_ns.max(charged_ns), self.profile().active_uw);
@@ -159,7 +156,8 @@ impl DiskPower {
     /// The price of a request to a disk that is awake.
     pub(crate) fn request_price(&self, goal: Goal, direction: Direction, bytes: u32) -> u64 {
         let least = if self.kind == ProfileKind::Measured { 1 } else { AS_PROFILED };
-        let slowness = self.slowness[direction as usize].clamp(least, 1024 * AS_PROFILED);
+        let slowness =
+            self.slowness[direction as usize].clamp(least, TUNING.max_slowness * AS_PROFILED);
         let ns = self.profile().request_ns(direction, bytes.into()) * slowness / AS_PROFILED;
         goal.price(ns, self.profile().active_uw)
     }

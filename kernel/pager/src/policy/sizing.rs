@@ -1,61 +1,59 @@
 //! How large the ring should be: Condition 7 of Chihaia and Gross (2004), for its bottom frame.
 //!
-//! A ring frame could hold one resident page instead. Had it, a fault on a page of age *a* would
-//! have been a hit with chance about 1/*a*. Summing that over all faults gives the **rent** of a
-//! frame: the hits that it has cost. Against that stands its gain: it keeps several pages off the
-//! disk where a resident frame keeps one.
+//! A ring frame could hold one resident page instead. Had it, a refault at distance *d* would have
+//! been a hit with chance about 1/*d*. The sum of that over all refaults is the *lost hits* of a
+//! frame. Against those stands its gain: it keeps several pages off the disk where a resident frame
+//! keeps one.
 //!
-//! The bottom frame has gone unused the longest. It stays while its gain exceeds the rent that has
-//! run up since it was filled, and the ring grows meanwhile. So there is no target size and no
-//! trial and error: a program that is short of resident pages raises the rent at once, data that
-//! does not shrink has no gain, and nothing is written that has not first cost as much as the write.
+//! The bottom frame has gone unused the longest. It stays while its gain exceeds the hits that it
+//! has lost since it was filled, and the ring grows meanwhile. So there is no target size and no
+//! trial and error: a program that is short of resident pages loses hits at once, data that does
+//! not shrink has no gain, and nothing is written that has not first cost as much as the write.
 
 use super::age::{Clock, Stamp};
-use super::{blend, cost::TierCosts};
-use crate::store::ring::FRAME_BYTES;
-use crate::{Direction, DiskPower, Goal, Nanos};
+use super::cost::TierCosts;
+use super::power::DiskPower;
+use super::quotas::FRAME_BYTES;
+use super::tuning::{TUNING, blend};
+use crate::disk::Direction;
+use crate::machine::Nanos;
+use crate::settings::Goal;
 
-/// Faults are counted in fractions: this is one.
+/// Hits and faults are compared in fractions: this is one.
 const ONE: u64 = 1 << 16;
 
-/// A ring with fewer pages to a frame than this gains nothing: its dead records take the rest.
-const LEAST_DENSITY: u64 = ONE * 9 / 8;
+/// The running sum has this many bits more. One refault adds less than a fraction once its
+/// distance passes 256 MiB, which on a Pi most do.
+const FINER_BITS: u32 = 24;
 
-/// The time of a fault besides its codec work.
-const FAULT_NS: Nanos = 2_000;
-
-/// A sleeping disk is left alone until the rent is this many times the gain.
-const PATIENCE: u64 = 4;
-
-/// When a ring frame was filled, by the age clock and by the rent.
+/// When a ring frame was filled, by the age clock and by the lost hits.
 #[derive(Clone, Copy)]
 #[repr(C, packed(2))]
-pub struct Birth {
+pub struct FillTime {
     pub stamp: Stamp,
-    rent: u32,
+    lost_hits: u32,
 }
 
 pub struct Sizing {
-    /// The rent of one frame since boot. It wraps.
-    rent: u32,
-    /// Younger faults count as this old: a few frames more or less do not decide them.
-    min_age: u32,
+    frames: u32,
+    /// The hits that one frame would have lost since boot. It wraps.
+    lost_hits: u64,
+    min_distance: u32,
     /// The recent codec time of one fault.
     codec_ns: Nanos,
     /// Pages that have left RAM, and pages that have come back, both decaying.
     departures: u64,
     returns: u64,
-    /// The price of each tier, as of the last [`Sizing::reprice`].
-    pub costs: TierCosts,
+    costs: TierCosts,
     /// The disk faults that one ring frame saves.
     saved_faults: u64,
-    /// The codec time and the fault count at the last repricing.
+    /// The codec time and the decompressions at the last repricing.
     last_priced: (Nanos, u64),
     steps: u32,
 }
 
-/// What [`Sizing::reprice`] measures by.
-pub struct Market<'a> {
+/// What [`Sizing::reprice`] goes by.
+pub struct Measurements<'a> {
     pub goal: Goal,
     pub disk: &'a DiskPower,
     pub segment_bytes: u32,
@@ -69,9 +67,10 @@ pub struct Market<'a> {
 impl Sizing {
     pub fn new(frames: u32) -> Self {
         Self {
+            frames,
             // Just short of wrapping, so that every run tests the wrap.
-            rent: u32::MAX - ONE as u32,
-            min_age: (frames / 16).max(1),
+            lost_hits: u64::MAX - (ONE << FINER_BITS),
+            min_distance: TUNING.min_refault_distance.of(frames),
             codec_ns: 0,
             departures: 0,
             returns: 0,
@@ -83,63 +82,106 @@ impl Sizing {
     }
 
     #[inline]
-    pub fn birth(&self, clock: &Clock) -> Birth {
-        Birth { stamp: clock.stamp(clock.now()), rent: self.rent }
+    pub fn fill_time(&self, clock: &Clock) -> FillTime {
+        FillTime { stamp: clock.stamp_now(), lost_hits: (self.lost_hits >> FINER_BITS) as u32 }
     }
 
-    /// A page of this age had to be brought back, from either tier.
+    /// A page had to be brought back, from either tier.
     #[inline]
-    pub fn note_fault(&mut self, age: u32, from_disk: bool) {
-        self.rent = self.rent.wrapping_add(ONE as u32 / age.max(self.min_age));
+    pub fn note_refault(&mut self, distance: u32, from_disk: bool) {
+        let chance = (ONE << FINER_BITS) / u64::from(distance.max(self.min_distance));
+        self.lost_hits = self.lost_hits.wrapping_add(chance);
         self.returns += u64::from(from_disk);
     }
 
     /// A page has left RAM for the disk.
     pub fn note_departure(&mut self) {
         self.departures += 1;
-        if self.departures > u64::from(self.min_age) * 64 {
+        if self.departures > u64::from(self.frames * TUNING.return_window) {
             (self.departures, self.returns) = (self.departures / 2, self.returns / 2);
         }
     }
 
-    /// Says yes once in `period` calls, beginning with the first.
+    /// Counts a step of reclaim, and says whether the prices are due. They are at the first.
     #[inline]
-    pub fn is_due(&mut self, period: u32) -> bool {
+    pub fn count_step(&mut self) -> bool {
         self.steps = self.steps.wrapping_add(1);
-        self.steps % period == 1
+        self.steps % TUNING.reprice_steps == 1
     }
 
     /// Works out what each tier costs now.
-    pub fn reprice(&mut self, market: &Market) {
-        let Market { goal, disk, segment_bytes, record_bytes, .. } = *market;
-        let faults = market.decompressions - self.last_priced.1;
-        if let Some(each_ns) = (market.codec_ns - self.last_priced.0).checked_div(faults) {
-            // First touches compress without decompressing; a fault displaces only one page.
-            let sample = each_ns.min(4 * self.codec_ns + FAULT_NS);
+    pub fn reprice(&mut self, measured: &Measurements) {
+        let Measurements { goal, disk, segment_bytes, record_bytes, .. } = *measured;
+        let faults = measured.decompressions - self.last_priced.1;
+        if let Some(each_ns) = (measured.codec_ns - self.last_priced.0).checked_div(faults) {
+            let sample = each_ns.min(TUNING.max_codec_jump * self.codec_ns + TUNING.fault_ns);
             blend(&mut self.codec_ns, sample);
         }
-        self.last_priced = (market.codec_ns, market.decompressions);
+        self.last_priced = (measured.codec_ns, measured.decompressions);
 
         let per_segment = u64::from(segment_bytes / record_bytes).max(1);
         let write =
             disk.request_price(goal, Direction::Write, segment_bytes) + disk.wake_price(goal);
         let read = disk.request_price(goal, Direction::Read, record_bytes);
-        // Until it is measured, expect every page to come back.
-        let prior = u64::from(self.min_age) * 4;
-        let read =
-            (read * (self.returns + prior) / (self.departures + prior)).clamp(read / 4, read);
-        let ring = goal.price(self.codec_ns + FAULT_NS, disk.profile().cpu_uw);
-        self.costs = TierCosts { resident: 0, ring, disk: ring + write / per_segment + read };
+        let assumed = u64::from(TUNING.assumed_returns.of(self.frames)).max(1);
+        let likely_read = (read * (self.returns + assumed) / (self.departures + assumed))
+            .clamp(TUNING.least_returns.of_u64(read), read);
+        let ring = goal.price(self.codec_ns + TUNING.fault_ns, disk.profile().cpu_uw);
+        let disk_fault = ring + write / per_segment + likely_read;
+        self.costs = TierCosts { resident: 0, ring, disk: disk_fault };
 
         let pages_per_frame = u64::from(FRAME_BYTES) * ONE / u64::from(record_bytes);
-        let patience = if disk.is_asleep() { PATIENCE } else { 1 };
-        self.saved_faults =
-            if pages_per_frame < LEAST_DENSITY { 0 } else { (pages_per_frame - ONE) * patience };
+        let patience = if disk.is_asleep() { TUNING.sleeping_disk_patience } else { 1 };
+        let gains = pages_per_frame >= TUNING.least_density.of_u64(ONE);
+        self.saved_faults = if gains { (pages_per_frame - ONE) * patience } else { 0 };
     }
 
-    /// Whether a frame filled at `birth` is still worth its place.
+    /// The price of a fault on a page that went to disk, as of the last [`Sizing::reprice`].
+    pub fn disk_price(&self) -> u64 {
+        self.costs.disk
+    }
+
+    /// Whether a frame is still worth its place.
     #[inline]
-    pub fn pays(&self, birth: Birth) -> bool {
-        self.costs.cache_pays(self.rent.wrapping_sub(birth.rent).into(), self.saved_faults)
+    pub fn pays(&self, filled: FillTime) -> bool {
+        let lost_hits = ((self.lost_hits >> FINER_BITS) as u32).wrapping_sub(filled.lost_hits);
+        self.costs.cache_pays(lost_hits.into(), self.saved_faults)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::policy::quotas::{FRAMES_PER_MIB, Quotas};
+    use crate::settings::Settings;
+
+    /// How many passes of a loop of three times RAM it takes until a cold frame stops paying.
+    fn passes_until_written(mib: u32) -> f64 {
+        let frames = mib * FRAMES_PER_MIB;
+        let mut sizing = Sizing::new(frames);
+        sizing.reprice(&Measurements {
+            goal: Goal::Speed,
+            disk: &DiskPower::new(&Settings::default(), 0),
+            segment_bytes: Quotas::of(frames).segment_bytes,
+            record_bytes: 2048,
+            codec_ns: 0,
+            decompressions: 0,
+        });
+        (sizing.costs.ring, sizing.costs.disk) = (20_000, 420_000);
+        let (filled, pages) = (sizing.fill_time(&Clock::new(frames)), 3 * frames);
+        let faults = (0..40 * pages).take_while(|_| {
+            sizing.note_refault(pages, false);
+            sizing.pays(filled)
+        });
+        faults.count() as f64 / f64::from(pages)
+    }
+
+    #[test]
+    fn a_pass_of_a_loop_loses_one_hit_at_any_size_of_ram() {
+        // The frame saves one disk fault, which is worth twenty ring faults.
+        for mib in [8, 32, 512] {
+            let passes = passes_until_written(mib);
+            assert!((19.9..20.1).contains(&passes), "{passes} passes in {mib} MiB");
+        }
     }
 }

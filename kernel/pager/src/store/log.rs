@@ -6,9 +6,8 @@
 use alloc::{vec, vec::Vec};
 
 use super::record::{self, ALIGN_BYTES};
-
-/// This many failed writes in a row mean that the device is dead.
-const FATAL_FAILURES: u32 = 8;
+use crate::policy::swap::LogUsage;
+use crate::policy::tuning::TUNING;
 
 /// Where a record starts in the log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +30,7 @@ impl DiskAddr {
 pub struct SegmentId(pub u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
+pub enum SegmentState {
     Free,
     Writing,
     Used,
@@ -44,7 +43,7 @@ pub enum State {
 /// Four bytes, since the table is set aside at boot for the largest log.
 #[derive(Clone, Copy)]
 pub struct Segment {
-    pub state: State,
+    pub state: SegmentState,
     writes: u8,
     /// In units of the records' alignment.
     live: u16,
@@ -63,10 +62,7 @@ pub struct Log {
     cursor: u32,
     /// Differs from boot to boot, so that the last boot's records do not pass for this one's.
     salt: u32,
-    failures_in_a_row: u32,
-    pub free: u32,
-    pub retired: u32,
-    pub live_bytes: u64,
+    usage: LogUsage,
 }
 
 impl Log {
@@ -76,21 +72,30 @@ impl Log {
 
     pub fn new(segment_bytes: u32, count: u32, first_offset: u64, salt: u32) -> Self {
         // The write counters start just short of wrapping, so that every run tests the wrap.
-        let unused = Segment { state: State::Free, live: 0, writes: u8::MAX - 1 };
+        let unused = Segment { state: SegmentState::Free, live: 0, writes: u8::MAX - 1 };
         Self {
             segments: vec![unused; count as usize],
             segment_bytes,
             cursor: (first_offset / u64::from(segment_bytes) % u64::from(count.max(1))) as u32,
             salt,
-            failures_in_a_row: 0,
-            free: count,
-            retired: 0,
-            live_bytes: 0,
+            usage: LogUsage {
+                segment_bytes: segment_bytes.into(),
+                segments: count,
+                free: count,
+                retired: 0,
+                live_bytes: 0,
+                write_failures_in_a_row: 0,
+            },
         }
     }
 
     pub fn heap_bytes(count: u32) -> usize {
         count as usize * size_of::<Segment>()
+    }
+
+    #[inline]
+    pub fn usage(&self) -> &LogUsage {
+        &self.usage
     }
 
     pub fn count(&self) -> u32 {
@@ -110,11 +115,6 @@ impl Log {
         u64::from(segments) * u64::from(self.segment_bytes)
     }
 
-    /// The bytes of all segments that are neither free nor retired.
-    pub fn used_bytes(&self) -> u64 {
-        self.bytes_in(self.count() - self.free - self.retired)
-    }
-
     /// What the record at `address` must carry in its header: where and when it was written. An
     /// older version of its page does not, whether the disk kept it there or sent it from elsewhere.
     pub fn seal(&self, address: DiskAddr) -> u32 {
@@ -126,64 +126,61 @@ impl Log {
         self.salt.wrapping_add(self.segment(id).writes.into())
     }
 
-    pub fn is_dead(&self) -> bool {
-        self.failures_in_a_row >= FATAL_FAILURES
-    }
-
-    /// Whether it is so full that no page should be both in RAM and here.
-    pub fn is_crowded(&self) -> bool {
-        self.live_bytes > self.bytes_in(self.count() - self.retired) / 4 * 3
-    }
-
     /// Takes the next free segment, to be written.
     pub fn begin_write(&mut self) -> Option<SegmentId> {
         let mut rotation = (self.cursor..self.count()).chain(0..self.cursor).map(SegmentId);
-        let id = rotation.find(|&id| self.segment(id).state == State::Free)?;
+        let id = rotation.find(|&id| self.segment(id).state == SegmentState::Free)?;
         let segment = &mut self.segments[id.0 as usize];
-        (segment.state, segment.writes) = (State::Writing, segment.writes.wrapping_add(1));
+        (segment.state, segment.writes) = (SegmentState::Writing, segment.writes.wrapping_add(1));
         self.cursor = id.0 + 1;
-        self.free -= 1;
+        self.usage.free -= 1;
         Some(id)
     }
 
     /// Ends a write, after those of its records that are still wanted have been held.
     pub fn end_write(&mut self, id: SegmentId, succeeded: bool) {
-        self.failures_in_a_row = if succeeded { 0 } else { self.failures_in_a_row + 1 };
-        self.retired += u32::from(!succeeded);
-        self.segments[id.0 as usize].state = if succeeded { State::Used } else { State::Retired };
+        let failures = &mut self.usage.write_failures_in_a_row;
+        *failures = if succeeded { 0 } else { *failures + 1 };
+        self.usage.retired += u32::from(!succeeded);
+        self.segments[id.0 as usize].state =
+            if succeeded { SegmentState::Used } else { SegmentState::Retired };
         self.free_if_empty(id);
     }
 
     pub fn hold(&mut self, address: DiskAddr, size_bytes: u32) {
         let id = self.segment_of(address);
         self.segments[id.0 as usize].live += (size_bytes / ALIGN_BYTES) as u16;
-        self.live_bytes += u64::from(size_bytes);
+        self.usage.live_bytes += u64::from(size_bytes);
     }
 
-    pub fn let_go(&mut self, address: DiskAddr, size_bytes: u32) {
+    pub fn release(&mut self, address: DiskAddr, size_bytes: u32) {
         let id = self.segment_of(address);
         self.segments[id.0 as usize].live -= (size_bytes / ALIGN_BYTES) as u16;
-        self.live_bytes -= u64::from(size_bytes);
+        self.usage.live_bytes -= u64::from(size_bytes);
         self.free_if_empty(id);
     }
 
     /// The emptiest segment, if writing its records again gains more than packing them can waste.
     pub fn sparsest(&self) -> Option<SegmentId> {
-        let used =
-            (0..self.count()).map(SegmentId).filter(|&id| self.segment(id).state == State::Used);
+        let used = (0..self.count())
+            .map(SegmentId)
+            .filter(|&id| self.segment(id).state == SegmentState::Used);
         let id = used.min_by_key(|&id| self.segment(id).live_bytes())?;
-        (self.segment(id).live_bytes() + 2 * record::MAX_BYTES <= self.segment_bytes).then_some(id)
+        let dead_bytes = self.segment_bytes - self.segment(id).live_bytes();
+        (dead_bytes >= TUNING.least_dead_records * record::MAX_BYTES).then_some(id)
     }
 
     pub fn give_up_cleaning(&mut self, id: SegmentId) {
-        self.segments[id.0 as usize].state = State::Uncleanable;
+        self.segments[id.0 as usize].state = SegmentState::Uncleanable;
     }
 
     fn free_if_empty(&mut self, id: SegmentId) {
         let segment = &mut self.segments[id.0 as usize];
-        if segment.live_bytes() == 0 && matches!(segment.state, State::Used | State::Uncleanable) {
-            segment.state = State::Free;
-            self.free += 1;
+        if segment.live_bytes() == 0
+            && matches!(segment.state, SegmentState::Used | SegmentState::Uncleanable)
+        {
+            segment.state = SegmentState::Free;
+            self.usage.free += 1;
         }
     }
 }

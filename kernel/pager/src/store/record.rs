@@ -1,8 +1,8 @@
 //! A record: one stored page, the same in the ring and on disk.
 //!
 //! ```text
-//!  63     52 51      39 38     36 35           0
-//! │  check  │  length  │ method  │    owner     │   word 0
+//!  63     56 55      43 42     40 39           0
+//! │  check  │  length  │ method  │     key      │   word 0
 //! │        link        │        checksum        │   word 1
 //! │  the payload, padded to a multiple of 8 …
 //! ```
@@ -12,8 +12,8 @@
 
 use codec::{Method, PAGE_BYTES};
 
-use crate::map::{descriptor::LEAF_PAGES, location::Stored};
-use crate::{SpaceId, VirtPage};
+use super::location::Stored;
+use crate::name::Key;
 
 pub const HEADER_BYTES: u32 = 16;
 /// Records start on multiples of this.
@@ -23,78 +23,27 @@ pub const MIN_BYTES: u32 = 64;
 /// The size of an uncompressed record.
 pub const MAX_BYTES: u32 = HEADER_BYTES + PAGE_BYTES as u32;
 
-/// The back reference: whose record this is. The order keeps neighbouring pages together.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Owner {
-    space: SpaceId,
-    is_table: bool,
-    page: VirtPage,
-}
-
-impl Owner {
-    #[inline]
-    pub fn of_page(space: SpaceId, page: VirtPage) -> Self {
-        Self { space, is_table: false, page }
-    }
-
-    /// The leaf table that covers `page`.
-    #[inline]
-    pub fn of_table(space: SpaceId, page: VirtPage) -> Self {
-        let first = page.number() / LEAF_PAGES * LEAF_PAGES;
-        Self { space, is_table: true, page: VirtPage::truncating(first.into()) }
-    }
-
-    #[inline]
-    pub fn space(self) -> SpaceId {
-        self.space
-    }
-
-    /// The page, or the first one that the table covers.
-    #[inline]
-    pub fn page(self) -> VirtPage {
-        self.page
-    }
-
-    #[inline]
-    pub fn is_table(self) -> bool {
-        self.is_table
-    }
-
-    /// The owner of the page `pages` further up, or down. A table has no neighbours.
-    pub fn neighbour(self, pages: i32) -> Option<Self> {
-        (!self.is_table).then_some(Self { page: self.page.step(pages)?, ..self })
-    }
-
-    #[inline]
-    pub fn bits(self) -> u64 {
-        u64::from(self.space.0) << 28
-            | u64::from(self.is_table) << 27
-            | u64::from(self.page.number())
-    }
-
-    #[inline]
-    pub fn from_bits(bits: u64) -> Self {
-        let (space, is_table) = (SpaceId((bits >> 28) as u8), bits >> 27 & 1 != 0);
-        Self { space, is_table, page: VirtPage::truncating(bits) }
-    }
-}
+const METHOD_SHIFT: u32 = Key::BITS;
+const LENGTH_SHIFT: u32 = METHOD_SHIFT + 3;
+const CHECK_SHIFT: u32 = LENGTH_SHIFT + 13;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
-    pub owner: Owner,
+    /// The back reference. On disk it is what it was when the record was written.
+    pub key: Key,
     pub method: Method,
     pub payload_bytes: u32,
     pub checksum: u32,
-    /// In a clean record of the ring, its address on disk. On disk, the log's seal, which
-    /// tells it from other versions of the same page.
+    /// In the ring, a clean record's address on disk, or the number in its batch of one that is
+    /// being written. On disk, the log's seal, which tells it from other versions of the page.
     pub link: u32,
 }
 
 impl Header {
     #[inline]
-    pub fn new(owner: Owner, method: Method, payload: &[u8]) -> Self {
+    pub fn new(key: Key, method: Method, payload: &[u8]) -> Self {
         let (payload_bytes, checksum) = (payload.len() as u32, codec::checksum(payload));
-        Self { owner, method, payload_bytes, checksum, link: 0 }
+        Self { key, method, payload_bytes, checksum, link: 0 }
     }
 
     /// The size of the whole record.
@@ -103,31 +52,30 @@ impl Header {
         (HEADER_BYTES + self.payload_bytes).next_multiple_of(ALIGN_BYTES).max(MIN_BYTES)
     }
 
-    /// Whether this is the record that a location word of `owner` describes.
+    /// Whether the record has the form that a location word describes.
     #[inline]
-    pub fn matches(self, owner: Owner, stored: Stored) -> bool {
-        self.owner == owner
-            && self.method == stored.method()
-            && self.size_bytes() == stored.size_bytes()
+    pub fn fits(self, stored: Stored) -> bool {
+        self.method == stored.method() && self.size_bytes() == stored.size_bytes()
     }
 
     #[inline]
     pub fn to_words(self) -> [u64; 2] {
-        let first = self.owner.bits()
-            | u64::from(self.method.bits()) << 36
-            | u64::from(self.payload_bytes) << 39;
+        let first = self.key.bits()
+            | u64::from(self.method.bits()) << METHOD_SHIFT
+            | u64::from(self.payload_bytes) << LENGTH_SHIFT;
         let second = u64::from(self.link) << 32 | u64::from(self.checksum);
-        [first | check(first ^ second) << 52, second]
+        [first | check(first ^ second) << CHECK_SHIFT, second]
     }
 
     /// The header in these words, unless they are damaged or are no header.
     #[inline]
     pub fn from_words([first, second]: [u64; 2]) -> Option<Self> {
-        let payload_bytes = (first >> 39 & 0x1fff) as u32;
-        let intact = first >> 52 == check((first << 12 >> 12) ^ second);
+        let fields = first % (1 << CHECK_SHIFT);
+        let payload_bytes = (fields >> LENGTH_SHIFT) as u32;
+        let intact = first >> CHECK_SHIFT == check(fields ^ second);
         (intact && payload_bytes <= PAGE_BYTES as u32).then_some(Self {
-            owner: Owner::from_bits(first),
-            method: Method::from_bits((first >> 36 & 7) as u8)?,
+            key: Key::from_bits(first),
+            method: Method::from_bits((first >> METHOD_SHIFT & 7) as u8)?,
             payload_bytes,
             checksum: second as u32,
             link: (second >> 32) as u32,
@@ -155,11 +103,12 @@ impl Header {
     }
 }
 
-/// Twelve parity bits: any one flipped bit changes them, and zeros do not pass.
+/// Eight parity bits: any one flipped bit changes them, and zeros do not pass.
 #[inline]
 fn check(bits: u64) -> u64 {
-    let folded = bits ^ bits >> 36;
-    (folded ^ folded >> 12 ^ folded >> 24 ^ 0xa5a) & 0xfff
+    let folded = bits ^ bits >> 32;
+    let folded = folded ^ folded >> 16;
+    (folded ^ folded >> 8 ^ 0xa5) & 0xff
 }
 
 #[cfg(test)]
@@ -168,8 +117,8 @@ mod tests {
 
     #[test]
     fn every_flipped_bit_of_a_header_is_noticed() {
-        let owner = Owner::of_page(SpaceId(200), VirtPage::truncating(0x765_4321));
-        let header = Header { link: 0x89ab_cdef, ..Header::new(owner, Method::RAW, &[7; 4096]) };
+        let key = Key::from_bits(0xc8_0765_4321);
+        let header = Header { link: 0x89ab_cdef, ..Header::new(key, Method::RAW, &[7; 4096]) };
         assert_eq!(Header::from_words(header.to_words()), Some(header));
         for bit in 0..128 {
             let mut words = header.to_words();

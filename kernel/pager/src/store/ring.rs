@@ -2,26 +2,23 @@
 //!
 //! ```text
 //!   bottom                                                             top
-//!   ◀─ Leaving ──────────────┤◀─ Main ─────────────────────────────────────  evicted pages
+//!   ◀─ Outbound ─────────────┤◀─ Main ─────────────────────────────────────  evicted pages
 //!     clean, then being written      ▲ burping packs the live records of a stretch
-//!   ◀─ Arriving ───  read from disk, not used yet        ◀─ Blocks ───  the file cache
+//!   ◀─ ReadAhead ───  from swap, not used yet        ◀─ Cache ───  clean pages of files
 //! ```
 //!
-//! Each frame has a [`Slot`] in the descriptor table. Slots are chained by age instead of being
-//! numbered round a circle, so the log never has to wrap, and a frame whose records have all died
-//! is given back at once from wherever it is.
+//! Frames are chained by age instead of being numbered round a circle, so the log never has to
+//! wrap, and a frame whose records have all died is given back at once from wherever it is.
 //!
 //! Records are packed end to end. One may cross into a second frame, but its header never does.
-//! This module stores bytes and counts them; which records are alive is for the page tables to say.
+//! This module stores bytes and counts them; which records are alive is for their owners to say.
 
-use codec::PAGE_BYTES;
-
-use super::frames::{Frames, Link, List, Role};
 use super::record::{ALIGN_BYTES, HEADER_BYTES, Header};
-use crate::policy::sizing::Birth;
-use crate::{Frame, Machine};
-
-pub const FRAME_BYTES: u32 = PAGE_BYTES as u32;
+use crate::address::Frame;
+use crate::frames::{Frames, Link, List, Ram, RingInfo, Role, Section};
+use crate::machine::Machine;
+use crate::policy::quotas::FRAME_BYTES;
+use crate::policy::sizing::FillTime;
 
 /// Appending one record takes at most this many new frames.
 pub const APPEND_FRAMES: u32 = 2;
@@ -49,19 +46,64 @@ impl RingAddr {
     pub fn offset_bytes(self) -> u32 {
         self.0 % Self::PER_FRAME * ALIGN_BYTES
     }
-}
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Queue {
-    Main,
-    /// The bottom of the ring: what is written and dropped next.
-    Leaving,
-    Arriving,
-    Blocks,
-}
+    /// The header here, unless it is damaged.
+    #[inline]
+    pub fn header(self, ram: &Ram<impl Machine>) -> Option<Header> {
+        Header::from_words(
+            *ram.words(self.frame())[self.offset_bytes() as usize / 8..].first_chunk()?,
+        )
+    }
 
-impl Queue {
-    pub const ALL: [Self; 4] = [Self::Leaving, Self::Main, Self::Arriving, Self::Blocks];
+    #[inline]
+    pub fn set_header(self, ram: &mut Ram<impl Machine>, header: Header) {
+        let words = &mut ram.machine.page_mut(self.frame()).0[self.offset_bytes() as usize / 8..];
+        words[..2].copy_from_slice(&header.to_words());
+    }
+
+    /// Fills `out` from the payload of the live record here.
+    #[inline]
+    pub fn gather(self, ram: &Ram<impl Machine>, out: &mut [u8]) {
+        let rest = &ram.machine.page(self.frame()).bytes()[self.payload_offset()..];
+        let (here, beyond) = out.split_at_mut(out.len().min(rest.len()));
+        here.copy_from_slice(&rest[..here.len()]);
+        if !beyond.is_empty() {
+            let next = ram.machine.page(self.spill_frame(&ram.frames));
+            beyond.copy_from_slice(&next.bytes()[..beyond.len()]);
+        }
+    }
+
+    /// The record that ends in `frame`, if the frame that it starts in is still here.
+    pub fn spilling_into(frames: &Frames, frame: Frame) -> Option<Self> {
+        let RingInfo { first, spill_in, .. } = *frames.ring(frame);
+        let leads_here =
+            |role| matches!(role, Role::Ring(info) if info.spill_out == Link::to(frame));
+        (first > 0 && leads_here(*frames.role(Self(spill_in).frame()))).then_some(Self(spill_in))
+    }
+
+    /// The frames that the live record here lies in, with its bytes in each.
+    #[inline]
+    pub fn parts(self, frames: &Frames, size_bytes: u32) -> [Option<(Frame, u16)>; 2] {
+        let (here, beyond) = self.split(size_bytes);
+        [Some((self.frame(), here)), (beyond > 0).then(|| (self.spill_frame(frames), beyond))]
+    }
+
+    /// How many bytes of a record lie in its first frame, and how many in a second.
+    #[inline]
+    fn split(self, size_bytes: u32) -> (u16, u16) {
+        let here = size_bytes.min(FRAME_BYTES - self.offset_bytes());
+        (here as u16, (size_bytes - here) as u16)
+    }
+
+    #[inline]
+    fn payload_offset(self) -> usize {
+        (self.offset_bytes() + HEADER_BYTES) as usize
+    }
+
+    #[inline]
+    fn spill_frame(self, frames: &Frames) -> Frame {
+        frames.ring(self.frame()).spill_out.get().expect("a record that crosses has a second frame")
+    }
 }
 
 /// A cursor that works its way up `Main`, rewriting frames where they stand.
@@ -74,7 +116,7 @@ pub enum Hand {
 /// Where to append.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Head {
-    Top(Queue),
+    Top(Section),
     /// Just below the frame that the hand is at, so that the records keep their age.
     Below(Hand),
 }
@@ -83,31 +125,13 @@ impl Head {
     #[inline]
     fn index(self) -> usize {
         match self {
-            Self::Top(queue) => queue as usize,
-            Self::Below(hand) => Queue::ALL.len() + hand as usize,
+            Self::Top(section) => section as usize,
+            Self::Below(hand) => Section::ALL.len() + hand as usize,
         }
     }
 }
 
-/// One row of the descriptor table.
-#[derive(Clone, Copy)]
-pub struct Slot {
-    pub queue: Queue,
-    /// The dense codec has seen everything in it.
-    pub dense: bool,
-    pub birth: Birth,
-    pub live_bytes: u16,
-    /// The live bytes that have no other copy.
-    pub dirty_bytes: u16,
-    /// Headers lie from `first` up to `end`; before `first` is the rest of `spill_in`.
-    pub first: u16,
-    pub end: u16,
-    spill_in: RingAddr,
-    /// The frame in which the last record goes on.
-    spill_out: Link,
-}
-
-/// The frames of a queue, and the sums of their slots.
+/// The frames of a section, and the sums of their rows.
 #[derive(Clone, Copy, Default)]
 pub struct Chain {
     pub list: List,
@@ -115,135 +139,108 @@ pub struct Chain {
     pub dirty_bytes: u64,
 }
 
-impl Chain {
-    #[inline]
-    pub fn dead_bytes(&self) -> u64 {
-        u64::from(self.list.len()) * u64::from(FRAME_BYTES) - self.live_bytes
-    }
-}
-
 #[derive(Default)]
 pub struct Ring {
-    chains: [Chain; Queue::ALL.len()],
+    chains: [Chain; Section::ALL.len()],
     /// The frame that each head is filling.
-    open: [Link; Queue::ALL.len() + 2],
+    open: [Link; Section::ALL.len() + 2],
     /// The frame that each hand is at; none is beyond the top.
-    pub hands: [Option<Frame>; 2],
-    /// Dead bytes that a whole round of burping could not free.
-    pub stubborn_bytes: u64,
-    /// Live records: of programs, and of the file cache.
-    pub records: [u32; 2],
-    pub frame_count: u32,
-    pub peak_frames: u32,
+    hands: [Option<Frame>; 2],
+    /// Live records, and those of them that are in the cache's section.
+    records: u32,
+    cache_records: u32,
+    frame_count: u32,
+    peak_frames: u32,
 }
 
 impl Ring {
-    #[inline]
-    pub fn chain(&self, queue: Queue) -> &Chain {
-        &self.chains[queue as usize]
+    #[inline(always)]
+    pub fn chain(&self, section: Section) -> &Chain {
+        &self.chains[section as usize]
     }
 
-    #[inline]
-    pub fn len(&self, queue: Queue) -> u32 {
-        self.chain(queue).list.len()
+    #[inline(always)]
+    pub fn len(&self, section: Section) -> u32 {
+        self.chain(section).list.len()
     }
 
-    #[inline]
-    pub fn bottom(&self, queue: Queue) -> Option<Frame> {
-        self.chain(queue).list.oldest()
+    #[inline(always)]
+    pub fn bottom(&self, section: Section) -> Option<Frame> {
+        self.chain(section).list.oldest()
+    }
+
+    #[inline(always)]
+    pub fn frame_count(&self) -> u32 {
+        self.frame_count
+    }
+
+    pub fn peak_frames(&self) -> u32 {
+        self.peak_frames
+    }
+
+    pub fn records(&self) -> u32 {
+        self.records
     }
 
     /// The bytes of all live records.
-    #[inline]
     pub fn live_bytes(&self) -> u64 {
         self.chains.iter().map(|chain| chain.live_bytes).sum()
+    }
+
+    /// The mean size of the records that are not the cache's.
+    pub fn mean_record_bytes(&self) -> Option<u32> {
+        let bytes = self.live_bytes() - self.chain(Section::Cache).live_bytes;
+        Some(bytes.checked_div((self.records - self.cache_records).into())? as u32)
+    }
+
+    pub fn hand(&mut self, hand: Hand) -> &mut Option<Frame> {
+        &mut self.hands[hand as usize]
     }
 
     /// Writes a record. The caller has made room, and points a location word at it next.
     pub fn append(
         &mut self,
-        frames: &mut Frames,
-        machine: &mut impl Machine,
-        (head, now): (Head, Birth),
+        ram: &mut Ram<impl Machine>,
+        (head, now): (Head, FillTime),
         header: Header,
         payload: &[u8],
     ) -> RingAddr {
         let frame = match self.open[head.index()].get() {
-            Some(open) if u32::from(frames.slot(open).end) + HEADER_BYTES <= FRAME_BYTES => open,
-            _ => self.grow(frames, head, now),
+            Some(open) if u32::from(ram.frames.ring(open).end) + HEADER_BYTES <= FRAME_BYTES => {
+                open
+            }
+            _ => self.grow(&mut ram.frames, head, now),
         };
-        let slot = frames.slot_mut(frame);
-        let address = RingAddr::new(frame, slot.end.into());
-        let (size_here, size_beyond) = split(address, header.size_bytes());
-        slot.end += size_here;
+        let info = ram.frames.ring_mut(frame);
+        let address = RingAddr::new(frame, info.end.into());
+        let (size_here, size_beyond) = address.split(header.size_bytes());
+        info.end += size_here;
 
-        Self::set_header(machine, address, header);
-        let room = &mut machine.page_mut(frame).bytes_mut()[payload_offset(address)..];
+        address.set_header(ram, header);
+        let room = &mut ram.machine.page_mut(frame).bytes_mut()[address.payload_offset()..];
         let (here, beyond) = payload.split_at(payload.len().min(room.len()));
         room[..here.len()].copy_from_slice(here);
         if size_beyond > 0 {
-            let next = self.grow(frames, head, now);
-            frames.slot_mut(frame).spill_out = Link::to(next);
-            let slot = frames.slot_mut(next);
-            (slot.spill_in, slot.first, slot.end) = (address, size_beyond, size_beyond);
-            machine.page_mut(next).bytes_mut()[..beyond.len()].copy_from_slice(beyond);
+            let next = self.grow(&mut ram.frames, head, now);
+            ram.frames.ring_mut(frame).spill_out = Link::to(next);
+            let info = ram.frames.ring_mut(next);
+            (info.spill_in, info.first, info.end) = (address.0, size_beyond, size_beyond);
+            ram.machine.page_mut(next).bytes_mut()[..beyond.len()].copy_from_slice(beyond);
         }
         address
-    }
-
-    /// The header at `address`, unless it is damaged.
-    #[inline]
-    pub fn header(machine: &impl Machine, address: RingAddr) -> Option<Header> {
-        let words = &machine.page(address.frame()).0[address.offset_bytes() as usize / 8..];
-        Header::from_words(*words.first_chunk()?)
-    }
-
-    #[inline]
-    pub fn set_header(machine: &mut impl Machine, address: RingAddr, header: Header) {
-        let words = &mut machine.page_mut(address.frame()).0[address.offset_bytes() as usize / 8..];
-        words[..2].copy_from_slice(&header.to_words());
-    }
-
-    /// Fills `out` from the payload of the live record at `address`.
-    #[inline]
-    pub fn gather(frames: &Frames, machine: &impl Machine, address: RingAddr, out: &mut [u8]) {
-        let rest = &machine.page(address.frame()).bytes()[payload_offset(address)..];
-        let (here, beyond) = out.split_at_mut(out.len().min(rest.len()));
-        here.copy_from_slice(&rest[..here.len()]);
-        if !beyond.is_empty() {
-            let next = machine.page(spill_frame(frames, address));
-            beyond.copy_from_slice(&next.bytes()[..beyond.len()]);
-        }
-    }
-
-    /// The record that ends in `frame`, if the frame that it starts in is still here.
-    pub fn spill_in(frames: &Frames, frame: Frame) -> Option<RingAddr> {
-        let Slot { first, spill_in, .. } = *frames.slot(frame);
-        let leads_here =
-            |role| matches!(role, Role::Ring(slot) if slot.spill_out == Link::to(frame));
-        (first > 0 && leads_here(*frames.role(spill_in.frame()))).then_some(spill_in)
-    }
-
-    /// The frames that a live record lies in, with its bytes in each.
-    #[inline]
-    pub fn parts(frames: &Frames, address: RingAddr, size_bytes: u32) -> [Option<(Frame, u16)>; 2] {
-        let (here, beyond) = split(address, size_bytes);
-        [
-            Some((address.frame(), here)),
-            (beyond > 0).then(|| (spill_frame(frames, address), beyond)),
-        ]
     }
 
     /// Counts a record as alive.
     #[inline]
     pub fn hold(&mut self, frames: &mut Frames, address: RingAddr, size_bytes: u32, dirty: bool) {
-        *self.record_count(frames, address) += 1;
-        for part in Self::parts(frames, address, size_bytes) {
+        self.records += 1;
+        self.cache_records += u32::from(frames.ring(address.frame()).section == Section::Cache);
+        for part in address.parts(frames, size_bytes) {
             let Some((frame, bytes)) = part else { break };
-            let (slot, dirty_bytes) = (frames.slot_mut(frame), if dirty { bytes } else { 0 });
-            let chain = &mut self.chains[slot.queue as usize];
-            slot.live_bytes += bytes;
-            slot.dirty_bytes += dirty_bytes;
+            let (info, dirty_bytes) = (frames.ring_mut(frame), if dirty { bytes } else { 0 });
+            let chain = &mut self.chains[info.section as usize];
+            info.live_bytes += bytes;
+            info.dirty_bytes += dirty_bytes;
             chain.live_bytes += u64::from(bytes);
             chain.dirty_bytes += u64::from(dirty_bytes);
         }
@@ -251,17 +248,24 @@ impl Ring {
 
     /// Counts a record as dead, and frees any frame that this empties.
     #[inline]
-    pub fn let_go(&mut self, frames: &mut Frames, address: RingAddr, size_bytes: u32, dirty: bool) {
-        *self.record_count(frames, address) -= 1;
-        for part in Self::parts(frames, address, size_bytes) {
+    pub fn release(
+        &mut self,
+        frames: &mut Frames,
+        address: RingAddr,
+        size_bytes: u32,
+        dirty: bool,
+    ) {
+        self.records -= 1;
+        self.cache_records -= u32::from(frames.ring(address.frame()).section == Section::Cache);
+        for part in address.parts(frames, size_bytes) {
             let Some((frame, bytes)) = part else { break };
-            let (slot, dirty_bytes) = (frames.slot_mut(frame), if dirty { bytes } else { 0 });
-            let chain = &mut self.chains[slot.queue as usize];
-            slot.live_bytes -= bytes;
-            slot.dirty_bytes -= dirty_bytes;
+            let (info, dirty_bytes) = (frames.ring_mut(frame), if dirty { bytes } else { 0 });
+            let chain = &mut self.chains[info.section as usize];
+            info.live_bytes -= bytes;
+            info.dirty_bytes -= dirty_bytes;
             chain.live_bytes -= u64::from(bytes);
             chain.dirty_bytes -= u64::from(dirty_bytes);
-            if slot.live_bytes == 0 {
+            if info.live_bytes == 0 {
                 self.detach(frames, frame);
                 self.frame_count -= 1;
                 frames.free(frame);
@@ -269,39 +273,33 @@ impl Ring {
         }
     }
 
-    /// Moves a frame to `queue`, just below `newer` or else to its top.
-    pub fn requeue(
+    /// Moves a frame to `section`, just below `newer` or else to its top.
+    pub fn move_frame(
         &mut self,
         frames: &mut Frames,
         frame: Frame,
-        queue: Queue,
+        section: Section,
         newer: Option<Frame>,
     ) {
         self.detach(frames, frame);
-        let (slot, chain) = (frames.slot_mut(frame), &mut self.chains[queue as usize]);
-        slot.queue = queue;
-        chain.live_bytes += u64::from(slot.live_bytes);
-        chain.dirty_bytes += u64::from(slot.dirty_bytes);
+        let (info, chain) = (frames.ring_mut(frame), &mut self.chains[section as usize]);
+        info.section = section;
+        chain.live_bytes += u64::from(info.live_bytes);
+        chain.dirty_bytes += u64::from(info.dirty_bytes);
         chain.list.insert(frames, frame, newer);
     }
 
     /// Appends no more to `frame`.
     pub fn close(&mut self, frame: Frame) {
-        self.open
-            .iter_mut()
-            .filter(|open| **open == Link::to(frame))
-            .for_each(|open| *open = Link::NONE);
+        for open in self.open.iter_mut().filter(|open| **open == Link::to(frame)) {
+            *open = Link::NONE;
+        }
     }
 
     /// Sends a hand back to the bottom. What it packs there must not join the newest records.
     pub fn rewind(&mut self, hand: Hand) {
-        self.hands[hand as usize] = self.bottom(Queue::Main);
+        self.hands[hand as usize] = self.bottom(Section::Main);
         self.open[Head::Below(hand).index()] = Link::NONE;
-    }
-
-    #[inline]
-    fn record_count(&mut self, frames: &Frames, address: RingAddr) -> &mut u32 {
-        &mut self.records[usize::from(frames.slot(address.frame()).queue == Queue::Blocks)]
     }
 
     fn detach(&mut self, frames: &mut Frames, frame: Frame) {
@@ -309,50 +307,33 @@ impl Ring {
         for hand in self.hands.iter_mut().filter(|hand| **hand == Some(frame)) {
             *hand = frames.newer(frame);
         }
-        let slot = frames.slot(frame);
-        let chain = &mut self.chains[slot.queue as usize];
-        chain.live_bytes -= u64::from(slot.live_bytes);
-        chain.dirty_bytes -= u64::from(slot.dirty_bytes);
+        let info = frames.ring(frame);
+        let chain = &mut self.chains[info.section as usize];
+        chain.live_bytes -= u64::from(info.live_bytes);
+        chain.dirty_bytes -= u64::from(info.dirty_bytes);
         chain.list.remove(frames, frame);
     }
 
-    fn grow(&mut self, frames: &mut Frames, head: Head, now: Birth) -> Frame {
-        let (queue, newer) = match head {
-            Head::Top(queue) => (queue, None),
-            Head::Below(hand) => (Queue::Main, self.hands[hand as usize]),
+    fn grow(&mut self, frames: &mut Frames, head: Head, now: FillTime) -> Frame {
+        let (section, newer) = match head {
+            Head::Top(section) => (section, None),
+            Head::Below(hand) => (Section::Main, self.hands[hand as usize]),
         };
-        let frame = frames.allocate(Role::Ring(Slot {
-            queue,
-            dense: head == Head::Below(Hand::Densify),
-            birth: newer.map_or(now, |newer| frames.slot(newer).birth),
+        let frame = frames.allocate(Role::Ring(RingInfo {
+            section,
+            is_dense: head == Head::Below(Hand::Densify),
+            filled: newer.map_or(now, |newer| frames.ring(newer).filled),
             live_bytes: 0,
             dirty_bytes: 0,
             first: 0,
             end: 0,
-            spill_in: RingAddr(0),
+            spill_in: 0,
             spill_out: Link::NONE,
         }));
-        self.chains[queue as usize].list.insert(frames, frame, newer);
+        self.chains[section as usize].list.insert(frames, frame, newer);
         self.open[head.index()] = Link::to(frame);
         self.frame_count += 1;
         self.peak_frames = self.peak_frames.max(self.frame_count);
         frame
     }
-}
-
-/// How many bytes of a record lie in its first frame, and how many in a second.
-#[inline]
-fn split(address: RingAddr, size_bytes: u32) -> (u16, u16) {
-    let here = size_bytes.min(FRAME_BYTES - address.offset_bytes());
-    (here as u16, (size_bytes - here) as u16)
-}
-
-#[inline]
-fn payload_offset(address: RingAddr) -> usize {
-    (address.offset_bytes() + HEADER_BYTES) as usize
-}
-
-#[inline]
-fn spill_frame(frames: &Frames, address: RingAddr) -> Frame {
-    frames.slot(address.frame()).spill_out.get().expect("a record that crosses has a second frame")
 }

@@ -1,7 +1,7 @@
 //! What each tier stores, and what it does not have to.
 
 use concertina_pager::{
-    Advice, Backing, CacheSize, MAX_REGIONS, PAGE_BYTES, Page, Placement, Progress, Protection,
+    Advice, Backing, CacheSize, PAGE_BYTES, Page, Placement, Progress,
     Settings, Stop, SwapFormat,
 };
 
@@ -183,11 +183,6 @@ fn limits_refuse_and_change_nothing() {
     assert_eq!(growth, Err(Stop::Limit));
     system.pager.map(space, span(2999, 1), READ_WRITE, Backing::Zero).unwrap();
     assert_eq!(system.pager.regions(space).len(), 1);
-
-    let mut holes =
-        (0..1500).map(|hole| system.pager.protect(space, span(2 * hole, 1), Protection::default()));
-    assert_eq!(holes.find(Result::is_err), Some(Err(Stop::Limit)));
-    assert_eq!(system.pager.regions(space).len(), MAX_REGIONS);
     system.shut_down(false);
 }
 

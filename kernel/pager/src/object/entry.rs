@@ -1,0 +1,212 @@
+//! Reading and changing one entry: a descriptor and its location word.
+//!
+//! Every change is [`Objects::set_mapping`], [`Objects::set_access`] or [`Owners::set_word`], and
+//! those keep the books of the leaf, the object and the TLB.
+
+use super::{Leaf, Objects};
+use crate::address::Frame;
+use crate::frames::{Entry, Ram};
+use crate::machine::Machine;
+use crate::mmu::{Format, Mapping};
+use crate::name::Key;
+use crate::store::Owners;
+use crate::store::location::{Location, Place, Stored};
+
+/// What an object's pages are counted by: the fastest place that holds each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tier {
+    Resident,
+    Ring,
+    Disk,
+    Filled,
+    /// Mapped from another object.
+    Borrowed,
+    /// Not pages, but the leaves that are in RAM.
+    Leaves,
+}
+
+impl Tier {
+    pub const ALL: [Self; 6] =
+        [Self::Resident, Self::Ring, Self::Disk, Self::Filled, Self::Borrowed, Self::Leaves];
+
+    #[inline(always)]
+    pub fn of(mapping: Option<Mapping>, location: Location) -> Option<Self> {
+        match (mapping, location) {
+            (Some(Mapping { borrowed: true, .. }), _) => Some(Self::Borrowed),
+            (Some(_), _) => Some(Self::Resident),
+            (None, Location::Filled(_)) => Some(Self::Filled),
+            (None, Location::Stored(stored)) => match stored.place() {
+                Place::Ring(..) => Some(Self::Ring),
+                Place::Disk(_) => Some(Self::Disk),
+            },
+            (None, Location::Nowhere | Location::Lost | Location::Inherited(_)) => None,
+        }
+    }
+}
+
+/// An object's pages by [`Tier`]. During a merge a count can be negative, since the heir takes a
+/// snapshot's leaves one by one and its counts only at the end.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PageCounts([i32; Tier::ALL.len()]);
+
+impl PageCounts {
+    pub fn get(self, tier: Tier) -> u64 {
+        self.0[tier as usize].max(0) as u64
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, tier: Tier, pages: i32) {
+        self.0[tier as usize] += pages;
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self(core::array::from_fn(|index| self.0[index] + other.0[index]))
+    }
+
+    /// The pages that take RAM or swap.
+    pub fn stored(self) -> u64 {
+        self.get(Tier::Resident) + self.get(Tier::Ring) + self.get(Tier::Disk)
+    }
+}
+
+impl<F: Format> Objects<F> {
+    #[inline(always)]
+    pub fn mapping(&self, ram: &Ram<impl Machine>, entry: Entry) -> Option<Mapping> {
+        if entry.is_leaf() { None } else { F::get(ram, entry.table, entry.index()) }
+    }
+
+    /// The frame whose home `entry` is.
+    #[inline(always)]
+    pub fn frame(&self, ram: &Ram<impl Machine>, entry: Entry) -> Option<Frame> {
+        self.mapping(ram, entry).filter(|mapping| !mapping.borrowed).map(|mapping| mapping.frame)
+    }
+
+    /// Maps an entry, or unmaps it. The frame of a mapping is never changed without an unmapping.
+    pub fn set_mapping(&mut self, ram: &mut Ram<impl Machine>, entry: Entry, new: Option<Mapping>) {
+        let (old, location) = (F::get(ram, entry.table, entry.index()), Location::of(ram, entry));
+        self.write_descriptor(ram, entry, old, new);
+        if let Some(Mapping { frame, borrowed: true, .. }) = old {
+            ram.frames.page_mut(frame).borrowers -= 1;
+        }
+        if let Some(Mapping { frame, borrowed: true, .. }) = new {
+            ram.frames.page_mut(frame).borrowers += 1;
+        }
+        self.move_tier(ram, entry, Tier::of(old, location), Tier::of(new, location));
+        self.recount(&mut ram.frames, entry.words, |leaf| {
+            leaf.mapped = leaf.mapped + u16::from(new.is_some()) - u16::from(old.is_some());
+        });
+    }
+
+    /// Changes only what a mapping allows, or its access flag.
+    #[inline]
+    pub fn set_access(
+        &mut self,
+        ram: &mut Ram<impl Machine>,
+        entry: Entry,
+        old: Mapping,
+        new: Mapping,
+    ) {
+        self.write_descriptor(ram, entry, Some(old), Some(new));
+    }
+
+    /// Takes the pages of a stored leaf that is being freed, whose words these are, off the books.
+    pub fn uncount(&mut self, ram: &Ram<impl Machine>, slot: Entry, words: &[u64]) {
+        let counts = &mut self.get_mut(slot.object(&ram.frames)).counts;
+        for tier in words.iter().filter_map(|&word| Tier::of(None, Location::from_word(word))) {
+            counts.add(tier, -1);
+        }
+    }
+
+    /// Drops the old descriptor from the TLB too, if it can be there.
+    #[inline(always)]
+    fn write_descriptor(
+        &self,
+        ram: &mut Ram<impl Machine>,
+        entry: Entry,
+        old: Option<Mapping>,
+        new: Option<Mapping>,
+    ) {
+        F::set(ram, entry.table, entry.index(), new);
+        if old.is_some_and(|old| old.accessed) {
+            let leaf = ram.frames.leaf(entry.words);
+            if let Some(root) = self.runner(leaf.object) {
+                let page = leaf.key.key(entry.index() as u32, false).page();
+                ram.machine.invalidate_page(root.space, page);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn move_tier(
+        &mut self,
+        ram: &Ram<impl Machine>,
+        entry: Entry,
+        old: Option<Tier>,
+        new: Option<Tier>,
+    ) {
+        let counts = &mut self.get_mut(self.holder(&ram.frames, entry).0).counts;
+        if let Some(tier) = old {
+            counts.add(tier, -1);
+        }
+        if let Some(tier) = new {
+            counts.add(tier, 1);
+        }
+    }
+}
+
+impl<F: Format> Owners for Objects<F> {
+    #[inline]
+    fn find(
+        &self,
+        ram: &Ram<impl Machine>,
+        key: Key,
+        is_it: impl Fn(Stored) -> bool,
+    ) -> Option<Entry> {
+        self.members(key.family()).find_map(|object| {
+            let entry = match self.walk(ram, object, key.page()) {
+                Leaf::Present(entry) if !key.is_table() => entry,
+                Leaf::Away(slot) if key.is_table() => slot,
+                _ => return None,
+            };
+            matches!(Location::of(ram, entry), Location::Stored(stored) if is_it(stored))
+                .then_some(entry)
+        })
+    }
+
+    fn is_hidden(&self, ram: &Ram<impl Machine>, key: Key) -> bool {
+        self.hiding_leaf(ram, key).is_some()
+    }
+
+    fn may_stray(&self, key: Key) -> bool {
+        self.family(key.family()).is_some_and(|family| family.has_strays)
+    }
+
+    fn neighbour(&self, ram: &Ram<impl Machine>, entry: Entry, pages: i32) -> Option<Entry> {
+        let key = Some(entry.key(&ram.frames)).filter(|key| !key.is_table())?;
+        self.entry(ram, entry.object(&ram.frames), key.page().step(pages)?)
+    }
+
+    #[inline]
+    fn is_resident(&self, ram: &Ram<impl Machine>, entry: Entry) -> bool {
+        self.frame(ram, entry).is_some()
+    }
+
+    fn set_word(&mut self, ram: &mut Ram<impl Machine>, entry: Entry, new: Location) {
+        let old = Location::of(ram, entry);
+        if entry.is_leaf() {
+            let is_stored = |location| u32::from(matches!(location, Location::Stored(_)));
+            self.stored_leaves = self.stored_leaves + is_stored(new) - is_stored(old);
+            return Self::write_slot(ram, entry, new.to_word());
+        }
+        ram.machine.page_mut(entry.words).0[entry.index()] = new.to_word();
+        if F::get(ram, entry.table, entry.index()).is_none() {
+            self.move_tier(ram, entry, Tier::of(None, old), Tier::of(None, new));
+        }
+        let located = |location| u16::from(location != Location::Nowhere);
+        let in_ring = |location: Location| u16::from(location.ring_state().is_some());
+        self.recount(&mut ram.frames, entry.words, |leaf| {
+            leaf.located = leaf.located + located(new) - located(old);
+            leaf.in_ring = leaf.in_ring + in_ring(new) - in_ring(old);
+        });
+    }
+}

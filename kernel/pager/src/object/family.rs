@@ -1,0 +1,321 @@
+//! Families: how `fork` shares pages, and how the sharing ends.
+//!
+//! A fork freezes the parent's object, leaves and all, into a *snapshot*. Parent and child each get
+//! a new object, whose directories say "inherited" for every leaf. So a family is a binary tree,
+//! with a running object at each tip.
+//!
+//! ```text
+//!        snapshot          a forks b         snapshot        b forks c, and a ends
+//!         ╱    ╲                              ╱    ╲
+//!        a      b                            b      c        (the old snapshot merged into this)
+//! ```
+//!
+//! Pages have no counts of their users. Whether anyone else still sees one is found by looking the
+//! page up from each tip, so nothing has to be changed in a leaf that is on disk. A snapshot with
+//! one child left is *merged* into that heir, which keeps the tree no larger than its tips need.
+
+use super::{Kind, Leaf, Object, Objects, Scan, Tier};
+use crate::address::{LEAF_PAGES, Span, VirtPage};
+use crate::frames::{Entry, Link, Ram};
+use crate::machine::Machine;
+use crate::mmu::{Format, Root};
+use crate::name::{FamilyId, Key, ObjectId};
+use crate::store::location::{Inherited, Location};
+
+pub(super) struct Family {
+    first_member: Option<ObjectId>,
+    /// `mremap` has moved words whose records are on disk.
+    pub has_strays: bool,
+    /// Pages of snapshots that `mremap` has made visible at other addresses. Looking up from the
+    /// tips would miss that, so these count as seen by someone.
+    moved: Option<Span>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Snapshot {
+    children: u8,
+    /// The page number in the heir at which a merge goes on.
+    merging_at: Option<u32>,
+    /// Pages that may have lost their last user.
+    unchecked: Option<Span>,
+}
+
+/// Where the contents of a page are.
+#[derive(Clone, Copy)]
+pub enum Source {
+    /// No object on the way has any.
+    Nothing,
+    Home(Entry),
+    /// This leaf has to be loaded to tell.
+    Behind(Entry),
+}
+
+/// Work that the end of some sharing has left.
+pub enum Chore {
+    /// Nobody can reach the object: empty it, and [`Objects::remove`] it.
+    Free(ObjectId),
+    /// Give the heir what it inherits from this page number on, and then remove the snapshot.
+    Merge { snapshot: ObjectId, heir: ObjectId, from: u32 },
+    /// Free the pages of a snapshot that nobody sees any more.
+    Prune(ObjectId, Span),
+    /// The file is no longer mapped, so its pages belong to the cache.
+    Cool(ObjectId),
+}
+
+impl<F> Objects<F> {
+    /// Adds an empty object: a child of `parent`, or else the founder of a family.
+    pub(super) fn add(&mut self, kind: Kind, parent: Option<ObjectId>) -> ObjectId {
+        let family = match parent {
+            Some(parent) => self.get(parent).family,
+            None => FamilyId(self.families.insert(Family {
+                first_member: None,
+                has_strays: false,
+                moved: None,
+            })),
+        };
+        let first_member = &mut self.families.get_mut(family.0).first_member;
+        let (root, counts, next_member) = (Link::NONE, Default::default(), *first_member);
+        let row = Object { kind, root, directories: 0, counts, family, next_member, parent };
+        *first_member.insert(ObjectId(self.objects.insert(row)))
+    }
+
+    /// Removes an empty object. If it has a child, the child takes its place.
+    pub fn remove(&mut self, id: ObjectId) {
+        let heir = self.child_of(id);
+        if heir.is_none() {
+            self.disown(id);
+        }
+        let row = self.objects.remove(id.0);
+        assert!(row.root == Link::NONE, "an object was removed with pages in it");
+        self.snapshots -= u32::from(matches!(row.kind, Kind::Snapshot(_)));
+        self.unlist(id, &row);
+        if let Some(heir) = heir {
+            let heir = self.get_mut(heir);
+            (heir.parent, heir.counts) = (row.parent, heir.counts.plus(row.counts));
+        }
+        if let (Some(heir), Kind::Snapshot(Snapshot { unchecked: Some(span), .. })) =
+            (heir, row.kind)
+        {
+            self.mark_unchecked(heir, span);
+        }
+    }
+
+    /// Makes an empty object no longer the child of its snapshot.
+    pub fn disown(&mut self, id: ObjectId) {
+        let row = self.get_mut(id);
+        let counts = core::mem::take(&mut row.counts);
+        let Some(parent) = row.parent.take() else { return };
+        self.snapshot_mut(parent).children -= 1;
+        self.has_chores = true;
+        // In a merge that is cut short, each of the two has been counting the other's pages.
+        if self.snapshot_mut(parent).merging_at.is_some() {
+            self.get_mut(parent).counts = self.counts(parent).plus(counts);
+        }
+    }
+
+    /// The snapshots that an object inherits from, the nearest first.
+    pub fn ancestors(&self, object: ObjectId) -> impl Iterator<Item = ObjectId> {
+        core::iter::successors(self.get(object).parent, |&above| self.get(above).parent)
+    }
+
+    /// Notes that `object` has let go of whatever it inherited in `span`.
+    pub fn note_released(&mut self, object: ObjectId, span: Span) {
+        let mut above = self.get(object).parent;
+        while let Some(snapshot) = above {
+            self.mark_unchecked(snapshot, span);
+            above = self.get(snapshot).parent;
+        }
+    }
+
+    /// Notes that an inherited word of `object`, which stands for `source`, has moved.
+    pub fn note_moved(&mut self, object: ObjectId, source: VirtPage) {
+        let Object { family, parent, .. } = *self.get(object);
+        let moved = &mut self.families.get_mut(family.0).moved;
+        *moved = Some(Span::of(source).hull(*moved));
+        // It may now lie in the part that a merge has done already.
+        if let Some(at) = parent.and_then(|parent| self.snapshot_mut(parent).merging_at.as_mut()) {
+            *at = 0;
+        }
+    }
+
+    pub fn note_strays(&mut self, object: ObjectId) {
+        self.families.get_mut(self.get(object).family.0).has_strays = true;
+    }
+
+    pub fn has_strays(&self, object: ObjectId) -> bool {
+        self.families.get(self.get(object).family.0).has_strays
+    }
+
+    /// The next thing to do. Merges go one at a time, since the heir's words name both the snapshot
+    /// and the one above it until the end.
+    pub fn next_chore(&mut self, may_merge: bool) -> Option<Chore> {
+        if !self.has_chores {
+            return None;
+        }
+        let snapshots = || {
+            self.ids().filter_map(|id| match self.get(id).kind {
+                Kind::Snapshot(snapshot) => Some((id, snapshot)),
+                _ => None,
+            })
+        };
+        let merge =
+            snapshots().filter(|(_, it)| it.children == 1).max_by_key(|(_, it)| it.merging_at);
+        let merge = merge.and_then(|(snapshot, it)| {
+            Some(Chore::Merge {
+                snapshot,
+                heir: self.child_of(snapshot)?,
+                from: it.merging_at.unwrap_or(0),
+            })
+        });
+        let is_put_off = merge.is_some() && !may_merge;
+        let chore = (snapshots().find(|(_, it)| it.children == 0).map(|(id, _)| Chore::Free(id)))
+            .or_else(|| self.file_chore())
+            .or(merge.filter(|_| may_merge))
+            .or_else(|| snapshots().find_map(|(id, it)| Some(Chore::Prune(id, it.unchecked?))));
+        self.has_chores = chore.is_some() || is_put_off;
+        chore
+    }
+
+    pub fn set_merging_at(&mut self, snapshot: ObjectId, page_number: u32) {
+        self.snapshot_mut(snapshot).merging_at = Some(page_number);
+    }
+
+    pub fn set_unchecked(&mut self, snapshot: ObjectId, span: Option<Span>) {
+        self.snapshot_mut(snapshot).unchecked = span;
+    }
+
+    /// Whether a merge has begun and not ended.
+    pub(super) fn is_merging(&self) -> bool {
+        self.ids()
+            .any(|id| matches!(self.get(id).kind, Kind::Snapshot(it) if it.merging_at.is_some()))
+    }
+
+    /// A damaged key may name any family, or none.
+    #[inline]
+    pub(super) fn family(&self, family: FamilyId) -> Option<&Family> {
+        self.families.0.get(usize::from(family.0))?.as_ref()
+    }
+
+    #[inline]
+    pub(super) fn members(&self, family: FamilyId) -> impl Iterator<Item = ObjectId> {
+        let first = self.family(family).and_then(|family| family.first_member);
+        core::iter::successors(first, |&member| self.get(member).next_member)
+    }
+
+    fn child_of(&self, id: ObjectId) -> Option<ObjectId> {
+        self.members(self.get(id).family).find(|&member| self.get(member).parent == Some(id))
+    }
+
+    fn snapshot_mut(&mut self, id: ObjectId) -> &mut Snapshot {
+        let Kind::Snapshot(snapshot) = &mut self.get_mut(id).kind else {
+            panic!("a parent is a snapshot")
+        };
+        snapshot
+    }
+
+    fn mark_unchecked(&mut self, id: ObjectId, span: Span) {
+        if let Kind::Snapshot(Snapshot { unchecked, .. }) = &mut self.get_mut(id).kind {
+            *unchecked = Some(span.hull(*unchecked));
+            self.has_chores = true;
+        }
+    }
+
+    /// Takes an object whose row has gone out of its family.
+    fn unlist(&mut self, id: ObjectId, row: &Object) {
+        let mut link = &mut self.families.get_mut(row.family.0).first_member;
+        while let Some(member) = link.filter(|&member| member != id) {
+            link = &mut self.objects.get_mut(member.0).next_member;
+        }
+        *link = row.next_member;
+        let has_snapshots =
+            self.members(row.family).any(|member| self.get(member).parent.is_some());
+        let family = self.families.get_mut(row.family.0);
+        family.moved = family.moved.filter(|_| has_snapshots);
+        if family.first_member.is_none() {
+            self.families.remove(row.family.0);
+        }
+    }
+}
+
+impl<F: Format> Objects<F> {
+    /// The frames that [`Objects::fork`] takes.
+    pub fn fork_frames(&self, object: ObjectId) -> u32 {
+        2 * (1 + u32::from(self.get(object).directories))
+    }
+
+    /// Freezes a running object. Gives the new objects of its space and of the `child` space.
+    pub fn fork(
+        &mut self,
+        ram: &mut Ram<impl Machine>,
+        object: ObjectId,
+        child: Root,
+    ) -> [ObjectId; 2] {
+        let root = self.runner(object).expect("only a running object forks");
+        F::detach_all(ram, root);
+        self.get_mut(object).kind =
+            Kind::Snapshot(Snapshot { children: 2, merging_at: None, unchecked: None });
+        self.snapshots += 1;
+
+        // Evicting a frame finds only the entries of running objects that borrow it.
+        let mut scan = Scan::new(object, Span::ALL);
+        while self.counts(object).get(Tier::Borrowed) > 0
+            && let Some(entry) = self.next(ram, &mut scan)
+        {
+            if self.mapping(ram, entry).is_some_and(|mapping| mapping.borrowed) {
+                self.set_mapping(ram, entry, None);
+            }
+        }
+
+        let heirs = [root, child].map(|root| self.add(Kind::Running(root), Some(object)));
+        let inherited = Location::Inherited(Inherited::new(object, 0)).to_word();
+        let mut rest = Some(Span::ALL);
+        while let Some((_, part)) = rest.and_then(|rest| self.next_leaf(ram, object, rest)) {
+            for heir in heirs {
+                let slot = self.add_slot(ram, heir, part.start());
+                Self::write_slot(ram, slot, inherited);
+            }
+            rest = Span::ALL.from(part.start + LEAF_PAGES);
+        }
+        heirs
+    }
+
+    /// Follows a page of `object` up through the snapshots, without loading anything.
+    pub fn resolve(
+        &self,
+        ram: &Ram<impl Machine>,
+        mut object: ObjectId,
+        mut page: VirtPage,
+    ) -> Source {
+        loop {
+            let (Leaf::Present(entry) | Leaf::Away(entry)) = self.walk(ram, object, page) else {
+                return Source::Nothing;
+            };
+            match Location::of(ram, entry) {
+                Location::Inherited(from) => (object, page) = (from.snapshot(), from.source(page)),
+                _ if entry.is_leaf() => return Source::Behind(entry),
+                Location::Nowhere if self.frame(ram, entry).is_none() => return Source::Nothing,
+                _ => return Source::Home(entry),
+            }
+        }
+    }
+
+    /// Whether any running object other than `except` may see the page of a snapshot at `home`.
+    pub fn is_seen(&self, ram: &Ram<impl Machine>, home: Entry, except: Option<ObjectId>) -> bool {
+        let key = home.key(&ram.frames);
+        let sees = |member| match self.resolve(ram, member, key.page()) {
+            Source::Nothing => false,
+            Source::Home(entry) => entry == home,
+            Source::Behind(_) => true,
+        };
+        let tips = self.members(key.family()).filter(|&member| self.runner(member).is_some());
+        self.families.get(key.family().0).moved.is_some_and(|moved| moved.contains(key.page()))
+            || tips.filter(|&tip| Some(tip) != except).any(sees)
+    }
+
+    /// A stored leaf that may hold an entry with this key.
+    pub fn hiding_leaf(&self, ram: &Ram<impl Machine>, key: Key) -> Option<Entry> {
+        let members = self.members(key.family()).filter(|_| !key.is_table());
+        let mut slots = members.filter_map(|member| self.slot(ram, member, key.page()));
+        slots.find(|&slot| matches!(Location::of(ram, slot), Location::Stored(_)))
+    }
+}

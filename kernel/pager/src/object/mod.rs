@@ -1,0 +1,189 @@
+//! Objects: the trees that give pages their names.
+//!
+//! Every page has one *home*, an entry in one object's tree. Its location word is there, and the
+//! descriptor of its frame while it is resident. Other entries may *borrow* the frame, but never
+//! point at its record. So a shared page is resident once, compressed once and written once.
+//!
+//! | Object | Holds | A processor runs its tables |
+//! |---|---|---|
+//! | Running | What one space has written | Yes |
+//! | Snapshot | What a `fork` froze; see [`family`] | No |
+//! | File | A file's pages, or shared memory; see [`mod@file`] | No |
+//! | Common | The card's blocks, or the first pages of all files | No |
+
+mod audit;
+mod entry;
+mod family;
+mod file;
+mod scan;
+mod tree;
+
+use alloc::vec::Vec;
+use core::marker::PhantomData;
+
+pub use self::entry::{PageCounts, Tier};
+pub use self::family::{Chore, Source};
+pub use self::file::{File, FileKind, MAX_WRITE_BACK_PAGES};
+pub use self::scan::Scan;
+pub use self::tree::Leaf;
+use crate::address::FileId;
+use crate::frames::{Link, List};
+use crate::mmu::Root;
+use crate::name::{FamilyId, MAX_OBJECTS, ObjectId};
+use crate::stop::Stop;
+
+/// The card's blocks, by their numbers.
+pub const BLOCKS: ObjectId = ObjectId(0);
+/// The first pages of all files.
+const HEADS: ObjectId = ObjectId(1);
+
+struct Object {
+    kind: Kind,
+    /// The top of its tree, while there is anything in that, and how many directories hang from it.
+    root: Link,
+    directories: u16,
+    counts: PageCounts,
+    family: FamilyId,
+    /// The next member of the family, in no order.
+    next_member: Option<ObjectId>,
+    /// The snapshot that it inherits from.
+    parent: Option<ObjectId>,
+}
+
+enum Kind {
+    Running(Root),
+    Snapshot(family::Snapshot),
+    File(File),
+    Common,
+}
+
+/// All objects, and their page tables in the format `F`.
+pub struct Objects<F> {
+    objects: Table<Object>,
+    families: Table<family::Family>,
+    /// Sorted.
+    files: Vec<(FileId, ObjectId)>,
+    /// Leaves none of whose pages is in RAM: the empty ones, and then by their last use.
+    idle_leaves: List,
+    leaves_held_by_ring: u32,
+    stored_leaves: u32,
+    snapshots: u32,
+    /// [`Objects::next_chore`] may have something to give.
+    has_chores: bool,
+    format: PhantomData<F>,
+}
+
+impl<F> Objects<F> {
+    pub fn new() -> Self {
+        let mut objects = Self {
+            objects: Table(Vec::new()),
+            families: Table(Vec::new()),
+            files: Vec::new(),
+            idle_leaves: List::default(),
+            leaves_held_by_ring: 0,
+            stored_leaves: 0,
+            snapshots: 0,
+            has_chores: false,
+            format: PhantomData,
+        };
+        for id in [BLOCKS, HEADS] {
+            assert_eq!(objects.add(Kind::Common, None), id);
+        }
+        objects
+    }
+
+    /// Makes sure that two objects can be added. It is the only step of that which can fail.
+    pub fn reserve(&mut self) -> Result<(), Stop> {
+        self.objects.reserve(2)?;
+        self.families.reserve(2)?;
+        self.files.try_reserve(1).or(Err(Stop::Limit))
+    }
+
+    /// An empty object for the space that has `root`.
+    pub fn add_running(&mut self, root: Root) -> ObjectId {
+        self.add(Kind::Running(root), None)
+    }
+
+    /// The tables by which a processor runs the object, if one does.
+    #[inline]
+    pub fn runner(&self, object: ObjectId) -> Option<Root> {
+        if let Kind::Running(root) = self.get(object).kind { Some(root) } else { None }
+    }
+
+    pub fn counts(&self, object: ObjectId) -> PageCounts {
+        self.get(object).counts
+    }
+
+    /// The objects whose id is `first` or higher.
+    pub fn ids_from(&self, first: ObjectId) -> impl Iterator<Item = ObjectId> {
+        let ids = (first.0..self.objects.0.len() as u16).map(ObjectId);
+        ids.filter(|id| self.objects.0[usize::from(id.0)].is_some())
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = ObjectId> {
+        self.ids_from(ObjectId(0))
+    }
+
+    /// Whether its pages are programs' memory, and not a copy of something on the card.
+    pub fn is_memory(&self, object: ObjectId) -> bool {
+        match &self.get(object).kind {
+            Kind::Running(_) | Kind::Snapshot(_) => true,
+            Kind::File(file) => file.kind() == FileKind::InMemory,
+            Kind::Common => false,
+        }
+    }
+
+    pub fn snapshots(&self) -> u32 {
+        self.snapshots
+    }
+
+    pub fn stored_leaves(&self) -> u32 {
+        self.stored_leaves
+    }
+
+    #[inline(always)]
+    fn get(&self, id: ObjectId) -> &Object {
+        self.objects.get(id.0)
+    }
+
+    #[inline(always)]
+    fn get_mut(&mut self, id: ObjectId) -> &mut Object {
+        self.objects.get_mut(id.0)
+    }
+}
+
+/// Rows by number. Using the number of a row that has gone is a bug in the pager.
+struct Table<T>(Vec<Option<T>>);
+
+impl<T> Table<T> {
+    #[inline(always)]
+    fn get(&self, id: u16) -> &T {
+        self.0[usize::from(id)].as_ref().expect("the row exists")
+    }
+
+    #[inline(always)]
+    fn get_mut(&mut self, id: u16) -> &mut T {
+        self.0[usize::from(id)].as_mut().expect("the row exists")
+    }
+
+    fn reserve(&mut self, more: usize) -> Result<(), Stop> {
+        let missing = more - self.0.iter().filter(|row| row.is_none()).take(more).count();
+        if self.0.len() + missing > MAX_OBJECTS {
+            return Err(Stop::Limit);
+        }
+        self.0.try_reserve(missing).or(Err(Stop::Limit))
+    }
+
+    fn insert(&mut self, row: T) -> u16 {
+        let id = self.0.iter().position(Option::is_none).unwrap_or(self.0.len());
+        if id == self.0.len() {
+            self.0.push(None);
+        }
+        self.0[id] = Some(row);
+        id as u16
+    }
+
+    fn remove(&mut self, id: u16) -> T {
+        self.0[usize::from(id)].take().expect("the row exists")
+    }
+}

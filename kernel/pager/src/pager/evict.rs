@@ -1,0 +1,150 @@
+//! Learning which pages are in use, and taking one out of its frame: Freedman's STORE PAGE.
+
+use codec::Effort;
+
+use super::Pager;
+use crate::address::Frame;
+use crate::frames::{Entry, Section};
+use crate::machine::Machine;
+use crate::mmu::{Format, Mapping};
+use crate::policy::age::Stamp;
+use crate::policy::reclaim::Census;
+use crate::policy::replacement::{Lru, WATCHING};
+use crate::policy::tuning::TUNING;
+use crate::settings::CacheSize;
+use crate::store::location::{Fill, Location, State};
+
+impl<M: Machine, F: Format> Pager<M, F> {
+    /// Evicts the page that replacement chooses.
+    pub(super) fn evict_coldest(&mut self, census: &Census) {
+        self.watch_pages();
+        if let Some(frame) = self.victim() {
+            self.evict(frame, census);
+        }
+    }
+
+    /// Clears some access flags, to learn which pages are still in use.
+    pub(super) fn watch_pages(&mut self) {
+        for &(from, to, watched_for_each) in &WATCHING {
+            for _ in 0..TUNING.watches_per_eviction {
+                let (unwatched, watched) = (self.ram.frames.lru(from), self.ram.frames.lru(to));
+                if watched.len() >= unwatched.len() * watched_for_each {
+                    break;
+                }
+                let Some(frame) = unwatched.oldest() else { break };
+                self.clear_access_flags(frame);
+                self.relist(frame, to);
+            }
+        }
+    }
+
+    pub(super) fn clear_access_flags(&mut self, frame: Frame) {
+        let home = Entry::home_of(&self.ram.frames, frame);
+        if let Some(old) = self.objects.mapping(&self.ram, home) {
+            self.objects.set_access(&mut self.ram, home, old, Mapping { accessed: false, ..old });
+        }
+        self.for_borrowers(frame, |old| Some(Mapping { accessed: false, ..old }));
+    }
+
+    /// A page whose access flag was clear has been used.
+    #[inline]
+    pub(super) fn note_use(&mut self, frame: Frame) {
+        let (frames, policy) = (&mut self.ram.frames, &mut self.policy);
+        let mut info = *frames.page(frame);
+        if !info.lru.is_replaceable() {
+            return;
+        }
+        if info.lru == Lru::ActiveWatched {
+            let (lists, age) = (frames.lists(&policy.clock), policy.clock.since(info.seen));
+            info.second_chances = policy.replacement.note_hit(lists, age, info.second_chances);
+        }
+        info.is_use_once = false;
+        *frames.page_mut(frame) = info;
+        self.relist(frame, Lru::Active);
+    }
+
+    #[inline]
+    pub(super) fn relist(&mut self, frame: Frame, lru: Lru) {
+        self.ram.frames.relist(frame, lru, self.policy.clock.now());
+    }
+
+    /// Frees the frame of a resident page. Its record may take frames from the reserve.
+    pub(super) fn evict(&mut self, frame: Frame, census: &Census) {
+        let home = Entry::home_of(&self.ram.frames, frame);
+        self.for_borrowers(frame, |_| None);
+        self.objects.set_mapping(&mut self.ram, home, None);
+        self.stats.evictions += 1;
+        let info = *self.ram.frames.page(frame);
+        let stamp = self.policy.clock.stamp(info.seen);
+        let section = match info.lru {
+            Lru::Cache => Section::Cache,
+            _ if info.is_use_once && self.storage().may_write() => Section::Outbound,
+            _ => Section::Main,
+        };
+        let is_unwanted = info.is_use_once && section != Section::Cache;
+        match self.location(home) {
+            _ if info.is_clean && (is_unwanted || self.policy.settings.cache == CacheSize::Off) => {
+                self.set_location(home, Location::Nowhere);
+            }
+            Location::Stored(copy) => {
+                self.stats.evictions_reused += 1;
+                self.storage().reuse(home, copy.stamped(stamp), section);
+            }
+            _ => self.store_page(frame, home, (stamp, section), self.effort(census)),
+        }
+        self.ram.frames.free_page(frame);
+    }
+
+    #[inline]
+    pub(super) fn effort(&self, census: &Census) -> Effort {
+        if self.policy.ring_is_tight(census) { Effort::Tight } else { Effort::Fast }
+    }
+
+    /// Stores a page that has no copy.
+    #[inline(always)]
+    fn store_page(
+        &mut self,
+        frame: Frame,
+        home: Entry,
+        (stamp, section): (Stamp, Section),
+        effort: Effort,
+    ) {
+        // A clean page gets a record even so: a fill value would say that it had been changed.
+        let is_clean = self.ram.frames.page(frame).is_clean;
+        if !is_clean
+            && let Some(fill) = codec::same_filled(self.ram.machine.page(frame)).and_then(Fill::new)
+        {
+            return self.set_location(home, Location::Filled(fill));
+        }
+        let state = if is_clean { State::Disposable } else { State::Dirty };
+        let (key, mut history) =
+            (home.key(&self.ram.frames), self.ram.frames.leaf(home.words).history);
+        let location =
+            self.storage().pack(frame, (key, stamp), (section, state), effort, &mut history);
+        self.ram.frames.leaf_mut(home.words).history = history;
+        self.set_location(home, location);
+    }
+
+    #[inline(always)]
+    fn victim(&mut self) -> Option<Frame> {
+        let replacement = &self.policy.replacement;
+        let evicts_inactive =
+            replacement.evicts_inactive(self.ram.frames.lists(&self.policy.clock));
+        if !evicts_inactive && replacement.counts_uses() {
+            self.grant_second_chances();
+        }
+        let order = [Lru::ActiveWatched, Lru::Active, Lru::InactiveWatched, Lru::Inactive];
+        let lists = if evicts_inactive { &order[2..] } else { &order };
+        lists.iter().find_map(|&lru| self.ram.frames.lru(lru).oldest())
+    }
+
+    fn grant_second_chances(&mut self) {
+        for _ in 0..TUNING.second_chances_per_eviction {
+            let Some(oldest) = self.ram.frames.lru(Lru::ActiveWatched).oldest() else { break };
+            let info = self.ram.frames.page_mut(oldest);
+            let Some(left) = info.second_chances.checked_sub(1) else { break };
+            info.second_chances = left;
+            self.relist(oldest, Lru::ActiveWatched);
+        }
+    }
+}

@@ -1,0 +1,276 @@
+//! The page cache: a file's pages are held once, for reads, writes and mappings alike.
+//!
+//! The pager knows no file's size, and reads none. For a page that it does not have it stops with
+//! [`Stop::File`], and the kernel supplies that: from the card, or as zeros. Between reading a page
+//! and supplying it, the kernel must let nobody write back or truncate the file.
+
+use codec::{PAGE_BYTES, Page};
+
+use super::Pager;
+use crate::address::{FileId, Frame, SpaceId, Span, UserAddr, VirtPage};
+use crate::frames::Entry;
+use crate::machine::Machine;
+use crate::mmu::Format;
+use crate::name::ObjectId;
+use crate::object::{FileKind, Scan, Source};
+use crate::policy::read_ahead::file_window;
+use crate::policy::replacement::Lru;
+use crate::space::Pattern;
+use crate::stop::Stop;
+use crate::store::location::Location;
+
+impl<M: Machine, F: Format> Pager<M, F> {
+    /// Keeps the pages of `file` until it is closed. Without this they last while it is mapped.
+    pub fn open_file(&mut self, file: FileId, kind: FileKind) -> Result<(), Stop> {
+        self.objects.reserve()?;
+        self.objects.open_file(file, kind);
+        Ok(())
+    }
+
+    /// Frees the pages of `file`, changed ones too, now or when it is no longer mapped. It stops
+    /// only with `Disk` or `Busy`.
+    pub fn close_file(&mut self, file: FileId) -> Result<(), Stop> {
+        self.objects.close_file(file);
+        self.do_chores()
+    }
+
+    /// Whether the pager has a page of a file, in any tier.
+    pub fn has_file_page(&self, file: FileId, page: u32) -> bool {
+        !matches!(self.source_in_file(file, page), Source::Nothing)
+    }
+
+    /// Copies part of one page of a file.
+    pub fn read_file(
+        &mut self,
+        file: FileId,
+        page: u32,
+        offset: usize,
+        out: &mut [u8],
+    ) -> Result<(), Stop> {
+        let frame = self.file_frame(file, page)?;
+        self.stats.block_hits += 1;
+        out.copy_from_slice(&self.ram.machine.page(frame).bytes()[offset..][..out.len()]);
+        Ok(())
+    }
+
+    /// Changes part of one page of a file. A whole page need not have been supplied.
+    pub fn write_file(
+        &mut self,
+        file: FileId,
+        page: u32,
+        offset: usize,
+        bytes: &[u8],
+    ) -> Result<(), Stop> {
+        let frame = match self.resident_file_page(file, page) {
+            None if bytes.len() == PAGE_BYTES => {
+                self.make_room(Self::FAULT_FRAMES)?;
+                let home = self.reach_file_page(file, page)?;
+                self.objects
+                    .frame(&self.ram, home)
+                    .unwrap_or_else(|| self.add_file_page(home, &[], Lru::Inactive))
+            }
+            _ => self.file_frame(file, page)?,
+        };
+        self.note_change(frame);
+        self.ram.machine.page_mut(frame).bytes_mut()[offset..][..bytes.len()]
+            .copy_from_slice(bytes);
+        if self.ram.frames.page(frame).borrowers > 0 {
+            self.sync_code(frame);
+        }
+        Ok(())
+    }
+
+    /// Answers [`Stop::File`] with the start of the page. The rest is zeros.
+    pub fn supply_file(&mut self, file: FileId, page: u32, contents: &[u8]) -> Result<(), Stop> {
+        // There is room for the call that is repeated next too, so that it finds the page.
+        self.make_room(Self::FAULT_FRAMES + Self::LEAF_FRAMES)?;
+        let home = self.reach_file_page(file, page)?;
+        if self.is_vacant(home) {
+            self.stats.block_misses += 1;
+            self.add_file_page(home, contents, Lru::Inactive);
+        }
+        Ok(())
+    }
+
+    /// Answers [`Stop::File`] for an access to `address` with the contents of the page.
+    pub fn supply(
+        &mut self,
+        space: SpaceId,
+        address: UserAddr,
+        contents: &Page,
+    ) -> Result<(), Stop> {
+        let page = address.page().ok_or(Stop::Unmapped)?;
+        let region = self.spaces[space].regions().at(page).ok_or(Stop::Unmapped)?;
+        region
+            .file_page(page)
+            .map_or(Ok(()), |(file, page)| self.supply_file(file, page, contents.bytes()))
+    }
+
+    /// Takes a page that was read ahead, if room can be had without waiting.
+    pub fn offer_file_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
+        if !self.make_room_in_cache() || self.has_file_page(file, page) {
+            return;
+        }
+        if let Ok(home) = self.reach_file_page(file, page) {
+            self.add_file_page(home, contents, Lru::Cache);
+        }
+    }
+
+    /// How many pages to read from `page` on, which the pager does not have: more for a sequential
+    /// reader, and none that it has. For a fault, `at` is the space and the address.
+    pub fn pages_to_read(&self, file: FileId, page: u32, at: Option<(SpaceId, UserAddr)>) -> u32 {
+        let most = self.policy.quotas.read_bytes / PAGE_BYTES as u32;
+        let region =
+            at.and_then(|(space, address)| self.spaces[space].regions().at(address.page()?));
+        let wanted = match region.map_or(Pattern::Unknown, |region| region.pattern) {
+            Pattern::Random => 1,
+            Pattern::Sequential => most,
+            Pattern::Unknown => {
+                let before = (page.saturating_sub(most)..page).rev();
+                let cached_before =
+                    before.take_while(|&page| self.has_file_page(file, page)).count();
+                file_window(cached_before as u32, at.is_some()).min(most)
+            }
+        };
+        let after = (page..page.saturating_add(wanted)).skip(1);
+        1 + after.take_while(|&page| !self.has_file_page(file, page)).count() as u32
+    }
+
+    /// Frees the pages of a file from `first_page` on, changed ones too. A mapping that touches one
+    /// afterwards stops with [`Stop::File`].
+    pub fn truncate_file(&mut self, file: FileId, first_page: u32) -> Result<(), Stop> {
+        let Some((object, span)) = self.objects.file_object(file).zip(Span::ALL.from(first_page))
+        else {
+            return Ok(());
+        };
+        self.clear(object, span)?;
+        self.objects.file_mut(object).expect("it is a file").note_truncation(first_page);
+        Ok(())
+    }
+
+    /// Drops a page from the cache, unless it is changed or a program works in it.
+    pub fn drop_file_page(&mut self, file: FileId, page: u32) {
+        if let Some(frame) = self.resident_file_page(file, page)
+            && let crate::frames::PageInfo { lru: Lru::Cache, borrowers: 0, .. } =
+                self.ram.frames.page(frame)
+        {
+            self.erase(Entry::home_of(&self.ram.frames, frame));
+        }
+    }
+
+    /// How many pages of a file take RAM or swap.
+    pub fn file_pages(&self, file: FileId) -> u64 {
+        self.objects.file_object(file).map_or(0, |object| self.objects.counts(object).stored())
+    }
+
+    pub(super) fn source_in_file(&self, file: FileId, page: u32) -> Source {
+        self.file_place(file, page)
+            .map_or(Source::Nothing, |(tree, page)| self.objects.resolve(&self.ram, tree, page))
+    }
+
+    /// The home of a page of a file, if the pager has the page. The caller has made room for a leaf.
+    pub(super) fn cached_page(&mut self, file: FileId, page: u32) -> Result<Entry, Stop> {
+        loop {
+            match self.source_in_file(file, page) {
+                Source::Home(home) => return Ok(home),
+                Source::Behind(slot) => self.load_leaf(slot)?,
+                Source::Nothing => return Err(Stop::File { file, page }),
+            }
+        }
+    }
+
+    /// Gives `home` a clean page with these contents, in place of any that it has stored.
+    pub(super) fn add_clean_page(&mut self, home: Entry, contents: &[u8], lru: Lru) -> Frame {
+        self.set_location(home, Location::Nowhere);
+        let frame = self.new_frame(home, lru);
+        let (start, rest) =
+            self.ram.machine.page_mut(frame).bytes_mut().split_at_mut(contents.len());
+        start.copy_from_slice(contents);
+        rest.fill(0);
+        self.ram.frames.page_mut(frame).is_clean = true;
+        self.install(home, frame, None);
+        frame
+    }
+
+    /// Whether the card has the same bytes as `frame`.
+    pub(super) fn is_cacheable(&self, frame: Frame) -> bool {
+        self.ram.frames.page(frame).is_clean && !self.objects.is_memory(self.holder_of(frame))
+    }
+
+    /// Moves a page to the cache if it belongs there, and no program maps it.
+    pub(super) fn cool(&mut self, frame: Frame) {
+        let info = self.ram.frames.page(frame);
+        let is_movable = info.lru.is_replaceable() || info.lru == Lru::Cache;
+        if is_movable && info.borrowers == 0 && self.is_cacheable(frame) {
+            self.relist(frame, Lru::Cache);
+        }
+    }
+
+    pub(super) fn cool_file(&mut self, object: ObjectId) {
+        for (tree, span) in self.objects.parts(object, Span::ALL) {
+            let mut scan = Scan::new(tree, span);
+            while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
+                let frame = self.objects.frame(&self.ram, entry);
+                if let Some(frame) =
+                    frame.filter(|&frame| self.ram.frames.page(frame).lru != Lru::Cache)
+                {
+                    self.cool(frame);
+                }
+            }
+        }
+        self.objects.note_cooled(object);
+    }
+
+    pub(super) fn holder_of(&self, frame: Frame) -> ObjectId {
+        self.objects.holder(&self.ram.frames, Entry::home_of(&self.ram.frames, frame)).0
+    }
+
+    /// The frame of a page of a file, brought in if it is stored, and marked as used.
+    fn file_frame(&mut self, file: FileId, page: u32) -> Result<Frame, Stop> {
+        let frame = match self.resident_file_page(file, page) {
+            Some(frame) => frame,
+            None if !self.has_file_page(file, page) => return Err(Stop::File { file, page }),
+            None => {
+                self.make_room(Self::FAULT_FRAMES)?;
+                let home = self.cached_page(file, page)?;
+                self.restore(home, None)?
+            }
+        };
+        if self.ram.frames.page(frame).lru.is_watched() {
+            self.note_use(frame);
+        }
+        self.cool(frame);
+        Ok(frame)
+    }
+
+    fn add_file_page(&mut self, home: Entry, contents: &[u8], lru: Lru) -> Frame {
+        let frame = self.add_clean_page(home, contents, lru);
+        let (object, page) = self.objects.holder(&self.ram.frames, home);
+        if let Some(file) =
+            self.objects.file_mut(object).filter(|file| file.kind() == FileKind::OnCard)
+        {
+            let is_new = file.note_arrival(page);
+            self.ram.frames.page_mut(frame).is_use_once = is_new;
+            if is_new { self.policy.cache.note_no_use() } else { self.policy.cache.note_refault() }
+        }
+        frame
+    }
+
+    fn is_vacant(&self, home: Entry) -> bool {
+        self.location(home) == Location::Nowhere && self.objects.frame(&self.ram, home).is_none()
+    }
+
+    fn resident_file_page(&self, file: FileId, page: u32) -> Option<Frame> {
+        let Source::Home(home) = self.source_in_file(file, page) else { return None };
+        self.objects.frame(&self.ram, home)
+    }
+
+    fn reach_file_page(&mut self, file: FileId, page: u32) -> Result<Entry, Stop> {
+        let (tree, page) = self.file_place(file, page).ok_or(Stop::Limit)?;
+        self.reach(tree, page)
+    }
+
+    fn file_place(&self, file: FileId, page: u32) -> Option<(ObjectId, VirtPage)> {
+        Some(self.objects.place_of(self.objects.file_object(file)?, VirtPage::new(page)?))
+    }
+}

@@ -1,0 +1,188 @@
+//! Address spaces and their regions: making, changing and ending them.
+//!
+//! A call checks every limit before it changes anything, so one that is refused has done nothing.
+
+use super::Pager;
+use crate::access::Protection;
+use crate::address::{FileId, Frame, SpaceId, Span};
+use crate::machine::Machine;
+use crate::mmu::{Format, Mapping, Root};
+use crate::object::Scan;
+use crate::policy::quotas::frames_in;
+use crate::space::{Backing, Region, Sharing, Totals};
+use crate::stop::Stop;
+
+impl<M: Machine, F: Format> Pager<M, F> {
+    /// A space with nothing mapped.
+    pub fn create_space(&mut self) -> Result<SpaceId, Stop> {
+        let space = self.spaces.reserve()?;
+        self.objects.reserve()?;
+        self.make_room(F::ROOT_FRAMES)?;
+        let root = Root { space, frame: F::new_root(&mut self.ram) };
+        self.spaces.add(space, self.objects.add_running(root));
+        Ok(space)
+    }
+
+    /// Frees a space that the MMU is not using. It stops only with `Disk` or `Busy`.
+    pub fn destroy_space(&mut self, space: SpaceId) -> Result<(), Stop> {
+        self.release(space, Span::ALL)?;
+        let (object, root) = (self.spaces[space].object(), self.root_of(space));
+        // It stays a space, though an empty one, for as long as the chores make the caller wait.
+        self.objects.disown(object);
+        self.do_chores()?;
+        self.objects.remove(object);
+        self.spaces.remove(space);
+        F::free_root(&mut self.ram, root);
+        Ok(())
+    }
+
+    /// The frame of the space's top-level table.
+    pub fn root(&self, space: SpaceId) -> Frame {
+        self.root_of(space).frame
+    }
+
+    /// The space's regions, lowest first.
+    pub fn regions(&self, space: SpaceId) -> &[Region] {
+        self.spaces[space].regions().all()
+    }
+
+    /// Those that touch `span`, cut down to it.
+    pub fn regions_in(&self, space: SpaceId, span: Span) -> impl Iterator<Item = Region> {
+        self.spaces[space].regions().within(span)
+    }
+
+    /// Whether any space maps `file`.
+    pub fn maps_file(&self, file: FileId) -> bool {
+        self.objects.is_mapped(file)
+    }
+
+    /// The lowest unmapped span of `pages` above 64 GiB.
+    pub fn find_gap(&self, space: SpaceId, pages: u32) -> Option<Span> {
+        self.spaces[space].regions().lowest_gap(pages)
+    }
+
+    /// Whether nothing in `span` is mapped.
+    pub fn is_free(&self, space: SpaceId, span: Span) -> bool {
+        self.regions_in(space, span).next().is_none()
+    }
+
+    /// Maps `span` privately, in place of whatever is there.
+    pub fn map(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        protection: Protection,
+        backing: Backing,
+    ) -> Result<(), Stop> {
+        self.map_as(space, span, protection, backing, Sharing::Private)
+    }
+
+    /// Maps `span`, in place of whatever is there. Only a file can be shared: for shared memory,
+    /// open one [in memory](crate::FileKind::InMemory).
+    pub fn map_as(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        protection: Protection,
+        backing: Backing,
+        sharing: Sharing,
+    ) -> Result<(), Stop> {
+        let region = Region::new(span, protection, backing, sharing);
+        let is_file = matches!(backing, Backing::File { .. });
+        if region.is_shared() && !is_file || sharing == Sharing::SharedReadOnly && protection.write
+        {
+            return Err(Stop::Forbidden);
+        }
+        if backing != Backing::Stack {
+            let replaced = Totals::of(self.regions_in(space, span));
+            self.allow_growth(space, span.pages() - replaced.limited)?;
+        }
+        self.replace(space, region)
+    }
+
+    /// Unmaps whatever is in `span`. Only cutting a region in two can pass a limit.
+    pub fn unmap(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
+        let growth = self.spaces[space].regions().growth(span, 0);
+        self.spaces[space].reserve(growth, 0)?;
+        self.release(space, span)?;
+        self.do_chores()
+    }
+
+    /// Changes what `span` allows. All of it must be mapped.
+    pub fn protect(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        protection: Protection,
+    ) -> Result<(), Stop> {
+        let is_read_only = |region: Region| region.sharing == Sharing::SharedReadOnly;
+        if protection.write && self.regions_in(space, span).any(is_read_only) {
+            return Err(Stop::Forbidden);
+        }
+        self.spaces[space].change(span, &|region| Region { protection, ..region })?;
+        let mut scan = Scan::new(self.spaces[space].object(), span);
+        while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
+            let Some(old) = self.objects.mapping(&self.ram, entry) else { continue };
+            if protection.execute && !old.protection.execute {
+                self.sync_code(old.frame);
+            }
+            // A page that was read-only may have a copy, or be borrowed. The write fault decides.
+            let new = Mapping { protection: protection.writable_if(old.protection.write), ..old };
+            self.objects.set_access(&mut self.ram, entry, old, new);
+        }
+        Ok(())
+    }
+
+    pub(super) fn root_of(&self, space: SpaceId) -> Root {
+        self.objects.runner(self.spaces[space].object()).expect("a space's object is running")
+    }
+
+    /// Puts `region` in place of whatever is in its span. Once that is done, it does not stop.
+    pub(super) fn replace(&mut self, space: SpaceId, region: Region) -> Result<(), Stop> {
+        if !region.is_in_range() {
+            return Err(Stop::Limit);
+        }
+        let is_file = matches!(region.backing, Backing::File { .. });
+        let growth = self.spaces[space].regions().growth(region.span, 1);
+        self.spaces[space].reserve(growth, is_file.into())?;
+        if is_file {
+            self.objects.reserve()?;
+        }
+        self.release(space, region.span)?;
+        self.do_chores()?;
+        self.spaces[space].insert(&mut self.objects, region);
+        Ok(())
+    }
+
+    /// Frees the space's pages in `span`, and lets go of what it inherits or borrows there.
+    pub(super) fn discard(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
+        let object = self.spaces[space].object();
+        self.clear(object, span)?;
+        self.objects.note_released(object, span);
+        Ok(())
+    }
+
+    pub(super) fn allow_growth(&self, space: SpaceId, pages: u32) -> Result<(), Stop> {
+        let total = self.spaces[space].regions().totals().limited + pages;
+        if pages == 0 || total <= frames_in(self.policy.settings.limit) {
+            Ok(())
+        } else {
+            Err(Stop::Limit)
+        }
+    }
+
+    /// Takes `span` out of the space. It may leave chores.
+    fn release(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
+        let removed = Totals::of(self.regions_in(space, span));
+        // Where no region is, there is nothing to check for other users, and a retry must not ask again.
+        if removed.mapped == 0 {
+            return self.clear(self.spaces[space].object(), span);
+        }
+        self.discard(space, span)?;
+        self.spaces[space].remove(&mut self.objects, span);
+        if removed.locked > 0 {
+            self.unlock_unclaimed();
+        }
+        Ok(())
+    }
+}

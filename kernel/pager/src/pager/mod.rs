@@ -1,0 +1,152 @@
+//! The pager's public face, and the verbs that need more than one of its parts.
+//!
+//! A page comes in through `fault` and `restore`, and goes out through `evict`; `reclaim` frees
+//! frames as policy directs. `borrow` lets several entries map one frame, and `fork`, `files` and
+//! `write_back` are built on that.
+
+mod advise;
+mod audit;
+mod blocks;
+mod borrow;
+mod clean;
+mod evict;
+mod fault;
+mod files;
+mod fork;
+mod idle;
+mod layout;
+mod leaves;
+mod lock;
+mod mapping;
+mod reclaim;
+mod remap;
+mod report;
+mod restore;
+mod write_back;
+
+pub use self::advise::Advice;
+pub use self::idle::Idle;
+pub use self::layout::Layout;
+pub use self::remap::Placement;
+pub use self::report::Usage;
+use crate::address::Frame;
+use crate::event::Event;
+use crate::frames::{Entry, Frames, Ram};
+use crate::machine::Machine;
+use crate::mmu::{AArch64, Format};
+use crate::object::Objects;
+use crate::policy::Policy;
+use crate::policy::power::DiskPower;
+use crate::settings::Settings;
+use crate::space::Spaces;
+use crate::stats::Stats;
+use crate::stop::Stop;
+use crate::store::location::Location;
+use crate::store::{APPEND_FRAMES, Request, Storage, Store};
+
+/// The memory manager of one machine, whose page tables have the format `F`.
+pub struct Pager<M, F = AArch64> {
+    spaces: Spaces,
+    objects: Objects<F>,
+    store: Store,
+    ram: Ram<M>,
+    policy: Policy,
+    stats: Stats,
+}
+
+impl<M: Machine> Pager<M> {
+    /// A pager with no swap, whose frames are all the kernel's until [`Pager::give_frame`].
+    pub fn new(machine: M, layout: Layout, settings: Settings) -> Self {
+        let policy = Policy::new(layout.frames, settings, machine.now());
+        Self {
+            spaces: Spaces::default(),
+            objects: Objects::new(),
+            store: Store::new(&policy.quotas),
+            ram: Ram { machine, frames: Frames::new(layout.frames), base: layout.ram_base },
+            policy,
+            stats: Stats::default(),
+        }
+    }
+}
+
+impl<M: Machine, F: Format> Pager<M, F> {
+    const LEAF_FRAMES: u32 = Objects::<F>::LEAF_FRAMES;
+
+    /// The most frames that a fault takes: the tables for its entry, the leaf of the page's home,
+    /// the page, a copy of it, and moving its record.
+    const FAULT_FRAMES: u32 = Self::LEAF_FRAMES + 2 + 2 + APPEND_FRAMES;
+
+    /// Starts to swap to a log of `log_bytes`, writing first at `first_offset`. Call it once.
+    pub fn attach_swap(&mut self, log_bytes: u64, first_offset: u64) {
+        let salt = self.ram.machine.now() as u32;
+        self.store.attach_swap(&self.policy.quotas, log_bytes, first_offset, salt);
+    }
+
+    /// Hands the pager a frame: free RAM at boot, or one from [`Pager::take_frame`].
+    pub fn give_frame(&mut self, frame: Frame) {
+        self.ram.frames.take_back(frame);
+    }
+
+    /// Lends the kernel a frame, with whatever it last held still in it.
+    pub fn take_frame(&mut self) -> Result<Frame, Stop> {
+        self.make_room(1)?;
+        Ok(self.ram.frames.lend())
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.policy.settings
+    }
+
+    /// Changes the settings. A lowered limit is reached by later faults and in idle time.
+    pub fn configure(&mut self, settings: Settings) {
+        self.policy.configure(settings);
+    }
+
+    /// The machine that the pager runs on.
+    pub fn machine(&self) -> &M {
+        &self.ram.machine
+    }
+
+    /// The machine, to change. The frames of the pager are not the caller's to write.
+    pub fn machine_mut(&mut self) -> &mut M {
+        &mut self.ram.machine
+    }
+
+    /// The card's sleep policy and energy account. Tell it of every request, for files too.
+    pub fn disk(&mut self) -> &mut DiskPower {
+        &mut self.policy.power
+    }
+
+    /// The next request for the disk. A read comes first, since a task is waiting for it.
+    #[inline]
+    pub fn take_request(&mut self) -> Option<Request> {
+        self.store.take_request()
+    }
+
+    /// Whether [`Pager::take_request`] has one to give. It is cheaper, for the path of a fault.
+    #[inline]
+    pub fn has_request(&self) -> bool {
+        self.store.has_request()
+    }
+
+    /// The oldest event not yet taken.
+    pub fn take_event(&mut self) -> Option<Event> {
+        self.store.take_event()
+    }
+
+    #[inline(always)]
+    fn storage(&mut self) -> Storage<'_, M, Objects<F>> {
+        let Self { store, ram, objects, policy, stats, .. } = self;
+        Storage { store, ram, owners: objects, policy, stats }
+    }
+
+    #[inline(always)]
+    fn location(&self, entry: Entry) -> Location {
+        Location::of(&self.ram, entry)
+    }
+
+    fn set_location(&mut self, entry: Entry, location: Location) {
+        self.storage().set_location(entry, location);
+    }
+}

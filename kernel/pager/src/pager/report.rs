@@ -1,0 +1,153 @@
+//! Looking in from outside: statistics, a space's usage, a picture of the ring.
+
+use super::Pager;
+use crate::address::{SpaceId, Span};
+use crate::machine::Machine;
+use crate::mmu::Format;
+use crate::name::ObjectId;
+use crate::object::{PageCounts, Scan, Source, Tier};
+use crate::policy::quotas::FRAME_BYTES;
+use crate::policy::replacement::Lru;
+use crate::settings::Goal;
+use crate::space::Space;
+use crate::stats::Stats;
+use crate::store::location::{Location, State};
+use crate::store::{FrameState, InRing};
+
+/// Where the pages of one space are. Those that it shares count in full.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Usage {
+    /// Pages in its regions, touched or not.
+    pub mapped: u64,
+    /// Pages in a frame. Those of files count while it has them mapped.
+    pub resident: u64,
+    /// Its private pages that are in the ring and not resident.
+    pub ring: u64,
+    /// Those only on disk. After a fork this and `filled` may count some that it has since replaced.
+    pub disk: u64,
+    /// Same-filled pages.
+    pub filled: u64,
+    /// Pages in locked regions.
+    pub locked: u64,
+    /// All that it keeps in RAM and swap: with its tables, snapshots and shared memory.
+    pub held: u64,
+}
+
+impl<M: Machine, F: Format> Pager<M, F> {
+    /// Where the pages of `space` are.
+    pub fn usage(&self, space: SpaceId) -> Usage {
+        let space = &self.spaces[space];
+        let (totals, all) = (space.regions().totals(), self.with_ancestors(space.object()));
+        let in_ram =
+            self.objects.counts(space.object()).plus(self.inherited_in_ram(space.object()));
+        Usage {
+            mapped: totals.mapped.into(),
+            resident: in_ram.get(Tier::Resident) + in_ram.get(Tier::Borrowed),
+            ring: in_ram.get(Tier::Ring),
+            disk: all.get(Tier::Disk),
+            filled: all.get(Tier::Filled),
+            locked: totals.locked.into(),
+            held: self.held_by(space),
+        }
+    }
+
+    /// The space that holds the most pages, in all tiers and its tables together.
+    pub fn largest_space(&self) -> Option<SpaceId> {
+        self.spaces.iter().max_by_key(|(_, space)| self.held_by(space)).map(|(id, _)| id)
+    }
+
+    /// The statistics, as of now.
+    pub fn stats(&self) -> Stats {
+        let (mut stats, frames, census) = (self.stats.clone(), &self.ram.frames, self.census());
+        stats.spaces = self.spaces.iter().count() as u64;
+        stats.snapshots = self.objects.snapshots().into();
+        stats.frames_total = self.policy.quotas.frames.into();
+        stats.frames_free = census.free.into();
+        stats.frames_kernel = frames.lent_count().into();
+        stats.frames_tables = frames.table_count().into();
+        stats.frames_locked = frames.lru(Lru::Locked).len().into();
+        stats.frames_anon = u64::from(census.replaceable) + stats.frames_locked;
+        stats.frames_dirty = census.dirty.into();
+        stats.frames_file = u64::from(census.plain_cache) + stats.frames_dirty;
+
+        let mut memory = PageCounts::default();
+        for object in self.objects.ids().filter(|&object| self.objects.is_memory(object)) {
+            let counts = self.objects.counts(object);
+            memory = memory.plus(counts);
+            stats.pages_shmem += self.objects.file(object).map_or(0, |_| counts.stored());
+        }
+        [stats.pages_ring, stats.pages_disk, stats.pages_filled] =
+            [Tier::Ring, Tier::Disk, Tier::Filled].map(|tier| memory.get(tier));
+        stats.tables_stored = self.objects.stored_leaves().into();
+
+        self.store.report(&mut stats);
+        let ring_limit =
+            self.policy.ring_limit().min(census.ring + self.policy.ring_headroom(&census));
+        stats.ring_limit_bytes = u64::from(ring_limit) * u64::from(FRAME_BYTES);
+        let codec_ns = stats.compress_ns + stats.decompress_ns + stats.densify_ns;
+        stats.energy_codec_uj =
+            Goal::Energy.price(codec_ns, self.policy.power.profile().cpu_uw) / 1000;
+        self.policy.power.report(self.ram.machine.now(), &mut stats);
+        stats
+    }
+
+    /// Draws the ring from bottom to top in at most `cells.len()` cells, and returns how many.
+    pub fn ring_map(&self, cells: &mut [FrameState]) -> usize {
+        self.store.draw_ring(&self.ram.frames, cells)
+    }
+
+    /// For testing: flips a bit in the only copy of one of the space's own pages in the ring, both
+    /// chosen by `seed`. Says whether there was such a page.
+    pub fn flip_ring_bit(&mut self, space: SpaceId, seed: u64) -> bool {
+        let mut scan = Scan::new(self.spaces[space].object(), Span::ALL);
+        let entries = core::iter::from_fn(|| self.objects.next(&self.ram, &mut scan));
+        let records = entries.filter_map(|entry| InRing::of(&self.ram, entry));
+        let rank = |record: &InRing| {
+            (record.entry.key(&self.ram.frames).bits() ^ seed).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        };
+        let is_only_copy = |record: &InRing| {
+            record.state == State::Dirty && self.objects.frame(&self.ram, record.entry).is_none()
+        };
+        let chosen = records.filter(is_only_copy).max_by_key(rank);
+        chosen.is_some_and(|record| record.flip_bit(&mut self.ram, seed))
+    }
+
+    fn with_ancestors(&self, object: ObjectId) -> PageCounts {
+        let above = self.objects.ancestors(object).map(|snapshot| self.objects.counts(snapshot));
+        above.fold(self.objects.counts(object), PageCounts::plus)
+    }
+
+    fn held_by(&self, space: &Space) -> u64 {
+        let (private, mut last) = (self.with_ancestors(space.object()), None);
+        let files = space.views().files().filter(|&file| last.replace(file) != Some(file));
+        let objects = files.filter_map(|file| self.objects.file_object(file));
+        let shared = objects
+            .filter(|&file| self.objects.is_memory(file))
+            .map(|file| self.objects.counts(file).stored());
+        private.stored() + 2 * private.get(Tier::Leaves) + shared.sum::<u64>()
+    }
+
+    /// The pages in RAM that `object` inherits and has not mapped.
+    fn inherited_in_ram(&self, object: ObjectId) -> PageCounts {
+        let mut counts = PageCounts::default();
+        for snapshot in self.objects.ancestors(object) {
+            let mut scan = Scan::new(snapshot, Span::ALL);
+            while let Some(home) = self.objects.next(&self.ram, &mut scan) {
+                let location = if home.is_leaf() { Location::Nowhere } else { self.location(home) };
+                let tier = Tier::of(self.objects.mapping(&self.ram, home), location);
+                let Some(tier @ (Tier::Resident | Tier::Ring)) = tier else { continue };
+                let page = home.key(&self.ram.frames).page();
+                let own = self.objects.entry(&self.ram, object, page);
+                let is_mapped =
+                    own.is_some_and(|own| self.objects.mapping(&self.ram, own).is_some());
+                if !is_mapped
+                    && matches!(self.objects.resolve(&self.ram, object, page), Source::Home(it) if it == home)
+                {
+                    counts.add(tier, 1);
+                }
+            }
+        }
+        counts
+    }
+}

@@ -1,0 +1,214 @@
+//! Changed pages of files on the card: noting them, and handing them to the kernel to be written.
+//!
+//! A changed page is *dirty* until a write of its latest contents has succeeded. Until then it is
+//! kept like a program's page, in any tier, so a card that fails loses nothing and reclaim never
+//! has to wait for the file system.
+
+use core::ops::Range;
+
+use codec::PAGE_BYTES;
+
+use super::Pager;
+use crate::address::{FileId, Frame, Span, VirtPage};
+use crate::disk::IoError;
+use crate::frames::Entry;
+use crate::machine::Machine;
+use crate::mmu::{Format, Mapping};
+use crate::name::ObjectId;
+use crate::object::{File, FileKind, MAX_WRITE_BACK_PAGES, Scan, Source};
+use crate::policy::read_ahead::Stream;
+use crate::policy::replacement::Lru;
+use crate::stop::Stop;
+use crate::store::location::{Location, State};
+use crate::store::{InRing, Purpose};
+
+impl<M: Machine, F: Format> Pager<M, F> {
+    /// Whether a file on the card may have dirty pages.
+    pub fn is_dirty(&self, file: FileId) -> bool {
+        self.objects
+            .file_object(file)
+            .and_then(|object| self.objects.file(object)?.dirty())
+            .is_some()
+    }
+
+    /// Whether so many pages are dirty that whoever adds to them should write some back first.
+    pub fn has_too_many_dirty(&self) -> bool {
+        let census = self.census();
+        census.dirty > self.policy.dirty_limit(&census)
+    }
+
+    /// Copies the first run of dirty pages among `pages` to `buffer`, which holds at least one, and
+    /// gives their numbers. It moves the start of `pages` past them. Write them, and then call
+    /// [`Pager::end_write_back`], before beginning another for the same file.
+    ///
+    /// A dirty page that was damaged is passed over with [`Stop::Lost`].
+    pub fn begin_write_back(
+        &mut self,
+        file: FileId,
+        pages: &mut Range<u32>,
+        buffer: &mut [u8],
+    ) -> Result<Option<Range<u32>>, Stop> {
+        let Some(object) = self.objects.file_object(file) else { return Ok(None) };
+        let Some(first) = self.first_dirty(object, pages)? else { return Ok(None) };
+        let buffers =
+            buffer.as_chunks_mut::<PAGE_BYTES>().0.iter_mut().take(MAX_WRITE_BACK_PAGES as usize);
+        let mut run = Span { start: first.number(), end: first.number() };
+        for (page, out) in pages.clone().zip(buffers) {
+            let Source::Home(home) = self.source_in_file(file, page) else { break };
+            match self.copy_dirty(home, out) {
+                Ok(true) => run.end += 1,
+                Err(Stop::Lost) if run.pages() == 0 => {
+                    self.skip_to(object, pages, page + 1);
+                    return Err(Stop::Lost);
+                }
+                Err(stop) if run.pages() == 0 => return Err(stop),
+                Ok(false) | Err(_) => break,
+            }
+        }
+        self.skip_to(object, pages, run.end);
+        self.card_file(object).begin_write_back(run);
+        Ok(Some(run.start..run.end))
+    }
+
+    /// Ends a write-back. If it succeeded, its pages are clean, unless they have changed again.
+    pub fn end_write_back(&mut self, file: FileId, result: Result<(), IoError>) {
+        let Some(object) = self.objects.file_object(file) else { return };
+        while let Some(page) = self.card_file(object).take_written() {
+            match self.source_in_file(file, page.number()) {
+                Source::Nothing => {}
+                Source::Home(home) if result.is_ok() => self.mark_clean(home),
+                _ => self.card_file(object).note_change(page),
+            }
+        }
+    }
+
+    /// Notes that a resident page is about to be changed, so no copy of it holds any longer. Says
+    /// whether the kernel has to know: a file has become dirty, or too many pages are.
+    #[inline]
+    pub(super) fn note_change(&mut self, frame: Frame) -> bool {
+        let home = Entry::home_of(&self.ram.frames, frame);
+        self.set_location(home, Location::Nowhere);
+        let info = self.ram.frames.page_mut(frame);
+        (info.is_clean, info.is_synced) = (false, false);
+        let (object, page) = self.objects.holder(&self.ram.frames, home);
+        if self.objects.file(object).is_none() {
+            false
+        } else {
+            self.note_file_change(frame, object, page)
+        }
+    }
+
+    /// Whether `frame` is a changed page of a file on the card.
+    pub(super) fn awaits_write_back(&self, frame: Frame) -> bool {
+        let is_on_card = |file: &File| file.kind() == FileKind::OnCard;
+        !self.ram.frames.page(frame).is_clean
+            && self.objects.file(self.holder_of(frame)).is_some_and(is_on_card)
+    }
+
+    fn note_file_change(&mut self, frame: Frame, object: ObjectId, page: VirtPage) -> bool {
+        let lru = self.ram.frames.page(frame).lru;
+        if !self.awaits_write_back(frame) {
+            if lru == Lru::Cache {
+                self.relist(frame, self.first_lru());
+            }
+            return false;
+        }
+        if lru != Lru::Locked {
+            self.relist(frame, Lru::Dirty);
+        }
+        let file = self.card_file(object);
+        let was_clean = file.dirty().is_none();
+        file.note_change(page);
+        was_clean || self.has_too_many_dirty()
+    }
+
+    fn card_file(&mut self, object: ObjectId) -> &mut File {
+        self.objects.file_mut(object).expect("it is a file")
+    }
+
+    /// Notes that the dirty ones among `pages` have been dealt with, up to page number `end`.
+    fn skip_to(&mut self, object: ObjectId, pages: &mut Range<u32>, end: u32) {
+        self.card_file(object).note_scanned(pages.start..end);
+        pages.start = end;
+    }
+
+    /// Skips to the first dirty page among `pages`, and gives it. Its leaf is in RAM.
+    fn first_dirty(
+        &mut self,
+        object: ObjectId,
+        pages: &mut Range<u32>,
+    ) -> Result<Option<VirtPage>, Stop> {
+        let wanted = Span { start: pages.start, end: pages.end };
+        let suspect = self.card_file(object).dirty().and_then(|dirty| dirty.overlap(wanted));
+        for (tree, span) in
+            suspect.map(|span| self.objects.parts(object, span)).into_iter().flatten()
+        {
+            let mut scan = Scan::new(tree, span);
+            while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
+                if entry.is_leaf() {
+                    let page = entry.key(&self.ram.frames).page();
+                    self.skip_to(object, pages, page.number().max(pages.start));
+                    self.make_room(Self::LEAF_FRAMES)?;
+                    return self.reach(tree, page).and(Err(Stop::Busy));
+                }
+                if self.is_changed(entry) {
+                    let page = self.objects.holder(&self.ram.frames, entry).1;
+                    self.skip_to(object, pages, page.number());
+                    return Ok(Some(page));
+                }
+            }
+        }
+        self.skip_to(object, pages, pages.end.max(pages.start));
+        Ok(None)
+    }
+
+    /// Whether a page that the pager has differs from its file.
+    pub(super) fn is_changed(&self, home: Entry) -> bool {
+        match self.objects.frame(&self.ram, home) {
+            Some(frame) => !self.ram.frames.page(frame).is_clean,
+            None => self.location(home).ring_state() != Some(State::Disposable),
+        }
+    }
+
+    /// Copies a page if it is dirty, and makes the next store to it a fault. It takes no frame
+    /// unless only swap has the page, so write-back works when RAM is full.
+    fn copy_dirty(&mut self, home: Entry, out: &mut [u8; PAGE_BYTES]) -> Result<bool, Stop> {
+        if !self.is_changed(home) {
+            return Ok(false);
+        }
+        if let Some(frame) = self.objects.frame(&self.ram, home) {
+            self.for_borrowers(frame, |old| {
+                Some(Mapping { protection: old.protection.writable_if(false), ..old })
+            });
+            out.copy_from_slice(self.ram.machine.page(frame).bytes());
+            return Ok(true);
+        }
+        match (self.location(home), InRing::of(&self.ram, home)) {
+            (_, Some(record)) => {
+                if !self.storage().decode(record, None) {
+                    return Err(Stop::Busy);
+                }
+                out.copy_from_slice(self.store.scratch_page().bytes());
+            }
+            (Location::Filled(fill), _) => out.as_chunks_mut().0.fill(fill.value().to_ne_bytes()),
+            (Location::Stored(_), _) => {
+                return Err(self.demand(home, Purpose::Use, Stream::ANNOUNCED));
+            }
+            _ => return Err(Stop::Lost),
+        }
+        Ok(true)
+    }
+
+    /// The card has the page of `home` now, so no other copy is needed.
+    fn mark_clean(&mut self, home: Entry) {
+        self.set_location(home, Location::Nowhere);
+        let Some(frame) = self.objects.frame(&self.ram, home) else { return };
+        let info = self.ram.frames.page_mut(frame);
+        info.is_clean = true;
+        if info.lru == Lru::Dirty {
+            // What was written once, from start to end, is as little wanted as what was read so.
+            let is_worked_in = info.borrowers > 0 && !info.is_use_once;
+            self.relist(frame, if is_worked_in { Lru::Inactive } else { Lru::Cache });
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Spotting sequential faults, forwards and backwards, and deciding how far to read ahead.
+
+use super::tuning::TUNING;
+use crate::address::VirtPage;
+use crate::name::ObjectId;
+
+/// A run of faults in one direction.
+#[derive(Clone, Copy, Default)]
+pub struct Stream {
+    last: u32,
+    /// Faults since the run began.
+    length: u32,
+    backwards: bool,
+}
+
+impl Stream {
+    /// The stream of a program that has said that it will read on.
+    pub const ANNOUNCED: Self = Self { last: 0, length: TUNING.max_read_ahead, backwards: false };
+
+    /// One page along the stream.
+    pub fn step(self) -> i32 {
+        if self.backwards { -1 } else { 1 }
+    }
+
+    fn is_continued_by(self, page: u32) -> bool {
+        self.last.abs_diff(page) <= 1 + self.length.min(TUNING.max_run_gap)
+            && (self.length == 0 || (page < self.last) == self.backwards)
+    }
+}
+
+/// The latest runs of one address space, most recent first. A merge or a copy needs several.
+#[derive(Default)]
+pub struct Streams([Stream; 4]);
+
+impl Streams {
+    /// Notes a fault, and returns the stream that it continues or begins.
+    #[inline]
+    pub fn note(&mut self, page: VirtPage) -> Stream {
+        let page = page.number();
+        if self.0[0].last == page {
+            // The same fault, tried again.
+            return self.0[0];
+        }
+        let found = self.0.iter().position(|stream| stream.is_continued_by(page));
+        let stream = found.map_or(Stream { last: page, ..Stream::default() }, |index| {
+            let Stream { last, length, .. } = self.0[index];
+            let length = (length + 1).min(TUNING.max_read_ahead);
+            Stream { last: page, length, backwards: page < last }
+        });
+        for index in (0..found.unwrap_or(self.0.len() - 1)).rev() {
+            self.0[index + 1] = self.0[index];
+        }
+        self.0[0] = stream;
+        stream
+    }
+}
+
+/// The pages that a long run will need next, to be decompressed in idle time.
+#[derive(Clone, Copy)]
+pub struct Forecast {
+    pub object: ObjectId,
+    /// The page before them.
+    pub page: VirtPage,
+    step: i32,
+    left: u32,
+}
+
+impl Forecast {
+    /// The forecast one page on.
+    pub fn next(self) -> Option<Self> {
+        Some(Self { page: self.page.step(self.step)?, left: self.left.checked_sub(1)?, ..self })
+    }
+}
+
+pub struct ReadAhead {
+    /// The most pages to read ahead. It falls when they go unused, and rises with use.
+    limit: u32,
+    pub forecast: Option<Forecast>,
+}
+
+impl Default for ReadAhead {
+    fn default() -> Self {
+        Self { limit: TUNING.max_read_ahead, forecast: None }
+    }
+}
+
+impl ReadAhead {
+    /// How many pages beyond a fault to read from swap.
+    pub fn window(&self, stream: Stream) -> u32 {
+        let earned = TUNING.read_ahead_per_step * stream.length;
+        if stream.length < TUNING.least_run { 0 } else { earned.min(self.limit) }
+    }
+
+    /// Notes that `stream` has reached a page of `object`.
+    #[inline]
+    pub fn expect(&mut self, object: ObjectId, page: VirtPage, stream: Stream) {
+        let forecast =
+            Forecast { object, page, step: stream.step(), left: TUNING.decompress_ahead };
+        self.forecast = (stream.length >= TUNING.convincing_run).then_some(forecast);
+    }
+
+    pub fn note_hit(&mut self) {
+        self.limit = (self.limit + 1).min(TUNING.max_read_ahead);
+    }
+
+    pub fn note_waste(&mut self) {
+        self.limit = self.limit.saturating_sub(TUNING.read_ahead_penalty).max(1);
+    }
+}
+
+/// How many pages of a file to read for a miss that comes just after `cached_before` cached ones.
+pub fn file_window(cached_before: u32, is_fault: bool) -> u32 {
+    let least = if is_fault { TUNING.fault_read_pages } else { 1 };
+    (cached_before * TUNING.file_read_growth).max(least)
+}

@@ -1,0 +1,130 @@
+//! The ring's bounds, and which records get into it, stay in it and move up it.
+
+use super::Policy;
+use super::quotas::frames_in;
+use super::reclaim::Census;
+use super::sizing::FillTime;
+use super::tuning::{Ratio, TUNING};
+use crate::settings::CacheSize;
+
+/// What shrinking the ring in place is weighed against.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Alternative {
+    /// Nothing: the CPU is idle.
+    Idling,
+    Eviction,
+    Disk,
+    /// Ending a task.
+    Death,
+}
+
+impl Alternative {
+    #[inline]
+    fn tolerated_waste(self) -> Ratio {
+        match self {
+            Self::Eviction => TUNING.waste_beats_eviction,
+            Self::Idling | Self::Disk => TUNING.waste_beats_disk,
+            Self::Death => TUNING.waste_beats_death,
+        }
+    }
+}
+
+/// How much of the ring's main section is wasted.
+#[derive(Clone, Copy, Default)]
+pub struct Waste {
+    pub total_bytes: u64,
+    pub dead_bytes: u64,
+    /// Dead bytes that a whole round of burping could not free.
+    pub unfreeable_bytes: u64,
+}
+
+impl Waste {
+    #[inline]
+    pub fn is_worth_burping(self, alternative: Alternative) -> bool {
+        self.dead_bytes >= self.unfreeable_bytes + TUNING.retry_dead_bytes
+            && self.dead_bytes >= alternative.tolerated_waste().of_u64(self.total_bytes)
+    }
+}
+
+/// Whether a frame of this age is in the older part of a section whose bottom has `bottom_age`.
+#[inline]
+pub fn is_near_bottom(age: u32, bottom_age: u32) -> bool {
+    age >= TUNING.near_bottom.of(bottom_age)
+}
+
+impl Policy {
+    /// The most frames that the user allows the ring.
+    #[inline]
+    pub fn ring_limit(&self) -> u32 {
+        match self.settings.cache {
+            CacheSize::Auto => frames_in(self.settings.cache_max),
+            CacheSize::Fixed(bytes) => frames_in(Some(bytes)),
+            CacheSize::Off => 0,
+        }
+    }
+
+    /// How many more frames the ring could get.
+    #[inline]
+    pub fn ring_headroom(&self, census: &Census) -> u32 {
+        let segment_frames = self.quotas.staging_frames / TUNING.staging_segments;
+        let obtainable = census.replaceable.saturating_sub(self.quotas.min_resident)
+            + census.plain_cache
+            + census.free.saturating_sub(segment_frames);
+        obtainable.min(self.ring_limit().saturating_sub(census.ring))
+    }
+
+    #[inline]
+    pub fn ring_is_full(&self, census: &Census) -> bool {
+        census.replaceable <= self.quotas.min_resident || census.ring >= self.ring_limit()
+    }
+
+    /// Whether a smaller record is likely to spare the disk.
+    #[inline]
+    pub fn ring_is_tight(&self, census: &Census) -> bool {
+        census.outbound > 0 || self.ring_headroom(census) < TUNING.tight_headroom.of(census.ring)
+    }
+
+    /// Whether a page that has come from disk deserves a place in the ring. If the ring has no
+    /// room to spare, the page must be used more often than what it would push out.
+    pub fn ring_admits(&self, census: &Census, refault_distance: u32) -> bool {
+        let has_room =
+            self.ring_headroom(census) > self.quotas.staging_frames && self.bottom_pays(census);
+        let is_younger = refault_distance < TUNING.clearly_younger.of(self.bottom_age(census));
+        self.settings.cache != CacheSize::Off && (has_room || is_younger)
+    }
+
+    #[inline]
+    pub fn ring_should_shrink(&self, census: &Census) -> bool {
+        let staging = self.quotas.staging_frames;
+        let has_backlog = census.outbound > staging && !self.power.is_asleep();
+        census.program_ring > staging
+            && (self.ring_is_full(census) || has_backlog || !self.bottom_pays(census))
+    }
+
+    /// Whether to recompress a frame of a full ring instead of writing one.
+    pub fn should_densify_before_writing(&mut self) -> bool {
+        let (goal, cpu_uw) = (self.settings.goal, self.power.profile().cpu_uw);
+        let pays = self.dense.beats_disk(|ns| goal.price(ns, cpu_uw), self.sizing.disk_price());
+        self.dense.should_try(pays)
+    }
+
+    /// What a ring frame that is filled now is marked with.
+    #[inline]
+    pub fn fill_time(&self) -> FillTime {
+        self.sizing.fill_time(&self.clock)
+    }
+
+    /// How long ago the bottom of the main section was filled; 0 if it is empty.
+    #[inline]
+    pub fn bottom_age(&self, census: &Census) -> u32 {
+        census.bottom.map_or(0, |filled| self.clock.age(filled.stamp))
+    }
+
+    /// Condition 7 for the bottom frame. Only `vm.cache=auto` asks.
+    #[inline]
+    fn bottom_pays(&self, census: &Census) -> bool {
+        self.settings.cache != CacheSize::Auto
+            || census.ring <= frames_in(Some(self.settings.cache_min))
+            || census.bottom.is_none_or(|filled| self.sizing.pays(filled))
+    }
+}

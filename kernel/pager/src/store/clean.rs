@@ -1,0 +1,244 @@
+//! The segment cleaner: frees a sparse segment by bringing its live records back to the bottom of
+//! the ring, from where they are written again, packed with others.
+//!
+//! It reads the segment a buffer at a time and looks up each record's key to see whether it is
+//! alive. Each record is moved in one step, so the cleaner can be interrupted anywhere. A segment is
+//! never declared free: it becomes free when its last record has gone.
+//!
+//! `mremap` moves location words and leaves the disk alone, so a live record may be a *stray*,
+//! which its key no longer finds. If any bytes are left alive at the end, the pager searches the
+//! tables for a word that points at them. That shows how far the pages moved, and the cleaner tries
+//! the same distance for the records that follow.
+
+use super::location::{Location, State};
+use super::log::{DiskAddr, SegmentId, SegmentState};
+use super::read::{Job, Plan, frames_for};
+use super::record::{ALIGN_BYTES, HEADER_BYTES, Header};
+use super::request::{Request, SECTOR_BYTES};
+use super::{InRing, Owners, Storage, Store, disk_copy};
+use crate::disk::IoError;
+use crate::frames::Entry;
+use crate::machine::Machine;
+use crate::name::{Key, LeafKey, ObjectId};
+use crate::policy::tuning::TUNING;
+
+#[derive(Clone, Copy)]
+struct Victim {
+    segment: SegmentId,
+    generation: u32,
+    /// Where in the log the next record starts.
+    offset_bytes: u64,
+    /// That record's key, whose leaves have to be in RAM.
+    needed: Option<Key>,
+    /// The key came from the search, and not from the record.
+    is_stray: bool,
+    /// The object and the page number at which the search for strays goes on.
+    search_from: (ObjectId, u32),
+}
+
+#[derive(Default)]
+pub(super) struct Cleaner {
+    victim: Option<Victim>,
+    rounds: u32,
+    /// How much of the log was dead when cleaning last proved futile.
+    futile_at_bytes: Option<u64>,
+    /// How many pages the last stray had moved.
+    stray_distance: i32,
+}
+
+impl Cleaner {
+    #[inline]
+    pub fn is_at_work(&self) -> bool {
+        self.victim.is_some()
+    }
+}
+
+/// What the cleaner asks of the pager.
+pub enum CleanerNeed {
+    /// Start this read, with `frames` free and no leaf for `key` stored.
+    Read { plan: Plan, frames: u32, key: Option<Key> },
+    /// Offer it the entries that may have strays, from this object and page number on.
+    Search(ObjectId, u32),
+}
+
+impl Store {
+    #[inline]
+    pub fn cleaning_is_urgent(&mut self) -> bool {
+        if !self.log.usage().is_short() {
+            (self.cleaner.rounds, self.cleaner.futile_at_bytes) = (0, None);
+            return false;
+        }
+        self.cleaning_can_help()
+    }
+
+    /// Whether there is cleaning to do in idle time.
+    pub fn cleaning_is_easy(&mut self) -> bool {
+        let is_wanted = self.log.usage().is_sparse() || self.cleaner.is_at_work();
+        if is_wanted { self.cleaning_can_help() } else { false }
+    }
+
+    /// Stops cleaning until more of the log has died.
+    pub fn note_futile_cleaning(&mut self) {
+        let futile_at_bytes = Some(self.log.usage().dead_bytes());
+        self.cleaner = Cleaner { futile_at_bytes, ..Cleaner::default() };
+    }
+
+    /// What the next step of cleaning needs, unless there is nothing that cleaning can do.
+    pub fn cleaner_need(&mut self, read_bytes: u32) -> Option<CleanerNeed> {
+        let victim = self.current_victim().or_else(|| self.choose_victim())?;
+        let segment_end = self.log.bytes_in(victim.segment.0 + 1);
+        if victim.offset_bytes + u64::from(HEADER_BYTES) > segment_end {
+            return Some(CleanerNeed::Search(victim.search_from.0, victim.search_from.1));
+        }
+        let start = victim.offset_bytes / SECTOR_BYTES * SECTOR_BYTES;
+        let end = segment_end.min(start + u64::from(read_bytes));
+        let frames =
+            frames_for((end - start).min(self.log.segment(victim.segment).live_bytes().into()));
+        Some(CleanerNeed::Read {
+            plan: Plan { job: Job::Clean, start, end },
+            frames,
+            key: victim.needed,
+        })
+    }
+
+    /// Notes how far the search has come, and which leaf it needs next.
+    pub fn note_search(&mut self, from: (ObjectId, u32), needed: Option<Key>) {
+        if let Some(victim) = &mut self.cleaner.victim {
+            (victim.search_from, victim.needed) = (from, needed);
+        }
+    }
+
+    /// What is still alive in the victim was not found. Its owners find out if they need it.
+    pub fn give_up_victim(&mut self) {
+        if let Some(victim) = self.current_victim() {
+            self.log.give_up_cleaning(victim.segment);
+        }
+    }
+
+    /// Whether a read or the cleaner is about to use a leaf with this key.
+    pub fn needs_leaf(&self, leaf: LeafKey) -> bool {
+        let keys = [self.reads.next_key(), self.cleaner.victim.and_then(|victim| victim.needed)];
+        keys.into_iter().flatten().any(|key| LeafKey::covering(key) == leaf)
+    }
+
+    fn cleaning_can_help(&mut self) -> bool {
+        let usage = self.log.usage();
+        let futile_at_bytes = &mut self.cleaner.futile_at_bytes;
+        *futile_at_bytes = futile_at_bytes.map(|bytes| bytes.min(usage.dead_bytes()));
+        usage.is_cleanable(*futile_at_bytes)
+    }
+
+    /// The segment being cleaned, unless it has been freed meanwhile.
+    fn current_victim(&mut self) -> Option<Victim> {
+        self.cleaner.victim = self.cleaner.victim.filter(|victim| {
+            self.log.segment(victim.segment).state == SegmentState::Used
+                && self.log.generation(victim.segment) == victim.generation
+        });
+        self.cleaner.victim
+    }
+
+    fn choose_victim(&mut self) -> Option<Victim> {
+        self.cleaner.rounds += 1;
+        let segment =
+            self.log.sparsest().filter(|_| self.cleaner.rounds <= TUNING.futile_cleanings)?;
+        self.cleaner.victim = Some(Victim {
+            segment,
+            generation: self.log.generation(segment),
+            offset_bytes: self.log.bytes_in(segment.0),
+            needed: None,
+            is_stray: false,
+            search_from: (ObjectId(0), 0),
+        });
+        self.cleaner.victim
+    }
+}
+
+impl<M: Machine, O: Owners> Storage<'_, M, O> {
+    /// Sends the cleaner to the record of `entry`, if that is in its victim. Says whether it is.
+    pub fn offer_stray(&mut self, entry: Entry) -> bool {
+        let Location::Stored(stored) = Location::of(self.ram, entry) else { return false };
+        let Store { cleaner: Cleaner { victim: Some(victim), .. }, log, .. } = self.store else {
+            return false;
+        };
+        let in_victim = |&address: &DiskAddr| log.segment_of(address) == victim.segment;
+        let Some(address) = disk_copy(self.ram, stored).filter(in_victim) else { return false };
+        let key = entry.key(&self.ram.frames);
+        (victim.offset_bytes, victim.needed, victim.is_stray) =
+            (address.offset_bytes(), Some(key), true);
+        victim.search_from.1 = key.page().number() + 1;
+        true
+    }
+
+    /// Rescues the live records in what was just read.
+    pub(super) fn clean_chunk(&mut self, result: Result<&Request, IoError>) {
+        let Some(mut victim) = self.store.current_victim() else { return };
+        let Ok(request) = result else { return self.store.give_up_victim() };
+        let end = self.store.log.bytes_in(victim.segment.0 + 1);
+        let is_empty = |store: &Store| store.log.segment(victim.segment).live_bytes() == 0;
+        let mut offset_bytes = victim.offset_bytes;
+        while !is_empty(self.store) {
+            let (address, bytes) = (DiskAddr::new(offset_bytes), request.bytes_from(offset_bytes));
+            if bytes.len() < HEADER_BYTES as usize {
+                break;
+            }
+            let stray = victim.needed.take().filter(|_| victim.is_stray);
+            victim.is_stray = false;
+            let Some(header) = Header::parse(bytes).filter(|header| {
+                header.link == self.store.log.seal(address)
+                    && offset_bytes + u64::from(header.size_bytes()) <= end
+            }) else {
+                offset_bytes += u64::from(ALIGN_BYTES);
+                continue;
+            };
+            if let Some(key) = stray {
+                self.store.cleaner.stray_distance =
+                    key.page().number() as i32 - header.key.page().number() as i32;
+            }
+            if header.payload(bytes).is_none() {
+                break;
+            }
+            let is_done = match self.entry_for(header.key, address) {
+                Some(entry) => self.rescue(entry, request),
+                None => !self.owners.is_hidden(self.ram, header.key),
+            };
+            if !is_done {
+                victim.needed = Some(header.key);
+                break;
+            }
+            offset_bytes += u64::from(header.size_bytes());
+        }
+        self.stats.segments_cleaned += u64::from(is_empty(self.store));
+        self.store.cleaner.victim = Some(Victim { offset_bytes, ..victim });
+    }
+
+    /// The entry that points at `address`, where the record has `key`.
+    fn entry_for(&self, key: Key, address: DiskAddr) -> Option<Entry> {
+        let find = |key| {
+            self.owners.find(self.ram, key, |stored| disk_copy(self.ram, stored) == Some(address))
+        };
+        let moved =
+            key.step(self.store.cleaner.stray_distance).filter(|_| self.owners.may_stray(key));
+        find(key).or_else(|| find(moved?))
+    }
+
+    /// Makes sure that `entry` does not depend on its record on disk. Says no if RAM is too short.
+    fn rescue(&mut self, entry: Entry, request: &Request) -> bool {
+        match InRing::of(self.ram, entry) {
+            Some(record) if record.state == State::Clean => {
+                self.set_location(entry, record.with_state(State::Dirty));
+                return true;
+            }
+            Some(fetched) => self.leave_ring(fetched),
+            None => {}
+        }
+        let Some(record) = self.on_disk(entry) else {
+            self.set_location(entry, Location::Nowhere);
+            return true;
+        };
+        match self.verified(record, request) {
+            Some((header, payload)) => self.adopt(record, header, payload, State::Dirty),
+            // A copy that was misread stays where it is, since the next read may be right.
+            None => true,
+        }
+    }
+}

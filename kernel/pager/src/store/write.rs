@@ -1,0 +1,313 @@
+//! From the ring to the disk: the oldest dirty records, packed into a segment and written at once.
+//!
+//! Records go as they are, still compressed. They stay in the ring while the write is under way,
+//! and afterwards too, as clean frames that can be dropped the moment one is needed (Douglis, 1993,
+//! 4.2). If the write fails they are simply dirty again.
+
+use alloc::vec::Vec;
+
+use codec::Method;
+
+use super::location::{Location, Place, State, Stored};
+use super::log::{DiskAddr, SegmentId};
+use super::record::{self, ALIGN_BYTES, Header};
+use super::request::{Channel, SECTOR_BYTES};
+use super::walk::Walk;
+use super::{InRing, Owners, Storage, Store};
+use crate::address::Frame;
+use crate::disk::{Direction, IoError};
+use crate::event::Event;
+use crate::frames::{Role, Section};
+use crate::machine::Machine;
+use crate::name::Key;
+use crate::policy::quotas::FRAME_BYTES;
+use crate::policy::swap::Backlog;
+use crate::policy::tuning::TUNING;
+use crate::settings::SwapFormat;
+
+/// A record of the segment being written: its key, its number in the batch and its size on disk.
+/// The number tells apart the records of a family's members for one page. They sort by key.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Staged(u64);
+
+impl Staged {
+    const FIELD_BITS: u32 = 12;
+
+    fn new(key: Key, number: u32, size_bytes: u32) -> Self {
+        let key_and_number = key.bits() << Self::FIELD_BITS | u64::from(number);
+        Self(key_and_number << Self::FIELD_BITS | u64::from(size_bytes / ALIGN_BYTES))
+    }
+
+    fn key(self) -> Key {
+        Key::from_bits(self.0 >> (2 * Self::FIELD_BITS))
+    }
+
+    fn number(self) -> u32 {
+        (self.0 >> Self::FIELD_BITS) as u32 % (1 << Self::FIELD_BITS)
+    }
+
+    fn size_bytes(self) -> u32 {
+        self.0 as u32 % (1 << Self::FIELD_BITS) * ALIGN_BYTES
+    }
+}
+
+const _: () = {
+    let [.., (_, largest_segment_bytes)] = TUNING.segment_bytes;
+    assert!(largest_segment_bytes / record::MIN_BYTES <= 1 << Staged::FIELD_BITS);
+};
+
+#[derive(Default)]
+pub struct Writes {
+    pub channel: Channel,
+    segment: Option<SegmentId>,
+    batch: Vec<Staged>,
+    told_over_budget: bool,
+}
+
+impl Writes {
+    pub fn new(segment_bytes: u32) -> Self {
+        let batch = Vec::with_capacity((segment_bytes / record::MIN_BYTES) as usize);
+        Self { channel: Channel::new(segment_bytes), batch, ..Self::default() }
+    }
+
+    pub fn heap_bytes(segment_bytes: u32) -> usize {
+        segment_bytes as usize + (segment_bytes / record::MIN_BYTES) as usize * size_of::<Staged>()
+    }
+}
+
+impl Store {
+    #[inline]
+    pub fn is_writing(&self) -> bool {
+        self.writes.segment.is_some()
+    }
+
+    /// Whether swap works and has a segment to give.
+    #[inline]
+    pub fn can_write(&self) -> bool {
+        self.log.usage().can_write(self.cleaner.is_at_work())
+    }
+
+    /// Whether swap is so full that no page should be both in RAM and there.
+    pub fn swap_is_crowded(&self) -> bool {
+        self.log.usage().is_crowded()
+    }
+}
+
+impl<M: Machine, O: Owners> Storage<'_, M, O> {
+    /// Whether swap can be written, and the day's budget allows it.
+    #[inline]
+    pub fn may_write(&self) -> bool {
+        self.store.can_write() && self.policy.budget_allows_write(|| self.ram.machine.now())
+    }
+
+    /// Says once that the budget is about to be passed, if it is.
+    pub fn note_over_budget(&mut self) {
+        if !self.may_write() && !self.store.writes.told_over_budget {
+            self.store.writes.told_over_budget = true;
+            self.store.events.push(Event::OverBudget);
+        }
+    }
+
+    pub fn backlog(&self) -> Backlog {
+        let [outbound, main] = [Section::Outbound, Section::Main].map(|s| self.store.ring.chain(s));
+        let is_dirty = |frame| self.ram.frames.ring(frame).dirty_bytes > 0;
+        Backlog {
+            clean_bytes: outbound.live_bytes - outbound.dirty_bytes,
+            dirty_bytes: outbound.dirty_bytes,
+            next_dirty_bytes: if main.list.oldest().is_some_and(is_dirty) {
+                main.dirty_bytes
+            } else {
+                0
+            },
+        }
+    }
+
+    /// Frees the ring's bottom frame if that needs no write. Says whether it did.
+    pub fn drop_bottom(&mut self) -> bool {
+        if self.drop_bottom_of(Section::Outbound) {
+            return true;
+        }
+        // What waits to be written is older than anything in the main section, so it goes first.
+        let write_comes_first = self.policy.fills_a_segment(self.backlog()) && self.may_write();
+        if write_comes_first { false } else { self.drop_bottom_of(Section::Main) }
+    }
+
+    /// Starts the next write before the clean frames run out. Says whether it did.
+    pub fn write_ahead(&mut self) -> bool {
+        let is_due = self.policy.should_write_ahead(self.backlog());
+        if is_due && !self.store.is_writing() && self.may_write() {
+            self.start_write()
+        } else {
+            false
+        }
+    }
+
+    /// Returns the frames that wait to be written to where they can be burped.
+    pub fn recall_outbound(&mut self) {
+        let ring = &mut self.store.ring;
+        while let Some(frame) = ring.chain(Section::Outbound).list.newest() {
+            ring.move_frame(&mut self.ram.frames, frame, Section::Main, ring.bottom(Section::Main));
+        }
+    }
+
+    /// Writes a segment from the ring's bottom. Says whether there was anything dirty to deal with.
+    pub fn start_write(&mut self) -> bool {
+        let dirty_bytes = |store: &Store| {
+            store.ring.chain(Section::Outbound).dirty_bytes
+                + store.ring.chain(Section::Main).dirty_bytes
+        };
+        let before = dirty_bytes(self.store);
+        if before == 0 {
+            return false;
+        }
+        self.choose_batch();
+        if self.store.writes.batch.is_empty() {
+            if dirty_bytes(self.store) == before && self.store.ring.len(Section::Main) == 0 {
+                self.find_damaged_headers();
+            }
+            return true;
+        }
+        let segment = self.store.log.begin_write().expect("the caller checked for a free segment");
+        // Neighbours in memory become neighbours on disk, and one read brings them back.
+        self.store.writes.batch.sort_unstable();
+        let (start, mut used) = (self.store.log.bytes_in(segment.0), 0);
+        for index in 0..self.store.writes.batch.len() {
+            let staged = self.store.writes.batch[index];
+            self.lay_out(staged, self.store.log.seal(DiskAddr::new(start + used as u64)), used);
+            used += staged.size_bytes() as usize;
+        }
+        let writes = &mut self.store.writes;
+        writes.channel.buffer[used..used.next_multiple_of(SECTOR_BYTES as usize)].fill(0);
+        let bytes = writes.channel.submit(Direction::Write, start, start + used as u64);
+        writes.segment = Some(segment);
+        self.policy.power.note_swap_write(self.ram.machine.now(), bytes);
+        self.stats.swap_writes += 1;
+        self.stats.swap_write_bytes += bytes;
+        true
+    }
+
+    /// Marks a segment's worth of records as `Writing`, moving their frames to `Outbound`.
+    fn choose_batch(&mut self) {
+        self.store.writes.batch.clear();
+        let mut room = self.policy.quotas.segment_bytes;
+        let mut may_take = TUNING.write_search_segments * room / FRAME_BYTES;
+        let mut next = self.store.ring.bottom(Section::Outbound);
+        while let Some(frame) = next.or_else(|| self.take_from_main(&mut may_take)) {
+            let mut walk = Walk::of(frame);
+            while let Some(record) = self.next_live(&mut walk) {
+                if record.state != State::Dirty {
+                    continue;
+                }
+                if self.is_resident(record.entry) {
+                    // Compressing it again, if it ever comes to that, is cheaper than a write.
+                    self.leave_ring(record);
+                    continue;
+                }
+                let size_bytes = match self.policy.settings.swap_format {
+                    SwapFormat::Packed => record.stored.size_bytes(),
+                    SwapFormat::Raw => record::MAX_BYTES,
+                };
+                let Some(left) = room.checked_sub(size_bytes) else { return };
+                room = left;
+                self.stage(record, size_bytes);
+            }
+            next = match self.ram.frames.role(frame) {
+                Role::Ring(_) => self.ram.frames.newer(frame),
+                _ => self.store.ring.bottom(Section::Outbound),
+            };
+        }
+    }
+
+    fn stage(&mut self, record: InRing, size_bytes: u32) {
+        let Some(header) = self.header(record) else { return self.damaged(record) };
+        let number = self.store.writes.batch.len() as u32;
+        record.address.set_header(self.ram, Header { link: number, ..header });
+        self.store.writes.batch.push(Staged::new(header.key, number, size_bytes));
+        self.set_location(record.entry, record.with_state(State::Writing));
+    }
+
+    fn take_from_main(&mut self, may_take: &mut u32) -> Option<Frame> {
+        *may_take = may_take.checked_sub(1)?;
+        let frame = self.store.ring.bottom(Section::Main)?;
+        self.store.ring.move_frame(&mut self.ram.frames, frame, Section::Outbound, None);
+        Some(frame)
+    }
+
+    /// Copies a record into the buffer. One that is damaged leaves zeros, and is no longer `Writing`.
+    fn lay_out(&mut self, staged: Staged, seal: u32, offset: usize) {
+        let header = self.being_written(staged).and_then(|record| {
+            if record.stored.size_bytes() == staged.size_bytes() {
+                return self.gather(record);
+            }
+            self.decode(record, None).then(|| {
+                let scratch = &mut *self.store.scratch;
+                scratch.payload.copy_from_slice(scratch.page.bytes());
+                Header::new(staged.key(), Method::RAW, &scratch.payload)
+            })
+        });
+        let Store { writes, scratch, .. } = &mut *self.store;
+        let out = &mut writes.channel.buffer[offset..][..staged.size_bytes() as usize];
+        match header {
+            Some(header) => Header { link: seal, ..header }
+                .serialise(&scratch.payload[..header.payload_bytes as usize], out),
+            None => out.fill(0),
+        }
+    }
+
+    /// The record behind `staged`, unless its page has been changed, freed or damaged since.
+    fn being_written(&mut self, staged: Staged) -> Option<InRing> {
+        loop {
+            let is_it = |stored: Stored| match stored.place() {
+                Place::Ring(address, State::Writing) => {
+                    address.header(self.ram).is_none_or(|header| header.link == staged.number())
+                }
+                _ => false,
+            };
+            let record = InRing::of(self.ram, self.owners.find(self.ram, staged.key(), is_it)?)?;
+            if self.header(record).is_some() {
+                return Some(record);
+            }
+            self.damaged(record);
+        }
+    }
+
+    pub(super) fn finish_write(&mut self, result: Result<(), IoError>) {
+        let segment = self.store.writes.segment.take().expect("a write was out");
+        let start = self.store.log.bytes_in(segment.0);
+        let mut offset_bytes = start;
+        for index in 0..self.store.writes.batch.len() {
+            let staged = self.store.writes.batch[index];
+            if let Some(record) = self.being_written(staged) {
+                let location = match result {
+                    Ok(()) => {
+                        self.written(record, DiskAddr::new(offset_bytes), staged.size_bytes())
+                    }
+                    Err(IoError) => record.with_state(State::Dirty),
+                };
+                self.set_location(record.entry, location);
+            }
+            offset_bytes += u64::from(staged.size_bytes());
+        }
+        self.store.log.end_write(segment, result.is_ok());
+        if result.is_err() {
+            self.stats.swap_write_errors += 1;
+            if self.store.log.usage().has_failed() {
+                self.store.events.push(Event::SwapDead);
+            } else if self.stats.swap_write_errors <= TUNING.logged_errors {
+                self.store.events.push(Event::WriteFailed { offset_bytes: start });
+            }
+        }
+    }
+
+    /// The location of a record that is now at `home` as well.
+    fn written(&mut self, record: InRing, home: DiskAddr, size_bytes: u32) -> Location {
+        match self.header(record) {
+            Some(header) if size_bytes == header.size_bytes() => {
+                record.address.set_header(self.ram, Header { link: home.0, ..header });
+                record.with_state(State::Clean)
+            }
+            _ => Stored::new(Place::Disk(home), Method::RAW, size_bytes, record.stored.stamp())
+                .into(),
+        }
+    }
+}
