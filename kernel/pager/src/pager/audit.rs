@@ -9,7 +9,7 @@ use crate::frames::{Entry, Role};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::name::ObjectId;
-use crate::object::{PageCounts, Scan, Tier};
+use crate::object::{PageCounts, Scan, Source, Tier};
 use crate::policy::replacement::Lru;
 use crate::store::RecordTally;
 use crate::store::location::Location;
@@ -66,14 +66,15 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     fn audit_page(&self, entry: Entry, tally: &mut Tally) {
         let (location, mapping) = (self.location(entry), self.objects.mapping(&self.ram, entry));
+        if mapping.is_none() && matches!(location, Location::Lost | Location::Inherited(_)) {
+            return;
+        }
         tally.count(self.objects.holder(&self.ram.frames, entry).0, Tier::of(mapping, location));
-        if location != Location::Lost && self.is_changed(entry) {
+        if self.is_changed(entry) {
             self.objects.audit_changed(&self.ram, entry);
         }
         let is_running = self.objects.runner(entry.object(&self.ram.frames)).is_some();
-        let may_be_outside =
-            mapping.is_none() && matches!(location, Location::Lost | Location::Inherited(_));
-        assert!(!is_running || self.region_of(entry).is_some() || may_be_outside);
+        assert!(!is_running || self.region_of(entry).is_some());
 
         let Some(mapping) = mapping else { return };
         let (homes, borrowers) = &mut tally.mappings[mapping.frame.index() as usize];
@@ -106,9 +107,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
             assert!(!protection.write || region.is_shared(), "a store would be seen by others");
             let (object, page) =
                 (entry.object(&self.ram.frames), entry.key(&self.ram.frames).page());
-            let source = self.source_of(object, &region, page);
-            let is_hidden = matches!(source, crate::object::Source::Behind(_));
-            assert!(is_hidden || self.frame_shown(object, &region, page) == Some(frame));
+            assert!(match self.source_of(object, &region, page) {
+                Source::Nothing => false,
+                // A leaf on the way may have been stored, or lost, since the frame was mapped.
+                Source::Home(shown) => shown == home || self.location(shown) == Location::Lost,
+                Source::Behind(_) => true,
+            });
         }
     }
 

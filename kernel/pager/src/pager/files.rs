@@ -106,7 +106,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             .map_or(Ok(()), |(file, page)| self.supply_file(file, page, contents.bytes()))
     }
 
-    /// Takes a page that was read ahead, if room can be had without waiting.
+    /// Takes a page that was read ahead of one just supplied, if room can be had without waiting.
     pub fn offer_file_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
         if !self.make_room_in_cache() || self.has_file_page(file, page) {
             return;

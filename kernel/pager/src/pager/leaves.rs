@@ -76,7 +76,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Frees every page of `span`, in every tier, and the tables that this empties. It needs a
     /// frame only for a leaf that is away, and of which a part stays.
     pub(super) fn clear(&mut self, object: ObjectId, span: Span) -> Result<(), Stop> {
-        self.objects.parts(object, span).try_for_each(|(tree, part)| self.clear_tree(tree, part))
+        for (tree, part) in self.objects.parts(object, span) {
+            // Under a file's head, its own tree has a hole. That goes too, so that no leaf is cut.
+            self.clear_tree(tree, if tree == object && span == Span::ALL { span } else { part })?;
+        }
+        Ok(())
     }
 
     /// Frees the stored leaf whose words are in the scratch page, and all its pages.

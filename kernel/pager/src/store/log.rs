@@ -161,11 +161,16 @@ impl Log {
     }
 
     /// The emptiest segment, if writing its records again gains more than packing them can waste.
+    ///
+    /// The one written last is spared. Its records may still be in the ring, where reclaim is
+    /// waiting to drop them, and cleaning would make them dirty again.
     pub fn sparsest(&self) -> Option<SegmentId> {
         let used = (0..self.count())
             .map(SegmentId)
             .filter(|&id| self.segment(id).state == SegmentState::Used);
-        let id = used.min_by_key(|&id| self.segment(id).live_bytes())?;
+        let id = used
+            .filter(|id| id.0 + 1 != self.cursor)
+            .min_by_key(|&id| self.segment(id).live_bytes())?;
         let dead_bytes = self.segment_bytes - self.segment(id).live_bytes();
         (dead_bytes >= TUNING.least_dead_records * record::MAX_BYTES).then_some(id)
     }

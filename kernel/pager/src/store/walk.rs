@@ -28,10 +28,14 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     /// it did.
     pub fn drop_bottom_of(&mut self, section: Section) -> bool {
         let bottom = self.store.ring.bottom(section);
-        let Some(frame) = bottom.filter(|&frame| self.ram.frames.ring(frame).dirty_bytes == 0)
-        else {
+        bottom.is_some_and(|bottom| self.drop_if_clean(bottom))
+    }
+
+    /// The same for any frame.
+    pub(super) fn drop_if_clean(&mut self, frame: Frame) -> bool {
+        if self.ram.frames.ring(frame).dirty_bytes > 0 {
             return false;
-        };
+        }
         let mut walk = Walk::of(frame);
         while let Some(record) = self.next_live(&mut walk) {
             match record.state {

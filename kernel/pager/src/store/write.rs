@@ -128,8 +128,14 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             return true;
         }
         // What waits to be written is older than anything in the main section, so it goes first.
-        let write_comes_first = self.policy.fills_a_segment(self.backlog()) && self.may_write();
-        if write_comes_first { false } else { self.drop_bottom_of(Section::Main) }
+        if self.policy.fills_a_segment(self.backlog()) && self.may_write() {
+            return false;
+        }
+        // The cleaner can make a frame dirty again, and that must not hide the clean ones above it.
+        let (frames, ring) = (&self.ram.frames, &self.store.ring);
+        let is_clean = |&frame: &Frame| frames.ring(frame).dirty_bytes == 0;
+        let clean = ring.chain(Section::Outbound).list.iter(frames).find(is_clean);
+        clean.or(ring.bottom(Section::Main)).is_some_and(|frame| self.drop_if_clean(frame))
     }
 
     /// Starts the next write before the clean frames run out. Says whether it did.

@@ -1,19 +1,23 @@
 //! The real pager on a simulated machine.
 //!
-//! `random` lets several tasks do anything at all to a few dozen frames and a bad disk, and checks
+//! `random` lets several tasks do anything at all to a hundred frames and a bad disk, and checks
 //! every byte and every invariant after each step. The other modules each pin down one behaviour.
 //!
 //! `CONCERTINA_SEED=N` replays one random run, and `CONCERTINA_SOAK_SECONDS=N` goes on that long.
 
 mod data;
 mod disk;
+mod files;
 mod hardware;
 mod model;
 mod operation;
 mod system;
 
 mod bad_days;
+mod file_cache;
+mod forks;
 mod policy;
 mod power;
 mod random;
+mod sizes;
 mod tiers;

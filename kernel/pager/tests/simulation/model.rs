@@ -3,19 +3,16 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use concertina_pager::{Access, Backing, FileId, Page, Protection, Span, Stop};
+use concertina_pager::{Access, Backing, Page, Protection, Sharing, Span, Stop};
 
-use crate::data;
-
-pub fn file_page(file: FileId, page: u32) -> Page {
-    data::any(u64::from(file.0) << 32 | u64::from(page))
-}
+use crate::files::Files;
 
 #[derive(Clone)]
 struct Mapped {
     protection: Protection,
     /// The backing of this very page.
     backing: Backing,
+    sharing: Sharing,
     written: Option<Rc<Page>>,
 }
 
@@ -44,38 +41,54 @@ impl Model {
         numbers(span).all(|page| self.0.contains_key(&page))
     }
 
-    /// How the pager must answer an access.
-    pub fn verdict(&self, page: u32, access: Access) -> Result<(), Stop> {
-        let Protection { read, write, execute } =
-            self.0.get(&page).ok_or(Stop::Unmapped)?.protection;
+    pub fn has_read_only_view(&self, span: Span) -> bool {
+        let mut mapped = numbers(span).filter_map(|page| self.0.get(&page));
+        mapped.any(|mapped| mapped.sharing == Sharing::SharedReadOnly)
+    }
+
+    /// How the pager must answer an access. Past the end of a file it must ask for the page.
+    pub fn verdict(&self, files: &Files, page: u32, access: Access) -> Result<(), Stop> {
+        let mapped = self.0.get(&page).ok_or(Stop::Unmapped)?;
+        let Protection { read, write, execute } = mapped.protection;
         let allowed = match access {
             Access::Read => read || write || execute,
             Access::Write => write,
             Access::Execute => execute,
         };
-        if allowed { Ok(()) } else { Err(Stop::Forbidden) }
+        match (mapped.backing, &mapped.written) {
+            _ if !allowed => Err(Stop::Forbidden),
+            (Backing::File { file, first_page: page }, None) if page >= files[file].pages => {
+                Err(Stop::File { file, page })
+            }
+            _ => Ok(()),
+        }
     }
 
-    pub fn contents(&self, page: u32) -> Page {
+    pub fn contents(&self, files: &Files, page: u32) -> Page {
         match &self.0[&page] {
             Mapped { written: Some(contents), .. } => Page::clone(contents),
             Mapped { backing: Backing::File { file, first_page }, .. } => {
-                file_page(*file, *first_page)
+                files[*file].contents(*first_page)
             }
             _ => Page::ZERO,
         }
     }
 
-    pub fn write(&mut self, page: u32, contents: Page) {
-        self.0.get_mut(&page).unwrap().written = Some(Rc::new(contents));
+    pub fn write(&mut self, files: &mut Files, page: u32, contents: Page) {
+        match self.0.get_mut(&page).unwrap() {
+            Mapped {
+                backing: Backing::File { file, first_page },
+                sharing: Sharing::Shared,
+                ..
+            } => files[*file].write(*first_page, contents),
+            private => private.written = Some(Rc::new(contents)),
+        }
     }
 
-    pub fn map(&mut self, span: Span, protection: Protection, backing: Backing) {
+    pub fn map(&mut self, span: Span, protection: Protection, backing: Backing, sharing: Sharing) {
         for (page, index) in numbers(span).zip(0..) {
-            self.0.insert(
-                page,
-                Mapped { protection, backing: further(backing, index), written: None },
-            );
+            let backing = further(backing, index);
+            self.0.insert(page, Mapped { protection, backing, sharing, written: None });
         }
     }
 
@@ -93,7 +106,7 @@ impl Model {
 
     pub fn remap(&mut self, old: Span, new: Span) {
         let pages: Vec<Mapped> = numbers(old).map(|page| self.0.remove(&page).unwrap()).collect();
-        self.map(new, pages[0].protection, pages[0].backing);
+        self.map(new, pages[0].protection, pages[0].backing, pages[0].sharing);
         self.0.extend(numbers(new).zip(pages));
     }
 }

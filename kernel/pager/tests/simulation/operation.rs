@@ -1,13 +1,14 @@
 //! What a simulated task can do: choosing an operation, trying it, and keeping the model in step.
 
 use concertina_pager::{
-    Access, Advice, Backing, FileId, PAGE_BYTES, Placement, Progress, Protection, SpaceId, Span,
-    Stop, UserAddr,
+    Access, Advice, Backing, FileId, PAGE_BYTES, Placement, Progress, Protection, Sharing, SpaceId,
+    Span, Stop, UserAddr,
 };
 use fastrand::Rng;
 
 use crate::data;
-use crate::model::{Model, file_page};
+use crate::files::Files;
+use crate::model::Model;
 use crate::system::{READ_WRITE, System, address, span};
 
 /// Tasks map memory near these pages, which are at the edges of leaf and middle tables.
@@ -19,7 +20,7 @@ pub enum Operation {
     Access(u32, Access, u64),
     /// By the kernel, as a system call would: a page, a range of bytes in it, and what to write.
     Copy(u32, usize, usize, Option<u64>),
-    Map(Span, Protection, Backing),
+    Map(Span, Protection, Backing, Sharing),
     Unmap(Span),
     Protect(Span, Protection),
     Lock(Span, bool),
@@ -43,7 +44,13 @@ impl Task {
     }
 
     /// Anything but `Fork` and `Exit`, which involve other tasks. It keeps to about `size` pages.
-    pub fn choose(&mut self, rng: &mut Rng, system: &System, size: usize) -> Operation {
+    pub fn choose(
+        &mut self,
+        rng: &mut Rng,
+        system: &System,
+        files: &Files,
+        size: usize,
+    ) -> Operation {
         let regions = system.pager.regions(self.space);
         let near_landmark = |rng: &mut Rng| LANDMARKS[rng.usize(..LANDMARKS.len())] - rng.u32(..40);
         let region =
@@ -66,12 +73,17 @@ impl Task {
         match rng.u32(..400) {
             0..6 if small as usize > size || self.model.len() > 8000 => Operation::Unmap(some_span),
             0..6 => {
-                let file = Backing::File { file: FileId(rng.u32(..3)), first_page: rng.u32(..100) };
-                Operation::Map(
-                    anywhere,
-                    protection,
-                    [Backing::Zero, Backing::Zero, Backing::Stack, file][rng.usize(..4)],
-                )
+                let file = FileId(rng.u32(..Files::COUNT));
+                let file = Backing::File { file, first_page: rng.u32(..100) };
+                let shared =
+                    if protection.write { Sharing::Shared } else { Sharing::SharedReadOnly };
+                let (backing, sharing) = match rng.u32(..8) {
+                    0..4 => (Backing::Zero, Sharing::Private),
+                    4 => (Backing::Stack, Sharing::Private),
+                    5 => (file, Sharing::Private),
+                    _ => (file, shared),
+                };
+                Operation::Map(anywhere, protection, backing, sharing)
             }
             6 => Operation::Unmap(some_span),
             7 | 8 => Operation::Protect(some_span, protection),
@@ -83,17 +95,22 @@ impl Task {
                         [rng.usize(..8)];
                 Operation::Advise(some_span, advice, Progress::default())
             }
-            14 => {
-                let placement =
-                    [Placement::InPlace, Placement::Anywhere, Placement::At(anywhere.start())];
+            14 | 15 => {
+                let whole_leaves = span((some_span.start().number() + 4096) % (1 << 26), 1);
+                let placement = [
+                    Placement::InPlace,
+                    Placement::Anywhere,
+                    Placement::At(anywhere.start()),
+                    Placement::At(whole_leaves.start()),
+                ];
                 Operation::Remap(
                     some_span,
-                    length(rng),
-                    placement[rng.usize(..3)],
+                    if rng.bool() { length(rng) } else { some_span.pages() },
+                    placement[rng.usize(..4)],
                     Progress::default(),
                 )
             }
-            15..40 => {
+            16..40 => {
                 let start = rng.usize(..PAGE_BYTES);
                 Operation::Copy(
                     page,
@@ -105,7 +122,7 @@ impl Task {
             choice => {
                 let next =
                     if self.backwards { self.cursor.saturating_sub(1) } else { self.cursor + 1 };
-                if choice < 120 || self.model.verdict(self.cursor, Access::Read).is_err() {
+                if choice < 120 || self.model.verdict(files, self.cursor, Access::Read).is_err() {
                     (self.cursor, self.backwards) = (page, rng.bool());
                 } else {
                     self.cursor = next;
@@ -118,37 +135,44 @@ impl Task {
     }
 
     /// One try. An error is a reason to wait, or a page that is lost; refusals are checked here.
-    pub fn attempt(&mut self, system: &mut System, operation: &mut Operation) -> Result<(), Stop> {
+    pub fn attempt(
+        &mut self,
+        system: &mut System,
+        files: &mut Files,
+        operation: &mut Operation,
+    ) -> Result<(), Stop> {
         let (space, model) = (self.space, &mut self.model);
         let (result, expected) = match *operation {
             Operation::Access(page, access, seed) => {
                 let result = system.try_access(space, page, access).map(|contents| {
                     assert!(
-                        *contents == model.contents(page),
+                        *contents == model.contents(files, page),
                         "page {page:#x} has the wrong bytes"
                     );
                     if access == Access::Write {
                         *contents = data::any(seed);
-                        model.write(page, contents.clone());
+                        model.write(files, page, contents.clone());
                     }
                 });
-                (supply_file(system, space, page, result), model.verdict(page, access))
+                (supply_file(system, files, result), model.verdict(files, page, access))
             }
             Operation::Copy(page, start, end, seed) => {
-                let result = self.copy(system, page, start..end, seed);
+                let result = self.copy(system, files, page, start..end, seed);
                 let access = if seed.is_some() { Access::Write } else { Access::Read };
-                (supply_file(system, space, page, result), self.model.verdict(page, access))
+                (supply_file(system, files, result), self.model.verdict(files, page, access))
             }
-            Operation::Map(span, protection, backing) => {
-                let result = system.pager.map(space, span, protection, backing);
-                (result.map(|()| model.map(span, protection, backing)), Ok(()))
+            Operation::Map(span, protection, backing, sharing) => {
+                let result = system.pager.map_as(space, span, protection, backing, sharing);
+                (result.map(|()| model.map(span, protection, backing, sharing)), Ok(()))
             }
             Operation::Unmap(span) => {
                 (system.pager.unmap(space, span).map(|()| model.unmap(span)), Ok(()))
             }
             Operation::Protect(span, protection) => {
                 let result = system.pager.protect(space, span, protection);
-                (result.map(|()| model.protect(span, protection)), mapped(model, span))
+                let is_refused = protection.write && model.has_read_only_view(span);
+                let expected = if is_refused { Err(Stop::Forbidden) } else { mapped(model, span) };
+                (result.map(|()| model.protect(span, protection)), expected)
             }
             Operation::Lock(span, locked) => match system.pager.lock(space, span, locked) {
                 Err(Stop::Limit) if locked => return Ok(()),
@@ -189,6 +213,7 @@ impl Task {
     fn copy(
         &mut self,
         system: &mut System,
+        files: &mut Files,
         page: u32,
         range: std::ops::Range<usize>,
         seed: Option<u64>,
@@ -199,15 +224,15 @@ impl Task {
         if seed.is_none() {
             system.pager.read(self.space, at, bytes)?;
             assert!(
-                *bytes == self.model.contents(page).bytes()[range],
+                *bytes == self.model.contents(files, page).bytes()[range],
                 "page {page:#x} has the wrong bytes"
             );
             return Ok(());
         }
         system.pager.write(self.space, at, bytes)?;
-        let mut contents = self.model.contents(page);
+        let mut contents = self.model.contents(files, page);
         contents.bytes_mut()[range].copy_from_slice(bytes);
-        self.model.write(page, contents);
+        self.model.write(files, page, contents);
         // As on Linux, a program that reads code into its memory synchronises it itself.
         let root = system.pager.root(self.space);
         let hardware = system.pager.machine_mut();
@@ -221,13 +246,17 @@ fn mapped(model: &Model, span: Span) -> Result<(), Stop> {
     if model.covers(span) { Ok(()) } else { Err(Stop::Unmapped) }
 }
 
-/// Answers a request for a page of a file. The access is then tried again.
+/// Answers a request for a page of a file, if the file has it. The access is then tried again.
 fn supply_file(
     system: &mut System,
-    space: SpaceId,
-    at: u32,
+    files: &mut Files,
     result: Result<(), Stop>,
 ) -> Result<(), Stop> {
     let Err(Stop::File { file, page }) = result else { return result };
-    system.pager.supply(space, address(at), &file_page(file, page)).and(Err(Stop::Busy))
+    match &mut files[file] {
+        // Waiting for the lock lets its holder get on.
+        file if file.is_locked() => file.work(&mut system.pager, false).and(Err(Stop::Busy)),
+        file if page >= file.pages => result,
+        file => file.supply(&mut system.pager, page).and(Err(Stop::Busy)),
+    }
 }

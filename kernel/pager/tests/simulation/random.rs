@@ -1,33 +1,36 @@
 //! Random runs. A seed fixes the machine, its faults, the settings and every step.
 //!
 //! Tasks are interleaved between any two tries and the disk answers late, so pages are used,
-//! rewritten and freed while their records are being written, read, burped or cleaned. RAM is a
-//! few dozen frames and the kernel takes some at random, so it runs out at every possible step.
+//! rewritten and freed while their records are being written, read, burped or cleaned. RAM is about
+//! a hundred frames and the kernel takes some at random, so it runs out at every possible step.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use codec::Choice;
 use concertina_pager::{
-    CacheSize, Frame, Goal, Machine, PAGE_BYTES, Page, Settings, Stats, Stop, SwapFormat,
+    CacheSize, FileId, Frame, Goal, Machine, PAGE_BYTES, Page, Settings, Stats, Stop, SwapFormat,
 };
 use fastrand::Rng;
 
 use crate::data;
 use crate::disk::Outcome;
+use crate::files::Files;
 use crate::model::Model;
 use crate::operation::{Operation, Task};
 use crate::system::{MOST_TRIES, System};
 
 const STEPS: u64 = 10_000;
 const QUICK_SEEDS: u64 = 24;
-const MOST_TASKS: usize = 5;
+/// A soak checks every byte at every step, but the books, which takes far longer, only this often.
+const STEPS_PER_SOAK_AUDIT: u64 = 100;
+const MOST_TASKS: usize = 6;
 
 /// What goes wrong in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Trouble {
     None,
-    /// Writes fail. That may end tasks for lack of room, but loses nothing.
+    /// Writes fail, to swap and to files. That may end tasks for lack of room, but loses nothing.
     WritesFail,
     /// Bits flip in the ring. Only the tasks that they were aimed at may lose a page.
     RingFlips,
@@ -52,6 +55,7 @@ impl Runner {
 struct World {
     rng: Rng,
     system: System,
+    files: Files,
     trouble: Trouble,
     /// How many pages a task keeps mapped, and one step in how many serves the disk.
     task_size: usize,
@@ -88,7 +92,7 @@ fn random_settings(rng: &mut Rng, frames: u32) -> Settings {
 impl World {
     fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let frames = rng.u32(44..140);
+        let frames = rng.u32(56..190);
         let swap_pages = [0, 64, 128, 200, 1000][rng.usize(..5)];
         let troubles = [
             Trouble::None,
@@ -97,8 +101,10 @@ impl World {
             Trouble::RingFlips,
             Trouble::BadDisk,
         ];
+        let mut system = System::new(frames, swap_pages, random_settings(&mut rng, frames));
         Self {
-            system: System::new(frames, swap_pages, random_settings(&mut rng, frames)),
+            files: Files::open(&mut system.pager, &mut rng),
+            system,
             trouble: troubles[rng.usize(..troubles.len())],
             task_size: rng.usize(40..400),
             disk_delay: rng.u32(2..40),
@@ -113,7 +119,7 @@ impl World {
         matches!(self.trouble, Trouble::RingFlips | Trouble::BadDisk)
     }
 
-    fn step(&mut self) {
+    fn step(&mut self, audits: bool) {
         let hits = self.system.hits;
         let runnable: Vec<usize> =
             (0..self.runners.len()).filter(|&i| !self.runners[i].waits_for_disk).collect();
@@ -121,7 +127,7 @@ impl World {
         if disk_is_due && !self.system.disk.pending.is_empty() {
             self.serve_disk();
         } else {
-            match self.rng.choice(runnable).filter(|_| self.rng.u32(..12) > 0) {
+            match self.rng.choice(runnable).filter(|_| self.rng.u32(..8) > 0) {
                 Some(index) => self.run(index),
                 None => self.act_as_kernel(),
             }
@@ -130,7 +136,7 @@ impl World {
         let anyone_waits = self.runners.iter().any(|runner| runner.waits_for_disk);
         assert!(!anyone_waits || !self.system.disk.pending.is_empty(), "a task waits for nothing");
         // The pager did not run in a step that the MMU served.
-        if self.system.hits == hits {
+        if audits && self.system.hits == hits {
             self.system.audit(self.may_be_damaged());
         }
     }
@@ -155,7 +161,7 @@ impl World {
             self.runners[index].doing.unwrap_or_else(|| (self.choose(index), 0));
         assert!(tries < MOST_TRIES.min(STEPS as u32 / 4), "{operation:x?} makes no progress");
         let runner = &mut self.runners[index];
-        let result = runner.task.attempt(&mut self.system, &mut operation);
+        let result = runner.task.attempt(&mut self.system, &mut self.files, &mut operation);
         runner.doing = result.is_err().then_some((operation, tries + 1));
         match (result, operation) {
             (Ok(()), Operation::Exit) => drop(self.runners.swap_remove(index)),
@@ -176,20 +182,20 @@ impl World {
 
     fn choose(&mut self, index: usize) -> Operation {
         match self.rng.u32(..600) {
-            0 => return Operation::Exit,
-            1..4 if self.runners.len() < MOST_TASKS => {
+            0 | 1 => return Operation::Exit,
+            2..9 if self.runners.len() < MOST_TASKS => {
                 if let Ok(child) = self.system.pager.create_space() {
                     return Operation::Fork(child, Default::default());
                 }
             }
             _ => {}
         }
-        self.runners[index].task.choose(&mut self.rng, &self.system, self.task_size)
+        self.runners[index].task.choose(&mut self.rng, &self.system, &self.files, self.task_size)
     }
 
     /// Ends a task wherever it is. A child that it was making ends with it.
     fn end_largest(&mut self) {
-        let largest = self.system.pager.largest_space().unwrap();
+        let Some(largest) = self.system.pager.largest_space() else { return };
         let makes = |runner: &Runner| match runner.doing {
             Some((Operation::Fork(child, _), _)) => Some(child),
             _ => None,
@@ -248,8 +254,45 @@ impl World {
                     pager.disk().sleep(now);
                 }
             }
-            22..60 => drop(pager.idle()),
+            22..45 => drop(pager.idle()),
+            45..85 => self.use_file(),
             _ => self.use_block(),
+        }
+    }
+
+    fn use_file(&mut self) {
+        let writes_fail = matches!(self.trouble, Trouble::WritesFail | Trouble::BadDisk);
+        let file = &mut self.files[FileId(self.rng.u32(..Files::COUNT))];
+        match file.step(
+            &mut self.system.pager,
+            &mut self.rng,
+            if writes_fail { 3 } else { u32::MAX },
+        ) {
+            Err(Stop::Lost) => assert_eq!(self.trouble, Trouble::BadDisk, "a file lost a page"),
+            Err(Stop::Exhausted) if file.is_locked() => self.end_largest(),
+            Ok(()) | Err(Stop::Disk | Stop::Busy | Stop::Exhausted) => {}
+            Err(stop) => panic!("a file gave {stop:?}"),
+        }
+    }
+
+    /// Ends the tasks and writes the files back. The card must then have every page that is not lost.
+    fn sync_and_close_files(&mut self) {
+        let Self { system, files, trouble, .. } = self;
+        system.end_spaces();
+        for id in (0..Files::COUNT).map(FileId) {
+            // The first round ends whatever job was under way.
+            for _ in 0..2 {
+                files[id].begin_sync();
+                while files[id].is_locked() {
+                    let result = system.finish(|system| files[id].work(&mut system.pager, false));
+                    assert!(result.is_ok() || *trouble == Trouble::BadDisk, "{result:?}");
+                }
+            }
+            for page in files[id].unwritten() {
+                let result = system.finish(|system| system.pager.read_file(id, page, 0, &mut []));
+                assert_eq!(result, Err(Stop::Lost), "page {page} of {id:?} was never written");
+            }
+            system.finish(|system| system.pager.close_file(id)).unwrap();
         }
     }
 
@@ -296,12 +339,13 @@ impl Drop for Replay {
     }
 }
 
-fn simulate(seed: u64) -> Stats {
+fn simulate(seed: u64, steps_per_audit: u64) -> Stats {
     let _replay = Replay(seed);
     let mut world = World::new(seed);
-    (0..STEPS).for_each(|_| world.step());
+    (0..STEPS).for_each(|step| world.step(step % steps_per_audit == 0));
     let (stats, damaged) = (world.system.pager.stats(), world.may_be_damaged());
     world.kernel_frames.drain(..).for_each(|frame| world.system.pager.give_frame(frame));
+    world.sync_and_close_files();
     world.system.shut_down(damaged);
     stats
 }
@@ -318,7 +362,7 @@ fn number_from_environment(name: &str) -> Option<u64> {
 #[test]
 fn random_runs_lose_and_leak_nothing() {
     if let Some(seed) = number_from_environment("CONCERTINA_SEED") {
-        simulate(seed);
+        simulate(seed, 1);
         return;
     }
     let soak = number_from_environment("CONCERTINA_SOAK_SECONDS").map(Duration::from_secs);
@@ -326,14 +370,14 @@ fn random_runs_lose_and_leak_nothing() {
     let first = if soak.is_some() { fastrand::u64(..1 << 48) } else { 0 };
     let mut runs = 0;
     while runs < QUICK_SEEDS || soak.is_some_and(|soak| start.elapsed() < soak) {
-        simulate(first + runs)
+        simulate(first + runs, if soak.is_some() { STEPS_PER_SOAK_AUDIT } else { 1 })
             .visit(|key, value| *totals.entry(key.to_string()).or_default() += value);
         runs += 1;
     }
     println!("{} operations from seed {first} in {:.0?}", runs * STEPS, start.elapsed());
 
     // The runs are worth something only if they reach every mechanism.
-    for key in "faults_filled faults_file faults_ring faults_disk faults_table evictions_reused burped_bytes \
+    for key in "faults_filled faults_file faults_ring faults_disk faults_table faults_shared faults_copy evictions_reused burped_bytes \
                 densified prefetch_hits decompressed_ahead segments_cleaned segments_retired swap_read_errors \
                 pages_lost block_hits disk_wakes_swap_read"
         .split_whitespace()

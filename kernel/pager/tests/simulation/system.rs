@@ -2,7 +2,7 @@
 
 use concertina_pager::{
     Access, Backing, Direction, Frame, Idle, Layout, Machine, Nanos, PAGE_BYTES, Page, Pager,
-    Protection, Settings, SpaceId, Span, Stats, Stop, UserAddr,
+    Progress, Protection, Settings, SpaceId, Span, Stats, Stop, UserAddr,
 };
 
 use crate::data;
@@ -81,7 +81,7 @@ impl System {
                 done => return done,
             }
         }
-        panic!("the call never ends");
+        panic!("the call never ends: {:?}", self.pager.stats());
     }
 
     pub fn serve_disk(&mut self) {
@@ -162,18 +162,32 @@ impl System {
         self.pager.audit(&self.disk.bytes, damaged);
     }
 
+    pub fn fork(&mut self, parent: SpaceId) -> SpaceId {
+        let child = self.finish(|system| system.pager.create_space()).unwrap();
+        let mut progress = Progress::default();
+        self.finish(|system| system.pager.copy_space(parent, child, &mut progress)).unwrap();
+        child
+    }
+
+    pub fn exit(&mut self, space: SpaceId) {
+        self.finish(|system| system.pager.destroy_space(space)).unwrap();
+    }
+
+    pub fn end_spaces(&mut self) {
+        while let Some(space) = self.pager.largest_space() {
+            self.exit(space);
+        }
+    }
+
     /// Ends every space, and checks that all frames and all of swap have come back.
     pub fn shut_down(mut self, damaged: bool) {
         self.audit(damaged);
-        while let Some(space) = self.pager.largest_space() {
-            self.finish(|system| system.pager.destroy_space(space)).unwrap();
-        }
+        self.end_spaces();
         self.pager.configure(Settings { file_max: Some(0), ..Settings::default() });
         self.rest(1_000_000_000);
         self.audit(damaged);
         let stats = self.pager.stats();
-        assert!(stats.frames_tables <= 1, "only the file cache's root may stay");
-        assert_eq!(stats.frames_free + stats.frames_tables, stats.frames_total);
+        assert_eq!((stats.frames_free, stats.snapshots), (stats.frames_total, 0));
         assert!(damaged || stats.tables_lost > 0 || stats.swap_used_bytes == 0);
     }
 }

@@ -1,8 +1,8 @@
 //! What each tier stores, and what it does not have to.
 
 use concertina_pager::{
-    Advice, Backing, CacheSize, PAGE_BYTES, Page, Placement, Progress,
-    Settings, Stop, SwapFormat,
+    Advice, Backing, CacheSize, MAX_REGIONS, PAGE_BYTES, Page, Placement, Progress, Protection,
+    Settings, SpaceId, Stats, Stop, SwapFormat,
 };
 
 use crate::data;
@@ -133,23 +133,83 @@ fn page_tables_larger_than_ram_are_paged() {
 }
 
 #[test]
-fn fork_and_remap_decompress_nothing() {
-    let mut system = system(Settings::default());
-    let parent = system.program(8000);
-    system.fill(parent, 0..8000, 1500);
-    assert!(system.pager.usage(parent).disk > 0);
-    let child = system.finish(|system| system.pager.create_space()).unwrap();
-    let (mut forking, mut moving) = (Progress::default(), Progress::default());
-    let to = Placement::At(span(1 << 20, 1).start());
-    system.finish(|system| system.pager.copy_space(parent, child, &mut forking)).unwrap();
+fn sparse_pages_that_shrink_to_nothing_do_not_hold_their_tables_in_ram() {
+    let mut system = System::new(1024, 8192, Settings::default());
+    let space = system.program(4096 * 512);
+    let pages = || (0..4096).map(|table| table * 512);
+    system.fill(space, pages(), 8);
+    system.check(space, pages(), 8);
+    system.shut_down(false);
+}
+
+/// Moves `pages` of a space from page 0 to page `to`.
+fn move_pages(system: &mut System, space: SpaceId, pages: u32, to: u32) {
+    let (to, mut progress) = (Placement::At(span(to, 1).start()), Progress::default());
     system
-        .finish(|system| system.pager.remap(child, span(0, 8000), 9000, to, &mut moving))
+        .finish(|system| system.pager.remap(space, span(0, pages), pages, to, &mut progress))
         .unwrap();
-    assert_eq!(system.pager.stats().faults_ring + system.pager.stats().faults_disk, 0);
-    for page in 0..8000 {
-        system.load(child, (1 << 20) + page, &data::noise(page.into(), 1500)).unwrap();
+}
+
+#[test]
+fn a_move_touches_no_page_in_any_tier() {
+    for (to, is_forked) in [(1 << 20, false), ((1 << 20) + 77, false), ((1 << 20) + 77, true)] {
+        let mut system = system(Settings::default());
+        let mut space = system.program(8000);
+        system.fill(space, 0..8000, 1500);
+        assert!(system.pager.usage(space).disk > 2000);
+        if is_forked {
+            space = system.fork(space);
+        }
+        // Only the new tables take room.
+        let work = |stats: &Stats| stats.swap_reads + stats.decompressions + stats.faults_copy;
+        assert_eq!(system.rise(work, |system| move_pages(system, space, 8000, to)), 0);
+        for page in 0..8000 {
+            system.load(space, to + page, &data::noise(page.into(), 1500)).unwrap();
+        }
+        assert_eq!(system.pager.stats().faults_copy, 0);
+        system.shut_down(false);
     }
-    system.check(parent, 0..8000, 1500);
+}
+
+#[test]
+fn the_cleaner_finds_records_whose_pages_have_moved() {
+    const PAGES: u32 = 3700;
+    for to in [1 << 20, (1 << 20) + 77] {
+        let mut system = System::new(128, 4096, Settings::default());
+        let space = system.program(PAGES);
+        system.fill(space, 0..PAGES, 2900);
+        move_pages(&mut system, space, PAGES, to);
+        // Every segment keeps half of its records, and all the freed space is needed.
+        for page in (0..PAGES).step_by(2) {
+            system.finish(|system| system.pager.unmap(space, span(to + page, 1))).unwrap();
+        }
+        let other = system.program(2200);
+        system.fill(other, 0..2200, 2900);
+        assert!(system.pager.stats().segments_cleaned > 200);
+        for page in (1..PAGES).step_by(2) {
+            system.load(space, to + page, &data::noise(page.into(), 2900)).unwrap();
+        }
+        system.shut_down(false);
+    }
+}
+
+#[test]
+fn at_the_most_mappings_only_a_split_is_refused() {
+    let mut system = system(Settings::default());
+    let space = system.program(3);
+    let mut last = span(0, 3);
+    for index in 1..MAX_REGIONS {
+        last = system.pager.find_gap(space, 2).unwrap();
+        let protection = Protection { write: index % 2 == 0, ..READ_WRITE };
+        system.pager.map(space, last, protection, Backing::Zero).unwrap();
+    }
+    assert_eq!(system.pager.regions(space).len(), 65_530);
+    assert_eq!(system.pager.map(space, span(9, 1), READ_WRITE, Backing::Zero), Err(Stop::Limit));
+    assert_eq!(system.pager.protect(space, span(0, 1), Protection::default()), Err(Stop::Limit));
+    assert_eq!(system.pager.unmap(space, span(1, 1)), Err(Stop::Limit));
+    system.pager.map(space, last, READ_WRITE, Backing::Zero).unwrap();
+    system.pager.unmap(space, span(2, 1)).unwrap();
+    system.pager.unmap(space, last).unwrap();
     system.shut_down(false);
 }
 

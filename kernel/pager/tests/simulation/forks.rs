@@ -1,0 +1,130 @@
+//! What a fork costs, and that sharing ends when nobody needs it.
+
+use concertina_pager::{PAGE_BYTES, Settings, SpaceId, Stats};
+
+use crate::data;
+use crate::system::{System, span};
+
+fn pages_held(stats: &Stats) -> u64 {
+    stats.frames_anon + stats.pages_ring + stats.pages_disk
+}
+
+#[test]
+fn a_fork_and_an_exit_touch_no_page_and_no_stored_table() {
+    let mut system = System::new(256, 32_768, Settings::default());
+    let parent = system.program(30_000);
+    system.fill(parent, 0..30_000, 1500);
+    system.finish(|system| system.pager.unmap(parent, span(29_000, 1000))).unwrap();
+    system.rest(0);
+    let before = system.pager.stats();
+    assert!(before.tables_stored > 40);
+    for _ in 0..5 {
+        let child = system.fork(parent);
+        system.exit(child);
+    }
+    let work = |stats: &Stats| {
+        [stats.swap_reads, stats.swap_writes, stats.compressions, stats.decompressions]
+    };
+    assert_eq!(work(&system.pager.stats()), work(&before));
+    system.check(parent, 0..29_000, 1500);
+    system.shut_down(false);
+}
+
+#[test]
+fn a_shared_page_is_resident_once_compressed_once_and_written_once() {
+    let mut system = System::new(2048, 16_384, Settings::default());
+    let parent = system.program(1500);
+    system.fill(parent, 0..1500, PAGE_BYTES);
+    let child = system.fork(parent);
+    let family = [parent, child, system.fork(child), system.fork(parent)];
+    family.iter().for_each(|&space| system.check(space, 0..1500, PAGE_BYTES));
+    assert_eq!(system.pager.stats().frames_anon, 1500);
+    assert!(family.iter().all(|&space| system.pager.usage(space).resident == 1500));
+
+    let other = system.program(4000);
+    (0..12).for_each(|_| system.fill(other, 0..4000, PAGE_BYTES));
+    assert!(system.pager.usage(child).disk > 1400);
+    system.exit(other);
+    let stats = system.pager.stats();
+    assert!(pages_held(&stats) == 1500 && stats.swap_live_bytes <= 1500 * 4112, "{stats:?}");
+    let refaults = system.rise(
+        |stats| stats.faults_disk + stats.faults_ring,
+        |system| family.iter().for_each(|&space| system.check(space, 0..1500, PAGE_BYTES)),
+    );
+    assert!(refaults <= 1500);
+    system.shut_down(false);
+}
+
+#[test]
+fn the_last_to_see_a_page_takes_it_without_a_copy() {
+    let mut system = System::new(2048, 0, Settings::default());
+    let parent = system.program(400);
+    system.fill(parent, 0..400, 100);
+    let child = system.fork(parent);
+    let copies = |system: &mut System, space, pages| {
+        system.rise(|stats| stats.faults_copy, |system| system.fill(space, pages, 200))
+    };
+    assert_eq!([parent, child].map(|space| copies(&mut system, space, 0..100)), [100, 0]);
+    assert_eq!(pages_held(&system.pager.stats()), 500);
+
+    for space in [parent, child] {
+        system.finish(|system| system.pager.unmap(space, span(300, 100))).unwrap();
+    }
+    assert_eq!(pages_held(&system.pager.stats()), 400);
+    system.exit(parent);
+    assert_eq!((copies(&mut system, child, 100..300), pages_held(&system.pager.stats())), (0, 300));
+    system.shut_down(false);
+}
+
+/// Forks 10,000 times. Each round, the new `server` writes a page and one that is `lag` older ends.
+fn memory_is_flat(server_of: fn(SpaceId, SpaceId) -> (SpaceId, SpaceId), lag: usize) {
+    const PAGES: u32 = 3000;
+    let mut system = System::new(1024, 8192, Settings::default());
+    let (mut server, mut others) = (system.program(PAGES), std::collections::VecDeque::new());
+    system.fill(server, 0..PAGES, 2000);
+    for round in 0..10_000 {
+        let other;
+        (server, other) = server_of(server, system.fork(server));
+        others.push_back(other);
+        system.fill(server, [round * 7 % PAGES], 2000);
+        system.store(other, round * 13 % PAGES, &data::noise(1, 10)).unwrap();
+        if others.len() > lag {
+            system.exit(others.pop_front().unwrap());
+        }
+        let stats = system.pager.stats();
+        assert!(
+            stats.snapshots <= lag as u64
+                && pages_held(&stats) <= u64::from(PAGES) + 2 * lag as u64
+        );
+        assert!(stats.frames_tables + stats.tables_stored <= 16 + 30 * lag as u64, "{stats:?}");
+    }
+    system.check(server, 0..PAGES, 2000);
+    system.shut_down(false);
+}
+
+#[test]
+fn ten_thousand_forks_leave_memory_flat_when_the_parent_survives() {
+    [0, 3].into_iter().for_each(|lag| memory_is_flat(|parent, child| (parent, child), lag));
+}
+
+#[test]
+fn ten_thousand_forks_leave_memory_flat_when_the_child_survives() {
+    [0, 3].into_iter().for_each(|lag| memory_is_flat(|parent, child| (child, parent), lag));
+}
+
+#[test]
+fn a_parents_locked_pages_stay_and_the_childs_copies_do_not() {
+    let mut system = System::new(1024, 8192, Settings::default());
+    let parent = system.program(4000);
+    system.pager.lock(parent, span(0, 100), true).unwrap();
+    system.fill(parent, 0..100, 2000);
+    let child = system.fork(parent);
+    system.fill(parent, 0..30, 2000);
+    system.fill(child, 60..4000, 2000);
+    assert_eq!(system.pager.stats().frames_locked, 100);
+    let refaults = |stats: &Stats| stats.faults_ring + stats.faults_disk;
+    assert_eq!(system.rise(refaults, |system| system.check(parent, 0..100, 2000)), 0);
+    system.exit(parent);
+    assert_eq!(system.pager.stats().frames_locked, 0);
+    system.shut_down(false);
+}
