@@ -32,6 +32,7 @@ static long call_number(void) {
         SYS_mmap, SYS_munmap, SYS_mremap, SYS_mprotect, SYS_madvise, SYS_mlock, SYS_brk, SYS_openat,
         SYS_read, SYS_write, SYS_readv, SYS_writev, SYS_pread64, SYS_pwrite64, SYS_lseek, SYS_fcntl,
         SYS_ioctl, SYS_dup3, SYS_pipe2, SYS_getdents64, SYS_renameat, SYS_mkdirat, SYS_unlinkat,
+        SYS_memfd_create, SYS_msync,
     };
     for (;;) {
         long number = below(2) ? favourites[below(COUNT(favourites))] : (long)below(below(8) ? 294 : HIGHEST_CALL);

@@ -1,11 +1,14 @@
-/* churn SEED MIB STEPS: random reads, writes, advice, protection, moves, forks and file copies on
- * one region, checked against a record of what each page should hold. */
+/* churn SEED MIB STEPS [shared|file]: random reads, writes, advice, protection, moves, forks and
+ * file copies on one region, checked against a record of what each page should hold. The region is
+ * private memory, shared memory, or a shared mapping of a file that is also read and written. */
 
 #include "guest.h"
+#include "sharing.h"
 
 static uint64_t state;
 static char *memory;
 static size_t pages;
+static int is_shared, mapped_file = -1;
 /* Each page's seed, which also gives its kind. Zero stands for a page of zeros. */
 static uint64_t *seeds;
 
@@ -30,7 +33,7 @@ static void advise(size_t first, size_t count) {
     static const int advice[] = {MADV_PAGEOUT, MADV_COLD, MADV_WILLNEED, MADV_SEQUENTIAL, MADV_RANDOM, MADV_DONTNEED};
     int chosen = advice[below(COUNT(advice))];
     CHECK(madvise(memory + first * PAGE, count * PAGE, chosen) == 0);
-    if (chosen == MADV_DONTNEED) memset(seeds + first, 0, count * sizeof *seeds);
+    if (chosen == MADV_DONTNEED && !is_shared) memset(seeds + first, 0, count * sizeof *seeds);
     if (chosen == MADV_SEQUENTIAL || chosen == MADV_RANDOM) check(first, count);
     CHECK(madvise(memory + first * PAGE, count * PAGE, MADV_NORMAL) == 0);
 }
@@ -46,15 +49,30 @@ static void lock(size_t first, size_t count) {
     CHECK(munlock(memory + first * PAGE, count * PAGE) == 0);
 }
 
-static void copy_through_file(size_t from, size_t count) {
+static int nameless_file(void) {
     char name[32];
     sprintf(name, "/tmp/churn-%d", getpid());
-    int file = open(name, O_RDWR | O_CREAT | O_TRUNC, 0666);
+    int file = create(name);
+    CHECK(unlink(name) == 0);
+    return file;
+}
+
+static void copy_through_file(size_t from, size_t count) {
+    int file = nameless_file();
     size_t to = below(pages - count);
-    CHECK(file >= 0 && unlink(name) == 0);
     CHECK(write(file, memory + from * PAGE, count * PAGE) == (ssize_t)(count * PAGE));
     CHECK(pread(file, memory + to * PAGE, count * PAGE, 0) == (ssize_t)(count * PAGE) && close(file) == 0);
     memmove(seeds + to, seeds + from, count * sizeof *seeds);
+}
+
+/* Checks and changes pages through the descriptor of the mapped file. */
+static void read_and_write(size_t first, size_t count) {
+    if (below(4) == 0) CHECK(msync(memory + first * PAGE, count * PAGE, MS_SYNC) == 0);
+    for (size_t page = first; page < first + count; page++) {
+        check_file(mapped_file, page, 1, kind_of(seeds[page]), seeds[page]);
+        seeds[page] = next_random(&state);
+        fill_file(mapped_file, page, 1, kind_of(seeds[page]), seeds[page]);
+    }
 }
 
 static void move(void) {
@@ -73,22 +91,35 @@ static void fork_and_diverge(size_t first, size_t count) {
     CHECK(status_of(child) == 0);
 }
 
+/* The child changes pages and their record, and the parent must see both. */
+static void fork_and_share(size_t first, size_t count) {
+    CHECK(IN_CHILD(check(0, pages), state = ~state, change(first, count)) == 0);
+    check(first, count);
+}
+
 int main(int count, char **words) {
-    CHECK(count == 4);
+    CHECK(count == 4 || count == 5);
     state = strtoul(words[1], NULL, 10);
     pages = atol(words[2]) * MIB / PAGE;
-    memory = map_fresh(pages * PAGE);
-    CHECK((seeds = calloc(pages, sizeof *seeds)));
+    is_shared = count == 5;
+    if (is_shared && strcmp(words[4], "shared") != 0) {
+        CHECK(strcmp(words[4], "file") == 0);
+        CHECK(ftruncate(mapped_file = nameless_file(), pages * PAGE) == 0);
+    }
+    memory = is_shared ? map_shared(mapped_file, pages * PAGE) : map_fresh(pages * PAGE);
+    seeds = (uint64_t *)(is_shared ? map_shared(-1, pages * sizeof *seeds) : map_fresh(pages * sizeof *seeds));
     change(0, pages);
     for (long step = atol(words[3]); step > 0; step--) {
         size_t length = 1 + below(1 << below(7)), first = below(pages - length), dice = below(200);
-        if (dice < 80) check(first, length);
+        if (dice < 20 && mapped_file >= 0) read_and_write(first, length);
+        else if (dice < 80) check(first, length);
         else if (dice < 150) change(first, length);
         else if (dice < 180) advise(first, length);
         else if (dice < 188) protect(first, length);
         else if (dice < 193) lock(first, length);
         else if (dice < 197) copy_through_file(first, length);
         else if (dice < 199) move();
+        else if (is_shared) fork_and_share(first, length);
         else fork_and_diverge(first, length);
     }
     check(0, pages);

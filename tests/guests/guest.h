@@ -43,11 +43,15 @@ struct named {
     void (*run)(void);
 };
 
+/* The number that follows the case's name on the command line, or 0. */
+static size_t case_number __attribute__((unused));
+
 /* Defines a main function that runs the case named by its argument. */
 #define CASES(...)                                                                 \
     int main(int count, char **words) {                                            \
         static const struct named cases[] = {__VA_ARGS__};                         \
         setvbuf(stdout, NULL, _IOLBF, 0);                                          \
+        if (count > 2) case_number = strtoul(words[2], NULL, 10);                  \
         for (size_t i = 0; count > 1 && i < COUNT(cases); i++)                     \
             if (strcmp(words[1], cases[i].name) == 0) return cases[i].run(), 0;    \
         fprintf(stderr, "%s: no such case\n", words[0]);                           \

@@ -14,6 +14,7 @@
  */
 
 #include "guest.h"
+#include "counters.h"
 
 static struct region {
     char *memory;
@@ -104,22 +105,6 @@ static void doze(void) {
         CHECK(read(file, text, sizeof text - 1) > 0 && close(file) == 0);
         naps = strstr(text, "disk_asleep 1") ? naps + 1 : 0;
     }
-}
-
-static void mark(void) {
-    static char text[3 * PAGE];
-    const char *paths[] = {"/proc/vmstat", "/proc/self/status"};
-    size_t length = sprintf(text, "@ now_ns %lu ", now_ns());
-    for (size_t i = 0; i < COUNT(paths); i++) {
-        int file = open(paths[i], O_RDONLY);
-        for (ssize_t count; (count = read(file, text + length, sizeof text - 1 - length)); length += count)
-            CHECK(count > 0);
-        close(file);
-    }
-    for (size_t i = 0; i < length; i++)
-        if (text[i] == '\n') text[i] = ' ';
-    text[length++] = '\n';
-    CHECK(write(1, text, length) == (ssize_t)length);
 }
 
 static void take_step(const char *name, size_t number) {

@@ -14,24 +14,35 @@ use toolchain::{CommandExt, Tool, announce, root, target_dir};
 use crate::oracle::Oracle;
 
 /// Each program's name, its source, and how it is linked.
-const PROGRAMS: [(&str, &str, &[&str]); 16] = [
+const PROGRAMS: [(&str, &str, &[&str]); 25] = [
     ("chaos", "chaos.c", &["-static"]),
     ("churn", "churn.c", &["-static"]),
     ("database", "database.c", &["-static", "-lsqlite3", "-Wl,--wrap=dlopen"]),
     ("files", "files.c", &["-static"]),
+    ("fork_costs", "fork_costs.c", &["-static"]),
+    ("forks", "forks.c", &["-static"]),
     ("fresh", "fresh.c", &["-static", "-Wl,--entry=inspect"]),
     ("hostile", "hostile.c", &["-static"]),
     ("latency", "latency.c", &["-static"]),
     ("libc-dynamic", "libc.c", &[]),
     ("libc-fixed", "libc.c", &["-static"]),
     ("libc-pie", "libc.c", &["-static-pie"]),
+    ("logger", "logger.c", &["-static"]),
+    ("mapped", "mapped.c", &["-static"]),
     ("memory", "memory.c", &["-static"]),
+    ("memory_files", "memory_files.c", &["-static"]),
     ("pages", "pages.c", &["-static"]),
+    ("reader", "reader.c", &["-static"]),
+    ("regions", "regions.c", &["-static"]),
     ("routines", "routines.c", &["-static"]),
+    ("shared", "shared.c", &["-static"]),
     ("signals", "signals.c", &["-static"]),
     ("tasks", "tasks.c", &["-static"]),
+    ("wal", "wal.c", &["-static", "-lsqlite3", "-Wl,--wrap=dlopen"]),
     ("writer", "writer.c", &["-static"]),
 ];
+
+const HEADERS: [&str; 3] = ["counters.h", "guest.h", "sharing.h"];
 
 /// The kernel's memory functions, which `routines.c` includes.
 const ROUTINES: &str = include_str!("../../kernel/src/arch/memory.s");
@@ -75,7 +86,7 @@ fn version_of(sources: &Path) -> Result<String> {
     let mut hasher = DefaultHasher::new();
     ROUTINES.hash(&mut hasher);
     include_str!("guests.rs").hash(&mut hasher);
-    for name in PROGRAMS.map(|(_, source, _)| source).into_iter().chain(["guest.h"]) {
+    for name in PROGRAMS.map(|(_, source, _)| source).into_iter().chain(HEADERS) {
         fs::read(sources.join(name))?.hash(&mut hasher);
     }
     Ok(format!("{:016x}\n", hasher.finish()))

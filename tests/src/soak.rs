@@ -146,7 +146,10 @@ fn task(dice: &mut Dice) -> String {
             "/suite/pages soft={} noise=1024 fork use=0 scatter rewrite join back",
             size * 1024
         ),
-        _ => format!("/suite/churn {} {size} 600", dice.below(1 << 32)),
+        _ => {
+            let sharing = dice.pick(&["", "", "shared", "file"]);
+            format!("/suite/churn {} {size} 600 {sharing}", dice.below(1 << 32))
+        }
     }
 }
 

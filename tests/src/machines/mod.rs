@@ -6,15 +6,18 @@ mod chaos;
 mod codecs;
 mod damage;
 mod exhaustion;
+mod file_cache;
 mod link;
 mod machine_code;
 mod pi;
 mod power_cut;
+mod room;
 mod sizes;
 mod swap_faults;
 mod swap_partition;
 mod timing;
 mod virtio;
+mod write_back;
 
 use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
@@ -32,6 +35,9 @@ use crate::test::OwnMachine;
 
 pub const TOPICS: &[&[OwnMachine]] = &[
     card::TESTS,
+    file_cache::TESTS,
+    write_back::TESTS,
+    room::TESTS,
     chaos::TESTS,
     timing::TESTS,
     exhaustion::TESTS,
@@ -53,6 +59,19 @@ const FSCK: Tool =
 
 /// Where the log starts in the swap partition.
 const LOG_OFFSET_BYTES: u64 = MIB;
+
+/// Why a test of failed writes is skipped on the Pi.
+const SILENT: &str = "QEMU's SD card does not report a failed write";
+
+/// A rule for `blkdebug` that fails every `read` or every `write`.
+fn failing(kind: &str) -> String {
+    format!("[inject-error]\nevent = \"{kind}_aio\"\niotype = \"{kind}\"\n")
+}
+
+/// The same, but only for the requests that cover this place on the card.
+fn failing_sector(kind: &str, offset_bytes: u64) -> String {
+    format!("{}sector = \"{}\"\n", failing(kind), offset_bytes / 512)
+}
 
 fn swap_of(card: &Card) -> Result<Range<u64>> {
     card.swap().context("the card has no swap partition")

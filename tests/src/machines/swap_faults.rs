@@ -9,7 +9,7 @@ use machine::{Config, Drive};
 use serde_json::json;
 use toolchain::Board;
 
-use super::{LOG_OFFSET_BYTES, for_each_piece, swap_of};
+use super::{LOG_OFFSET_BYTES, SILENT, failing, failing_sector, for_each_piece, swap_of};
 use crate::MIB;
 use crate::books::Books;
 use crate::console::{Console, mentions};
@@ -27,18 +27,11 @@ pub const TESTS: &[OwnMachine] = tests![
 
 const SIGBUS: u8 = 128 + 7;
 const FEW_LINES: usize = 8;
-const SILENT: &str = "QEMU's SD card does not report a failed write";
-
-/// A rule for `blkdebug` that fails every `read` or every `write`.
-fn failing(kind: &str) -> String {
-    format!("[inject-error]\nevent = \"{kind}_aio\"\niotype = \"{kind}\"\n")
-}
 
 /// A drive that fails only the requests that cover one of these places in the log.
 fn failing_at(card: &Card, kind: &str, offsets: impl Iterator<Item = u64>) -> Result<Drive> {
     let log = swap_of(card)?.start + LOG_OFFSET_BYTES;
-    let rule = |offset| format!("{}sector = \"{}\"\n", failing(kind), (log + offset) / 512);
-    Ok(Drive::Faulty(offsets.map(rule).collect()))
+    Ok(Drive::Faulty(offsets.map(|offset| failing_sector(kind, log + offset)).collect()))
 }
 
 fn logged_a_few_lines(sh: &mut Console) -> Result<()> {

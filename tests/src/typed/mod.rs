@@ -4,21 +4,36 @@
 //! and checks the [books](crate::books).
 
 mod busybox;
+mod forks;
 mod hostile;
+mod mapped_files;
 mod policy;
 mod programs;
+mod shared_memory;
 mod shell;
 mod tiers;
 mod views;
+mod writes;
 
+use anyhow::Result;
+
+use crate::console::Console;
 use crate::test::Typed;
 
 pub const TOPICS: &[&[Typed]] = &[
     tiers::TESTS,
     policy::TESTS,
     programs::TESTS,
+    forks::TESTS,
+    shared_memory::TESTS,
+    mapped_files::TESTS,
+    writes::TESTS,
     busybox::TESTS,
     hostile::TESTS,
     views::TESTS,
     shell::TESTS,
 ];
+
+fn cases_match_linux(sh: &mut Console, program: &str, cases: &[&str]) -> Result<()> {
+    cases.iter().try_for_each(|case| sh.matches_linux(&format!("/suite/{program} {case}")))
+}

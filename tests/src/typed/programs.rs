@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::cases_match_linux;
 use crate::console::{Console, mentions};
 use crate::test::{Typed, tests};
 
@@ -23,10 +24,6 @@ pub const TESTS: &[Typed] = tests![
     exec_and_vfork,
     what_cannot_run_says_why,
 ];
-
-fn cases_match_linux(sh: &mut Console, program: &str, cases: &[&str]) -> Result<()> {
-    cases.iter().try_for_each(|case| sh.matches_linux(&format!("/suite/{program} {case}")))
-}
 
 fn fixed_and_position_independent(sh: &mut Console) -> Result<()> {
     sh.matches_linux("/suite/libc-fixed one 'two words' ''")?;

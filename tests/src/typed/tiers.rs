@@ -4,7 +4,7 @@
 use anyhow::{Result, ensure};
 
 use crate::books::add_up;
-use crate::console::{Console, rise};
+use crate::console::{Console, marks, rise};
 use crate::test::{Typed, tests};
 use crate::{MIB, PAGE};
 
@@ -19,6 +19,8 @@ pub const TESTS: &[Typed] = tests![
     raw_swap_is_uncompressed,
     fork_copies_without_decompressing,
     page_tables_are_paged,
+    a_move_leaves_stored_pages_alone,
+    thousands_of_mappings,
     random_operations_match_a_model,
 ];
 
@@ -114,6 +116,20 @@ fn page_tables_are_paged(sh: &mut Console) -> Result<()> {
     sh.ok("/suite/memory sparse")?;
     ensure!(rise(&before, &sh.counters()?)["faults_table"] > 2048);
     Ok(())
+}
+
+fn a_move_leaves_stored_pages_alone(sh: &mut Console) -> Result<()> {
+    let [stored, grown, shifted] = marks(&sh.ok("/suite/regions moves")?)?;
+    ensure!(stored["VmSwap"] > 6 * 1024);
+    for risen in [rise(&stored, &grown), rise(&grown, &shifted)] {
+        ensure!(risen["swap_read_bytes"] < MIB / 4 && risen["swap_write_bytes"] < MIB / 2);
+        ensure!(risen["compressions"] + risen["decompressions"] < 100);
+    }
+    Ok(())
+}
+
+fn thousands_of_mappings(sh: &mut Console) -> Result<()> {
+    super::cases_match_linux(sh, "regions", &["barrier", "blocks"])
 }
 
 fn random_operations_match_a_model(sh: &mut Console) -> Result<()> {

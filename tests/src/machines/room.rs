@@ -1,0 +1,66 @@
+//! What fits in 16 MiB: forks with no swap to copy to, many mappings, and sparse memory.
+
+use anyhow::{Result, ensure};
+use machine::Config;
+
+use crate::books::Books;
+use crate::console::numbers;
+use crate::lab::Lab;
+use crate::test::{OwnMachine, tests};
+use crate::{MIB, RAM_BYTES};
+
+pub const TESTS: &[OwnMachine] = tests![
+    a_child_reads_a_snapshot_without_swap,
+    a_fork_ends_no_neighbour,
+    as_many_mappings_as_linux_allows,
+    sparse_memory_is_limited_by_swap,
+];
+
+const ROOMY_BYTES: u64 = 16 * MIB;
+
+fn fits_without_swap(lab: &Lab, lines: &[&str]) -> Result<()> {
+    let card = lab.card_with_swap(None)?;
+    let mut sh = lab.boot(&Config { memory_bytes: ROOMY_BYTES, ..lab.config(&card) })?;
+    let books = Books::open(&mut sh)?;
+    lines.iter().try_for_each(|line| sh.prints(line, ""))?;
+    ensure!(sh.counters()?["oom_kill"] == 0);
+    books.balance(&mut sh)
+}
+
+fn a_child_reads_a_snapshot_without_swap(lab: &mut Lab) -> Result<()> {
+    fits_without_swap(lab, &["/suite/fork_costs snapshot 30"])
+}
+
+fn a_fork_ends_no_neighbour(lab: &mut Lab) -> Result<()> {
+    fits_without_swap(
+        lab,
+        &["/suite/fork_costs idle_neighbour", "/suite/fork_costs busy_neighbour"],
+    )
+}
+
+fn as_many_mappings_as_linux_allows(lab: &mut Lab) -> Result<()> {
+    const MAPPINGS: u64 = 65_530;
+    /// Instructions. Walking the mappings would take several for each of 32,765, on average.
+    const MOST_NS_EACH: u64 = 30_000;
+    let card = lab.card()?;
+    let config =
+        Config { memory_bytes: ROOMY_BYTES, count_instructions: true, ..lab.config(&card) };
+    let mut sh = lab.boot(&config)?;
+    let books = Books::open(&mut sh)?;
+    let found = numbers(&sh.ok("/suite/regions limit")?);
+    // One that lands in a gap may merge with a mapping that was there before.
+    ensure!((MAPPINGS..MAPPINGS + 4).contains(&found["mappings"]));
+    ensure!(found["elapsed_ns"] / MAPPINGS < MOST_NS_EACH);
+    books.balance(&mut sh)
+}
+
+fn sparse_memory_is_limited_by_swap(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    for memory_bytes in [ROOMY_BYTES, RAM_BYTES] {
+        let mut sh = lab.boot(&Config { memory_bytes, ..lab.config(&card) })?;
+        let books = Books::open(&mut sh)?;
+        sh.prints("/suite/regions sparse", "")?;
+        books.balance(&mut sh)?;
+    }
+    Ok(())
+}

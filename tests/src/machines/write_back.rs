@@ -1,0 +1,98 @@
+//! Writes that were never synced reach the card, and a program is told if they cannot.
+
+use anyhow::{Context, Result, ensure};
+use disk_image::{Card, Contents};
+use machine::{Config, Drive};
+use toolchain::Board;
+
+use super::{SILENT, check_fat, failing_sector, for_each_piece};
+use crate::PAGE;
+use crate::lab::Lab;
+use crate::test::{OwnMachine, tests};
+
+pub const TESTS: &[OwnMachine] = tests![
+    a_quiet_logger_survives_a_power_cut,
+    a_steady_logger_survives_a_power_cut,
+    power_off_writes_what_is_still_open,
+    fsck_is_content_after_mapped_writes,
+    a_failure_is_reported,
+];
+
+/// Fails unless the file begins with the lines that `guests/logger.c` writes first.
+fn has_the_lines(card: &Card, path: &str) -> Result<()> {
+    let lines: String = (0..2000).map(|number| format!("{number:79}\n")).collect();
+    let found = card.read(path)?;
+    ensure!(found.len() >= lines.len(), "{path} has {} bytes of {}", found.len(), lines.len());
+    ensure!(found.starts_with(lines.as_bytes()), "{path} has wrong bytes");
+    Ok(())
+}
+
+fn survives_a_power_cut(lab: &Lab, case: &str) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.boot(&Config { count_instructions: true, ..lab.config(&card) })?;
+    sh.begin(&format!("cd /tmp; /suite/logger {case} 6"))?;
+    sh.expect("paused")?;
+    sh.machine()?.kill();
+    has_the_lines(&card, "/tmp/log")?;
+    has_the_lines(&card, "/tmp/view")
+}
+
+fn a_quiet_logger_survives_a_power_cut(lab: &mut Lab) -> Result<()> {
+    survives_a_power_cut(lab, "quiet")
+}
+
+/// New writes do not put off the write-back of old ones.
+fn a_steady_logger_survives_a_power_cut(lab: &mut Lab) -> Result<()> {
+    survives_a_power_cut(lab, "steady")
+}
+
+fn power_off_writes_what_is_still_open(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    sh.ok("cd /tmp")?;
+    sh.spawn("/suite/logger quiet 0")?;
+    sh.hear("paused")?;
+    sh.power_off()?;
+    has_the_lines(&card, "/tmp/log")?;
+    has_the_lines(&card, "/tmp/view")?;
+    check_fat(lab, &card)
+}
+
+fn fsck_is_content_after_mapped_writes(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    sh.ok("cd /tmp; /suite/mapped truncated && /suite/mapped kept")?;
+    sh.ok("/suite/logger holes && /suite/logger dated")?;
+    sh.power_off()?;
+    let holes = card.read("/tmp/holes")?;
+    ensure!(holes.len() as u64 == 50 * PAGE);
+    ensure!(holes.into_iter().filter(|&byte| byte != 0).eq(*b"abc"));
+    check_fat(lab, &card)?;
+    lab.boot(&lab.config(&card))?.prints("/suite/busybox stat -c %Y /tmp/dated", "1500000000\n")
+}
+
+/// Where on the card the first sector lies that begins with `bytes`.
+fn find_sector(card: &Card, bytes: &[u8]) -> Result<u64> {
+    let mut found = None;
+    for_each_piece(card, card.fat(), |offset, piece| {
+        let sector = piece.chunks(512).position(|sector| sector.starts_with(bytes));
+        found = found.or(sector.map(|sector| card.fat().start + offset + sector as u64 * 512));
+        Ok(())
+    })?;
+    found.context("no sector has these bytes")
+}
+
+/// `fsync`, `msync` and `close` give `EIO`, reads give what was written, and other files are fine.
+fn a_failure_is_reported(lab: &mut Lab) -> Result<()> {
+    const TEXT: &[u8; 16] = b"A doomed sector.";
+    lab.only_on(Board::Virt, SILENT)?;
+    let (card, mut file) = (lab.card()?, Contents::default());
+    file.add_bytes("/tmp/doomed", TEXT.repeat(8 * PAGE as usize / TEXT.len()))?;
+    card.write(&file)?;
+    let drive = Drive::Faulty(failing_sector("write", find_sector(&card, TEXT)?));
+    let mut sh = lab.boot(&Config { drive, ..lab.config(&card) })?;
+    sh.prints("cd /tmp; /suite/logger refused", "")?;
+    sh.power_off()?;
+    has_the_lines(&card, "/tmp/log")?;
+    check_fat(lab, &card)
+}

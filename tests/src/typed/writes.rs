@@ -1,0 +1,44 @@
+//! Writes gather in the file cache, and a program cannot tell.
+
+use anyhow::{Result, ensure};
+
+use super::cases_match_linux;
+use crate::console::{Console, marks, rise};
+use crate::test::{Typed, tests};
+
+pub const TESTS: &[Typed] = tests![
+    appended_lines_make_few_requests,
+    the_other_policies_write_through,
+    two_tasks_append_to_one_file,
+    holes_read_as_zeros,
+    a_time_set_before_close_stays,
+];
+
+fn appended_lines_make_few_requests(sh: &mut Console) -> Result<()> {
+    const LOG_BYTES: u64 = 2000 * 80;
+    let [before, after] = marks(&sh.ok("/suite/logger appends")?)?;
+    let risen = rise(&before, &after);
+    ensure!(risen["file_writes"] <= 100);
+    ensure!((LOG_BYTES..2 * LOG_BYTES).contains(&risen["file_write_bytes"]));
+    Ok(())
+}
+
+fn the_other_policies_write_through(sh: &mut Console) -> Result<()> {
+    for policy in ["allocate", "update", "invalidate"] {
+        sh.set(&format!("vm.file_writes={policy}"))?;
+        sh.prints("/suite/logger written_through", "")?;
+    }
+    Ok(())
+}
+
+fn two_tasks_append_to_one_file(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "logger", &["two_appenders"])
+}
+
+fn holes_read_as_zeros(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "logger", &["holes"])
+}
+
+fn a_time_set_before_close_stays(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "logger", &["dated"])
+}
