@@ -10,7 +10,7 @@ use pager::Layout;
 
 use crate::arch::layout::{self, PhysAddr};
 use crate::arch::tables;
-use crate::{board, clock, console, heap, init, log, memory, options, panic, random, task};
+use crate::{board, clock, console, file, heap, init, log, memory, options, panic, random, task};
 
 /// The longest command line, as on arm64 Linux.
 const COMMAND_LINE_BYTES: usize = 2048;
@@ -39,6 +39,7 @@ pub fn start(boot_data: PhysAddr) -> ! {
 
     console::listen();
     task::start_first(init::run);
+    task::start_kernel_thread(file::write_back_in_time);
     task::schedule()
 }
 
@@ -72,7 +73,9 @@ fn share_out(ram_bytes: usize) {
     let layout =
         Layout { ram_base: layout::ram_base().get(), frames: frames as u32, swap_bytes: u64::MAX };
     let heap_start = image.end + tables::ram_table_bytes(ram_bytes);
-    let heap_bytes = |layout: Layout| layout.heap_bytes() + heap::general_bytes(ram_bytes);
+    let heap_bytes = |layout: Layout| {
+        layout.heap_bytes() + layout.largest_read_bytes() + heap::general_bytes(ram_bytes)
+    };
     let heap_end = (heap_start + heap_bytes(layout)).next_multiple_of(PAGE_BYTES);
 
     let needed_bytes = heap_end + MIN_PAGER_BYTES.saturating_sub(image.start);

@@ -23,7 +23,7 @@ macro_rules! errnos {
 errnos! {
     E2BIG EACCES EAFNOSUPPORT EAGAIN EBADF EBUSY ECHILD EEXIST EFAULT EFBIG EINTR EINVAL EIO EISDIR ELOOP EMFILE
     ENAMETOOLONG ENFILE ENODEV ENOENT ENOEXEC ENOLCK ENOMEM ENOSPC ENOSYS ENOTDIR ENOTEMPTY ENOTTY ENXIO
-    EOPNOTSUPP EOVERFLOW EPERM EPIPE ERANGE EROFS ESPIPE ESRCH ETIMEDOUT ETXTBSY
+    EOPNOTSUPP EOVERFLOW EPERM EPIPE ERANGE EROFS ESPIPE ESRCH ETIMEDOUT ETXTBSY EXDEV
 }
 
 impl Errno {
@@ -33,6 +33,10 @@ impl Errno {
 
     /// As [`Self::RESTART`], but any handler turns it into `EINTR`, as `poll` and `pause` require.
     pub const RESTART_UNLESS_HANDLED: Self = Self(514);
+
+    /// RAM and swap are full, and the caller holds a lock that a task about to be ended may want.
+    /// No program sees this: it lets go, waits for memory, and tries again.
+    pub const EXHAUSTED: Self = Self(530);
 
     /// The negated number, as a program finds it in `x0`.
     pub fn to_register(self) -> u64 {

@@ -21,7 +21,7 @@ pub fn shut_down(how: Halt, status: u8) -> ! {
     while signal::kill_all_others() {
         task::sleep_uninterruptibly(Some(clock::now() + NANOS_PER_MILLI));
     }
-    file::sync_all();
+    file::sync_for_power_off();
     if let Err(error) = disk::flush() {
         log!("the last writes may not be on the card: {error}");
     }

@@ -28,10 +28,7 @@ fn finish_page_fault(
     access: Access,
     registers: &mut Registers,
 ) {
-    let space = task::space();
-    let outcome = memory::overcome(stop, space, address)
-        .and_then(|()| memory::fault_in(space, address, access));
-    match outcome {
+    match memory::finish_fault(task::space(), address, access, Err(stop)) {
         Ok(()) | Err(Failure::Killed) => {}
         Err(failure) => signal::on_fault(Fault::Access(failure, access, address), registers),
     }

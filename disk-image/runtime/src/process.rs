@@ -146,7 +146,8 @@ pub fn reboot() -> Result<()> {
 }
 
 fn shut_down(command: u32) -> Result<()> {
-    crate::file::sync()?;
+    // A card that refuses a file must not keep the machine on. The kernel says what was lost.
+    _ = crate::file::sync();
     let arguments = [LINUX_REBOOT_MAGIC1, LINUX_REBOOT_MAGIC2, command].map(|word| word as usize);
     // SAFETY: no memory is involved.
     unsafe { call(__NR_reboot, &arguments) }.map(drop)

@@ -117,6 +117,12 @@ impl<D: BlockDevice, S: Store> Cache<D, S> {
         Ok(())
     }
 
+    fn unbuffer(&mut self, block: u32) {
+        if self.buffered.contains(&block) {
+            self.buffered.end = block;
+        }
+    }
+
     fn apply_policy(&mut self, block: u32, offset: usize, bytes: &[u8]) {
         let policy = match self.policy {
             WritePolicy::Auto if self.rewrites.count_write(block) => WritePolicy::Invalidate,
@@ -163,9 +169,7 @@ impl<D: BlockDevice, S: Store> BlockDevice for Cache<D, S> {
     fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
         let result = self.device.write(sector, buffer);
         for (block, offset, part) in split(sector, buffer.len()) {
-            if self.buffered.contains(&block) {
-                self.buffered.end = block;
-            }
+            self.unbuffer(block);
             match result {
                 Ok(()) => self.apply_policy(block, offset, &buffer[part]),
                 // Nobody knows which sectors arrived.
@@ -173,6 +177,18 @@ impl<D: BlockDevice, S: Store> BlockDevice for Cache<D, S> {
             }
         }
         result
+    }
+
+    fn read_direct(&mut self, sector: u64, buffer: &mut [u8]) -> Result<(), IoError> {
+        self.device.read(sector, buffer)
+    }
+
+    fn write_direct(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
+        for (block, ..) in split(sector, buffer.len()) {
+            self.unbuffer(block);
+            self.store.forget(block);
+        }
+        self.device.write(sector, buffer)
     }
 }
 

@@ -39,4 +39,14 @@ pub trait BlockDevice {
 
     /// Stores `buffer` from `sector` onwards. Writes take effect in the order they are made.
     fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError>;
+
+    /// As [`read`](Self::read), for a caller that keeps the sectors itself, so no cache need.
+    fn read_direct(&mut self, sector: u64, buffer: &mut [u8]) -> Result<(), IoError> {
+        self.read(sector, buffer)
+    }
+
+    /// The same for [`write`](Self::write).
+    fn write_direct(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
+        self.write(sector, buffer)
+    }
 }

@@ -58,6 +58,7 @@ mod space;
 mod stats;
 mod stop;
 mod store;
+mod table;
 
 pub use access::{Access, Protection};
 pub use address::{FileId, Frame, SpaceId, Span, USER_END, UserAddr, VirtPage};

@@ -11,6 +11,7 @@
 //!                  …                   frames for the pager
 //! DEVICE_WINDOW  the first 2 GiB of physical addresses, mapped only where the board has devices
 //! STACK_WINDOW   for each task, 32 KiB unmapped and then its 32 KiB kernel stack
+//! LARGE_WINDOW   2 MiB for each large allocation, mapped as far as it reaches
 //! ```
 //!
 //! Only the image's code is executable. `linker/kernel.ld` defines the symbols.
@@ -25,6 +26,8 @@ pub const RAM_WINDOW: usize = 0xFFFF_FF80_0000_0000;
 pub const DEVICE_WINDOW: usize = RAM_WINDOW + (256 << 30);
 pub const DEVICE_WINDOW_BYTES: usize = 2 << 30;
 pub const STACK_WINDOW: usize = DEVICE_WINDOW + DEVICE_WINDOW_BYTES;
+/// It shares a GiB, and so a table, with the stacks.
+pub const LARGE_WINDOW: usize = STACK_WINDOW + (512 << 20);
 
 // SAFETY: the linker script defines these, and only their addresses are taken.
 unsafe extern "C" {

@@ -11,6 +11,7 @@ pub mod machine;
 pub mod stack;
 pub mod tables;
 pub mod trap;
+pub mod window;
 
 use core::arch::global_asm;
 

@@ -5,14 +5,14 @@ use codec::PAGE_BYTES;
 use super::layout::STACK_WINDOW;
 use super::tables;
 use crate::memory::KernelPage;
-use crate::task::{MAX_TASKS, Slot};
+use crate::task::{MAX_THREADS, Slot};
 
 /// The frames in one stack.
 pub const STACK_PAGES: usize = 8;
 const STACK_BYTES: usize = STACK_PAGES * PAGE_BYTES;
 /// A guard and a stack of the same size.
 const SLOT_BYTES: usize = 2 * STACK_BYTES;
-pub(super) const STACK_WINDOW_BYTES: usize = MAX_TASKS * SLOT_BYTES;
+pub(super) const STACK_WINDOW_BYTES: usize = MAX_THREADS * SLOT_BYTES;
 
 /// A mapped stack. Dropping it unmaps the frames and then gives them back.
 pub struct Stack {

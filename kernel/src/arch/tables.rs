@@ -71,7 +71,7 @@ pub(super) struct Tables {
     identity_gib: Table,
     devices: [Table; DEVICE_WINDOW_BYTES / GIB],
     stack_gib: Table,
-    stack_blocks: [Table; STACK_WINDOW_BYTES / BLOCK_BYTES],
+    stack_blocks: [Table; STACK_WINDOW_BYTES.div_ceil(BLOCK_BYTES)],
 }
 
 pub(super) const ROOT_OFFSET: usize = offset_of!(Tables, root);
@@ -185,19 +185,30 @@ pub(super) fn map_stack_page(address: usize, frame: Frame) {
 
 /// Unmaps a page of the stack window. Its frame may be reused on return.
 pub(super) fn unmap_stack_page(address: usize) {
-    const PAGE_NUMBER: usize = (1 << 44) - 1;
     publish(stack_table(address).entry(address, PAGE_BYTES), 0);
+    invalidate(address);
+}
+
+/// Drops what the TLB holds about a page of the kernel's, at every level.
+pub(super) fn invalidate(address: usize) {
+    const PAGE_NUMBER: usize = (1 << 44) - 1;
     // SAFETY: invalidation only causes new walks.
     unsafe {
-        asm!("tlbi vaale1is, {}", "dsb ish", "isb", in(reg) (address / PAGE_BYTES) & PAGE_NUMBER, options(nostack));
+        asm!("tlbi vaae1is, {}", "dsb ish", "isb", in(reg) (address / PAGE_BYTES) & PAGE_NUMBER, options(nostack));
     }
+}
+
+/// Makes `table` translate the block at `address`, which is in the stacks' GiB, or takes it away.
+pub(super) fn set_block_table(address: usize, table: Option<Frame>) {
+    let bits = table.map_or(0, |table| frame_physical(table) | TABLE);
+    publish(TABLES.stack_gib.entry(address, BLOCK_BYTES), bits);
 }
 
 fn stack_table(address: usize) -> &'static Table {
     &TABLES.stack_blocks[(address - STACK_WINDOW) / BLOCK_BYTES]
 }
 
-fn frame_physical(frame: Frame) -> u64 {
+pub(super) fn frame_physical(frame: Frame) -> u64 {
     layout::physical_address(layout::frame_address(frame) as *const u8).get()
 }
 

@@ -20,7 +20,7 @@ use pager::{IoError, Reason};
 use super::{MAX_TRANSFER_BYTES, SWAP_DONE};
 use crate::board::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
 use crate::clock::{self, NANOS_PER_SECOND, Nanos};
-use crate::task::{self, MAX_TASKS, Slot};
+use crate::task::{self, MAX_THREADS, Slot};
 use crate::timer::Alarm;
 use crate::{log, memory};
 
@@ -99,7 +99,7 @@ pub struct Queue {
     state: State,
     /// It has room for a job from every task and the pager's, so it never allocates.
     waiting: VecDeque<Job>,
-    outcomes: [Option<Outcome>; MAX_TASKS],
+    outcomes: [Option<Outcome>; MAX_THREADS],
     has_unflushed_writes: bool,
     /// For each [`Direction`].
     timeouts_in_a_row: [u32; 2],
@@ -112,7 +112,7 @@ impl Queue {
             device,
             swap_log: None,
             state: State::Idle,
-            waiting: VecDeque::with_capacity(MAX_TASKS + MAX_SWAP_JOBS),
+            waiting: VecDeque::with_capacity(MAX_THREADS + MAX_SWAP_JOBS),
             outcomes: [None; _],
             has_unflushed_writes: false,
             timeouts_in_a_row: [0; _],

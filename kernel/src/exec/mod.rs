@@ -14,6 +14,7 @@ mod load;
 use alloc::rc::Rc;
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::cell::Cell;
 
 use bytemuck::Zeroable;
 use formats::elf::{self, Program};
@@ -23,7 +24,7 @@ pub use self::arguments::{Arguments, DEFAULT_STACK_BYTES, MAX_STACK_BYTES};
 use crate::arch::context::{self, FpState};
 use crate::arch::trap::Registers;
 use crate::errno::Errno;
-use crate::file::{self, MappedFile};
+use crate::file::{self, Executable};
 use crate::memory::AddressSpace;
 use crate::task::{self, Name};
 use crate::{heap, log};
@@ -49,7 +50,7 @@ pub fn replace_program(
     let mut head = [0; elf::HEAD_BYTES];
     let found = find_program(path, &mut head)?;
     let program =
-        Program::parse(&head[..found.head_bytes], found.file.size()?).map_err(|error| {
+        Program::parse(&head[..found.head_bytes], found.file.size()).map_err(|error| {
             // A shell takes plain text for a script of its own, so only the first task is told of that.
             if error != elf::Error::NotElf || task::with_current(|process| process.space.is_none())
             {
@@ -88,7 +89,7 @@ pub fn replace_program(
 
 /// The file that a path leads to in the end.
 struct Found {
-    file: MappedFile,
+    file: Executable,
     /// How much of its start has been read.
     head_bytes: usize,
     /// The words that `#!` lines put before the path, each ended by a zero byte.
@@ -97,14 +98,14 @@ struct Found {
 
 /// Follows `#!` lines from `path`, and leaves the start of the last file in `head`.
 fn find_program(path: &[u8], head: &mut [u8]) -> Result<Found, Errno> {
-    let mut file = file::open_program(path)?;
+    let mut file = Executable::open(path)?;
     let mut interpreters = Vec::new();
     for _ in 0..=MAX_SCRIPTS {
-        let head_bytes = file.read_at(0, head)?;
+        let head_bytes = file.read(&Cell::new(0), head)?;
         let Some(interpreter) = Interpreter::parse(&head[..head_bytes]) else {
             return Ok(Found { file, head_bytes, interpreters });
         };
-        file = file::open_program(interpreter.path).inspect_err(|errno| {
+        file = Executable::open(interpreter.path).inspect_err(|errno| {
             log!(
                 "cannot run the interpreter {}: {errno}",
                 String::from_utf8_lossy(interpreter.path)

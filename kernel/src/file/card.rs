@@ -14,8 +14,8 @@ use crate::memory::with_pager;
 use crate::sync::{Global, Mutex};
 use crate::{clock, disk, log, options, task};
 
-/// The largest read from the card, in blocks of 4 KiB.
-const READ_AHEAD_BLOCKS: usize = 8;
+/// The largest read of tables and folders, in blocks of 4 KiB. Files go past the block cache.
+const READ_AHEAD_BLOCKS: usize = 4;
 
 pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
 
@@ -26,6 +26,7 @@ static LOGGED_DAMAGE: Global<u8> = Global::new(0);
 
 /// Makes the volume in `partition` the root directory, or logs why it cannot.
 pub fn mount(partition: Partition) {
+    super::regular::start();
     let cache = Cache::new(FatPartition(partition), PagerStore, READ_AHEAD_BLOCKS);
     match Volume::mount(cache, clock::wall_seconds) {
         Ok(volume) => *VOLUME.lock() = Some(volume),
@@ -63,16 +64,17 @@ pub fn tidy() -> Result<()> {
     with_volume(Volume::release_unused)
 }
 
-/// Returns when everything written so far is on the card.
+/// Returns when all that the volume has been given is on the card.
 pub fn sync() -> Result<()> {
     with_volume(Volume::sync)?;
     disk::flush().map_err(|_| Errno::EIO)
 }
 
 /// Leaves the volume consistent for power-off. A task that uses it afterwards sleeps for ever.
-pub fn sync_all() {
+pub fn unmount(all_written: bool) {
     let mut guard = VOLUME.lock();
-    if guard.take().is_some_and(|volume| volume.unmount().is_err()) {
+    let is_consistent = guard.take().is_none_or(|volume| volume.unmount().is_ok());
+    if !(is_consistent && all_written) {
         log!("some files could not be written to the card");
     }
     core::mem::forget(guard);

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use linux_raw_sys::general::{O_RDONLY, O_RDWR, O_WRONLY};
 
 use super::device::Device;
-use super::locks::Owner;
+use super::locks::{Owner, Target};
 use super::{Inode, OpenFile, Result};
 use crate::console::{self, Stream};
 use crate::errno::Errno;
@@ -97,8 +97,8 @@ impl Files {
     /// As POSIX has it, closing any descriptor for a file ends the task's locks on that file.
     pub fn remove(&mut self, fd: i32) -> Option<Rc<OpenFile>> {
         let file = self.table.get_mut(fd as usize)?.take()?.file;
-        if let Inode::Card(node) = &file.inode {
-            self.owner.release(node);
+        if let Some(target) = Target::of(&file.inode) {
+            self.owner.release(&target);
         }
         Some(file)
     }

@@ -15,6 +15,8 @@ use crate::task::{self, Pid};
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Folder {
     Dev,
+    /// `/dev/shm`.
+    Shm,
     Proc,
     Task(u32),
     /// The descriptors of the task that looks: `/dev/fd` and `/proc/self/fd`.
@@ -68,7 +70,9 @@ impl Folder {
                     next(name, Inode::Link(Link::Descriptor(fd)));
                 }
                 next("fd", Inode::Folder(Self::Descriptors));
+                next("shm", Inode::Folder(Self::Shm));
             }
+            Self::Shm => super::shm::visit(child),
             Self::Proc => {
                 for report in SystemReport::ALL {
                     next(report.name(), Inode::Report(Report::System(report)));
@@ -112,7 +116,7 @@ impl Folder {
         Ok(Inode::Folder(match self {
             Self::Dev | Self::Proc => return Inode::root(),
             Self::Task(_) | Self::Sys => Self::Proc,
-            Self::Descriptors => Self::Dev,
+            Self::Descriptors | Self::Shm => Self::Dev,
             Self::Options(_) => Self::Sys,
         }))
     }
@@ -120,6 +124,7 @@ impl Folder {
     pub fn path(self) -> String {
         match self {
             Self::Dev => "/dev".into(),
+            Self::Shm => "/dev/shm".into(),
             Self::Proc => "/proc".into(),
             Self::Task(pid) => format!("/proc/{pid}"),
             Self::Descriptors => "/dev/fd".into(),

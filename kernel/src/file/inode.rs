@@ -8,7 +8,7 @@ use linux_raw_sys::general::{S_IFCHR, S_IFDIR, S_IFIFO, S_IFLNK, S_IFREG};
 use super::device::Device;
 use super::folder::{Folder, Link};
 use super::proc::Report;
-use super::{Result, card, pipe};
+use super::{RegularFile, Result, card, pipe};
 use crate::clock;
 use crate::console::Stream;
 use crate::errno::Errno;
@@ -16,8 +16,10 @@ use crate::errno::Errno;
 /// Something that can be opened.
 #[derive(Clone)]
 pub enum Inode {
-    /// A file or directory on the card.
+    /// A file or directory on the card, as a path finds it.
     Card(Node),
+    /// A file with its pages: one on the card that has been opened, or one in memory.
+    Regular(RegularFile),
     /// A directory that the kernel makes up.
     Folder(Folder),
     Link(Link),
@@ -71,14 +73,32 @@ impl Inode {
             Self::Folder(_) => Kind::Directory,
             Self::Link(_) => Kind::Link,
             Self::Device(_) => Kind::Device,
-            Self::Report(_) => Kind::File,
+            Self::Regular(_) | Self::Report(_) => Kind::File,
             Self::Pipe(_) | Self::Relay(_) => Kind::Pipe,
         }
     }
 
-    /// The node on the card. Nothing else can be removed, renamed or given entries.
+    /// The node on the card. Nothing else can be given entries.
     pub fn node(&self) -> Result<&Node> {
-        if let Self::Card(node) = self { Ok(node) } else { Err(Errno::EPERM) }
+        match self {
+            Self::Card(node) => Ok(node),
+            Self::Regular(file) => file.node().ok_or(Errno::EPERM),
+            _ => Err(Errno::EPERM),
+        }
+    }
+
+    /// The file with its pages, if it has any in use. That knows the size better than the card does.
+    pub fn regular(&self) -> Option<RegularFile> {
+        match self {
+            Self::Card(node) => RegularFile::if_open(node),
+            Self::Regular(file) => Some(file.clone()),
+            _ => None,
+        }
+    }
+
+    pub fn is_in_memory(&self) -> bool {
+        matches!(self, Self::Folder(Folder::Shm))
+            || matches!(self, Self::Regular(file) if file.node().is_none())
     }
 
     pub fn status(&self) -> Result<Status> {
@@ -93,16 +113,21 @@ impl Inode {
             modified: clock::wall_seconds(),
         };
         Ok(match self {
-            Self::Card(node) => {
+            Self::Regular(file) if file.node().is_none() => Status {
+                links: super::shm::name_of(file).is_some().into(),
+                size: file.size(),
+                modified: file.modified(),
+                ..made_up(8, file.id().0.into(), 0o777)
+            },
+            Self::Card(_) | Self::Regular(_) => {
+                let node = self.node()?;
                 let fat::Metadata { inode, size, modified, removed } =
                     card::with_volume(|volume| volume.metadata(node))?;
-                Status {
-                    links: (!removed).into(),
-                    size: size.into(),
-                    modified,
-                    ..made_up(1, inode, 0o755)
-                }
+                let latest = self.regular().map(|file| (file.size(), file.modified()));
+                let (size, modified) = latest.unwrap_or((size.into(), modified));
+                Status { links: (!removed).into(), size, modified, ..made_up(1, inode, 0o755) }
             }
+            Self::Folder(Folder::Shm) => made_up(8, 0, 0o1777),
             Self::Folder(folder) => made_up(2, number_of(folder), 0o555),
             Self::Link(link) => made_up(3, number_of(link), 0o777),
             Self::Device(device) => {

@@ -1,4 +1,4 @@
-//! Advisory locks on ranges of the card's files, which is how SQLite keeps two writers apart.
+//! Advisory locks on ranges of files, which is how SQLite keeps two writers apart.
 //!
 //! An owner's locks never overlap each other. Deadlocks are not detected; a signal ends any wait.
 
@@ -6,8 +6,9 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use fs::fat::Node;
+use pager::FileId;
 
-use super::Result;
+use super::{Inode, Result};
 use crate::errno::Errno;
 use crate::heap;
 use crate::sync::{Global, WaitQueue};
@@ -34,9 +35,26 @@ pub enum Mode {
     Unlocked,
 }
 
+/// What can be locked.
+#[derive(Clone, PartialEq)]
+pub enum Target {
+    OnCard(Node),
+    InMemory(FileId),
+}
+
+impl Target {
+    pub fn of(inode: &Inode) -> Option<Self> {
+        match (inode.node(), inode) {
+            (Ok(node), _) => Some(Self::OnCard(node.clone())),
+            (_, Inode::Regular(file)) => Some(Self::InMemory(file.id())),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Lock {
-    pub node: Node,
+    pub target: Target,
     pub range: Range<u64>,
     pub mode: Mode,
     pub owner: OwnerId,
@@ -55,8 +73,8 @@ impl Owner {
         self.0
     }
 
-    pub(super) fn release(&self, node: &Node) {
-        release(&|lock| lock.owner == self.0 && lock.node == *node);
+    pub(super) fn release(&self, target: &Target) {
+        release(&|lock| lock.owner == self.0 && lock.target == *target);
     }
 }
 
@@ -113,7 +131,7 @@ impl Lock {
     }
 
     fn overlaps(&self, other: &Self) -> bool {
-        self.node == other.node
+        self.target == other.target
             && self.range.start < other.range.end
             && other.range.start < self.range.end
     }

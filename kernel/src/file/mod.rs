@@ -1,7 +1,7 @@
 //! Everything that a path or a descriptor can lead to.
 //!
 //! ```text
-//! Files ──descriptor──▶ OpenFile ──▶ Inode ──▶ card, pipe, terminal, /dev, /proc
+//! Files ──descriptor──▶ OpenFile ──▶ Inode ──▶ page cache, card, pipe, terminal, /dev, /proc
 //!   └── working directory, Path ──────▲
 //! ```
 //!
@@ -16,19 +16,23 @@ mod device;
 mod folder;
 mod inode;
 pub mod locks;
-mod mapped;
 mod open;
 mod path;
 pub mod pipe;
 mod proc;
+mod regular;
+pub mod shm;
 pub mod terminal;
 
-pub use card::{mount, sync_all};
+pub use card::mount;
 pub use descriptors::{Descriptor, Files, MAX_DESCRIPTORS, get};
 pub use inode::{Inode, Kind, Status};
-pub use mapped::{MappedFile, mappable, open_program, read_page, release_unused};
 pub use open::OpenFile;
 pub use path::{FinalLink, MAX_PATH_BYTES, Path};
+pub use regular::{
+    Executable, RegularFile, limit_dirty_pages, note_stores, release_unused, supply, sync,
+    sync_for_power_off, write_back_all, write_back_for_room, write_back_in_time,
+};
 pub use terminal::on_console_input;
 
 type Result<T> = core::result::Result<T, crate::errno::Errno>;

@@ -3,16 +3,17 @@
 use alloc::rc::Rc;
 use core::cell::Cell;
 
-use fs::fat::{self, Node};
+use fs::fat;
 use linux_raw_sys::general::{
     O_ACCMODE, O_APPEND, O_CREAT, O_DIRECTORY, O_DSYNC, O_EXCL, O_LARGEFILE, O_NOFOLLOW,
     O_NONBLOCK, O_PATH, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY, POLLIN, POLLOUT,
 };
 
-use super::card::{self, with_volume};
+use super::card;
+use super::device::Device;
 use super::locks::Owner;
 use super::proc::Snapshot;
-use super::{FinalLink, Inode, Kind, Path, Result, device, mapped, terminal};
+use super::{FinalLink, Inode, Kind, Path, RegularFile, Result, device, shm, terminal};
 use crate::clock;
 use crate::errno::Errno;
 use crate::sync::Global;
@@ -58,7 +59,7 @@ impl OpenFile {
         let inode =
             match path.find(if has(O_NOFOLLOW) { FinalLink::Keep } else { FinalLink::Follow }) {
                 Ok(_) if exclusive => return Err(Errno::EEXIST),
-                Err(Errno::ENOENT) if has(O_CREAT) => Inode::Card(create(path, exclusive)?),
+                Err(Errno::ENOENT) if has(O_CREAT) => create(path, exclusive)?,
                 found => found?,
             };
         let writes = flags & O_ACCMODE != O_RDONLY || has(O_TRUNC);
@@ -71,17 +72,42 @@ impl OpenFile {
                 return Err(Errno::EACCES);
             }
             (Inode::Device(device), _) => device.open()?,
+            (Inode::Card(node), Kind::File) => Inode::Regular(RegularFile::open(node)?),
             _ => inode,
         };
         let file = Self::new(inode, flags)?;
-        if let (Inode::Card(node), true) = (&file.inode, writes) {
-            card::check_writable()?;
-            mapped::check_not_running(node)?;
+        if let (Inode::Regular(regular), true) = (&file.inode, writes) {
+            regular.check_writable()?;
             if has(O_TRUNC) {
-                card::change(|volume| volume.resize(node, 0))?;
+                regular.resize(0, true)?;
             }
         }
         Ok(file)
+    }
+
+    /// What is due when the last descriptor has gone, and somebody can still be told of a failure.
+    pub fn close(self) -> Result<()> {
+        let written = match &self.inode {
+            Inode::Regular(file) if self.is_writable() => file.commit(),
+            Inode::Regular(_) | Inode::Card(_) => Ok(()),
+            _ => return Ok(()),
+        };
+        drop(self);
+        super::release_unused();
+        written
+    }
+
+    /// The file that `mmap` maps for it, or `None` for `/dev/zero`.
+    pub fn mappable(&self) -> Result<Option<RegularFile>> {
+        match &self.inode {
+            _ if !self.is_readable() => Err(Errno::EACCES),
+            Inode::Regular(file) => {
+                file.forget_having_run();
+                Ok(Some(file.clone()))
+            }
+            Inode::Device(Device::Zero) => Ok(None),
+            _ => Err(Errno::ENODEV),
+        }
     }
 
     pub fn flags(&self) -> u32 {
@@ -119,41 +145,39 @@ impl OpenFile {
     pub fn read_now(&self, position: &Cell<u64>, out: &mut [u8]) -> Result<usize> {
         let advance = |len: &usize| position.set(position.get() + *len as u64);
         match &self.inode {
-            Inode::Card(node) => {
-                with_volume(|volume| volume.read(node, position.get(), out).inspect(advance))
-            }
+            Inode::Regular(file) => file.read(position, out),
             Inode::Report(report) => {
                 self.snapshot.read(*report, position.get(), out).inspect(advance)
             }
             Inode::Device(device) => device.read(out),
             Inode::Pipe(end) => end.read(out),
             Inode::Relay(_) => device::read_relay(out),
-            Inode::Folder(_) | Inode::Link(_) => Err(Errno::EISDIR),
+            Inode::Card(_) | Inode::Folder(_) | Inode::Link(_) => Err(Errno::EISDIR),
         }
     }
 
     /// Writes at least one of `bytes` at `position`, and moves it on. Waits until there is room.
     pub fn write(&self, position: &Cell<u64>, bytes: &[u8]) -> Result<usize> {
         match &self.inode {
-            Inode::Card(node) => return self.write_to_card(node, position, bytes),
+            Inode::Regular(file) => return self.write_to_file(file, position, bytes),
             Inode::Pipe(end) => return self.retry(None, &mut || end.write(bytes)),
             Inode::Report(report) => report.write(bytes)?,
             Inode::Device(device) => device.write(bytes),
             Inode::Relay(stream) => console::write(*stream, bytes),
-            Inode::Folder(_) | Inode::Link(_) => return Err(Errno::EISDIR),
+            Inode::Card(_) | Inode::Folder(_) | Inode::Link(_) => return Err(Errno::EISDIR),
         }
         Ok(bytes.len())
     }
 
-    /// The position is taken inside the volume, so tasks that share it never overwrite each other.
-    fn write_to_card(&self, node: &Node, position: &Cell<u64>, bytes: &[u8]) -> Result<usize> {
-        let len = card::change(|volume| {
-            let appends = self.flags.get() & O_APPEND != 0;
-            let offset = if appends { volume.metadata(node)?.size.into() } else { position.get() };
-            volume.write(node, offset, bytes).inspect(|len| position.set(offset + *len as u64))
-        })?;
+    fn write_to_file(
+        &self,
+        file: &RegularFile,
+        position: &Cell<u64>,
+        bytes: &[u8],
+    ) -> Result<usize> {
+        let len = file.write(position, self.flags.get() & O_APPEND != 0, bytes)?;
         if self.flags.get() & O_DSYNC != 0 {
-            card::sync()?;
+            file.sync()?;
         }
         Ok(len)
     }
@@ -194,7 +218,10 @@ impl Drop for OpenFile {
     }
 }
 
-fn create(path: &Path, exclusive: bool) -> Result<Node> {
+fn create(path: &Path, exclusive: bool) -> Result<Inode> {
+    if let Some(name) = path.name_in_shm()?.filter(|_| !path.ends_in_slash()) {
+        return shm::create(name, exclusive).map(Inode::Regular);
+    }
     let (directory, name) = path.for_new_entry()?;
     if path.ends_in_slash() {
         return Err(Errno::EISDIR);
@@ -204,4 +231,5 @@ fn create(path: &Path, exclusive: bool) -> Result<Node> {
         Err(fat::Error::Exists) if !exclusive => volume.lookup(&directory, &name),
         created => created,
     })
+    .map(Inode::Card)
 }

@@ -76,13 +76,18 @@ impl<'a> Path<'a> {
         Ok((directory.node()?.clone(), Name::new(name)?))
     }
 
-    /// The node on the card that the last name lists, to be removed or renamed.
-    pub fn for_old_entry(&self) -> Result<Node> {
-        let found = self.find(FinalLink::Keep)?;
-        if matches!(self.halves().1, b"." | b"..") {
-            Err(Errno::EINVAL)
-        } else {
-            found.node().cloned()
+    /// The last name, if the directory that is to list it is `/dev/shm`.
+    pub fn name_in_shm(&self) -> Result<Option<&'a [u8]>> {
+        let (directory, name) = self.split()?;
+        Ok(matches!(directory, Inode::Folder(Folder::Shm)).then_some(name))
+    }
+
+    /// What the last name lists, on the card or in `/dev/shm`, to be removed or renamed.
+    pub fn for_old_entry(&self) -> Result<Inode> {
+        match self.find(FinalLink::Keep)? {
+            _ if matches!(self.halves().1, b"." | b"..") => Err(Errno::EINVAL),
+            found @ (Inode::Card(_) | Inode::Regular(_)) => Ok(found),
+            _ => Err(Errno::EPERM),
         }
     }
 
@@ -166,6 +171,9 @@ impl Inode {
     pub fn path(&self) -> Result<String> {
         match self {
             Self::Card(node) => path_on_card(node.clone()),
+            Self::Regular(file) => {
+                file.node().map_or_else(|| Ok(file.label()), |node| path_on_card(node.clone()))
+            }
             Self::Folder(folder) => Ok(folder.path()),
             Self::Device(device) => Ok(format!("/dev/{}", device.name())),
             Self::Pipe(_) | Self::Relay(_) => Ok(format!("pipe:[{}]", self.status()?.number)),

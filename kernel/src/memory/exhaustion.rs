@@ -9,10 +9,10 @@ use pager::SpaceId;
 
 use super::{Failure, with_pager};
 use crate::clock::{self, NANOS_PER_MILLI, Nanos};
-use crate::log;
 use crate::signal::{self, Signal};
 use crate::sync::{Global, WaitQueue};
 use crate::task::{self, Pid, Process};
+use crate::{file, log};
 
 /// Memory comes back bit by bit, so a waiter tries again this often.
 const RETRY_NS: Nanos = 20 * NANOS_PER_MILLI;
@@ -26,8 +26,8 @@ pub fn tasks_killed() -> u64 {
     TASKS_KILLED.get()
 }
 
-/// Runs `free`, which destroys an address space.
-pub(super) fn while_freeing(free: impl FnOnce()) {
+/// Runs `free`, which destroys an address space or shared memory.
+pub fn while_freeing(free: impl FnOnce()) {
     *SPACES_BEING_FREED.borrow_mut() += 1;
     free();
     *SPACES_BEING_FREED.borrow_mut() -= 1;
@@ -36,6 +36,9 @@ pub(super) fn while_freeing(free: impl FnOnce()) {
 
 /// Sees to it that memory will come back, and waits a little for that.
 pub(super) fn make_room() -> Result<(), Failure> {
+    if file::write_back_for_room() {
+        return Ok(());
+    }
     let is_dying = |process: &Process| process.signals.is_killed() && process.space.is_some();
     if SPACES_BEING_FREED.get() == 0 && !task::with_table(|table| table.iter().any(is_dying)) {
         let largest = with_pager(|pager| pager.largest_space()).ok_or(Failure::NoMemory)?;
@@ -52,9 +55,7 @@ pub(super) fn make_room() -> Result<(), Failure> {
 }
 
 fn kill_users_of(space: SpaceId) {
-    let usage = with_pager(|pager| pager.usage(space));
-    let pages = usage.resident + usage.ring + usage.disk;
-    let kib = pages * (PAGE_BYTES as u64 / 1024);
+    let kib = with_pager(|pager| pager.usage(space)).held * (PAGE_BYTES as u64 / 1024);
     let is_user = |process: &Process| process.uses(space);
     task::with_table(|table| {
         for process in table.iter().filter(|process| is_user(process)) {

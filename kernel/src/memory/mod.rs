@@ -1,6 +1,6 @@
 //! The kernel's side of the pager.
 //!
-//! The pager never sleeps. When it cannot go on it returns a [`Stop`], and [`overcome`] does what
+//! The pager never sleeps. When it cannot go on it returns a [`Stop`], and the kernel does what
 //! that asks: sleeps for the card, lets other tasks in, reads a file, or ends the largest task.
 //! The caller then repeats its call. [`retry`] and [`access`] are that loop.
 
@@ -10,10 +10,10 @@ mod space;
 
 use core::cell::RefMut;
 
-use codec::{PAGE_BYTES, Page};
-use pager::{Access, FileId, Frame, Layout, SpaceId, Stop, UserAddr};
+use codec::PAGE_BYTES;
+use pager::{Access, Frame, Layout, SpaceId, Stop, UserAddr};
 
-pub use self::exhaustion::tasks_killed;
+pub use self::exhaustion::{tasks_killed, while_freeing};
 pub use self::page::KernelPage;
 pub use self::space::AddressSpace;
 use crate::arch::machine::Hardware;
@@ -73,6 +73,16 @@ pub fn frames() -> usize {
     LAYOUT.get().frames as usize
 }
 
+/// The size of swap, as far as it is used.
+pub fn swap_bytes() -> u64 {
+    LAYOUT.get().swap_bytes
+}
+
+/// The size of the largest request for a file.
+pub fn transfer_bytes() -> usize {
+    LAYOUT.get().largest_read_bytes()
+}
+
 /// Gives the pager a swap log of this size, or none, and the frames that its tables do not need.
 pub fn attach_swap(log_bytes: Option<u64>) {
     let heap_bytes = |swap_bytes| Layout { swap_bytes, ..LAYOUT.get() }.heap_bytes();
@@ -84,6 +94,7 @@ pub fn attach_swap(log_bytes: Option<u64>) {
         if let Some(log_bytes) = log_bytes {
             pager.attach_swap(log_bytes, options::get().swap_start);
         }
+        LAYOUT.set(Layout { swap_bytes: pager.stats().swap_total_bytes, ..LAYOUT.get() });
     });
 }
 
@@ -114,32 +125,75 @@ pub fn log_events() {
 
 /// Repeats a call that touches no page's contents until it ends.
 pub fn retry<T>(mut call: impl FnMut(&mut Pager) -> Result<T, Stop>) -> Result<T, Failure> {
+    let mut result = None;
+    retry_erased(&mut |pager| call(pager).map(|value| result = Some(value)))?;
+    result.ok_or(Failure::NoMemory)
+}
+
+/// The same, once for all callers.
+fn retry_erased(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<(), Failure> {
+    let mut growth = heap::Growth::default();
     loop {
-        match with_pager(&mut call) {
-            Ok(result) => return Ok(result),
-            Err(stop) => wait_out(stop)?,
+        let result = with_pager(|pager| heap::fallibly(&mut growth, || call(pager)));
+        heap::free_dead_blocks();
+        match (result, growth.wanted_bytes.take()) {
+            (Ok(()), _) => return Ok(()),
+            (Err(Stop::Limit), Some(bytes)) => {
+                growth.offered = Some(heap::Block::new(bytes).or(Err(Failure::NoMemory))?);
+            }
+            (Err(stop), _) => wait_out(stop)?,
         }
     }
 }
 
-/// Repeats a call that needs the page at `address` until it ends.
-fn access(
-    space: SpaceId,
-    address: UserAddr,
-    call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>,
-) -> Result<(), Failure> {
-    while let Err(stop) = with_pager(&mut *call) {
-        overcome(stop, space, address)?;
+/// Repeats a call while it asks only for the disk or a pause. Those waits end whatever any task
+/// does, so the caller may hold a lock, have been killed, or be no task at all.
+pub fn persist(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<(), Stop> {
+    loop {
+        match with_pager(&mut *call) {
+            Err(Stop::Disk) => disk::wait_for_swap(),
+            Err(Stop::Busy) => task::breathe(),
+            result => return result,
+        }
     }
-    Ok(())
 }
 
-/// Does what `stop` asks, for a call that needs the page at `address`.
-pub fn overcome(stop: Stop, space: SpaceId, address: UserAddr) -> Result<(), Failure> {
-    match stop {
-        Stop::File { file, page } => supply(file, page, space, address),
-        _ => wait_out(stop),
+/// Repeats `work` while it gives [`Errno::EXHAUSTED`], and sees to it that memory comes back.
+pub fn patiently<T>(work: &mut dyn FnMut() -> Result<T, Errno>) -> Result<T, Errno> {
+    loop {
+        match work() {
+            Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
+            result => return result,
+        }
     }
+}
+
+/// Repeats a call that needs the page at `address` until it ends. It has just given `result`.
+fn access(
+    (space, address): (SpaceId, UserAddr),
+    mut result: Result<(), Stop>,
+    call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>,
+) -> Result<(), Failure> {
+    let mut may_write_back = true;
+    while let Err(stop) = result {
+        match stop {
+            Stop::File { file, page } => match file::supply(file, page, (space, address)) {
+                Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
+                supplied => supplied.or(Err(Failure::Unreadable))?,
+            },
+            Stop::Busy => {
+                file::note_stores();
+                // Only once, since a write-back takes away the very permission that a store needs.
+                if core::mem::take(&mut may_write_back) {
+                    file::limit_dirty_pages();
+                }
+                wait_out(stop)?;
+            }
+            _ => wait_out(stop)?,
+        }
+        result = with_pager(&mut *call);
+    }
+    Ok(())
 }
 
 fn wait_out(stop: Stop) -> Result<(), Failure> {
@@ -157,17 +211,19 @@ fn wait_out(stop: Stop) -> Result<(), Failure> {
     if signal::is_killed() { Err(Failure::Killed) } else { Ok(()) }
 }
 
-/// Never inlined, so that only a fault on a file pays for a page of stack.
-#[inline(never)]
-fn supply(file: FileId, page: u32, space: SpaceId, address: UserAddr) -> Result<(), Failure> {
-    let mut contents = Page::ZERO;
-    file::read_page(file, page, &mut contents).or(Err(Failure::Unreadable))?;
-    retry(|pager| pager.supply(space, address, &contents))
-}
-
 /// Makes the page at `address` resident, and ready for this kind of access.
 pub fn fault_in(space: SpaceId, address: UserAddr, kind: Access) -> Result<(), Failure> {
-    access(space, address, &mut |pager| pager.fault(space, address, kind))
+    finish_fault(space, address, kind, with_pager(|pager| pager.fault(space, address, kind)))
+}
+
+/// The same, after a first try that gave `result`.
+pub fn finish_fault(
+    space: SpaceId,
+    address: UserAddr,
+    kind: Access,
+    result: Result<(), Stop>,
+) -> Result<(), Failure> {
+    access((space, address), result, &mut |pager| pager.fault(space, address, kind))
 }
 
 /// Fills `bytes` from an address space.
@@ -198,7 +254,8 @@ fn copy(
     while done < len_bytes {
         let address = user::at(start, done as u64);
         let end = len_bytes.min(done + PAGE_BYTES - address.get() as usize % PAGE_BYTES);
-        let copied = access(space, address, &mut |pager| copy_part(pager, address, done..end));
+        let mut call = |pager: &mut Pager| copy_part(pager, address, done..end);
+        let copied = access((space, address), with_pager(&mut call), &mut call);
         if copied == Err(Failure::Lost) {
             signal::on_lost_in_call(address);
         }

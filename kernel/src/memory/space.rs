@@ -4,14 +4,11 @@
 use alloc::rc::Rc;
 use core::cell::Cell;
 
-use pager::{Backing, Progress, Protection, Region, SpaceId, Span, Stop, UserAddr};
+use pager::{Backing, Progress, Protection, Region, Sharing, SpaceId, Span, Stop, UserAddr};
 
-use super::{exhaustion, retry, with_pager};
+use super::{Failure, exhaustion, persist, retry, with_pager};
 use crate::errno::Errno;
-use crate::{disk, heap, task};
-
-/// About what the pager's table of spaces takes when it has to grow.
-const SPACE_TABLE_GROWTH_BYTES: usize = 16 << 10;
+use crate::{heap, task};
 
 /// The memory of one task, or of a parent and its child during `vfork`.
 ///
@@ -27,17 +24,16 @@ pub struct AddressSpace {
 impl AddressSpace {
     /// An empty space. Until [`Self::finish`] it counts as one that the running task is building.
     pub fn new() -> Result<Self, Errno> {
-        heap::admit(SPACE_TABLE_GROWTH_BYTES)?;
+        heap::admit(size_of::<Self>())?;
         let id = retry(|pager| pager.create_space())?;
         task::with_current(|process| process.building = Some(id));
         let nowhere = UserAddr::new(0);
         Ok(Self { id, brk: Cell::new((nowhere, nowhere)), locks_new_mappings: Cell::new(false) })
     }
 
-    /// A copy, for `fork`.
+    /// A copy for `fork`, which shares every page until one of the two writes it.
     pub fn duplicate(&self) -> Result<Self, Errno> {
         let copy = Self::new()?;
-        self.admit_regions()?;
         copy.brk.set(self.brk.get());
         let mut progress = Progress::default();
         retry(|pager| pager.copy_space(self.id, copy.id, &mut progress)).or(Err(Errno::ENOMEM))?;
@@ -54,45 +50,50 @@ impl AddressSpace {
         self.id
     }
 
-    /// Maps `span`, in place of whatever is there.
+    /// Maps `span` privately, in place of whatever is there.
     pub fn map(&self, span: Span, protection: Protection, backing: Backing) -> Result<(), Errno> {
-        self.change(|pager| pager.map(self.id, span, protection, backing))
+        self.map_as(span, protection, backing, Sharing::Private)
+    }
+
+    pub fn map_as(
+        &self,
+        span: Span,
+        protection: Protection,
+        backing: Backing,
+        sharing: Sharing,
+    ) -> Result<(), Errno> {
+        self.change(|pager| pager.map_as(self.id, span, protection, backing, sharing))
     }
 
     pub fn unmap(&self, span: Span) -> Result<(), Errno> {
-        let call = |pager: &mut super::Pager| pager.unmap(self.id, span);
-        // Only a hole in the middle of a region makes the list longer. Freeing must not be refused otherwise.
-        let splits = |region: &Region| {
-            region.span.start() < span.start() && span.end_address() < region.span.end_address()
-        };
-        if with_pager(|pager| pager.regions(self.id).iter().any(splits)) {
-            self.change(call)
-        } else {
-            Ok(retry(call)?)
-        }
+        self.change(|pager| pager.unmap(self.id, span))
     }
 
     pub fn protect(&self, span: Span, protection: Protection) -> Result<(), Errno> {
         self.change(|pager| pager.protect(self.id, span, protection))
     }
 
-    /// Makes a call that may add regions. Every failure is `ENOMEM`, as an unmapped range is on Linux.
-    pub fn change<T>(
+    /// Makes a call that changes regions. As on Linux, an unmapped range is `ENOMEM`.
+    pub fn change(
         &self,
-        call: impl FnMut(&mut super::Pager) -> Result<T, Stop>,
-    ) -> Result<T, Errno> {
-        self.admit_regions()?;
-        retry(call).or(Err(Errno::ENOMEM))
+        call: impl FnMut(&mut super::Pager) -> Result<(), Stop>,
+    ) -> Result<(), Errno> {
+        retry(call).map_err(|failure| {
+            if failure == Failure::Forbidden { Errno::EACCES } else { Errno::ENOMEM }
+        })
+    }
+
+    /// The part of each region that is in `span`. The regions may change between two of them.
+    pub fn regions_in(&self, span: Span) -> impl Iterator<Item = Region> {
+        let first_in = |span| with_pager(|pager| pager.regions_in(self.id, span).next());
+        core::iter::successors(first_in(span), move |last| {
+            let from = last.span.end_address();
+            first_in(Span::covering(from, span.end_address().get() - from.get())?)
+        })
     }
 
     pub fn is_free(&self, span: Span) -> bool {
         with_pager(|pager| pager.is_free(self.id, span))
-    }
-
-    /// Checks that the heap has room for the list of regions to double.
-    pub fn admit_regions(&self) -> Result<(), Errno> {
-        let regions = with_pager(|pager| pager.regions(self.id).len());
-        heap::admit(2 * (regions + 2) * size_of::<Region>())
     }
 }
 
@@ -100,12 +101,8 @@ impl Drop for AddressSpace {
     fn drop(&mut self) {
         task::with_current(|process| process.building.take_if(|building| *building == self.id));
         exhaustion::while_freeing(|| {
-            while let Err(stop) = with_pager(|pager| pager.destroy_space(self.id)) {
-                match stop {
-                    Stop::Disk => disk::wait_for_swap(),
-                    _ => task::breathe(),
-                }
-            }
+            _ = persist(&mut |pager| pager.destroy_space(self.id));
+            heap::free_dead_blocks();
         });
     }
 }

@@ -8,5 +8,5 @@ mod mutex;
 mod wait;
 
 pub use self::global::Global;
-pub use self::mutex::Mutex;
+pub use self::mutex::{Mutex, MutexGuard};
 pub use self::wait::{Interrupted, WaitQueue};

@@ -1,12 +1,13 @@
-//! Calls that change an address space. Every mapping is private.
+//! Calls that change an address space.
 
 use codec::PAGE_BYTES;
 use formats::elf::LOWEST_ADDRESS;
 use linux_raw_sys::general as linux;
-use pager::{Advice, Backing, Placement, Progress, Protection, Region, Span, UserAddr};
+use pager::{Advice, Backing, Placement, Progress, Protection, Region, Sharing, Span, UserAddr};
 
 use super::mlock::lock;
 use crate::errno::{Errno, SysResult};
+use crate::file::RegularFile;
 use crate::memory::{self, AddressSpace, with_pager};
 use crate::{file, task};
 
@@ -52,7 +53,8 @@ pub fn brk(wanted: UserAddr) -> UserAddr {
     let is_moved = match (between(end, wanted), between(wanted.max(start), end)) {
         _ if wanted < start || wanted.page().is_none() => false,
         (Some(more), _) => {
-            space.is_free(more) && map(&space, more, READ_WRITE, Backing::Zero, false).is_ok()
+            space.is_free(more)
+                && map(&space, more, READ_WRITE, (Backing::Zero, Sharing::Private), false).is_ok()
         }
         (_, Some(less)) => space.unmap(less).is_ok(),
         _ => true,
@@ -77,20 +79,29 @@ pub fn mmap(
     if !offset.is_multiple_of(PAGE) {
         return Err(Errno::EINVAL);
     }
-    let file = if has(linux::MAP_ANONYMOUS) { None } else { file::mappable(fd)? };
-    match flags & linux::MAP_TYPE {
-        linux::MAP_PRIVATE => {}
-        // A copy would do for reading a file, but would lose writes without a word.
-        linux::MAP_SHARED | linux::MAP_SHARED_VALIDATE if protection.write || file.is_none() => {
-            return Err(Errno::ENODEV);
-        }
-        linux::MAP_SHARED | linux::MAP_SHARED_VALIDATE => {}
+    let is_shared = match flags & linux::MAP_TYPE {
+        linux::MAP_PRIVATE => false,
+        // It asks that stores be on the card without `msync`.
+        linux::MAP_SHARED_VALIDATE if has(linux::MAP_SYNC) => return Err(Errno::EOPNOTSUPP),
+        linux::MAP_SHARED | linux::MAP_SHARED_VALIDATE => true,
         _ => return Err(Errno::EINVAL),
-    }
+    };
+    let open = (!has(linux::MAP_ANONYMOUS)).then(|| file::get(fd)).transpose()?;
+    let sharing = match open.as_ref().is_none_or(|open| open.is_writable()) {
+        _ if !is_shared => Sharing::Private,
+        true => Sharing::Shared,
+        false if protection.write => return Err(Errno::EACCES),
+        false => Sharing::SharedReadOnly,
+    };
+    // The file is held until the pager has the mapping.
+    let (file, first_page) = match open.map(|open| open.mappable()).transpose()?.flatten() {
+        Some(file) => (Some(file), offset / PAGE),
+        None => (is_shared.then(|| RegularFile::anonymous(len_bytes)).transpose()?, 0),
+    };
     let backing = match &file {
         Some(file) => {
             let end_page =
-                u32::try_from(offset / PAGE + u64::from(page_count)).or(Err(Errno::EOVERFLOW))?;
+                u32::try_from(first_page + u64::from(page_count)).or(Err(Errno::EOVERFLOW))?;
             Backing::File { file: file.id(), first_page: end_page - page_count }
         }
         None => Backing::Zero,
@@ -105,7 +116,9 @@ pub fn mmap(
         _ if has(linux::MAP_FIXED | linux::MAP_FIXED_NOREPLACE) => wanted?,
         _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
     };
-    map(&space, span, protection, backing, has(linux::MAP_LOCKED))?;
+    replacing(&space, span, || {
+        map(&space, span, protection, (backing, sharing), has(linux::MAP_LOCKED))
+    })?;
     Ok(span.start().address().get())
 }
 
@@ -113,10 +126,10 @@ fn map(
     space: &AddressSpace,
     span: Span,
     protection: Protection,
-    backing: Backing,
+    (backing, sharing): (Backing, Sharing),
     locked: bool,
 ) -> Result<(), Errno> {
-    space.map(span, protection, backing)?;
+    space.map_as(span, protection, backing, sharing)?;
     if (locked || space.locks_new_mappings.get()) && lock(space, span).is_err() {
         space.unmap(span)?;
         return Err(Errno::EAGAIN);
@@ -127,13 +140,22 @@ fn map(
 pub fn munmap(address: UserAddr, len_bytes: u64) -> SysResult {
     let span = pages(address, len_bytes, Errno::EINVAL)?;
     let space = task::own_space();
-    let had_files =
-        any_region(&space, span, |region| matches!(region.backing, Backing::File { .. }));
-    space.unmap(span)?;
+    replacing(&space, span, || space.unmap(span)).and(Ok(0))
+}
+
+/// Runs `change`, which unmaps `span`, and lets go of any file that only `span` had mapped.
+fn replacing<T>(
+    space: &AddressSpace,
+    span: Span,
+    change: impl FnOnce() -> Result<T, Errno>,
+) -> Result<T, Errno> {
+    let is_file = |region: Region| matches!(region.backing, Backing::File { .. });
+    let had_files = with_pager(|pager| pager.regions_in(space.id(), span).any(is_file));
+    let result = change();
     if had_files {
         file::release_unused();
     }
-    Ok(0)
+    result
 }
 
 pub fn mremap(
@@ -158,10 +180,20 @@ pub fn mremap(
         _ => return Err(Errno::EINVAL),
     };
     let space = task::own_space();
-    space.admit_regions()?;
     let mut progress = Progress::default();
-    let new =
-        memory::retry(|pager| pager.remap(space.id(), old, new_pages, placement, &mut progress))?;
+    let mut remap = || {
+        Ok(memory::retry(|pager| {
+            pager.remap(space.id(), old, new_pages, placement, &mut progress)
+        })?)
+    };
+    let new = match placement {
+        Placement::At(_) => replacing(&space, pages(target, new_bytes, Errno::EINVAL)?, remap)?,
+        _ => remap()?,
+    };
+    if space.regions_in(new).any(|region| region.is_locked()) {
+        // As on Linux, the pages that cannot be brought in now are left to faults.
+        _ = lock(&space, new);
+    }
     Ok(new.start().address().get())
 }
 
@@ -184,9 +216,6 @@ pub fn madvise(address: UserAddr, len_bytes: u64, advice: u32) -> SysResult {
         _ => return Err(Errno::EINVAL),
     };
     for_pages(address, len_bytes, |space, span| {
-        if matches!(advice, Advice::Normal | Advice::Random | Advice::Sequential) {
-            space.admit_regions()?;
-        }
         let mut progress = Progress::default();
         memory::retry(|pager| pager.advise(space.id(), span, advice, &mut progress)).map_err(
             |failure| match failure {
@@ -197,17 +226,28 @@ pub fn madvise(address: UserAddr, len_bytes: u64, advice: u32) -> SysResult {
     })
 }
 
-/// No mapping writes to a file, so there is only the range to check.
-pub fn msync(address: UserAddr, len_bytes: u64) -> SysResult {
+/// Every view of a file shows the same bytes already, so only `MS_SYNC` has work to do.
+pub fn msync(address: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
+    const BOTH_KINDS: u32 = linux::MS_SYNC | linux::MS_ASYNC;
+    if flags & !(BOTH_KINDS | linux::MS_INVALIDATE) != 0 || flags & BOTH_KINDS == BOTH_KINDS {
+        return Err(Errno::EINVAL);
+    }
     for_pages(address, len_bytes, |space, span| {
-        let mapped_pages: u32 = with_pager(|pager| {
-            pager
-                .regions(space.id())
-                .iter()
-                .filter_map(|region| region.span.overlap(span))
-                .map(Span::pages)
-                .sum()
-        });
+        let (mut mapped_pages, mut synced) = (0, None);
+        for region in space.regions_in(span) {
+            mapped_pages += region.span.pages();
+            if flags & linux::MS_INVALIDATE != 0 && region.is_locked() {
+                return Err(Errno::EBUSY);
+            }
+            if let Backing::File { file, .. } = region.backing
+                && flags & linux::MS_SYNC != 0
+                && region.is_shared()
+                && synced != Some(file)
+            {
+                RegularFile::by_id(file)?.sync()?;
+                synced = Some(file);
+            }
+        }
         if mapped_pages == span.pages() { Ok(()) } else { Err(Errno::ENOMEM) }
     })
 }
@@ -222,13 +262,4 @@ pub fn for_pages(
         return Ok(0);
     }
     action(&task::own_space(), pages(address, len_bytes, Errno::ENOMEM)?).and(Ok(0))
-}
-
-fn any_region(space: &AddressSpace, span: Span, is_wanted: impl Fn(&Region) -> bool) -> bool {
-    with_pager(|pager| {
-        pager
-            .regions(space.id())
-            .iter()
-            .any(|region| region.span.overlap(span).is_some() && is_wanted(region))
-    })
 }

@@ -1,11 +1,11 @@
 //! Calls that keep pages in RAM. The pager bounds how many.
 
 use linux_raw_sys::general as linux;
-use pager::{Access, Backing, Region, Span, UserAddr};
+use pager::{Access, Backing, Span, UserAddr};
 
 use super::memory::for_pages;
 use crate::errno::{Errno, SysResult};
-use crate::memory::{self, AddressSpace, with_pager};
+use crate::memory::{self, AddressSpace};
 use crate::task;
 
 /// How much of the stack below its pointer `mlockall` takes to be in use. Linux starts with as much.
@@ -26,16 +26,17 @@ pub fn mlockall(flags: u32, stack_pointer: UserAddr) -> SysResult {
     let space = task::own_space();
     if flags & linux::MCL_CURRENT != 0 {
         let in_use = UserAddr::new(stack_pointer.get().saturating_sub(LOCKED_STACK_BYTES));
-        let locked = for_regions(&space, everything_from(UserAddr::new(0))?, |region| match region
-            .backing
-        {
-            _ if !region.protection.read => Ok(()),
-            Backing::Stack => region
-                .span
-                .overlap(everything_from(in_use)?)
-                .map_or(Ok(()), |span| lock(&space, span)),
-            _ => lock(&space, region.span),
-        });
+        let locked =
+            space.regions_in(everything_from(UserAddr::new(0))?).try_for_each(
+                |region| match region.backing {
+                    _ if !region.protection.read => Ok(()),
+                    Backing::Stack => region
+                        .span
+                        .overlap(everything_from(in_use)?)
+                        .map_or(Ok(()), |span| lock(&space, span)),
+                    _ => lock(&space, region.span),
+                },
+            );
         locked.inspect_err(|_| _ = munlockall())?;
     }
     space.locks_new_mappings.set(flags & linux::MCL_FUTURE != 0);
@@ -45,15 +46,18 @@ pub fn mlockall(flags: u32, stack_pointer: UserAddr) -> SysResult {
 pub fn munlockall() -> SysResult {
     let space = task::own_space();
     space.locks_new_mappings.set(false);
-    for_regions(&space, everything_from(UserAddr::new(0))?, |region| unlock(&space, region.span))
+    space
+        .regions_in(everything_from(UserAddr::new(0))?)
+        .try_for_each(|region| unlock(&space, region.span))
         .and(Ok(0))
 }
 
-/// Marks pages as locked and brings them in, ready to be written if they can be.
+/// Marks pages as locked and brings them in, as the task's own if it can write them.
 pub fn lock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
     space.change(|pager| pager.lock(space.id(), span, true))?;
-    for_regions(space, span, |region| {
-        let access = if region.protection.write { Access::Write } else { Access::Read };
+    space.regions_in(span).try_for_each(|region| {
+        let is_own = region.protection.write && !region.is_shared();
+        let access = if is_own { Access::Write } else { Access::Read };
         for page in region.span.iter().filter(|_| region.protection.read) {
             memory::fault_in(space.id(), page.address(), access).or(Err(Errno::ENOMEM))?;
             task::breathe();
@@ -64,31 +68,6 @@ pub fn lock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
 
 fn unlock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
     space.change(|pager| pager.lock(space.id(), span, false))
-}
-
-/// Runs `action` on the part of each region that is in `span`. It may sleep, and change the regions.
-fn for_regions(
-    space: &AddressSpace,
-    span: Span,
-    mut action: impl FnMut(Region) -> Result<(), Errno>,
-) -> Result<(), Errno> {
-    let mut rest = Some(span);
-    while let Some(region) = rest.and_then(|rest| first_region(space, rest)) {
-        action(region)?;
-        rest =
-            everything_from(region.span.end_address()).ok().and_then(|after| after.overlap(span));
-    }
-    Ok(())
-}
-
-fn first_region(space: &AddressSpace, span: Span) -> Option<Region> {
-    with_pager(|pager| {
-        pager.regions(space.id()).iter().find_map(|region| {
-            let mut part = *region;
-            part.span = region.span.overlap(span)?;
-            Some(part)
-        })
-    })
 }
 
 fn everything_from(address: UserAddr) -> Result<Span, Errno> {

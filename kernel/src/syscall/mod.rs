@@ -34,7 +34,7 @@ pub fn dispatch(registers: &mut Registers) -> SysResult {
         linux::__NR_mremap => memory::mremap(at(a), b, c, d as u32, at(e)),
         linux::__NR_mprotect => memory::mprotect(at(a), b, c as u32),
         linux::__NR_madvise => memory::madvise(at(a), b, c as u32),
-        linux::__NR_msync => memory::msync(at(a), b),
+        linux::__NR_msync => memory::msync(at(a), b, c as u32),
         linux::__NR_mlock | linux::__NR_mlock2 => mlock::mlock(at(a), b, true),
         linux::__NR_munlock => mlock::mlock(at(a), b, false),
         linux::__NR_mlockall => mlock::mlockall(a as u32, at(registers.sp)),

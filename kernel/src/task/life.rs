@@ -6,7 +6,7 @@ use alloc::rc::Rc;
 use alloc::vec::Vec;
 
 use super::{
-    Change, Ending, Life, Name, Pid, Process, scheduler, with_current, with_files, with_table,
+    Change, Ending, Life, Name, Pid, Process, Slot, scheduler, with_current, with_files, with_table,
 };
 use crate::arch::context::{Context, Entry};
 use crate::arch::stack::{STACK_PAGES, Stack};
@@ -24,6 +24,7 @@ const TASK_HEAP_BYTES: usize = 2 * size_of::<Process>();
 /// What a child gets of its parent's memory.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Memory {
+    /// The same pages, until either writes one.
     Copied,
     /// The same space. The parent sleeps until the child has loaded a program or ended.
     Lent,
@@ -67,6 +68,12 @@ pub fn start_first(entry: Entry) {
         Context::new(Stack::new(slot, pages), &Registers::at(0, 0), entry, 0),
         None,
     );
+}
+
+/// Makes the one thread that is no task. It has no signals, files or memory, and never returns.
+pub fn start_kernel_thread(entry: Entry) {
+    let stack = Stack::new(Slot::KERNEL, stack_pages().expect("RAM is free at boot"));
+    scheduler::add(Slot::KERNEL, Context::new(stack, &Registers::at(0, 0), entry, 0), None);
 }
 
 fn stack_pages() -> Result<[KernelPage; STACK_PAGES], Errno> {

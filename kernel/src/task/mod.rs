@@ -20,13 +20,14 @@ use pager::SpaceId;
 
 pub use self::life::{
     Child, Memory, Report, exit, find_changed_child, fork, replace_space, start_first,
+    start_kernel_thread,
 };
 pub use self::process::{Change, Ending, Life, Name, Pid, Process};
 pub use self::scheduler::{
     breathe, cpu_ns, give_way, idle_ns, load_averages, on_alarm, schedule, sleep_uninterruptibly,
     slot, space, switches, wake,
 };
-pub use self::slot::{MAX_TASKS, Slot, Slots};
+pub use self::slot::{MAX_TASKS, MAX_THREADS, Slot, Slots};
 pub use self::table::{limit, with_current, with_table};
 use crate::clock::Nanos;
 use crate::file::Files;

@@ -9,7 +9,7 @@ use alloc::boxed::Box;
 use pager::{Frame, Idle, SpaceId};
 
 use super::load::Load;
-use super::{MAX_TASKS, Slot, Slots};
+use super::{MAX_THREADS, Slot, Slots};
 use crate::arch::context::{self, Context};
 use crate::arch::{cpu, tables};
 use crate::clock::{self, NANOS_PER_MILLI, Nanos};
@@ -42,7 +42,7 @@ struct Thread {
 }
 
 struct Scheduler {
-    threads: [Option<Box<Thread>>; MAX_TASKS],
+    threads: [Option<Box<Thread>>; MAX_THREADS],
     runnable: Slots,
     /// The sleepers that have a deadline.
     timed: Slots,

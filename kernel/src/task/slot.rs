@@ -1,26 +1,31 @@
 //! A task's place in the kernel's tables, and sets of such places.
 
 /// The most tasks that any machine has. [`super::limit`] is lower where RAM is small.
-pub const MAX_TASKS: usize = u64::BITS as usize;
+pub const MAX_TASKS: usize = 64;
+/// Those, and the kernel's own thread.
+pub const MAX_THREADS: usize = MAX_TASKS + 1;
 
 /// A place that a task keeps until it has been waited for. Another may then get it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Slot(u8);
 
 impl Slot {
-    /// Below [`MAX_TASKS`].
+    /// Of the thread that has no task.
+    pub const KERNEL: Self = Self(MAX_TASKS as u8);
+
+    /// Below [`MAX_THREADS`].
     pub fn index(self) -> usize {
-        usize::from(self.0) % MAX_TASKS
+        self.0.into()
     }
 }
 
 /// A set of slots.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Slots(u64);
+pub struct Slots(u128);
 
 impl Slots {
     pub const NONE: Self = Self(0);
-    pub const ALL: Self = Self(u64::MAX);
+    pub const OF_TASKS: Self = Self((1 << MAX_TASKS) - 1);
 
     pub fn insert(&mut self, slot: Slot) {
         self.0 |= 1 << slot.index();

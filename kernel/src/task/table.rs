@@ -54,7 +54,7 @@ impl Table {
     }
 
     pub fn at(&mut self, slot: Slot) -> Option<&mut Process> {
-        self.processes[slot.index()].as_deref_mut()
+        self.processes.get_mut(slot.index())?.as_deref_mut()
     }
 
     pub fn find(&mut self, pid: Pid) -> Option<&mut Process> {
@@ -86,7 +86,7 @@ impl Table {
 
     /// A slot for one more task, if the limit allows it.
     pub(super) fn free_slot(&self) -> Option<Slot> {
-        Slots::ALL.iter().take(limit()).find(|slot| self.processes[slot.index()].is_none())
+        Slots::OF_TASKS.iter().take(limit()).find(|slot| self.processes[slot.index()].is_none())
     }
 
     /// A number that no task, group or session has.

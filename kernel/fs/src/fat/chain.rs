@@ -7,10 +7,10 @@
 
 use core::ops::Range;
 
-use super::medium::Rest;
+use super::medium::{Medium, Rest};
 use super::table::Table;
 use super::{Damage, Result};
-use crate::BlockDevice;
+use crate::{BlockDevice, IoError};
 
 const REMEMBERED_RUNS: usize = 8;
 
@@ -127,13 +127,9 @@ impl Chain {
         offset: u32,
         out: &mut [u8],
     ) -> Result<()> {
-        let mut left = 0..out.len();
-        while !left.is_empty() {
-            let (position, part) = self.extent(table, offset, left.clone())?;
-            left.start = part.end;
-            table.medium.read(position, &mut out[part])?;
-        }
-        Ok(())
+        self.for_extents(table, offset, out.len(), |medium, at, part| {
+            medium.read(at, &mut out[part])
+        })
     }
 
     pub fn write(
@@ -143,11 +139,25 @@ impl Chain {
         bytes: &[u8],
         rest: Rest,
     ) -> Result<()> {
-        let mut left = 0..bytes.len();
+        self.for_extents(table, offset, bytes.len(), |medium, at, part| {
+            medium.write(at, &bytes[part], rest)
+        })
+    }
+
+    /// Calls `transfer` for each part of `len` bytes from `offset` that is in one piece on the
+    /// device, with its position there.
+    pub fn for_extents<D: BlockDevice>(
+        &mut self,
+        table: &mut Table<D>,
+        offset: u32,
+        len: usize,
+        mut transfer: impl FnMut(&mut Medium<D>, u64, Range<usize>) -> core::result::Result<(), IoError>,
+    ) -> Result<()> {
+        let mut left = 0..len;
         while !left.is_empty() {
             let (position, part) = self.extent(table, offset, left.clone())?;
             left.start = part.end;
-            table.medium.write(position, &bytes[part], rest)?;
+            transfer(&mut table.medium, position, part)?;
         }
         Ok(())
     }

@@ -40,10 +40,11 @@ impl<D: BlockDevice> Volume<D> {
         })
     }
 
-    /// Cuts the file short, or extends it with zeros.
+    /// Cuts the file short, or extends it with zeros. It ends any [reservation](Self::reserve).
     pub fn resize(&mut self, file: &Node, size: u64) -> Result<()> {
         let size = u32::try_from(size).map_err(|_| Error::TooLarge)?;
         self.change(file, |table, state| {
+            state.reserved_bytes = 0;
             reserve(table, state, size, size)?;
             fill_gap(table, state, size)?;
             state.record.set_size(size);
@@ -68,22 +69,17 @@ impl<D: BlockDevice> Volume<D> {
         if result.is_ok() {
             self.set_modified(file, (self.clock)());
         }
-        let (table, mut state) = (&mut self.table, file.state());
-        let needed = table.geometry.clusters_for(state.record.size());
-        if state.chain(table)?.len() > needed {
-            state.store(table)?;
-            state.chain(table)?.truncate(table, needed)?;
-        }
+        file.state().trim(&mut self.table)?;
         result
     }
 }
 
-fn only_file(node: &Node) -> Result<&Node> {
+pub(super) fn only_file(node: &Node) -> Result<&Node> {
     if node.kind() == Kind::File { Ok(node) } else { Err(Error::IsDirectory) }
 }
 
 /// Grows the chain to hold `wanted` bytes, or at the least `least`, and says how many it holds.
-fn reserve(
+pub(super) fn reserve(
     table: &mut Table<impl BlockDevice>,
     state: &mut State,
     least: u32,

@@ -57,8 +57,7 @@ impl<D: BlockDevice> Medium<D> {
             let (sector, offset, len) = next_step(position, bytes.len());
             let (part, later) = bytes.split_at(len);
             if len >= SECTOR_BYTES {
-                let written = sector..sector + len as u64 / SECTOR;
-                self.copy_of = self.copy_of.filter(|copy_of| !written.contains(copy_of));
+                self.forget_copy(sector, len);
                 self.device.write(sector, part)?;
             } else {
                 if offset == 0 && rest == Rest::Unused {
@@ -74,6 +73,22 @@ impl<D: BlockDevice> Medium<D> {
             (position, bytes) = (position + len as u64, later);
         }
         Ok(())
+    }
+
+    /// Reads whole sectors, past any cache.
+    pub fn read_direct(&mut self, position: u64, out: &mut [u8]) -> Result<(), IoError> {
+        self.device.read_direct(position / SECTOR, out)
+    }
+
+    /// Writes whole sectors, past any cache.
+    pub fn write_direct(&mut self, position: u64, bytes: &[u8]) -> Result<(), IoError> {
+        self.forget_copy(position / SECTOR, bytes.len());
+        self.device.write_direct(position / SECTOR, bytes)
+    }
+
+    fn forget_copy(&mut self, first: u64, len_bytes: usize) {
+        let written = first..first + len_bytes as u64 / SECTOR;
+        self.copy_of = self.copy_of.filter(|copy_of| !written.contains(copy_of));
     }
 }
 

@@ -17,6 +17,7 @@
 
 mod chain;
 mod contents;
+mod direct;
 mod directory;
 mod error;
 mod geometry;

@@ -61,7 +61,8 @@ impl Node {
 
     pub(super) fn new(record: Record, place: Place) -> Self {
         let is_root = matches!(place, Place::Root);
-        let state = RefCell::new(State { record, place, chain: None, changed: false });
+        let state =
+            RefCell::new(State { record, place, chain: None, changed: false, reserved_bytes: 0 });
         Self(Rc::new(Shared { kind: record.kind(), is_root, state }))
     }
 
@@ -116,6 +117,8 @@ pub struct State {
     /// Loaded when the contents are first needed.
     chain: Option<Chain>,
     pub changed: bool,
+    /// The chain is kept this long, for data that has yet to be written.
+    pub reserved_bytes: u32,
 }
 
 impl State {
@@ -162,7 +165,18 @@ impl State {
             self.chain(table)?.truncate(table, 0)?;
             table.flush()
         } else {
-            self.store(table)
+            self.store(table)?;
+            if core::mem::take(&mut self.reserved_bytes) > 0 { self.trim(table) } else { Ok(()) }
         }
+    }
+
+    /// Frees the clusters that neither the file's size nor its reservation covers.
+    pub fn trim(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
+        let needed = table.geometry.clusters_for(self.record.size().max(self.reserved_bytes));
+        if self.chain(table)?.len() > needed {
+            self.store(table)?;
+            self.chain(table)?.truncate(table, needed)?;
+        }
+        Ok(())
     }
 }

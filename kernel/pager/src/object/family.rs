@@ -193,7 +193,7 @@ impl<F> Objects<F> {
     /// A damaged key may name any family, or none.
     #[inline]
     pub(super) fn family(&self, family: FamilyId) -> Option<&Family> {
-        self.families.0.get(usize::from(family.0))?.as_ref()
+        self.families.find(family.0)
     }
 
     #[inline]

@@ -31,6 +31,7 @@ use crate::frames::{Link, List};
 use crate::mmu::Root;
 use crate::name::{FamilyId, MAX_OBJECTS, ObjectId};
 use crate::stop::Stop;
+use crate::table::Table;
 
 /// The card's blocks, by their numbers.
 pub const BLOCKS: ObjectId = ObjectId(0);
@@ -76,8 +77,8 @@ pub struct Objects<F> {
 impl<F> Objects<F> {
     pub fn new() -> Self {
         let mut objects = Self {
-            objects: Table(Vec::new()),
-            families: Table(Vec::new()),
+            objects: Table::default(),
+            families: Table::default(),
             files: Vec::new(),
             idle_leaves: List::default(),
             leaves_held_by_ring: 0,
@@ -94,8 +95,8 @@ impl<F> Objects<F> {
 
     /// Makes sure that two objects can be added. It is the only step of that which can fail.
     pub fn reserve(&mut self) -> Result<(), Stop> {
-        self.objects.reserve(2)?;
-        self.families.reserve(2)?;
+        self.objects.reserve(2, MAX_OBJECTS)?;
+        self.families.reserve(2, MAX_OBJECTS)?;
         self.files.try_reserve(1).or(Err(Stop::Limit))
     }
 
@@ -116,8 +117,7 @@ impl<F> Objects<F> {
 
     /// The objects whose id is `first` or higher.
     pub fn ids_from(&self, first: ObjectId) -> impl Iterator<Item = ObjectId> {
-        let ids = (first.0..self.objects.0.len() as u16).map(ObjectId);
-        ids.filter(|id| self.objects.0[usize::from(id.0)].is_some())
+        self.objects.iter_from(first.0).map(|(id, _)| ObjectId(id))
     }
 
     pub fn ids(&self) -> impl Iterator<Item = ObjectId> {
@@ -149,41 +149,5 @@ impl<F> Objects<F> {
     #[inline(always)]
     fn get_mut(&mut self, id: ObjectId) -> &mut Object {
         self.objects.get_mut(id.0)
-    }
-}
-
-/// Rows by number. Using the number of a row that has gone is a bug in the pager.
-struct Table<T>(Vec<Option<T>>);
-
-impl<T> Table<T> {
-    #[inline(always)]
-    fn get(&self, id: u16) -> &T {
-        self.0[usize::from(id)].as_ref().expect("the row exists")
-    }
-
-    #[inline(always)]
-    fn get_mut(&mut self, id: u16) -> &mut T {
-        self.0[usize::from(id)].as_mut().expect("the row exists")
-    }
-
-    fn reserve(&mut self, more: usize) -> Result<(), Stop> {
-        let missing = more - self.0.iter().filter(|row| row.is_none()).take(more).count();
-        if self.0.len() + missing > MAX_OBJECTS {
-            return Err(Stop::Limit);
-        }
-        self.0.try_reserve(missing).or(Err(Stop::Limit))
-    }
-
-    fn insert(&mut self, row: T) -> u16 {
-        let id = self.0.iter().position(Option::is_none).unwrap_or(self.0.len());
-        if id == self.0.len() {
-            self.0.push(None);
-        }
-        self.0[id] = Some(row);
-        id as u16
-    }
-
-    fn remove(&mut self, id: u16) -> T {
-        self.0[usize::from(id)].take().expect("the row exists")
     }
 }

@@ -81,9 +81,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
             _ if info.is_use_once && self.storage().may_write() => Section::Outbound,
             _ => Section::Main,
         };
-        let is_unwanted = info.is_use_once && section != Section::Cache;
         match self.location(home) {
-            _ if info.is_clean && (is_unwanted || self.policy.settings.cache == CacheSize::Off) => {
+            _ if info.is_clean && !self.is_worth_keeping(frame) => {
                 self.set_location(home, Location::Nowhere);
             }
             Location::Stored(copy) => {
@@ -98,6 +97,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[inline]
     pub(super) fn effort(&self, census: &Census) -> Effort {
         if self.policy.ring_is_tight(census) { Effort::Tight } else { Effort::Fast }
+    }
+
+    /// Whether to keep a clean page in the ring. One of shared memory is only zeros.
+    fn is_worth_keeping(&self, frame: Frame) -> bool {
+        let info = self.ram.frames.page(frame);
+        (info.lru == Lru::Cache || !info.is_use_once)
+            && self.policy.settings.cache != CacheSize::Off
+            && self.is_cacheable(frame)
     }
 
     /// Stores a page that has no copy.

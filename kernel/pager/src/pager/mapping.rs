@@ -19,7 +19,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.objects.reserve()?;
         self.make_room(F::ROOT_FRAMES)?;
         let root = Root { space, frame: F::new_root(&mut self.ram) };
-        self.spaces.add(space, self.objects.add_running(root));
+        self.spaces.add(self.objects.add_running(root));
         Ok(space)
     }
 

@@ -37,6 +37,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
         census.dirty > self.policy.dirty_limit(&census)
     }
 
+    /// Moves the start of `pages` to the first dirty one among them, and says whether there is one.
+    pub fn seek_dirty(&mut self, file: FileId, pages: &mut Range<u32>) -> Result<bool, Stop> {
+        let Some(object) = self.objects.file_object(file) else { return Ok(false) };
+        self.first_dirty(object, pages).map(|page| page.is_some())
+    }
+
     /// Copies the first run of dirty pages among `pages` to `buffer`, which holds at least one, and
     /// gives their numbers. It moves the start of `pages` past them. Write them, and then call
     /// [`Pager::end_write_back`], before beginning another for the same file.

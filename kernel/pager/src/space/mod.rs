@@ -7,7 +7,6 @@ mod region;
 mod regions;
 mod views;
 
-use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 
 pub use self::region::{Backing, Pattern, Region, Sharing};
@@ -18,6 +17,7 @@ use crate::name::ObjectId;
 use crate::object::Objects;
 use crate::policy::read_ahead::{Stream, Streams};
 use crate::stop::Stop;
+use crate::table::Table;
 
 pub struct Space {
     object: ObjectId,
@@ -91,38 +91,41 @@ impl Space {
 
 /// The spaces, by id. Using the id of a destroyed space is a bug in the kernel.
 #[derive(Default)]
-pub struct Spaces(Vec<Option<Space>>);
+pub struct Spaces(Table<Space>);
+
+/// No space has the id 0, which is the tag that the kernel keeps in the TLB.
+#[inline(always)]
+fn row_of(id: SpaceId) -> u16 {
+    u16::from(id.0).wrapping_sub(1)
+}
+
+fn id_of(row: u16) -> SpaceId {
+    SpaceId(row as u8 + 1)
+}
 
 impl Spaces {
     pub fn iter(&self) -> impl Iterator<Item = (SpaceId, &Space)> {
-        (0..=u8::MAX).zip(&self.0).filter_map(|(id, space)| Some((SpaceId(id), space.as_ref()?)))
+        self.0.iter_from(0).map(|(row, space)| (id_of(row), space))
     }
 
-    /// An id that [`Spaces::add`] can be given. None is 0, the tag that the kernel keeps.
+    /// Makes sure that a space can be added, and gives the id that it will have.
     pub fn reserve(&mut self) -> Result<SpaceId, Stop> {
-        let is_free = |&id: &u8| self.0.get(usize::from(id)).is_none_or(Option::is_none);
-        let id = (1..=u8::MAX).find(is_free).ok_or(Stop::Limit)?;
-        let len = self.0.len().max(usize::from(id) + 1);
-        self.0.try_reserve(len - self.0.len()).or(Err(Stop::Limit))?;
-        self.0.resize_with(len, || None);
-        Ok(SpaceId(id))
+        self.0.reserve(1, u8::MAX.into())?;
+        Ok(id_of(self.0.next_id()))
     }
 
-    pub fn add(&mut self, id: SpaceId, object: ObjectId) {
+    pub fn add(&mut self, object: ObjectId) {
         let (regions, views, streams) = Default::default();
-        self.0[usize::from(id.0)] = Some(Space { object, regions, views, streams });
+        self.0.insert(Space { object, regions, views, streams });
     }
 
     pub fn remove(&mut self, id: SpaceId) {
-        self.0[usize::from(id.0)] = None;
+        self.0.remove(row_of(id));
     }
 
     /// Gives the empty space `to` the regions of `from`, without their locks.
     pub fn copy_regions<F>(&mut self, objects: &mut Objects<F>, from: SpaceId, to: SpaceId) {
-        let Ok([Some(from), Some(to)]) = self.0.get_disjoint_mut([from.0, to.0].map(usize::from))
-        else {
-            panic!("they are two spaces that exist");
-        };
+        let [from, to] = self.0.get_pair_mut([from, to].map(row_of));
         for &region in from.regions.all() {
             to.regions.insert(Region { locked: false, ..region });
         }
@@ -142,13 +145,13 @@ impl Index<SpaceId> for Spaces {
 
     #[inline(always)]
     fn index(&self, id: SpaceId) -> &Space {
-        self.0[usize::from(id.0)].as_ref().expect("the space exists")
+        self.0.get(row_of(id))
     }
 }
 
 impl IndexMut<SpaceId> for Spaces {
     #[inline(always)]
     fn index_mut(&mut self, id: SpaceId) -> &mut Space {
-        self.0[usize::from(id.0)].as_mut().expect("the space exists")
+        self.0.get_mut(row_of(id))
     }
 }

@@ -13,6 +13,8 @@ use core::fmt::{self, Write};
 pub use process::TaskReport;
 pub use system::SystemReport;
 
+use pager::{PAGE_BYTES, UserAddr};
+
 use super::Result;
 use crate::clock::{NANOS_PER_SECOND, Nanos, TICKS_PER_SECOND};
 use crate::errno::Errno;
@@ -22,7 +24,7 @@ use crate::{heap, options, random};
 
 /// The unit of the times in `stat` files, a hundredth of a second.
 const TICK: Nanos = NANOS_PER_SECOND / TICKS_PER_SECOND;
-const KIB_PER_PAGE: u64 = codec::PAGE_BYTES as u64 / 1024;
+const KIB_PER_PAGE: u64 = PAGE_BYTES as u64 / 1024;
 
 #[derive(Clone, Copy, Hash)]
 pub enum Report {
@@ -63,8 +65,10 @@ impl Report {
         }
     }
 
-    fn text(self) -> Result<Vec<u8>> {
-        let mut text = Text(Vec::new());
+    /// Its text, or the part of it that follows `previous`.
+    fn text(self, previous: Text) -> Result<Text> {
+        let offset = previous.offset + previous.bytes.len() as u64;
+        let mut text = Text { offset, bytes: Vec::new(), ..previous };
         match self {
             Self::System(report) => report.write_to(&mut text),
             Self::Task(pid, report) => {
@@ -76,7 +80,7 @@ impl Report {
             Self::FlipRing => Ok(()),
         }
         .map_err(|fmt::Error| Errno::ENOMEM)?;
-        Ok(text.0)
+        Ok(text)
     }
 }
 
@@ -90,12 +94,17 @@ fn flip_ring_bit(pid: Pid) -> Result<()> {
 
 /// The text that an open file is being read from.
 #[derive(Default)]
-pub struct Snapshot(Cell<Option<Vec<u8>>>);
+pub struct Snapshot(Cell<Option<Text>>);
 
 impl Snapshot {
     pub fn read(&self, report: Report, offset: u64, out: &mut [u8]) -> Result<usize> {
-        let text = self.0.take().filter(|_| offset > 0).map_or_else(|| report.text(), Ok)?;
-        let rest = text.get(offset as usize..).unwrap_or_default();
+        let kept = self.0.take().filter(|text| offset > 0 && offset >= text.offset);
+        let mut text = kept.map_or_else(|| report.text(Text::default()), Ok)?;
+        while text.continues_at.is_some() && offset - text.offset >= text.bytes.len() as u64 {
+            task::breathe();
+            text = report.text(text)?;
+        }
+        let rest = text.bytes.get((offset - text.offset) as usize..).unwrap_or_default();
         let len = rest.len().min(out.len());
         out[..len].copy_from_slice(&rest[..len]);
         self.0.set(Some(text));
@@ -104,18 +113,28 @@ impl Snapshot {
 }
 
 /// Text that stops growing, with an error, when the kernel's heap is short.
-struct Text(Vec<u8>);
+#[derive(Default)]
+struct Text {
+    bytes: Vec<u8>,
+    /// Where in the file it starts, and for a part of `maps`, the address that the next describes.
+    offset: u64,
+    continues_at: Option<UserAddr>,
+}
 
 impl Text {
     const GROWTH_BYTES: usize = 512;
 
+    fn is_full(&self) -> bool {
+        self.bytes.len() >= PAGE_BYTES
+    }
+
     fn extend(&mut self, bytes: &[u8]) -> fmt::Result {
-        if self.0.len() + bytes.len() > self.0.capacity() {
+        if self.bytes.len() + bytes.len() > self.bytes.capacity() {
             let more = bytes.len().max(Self::GROWTH_BYTES);
-            heap::admit(self.0.len() + more).map_err(|_| fmt::Error)?;
-            self.0.try_reserve_exact(more).map_err(|_| fmt::Error)?;
+            heap::admit(self.bytes.len() + more).map_err(|_| fmt::Error)?;
+            self.bytes.try_reserve_exact(more).map_err(|_| fmt::Error)?;
         }
-        self.0.extend_from_slice(bytes);
+        self.bytes.extend_from_slice(bytes);
         Ok(())
     }
 

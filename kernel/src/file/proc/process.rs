@@ -4,10 +4,10 @@ use alloc::string::String;
 use core::fmt::{self, Write};
 
 use codec::PAGE_BYTES;
-use pager::{Backing, SpaceId, Usage};
+use pager::{Backing, SpaceId, Span, USER_END, Usage, UserAddr};
 
 use super::{KIB_PER_PAGE, TICK, Text};
-use crate::file::MappedFile;
+use crate::file::{Inode, RegularFile};
 use crate::memory::with_pager;
 use crate::task::{self, Info};
 
@@ -87,23 +87,32 @@ fn status(text: &mut Text, info: &Info) -> fmt::Result {
     text.kilobytes(&tiers.map(|(name, pages)| (name, pages * KIB_PER_PAGE)))
 }
 
-/// Finding a file's name may sleep, and the task may end meanwhile, so it is looked up each time.
+/// A task can have more mappings than the heap has room to describe, so this stops when the text
+/// is full, and notes where to go on. Finding a file's name may sleep, and the task may end
+/// meanwhile, so it is looked up each time.
 fn maps(text: &mut Text, info: &Info) -> fmt::Result {
-    let region = |index: usize| {
+    let first_from = |address: UserAddr| {
         let space = task::info(info.pid)?.space?;
-        with_pager(|pager| pager.regions(space).get(index).copied())
+        let rest = Span::covering(address, USER_END - address.get())?;
+        with_pager(|pager| pager.regions_in(space, rest).next())
     };
-    for region in (0..).map_while(region) {
+    let first = first_from(text.continues_at.take().unwrap_or(UserAddr::new(0)));
+    for region in core::iter::successors(first, |last| first_from(last.span.end_address())) {
+        if text.is_full() {
+            text.continues_at = Some(region.span.start().address());
+            break;
+        }
         let start = region.span.start().address().get();
         let flag = |set, letter| if set { letter } else { '-' };
         let may = region.protection;
         let (read, write, execute) =
             (flag(may.read, 'r'), flag(may.write, 'w'), flag(may.execute, 'x'));
+        let sharing = if region.is_shared() { 's' } else { 'p' };
         let (first_page, name) = match region.backing {
             Backing::Zero => (0, String::new()),
             Backing::Stack => (0, "[stack]".into()),
             Backing::File { file, first_page } => {
-                let path = MappedFile::by_id(file).and_then(|file| file.path());
+                let path = RegularFile::by_id(file).and_then(|file| Inode::Regular(file).path());
                 (first_page, path.unwrap_or_else(|_| "(deleted)".into()))
             }
         };
@@ -111,7 +120,7 @@ fn maps(text: &mut Text, info: &Info) -> fmt::Result {
             (start + region.span.len_bytes(), u64::from(first_page) * PAGE_BYTES as u64);
         writeln!(
             text,
-            "{start:08x}-{end:08x} {read}{write}{execute}p {offset:08x} 00:00 0 {name}"
+            "{start:08x}-{end:08x} {read}{write}{execute}{sharing} {offset:08x} 00:00 0 {name}"
         )?;
     }
     Ok(())

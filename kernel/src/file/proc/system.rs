@@ -121,7 +121,8 @@ fn meminfo(text: &mut Text) -> fmt::Result {
         ("Zswap:", bytes(stats.ring_ram_bytes)),
         ("Zswapped:", bytes(stats.ring_original_bytes)),
         ("AnonPages:", pages(stats.frames_anon)),
-        ("Shmem:", 0),
+        ("Dirty:", pages(stats.frames_dirty)),
+        ("Shmem:", pages(stats.pages_shmem)),
         ("Slab:", bytes(heap::used_bytes() as u64)),
         ("SReclaimable:", 0),
         ("PageTables:", pages(stats.frames_tables)),
@@ -139,7 +140,7 @@ fn meminfo(text: &mut Text) -> fmt::Result {
 fn mounts(text: &mut Text) -> fmt::Result {
     let access = if disk::is_read_only() { "ro" } else { "rw" };
     writeln!(text, "/dev/root / vfat {access},noatime,utf8 0 0")?;
-    text.write_str("dev /dev devtmpfs rw 0 0\nproc /proc proc rw 0 0\n")
+    text.write_str("dev /dev devtmpfs rw 0 0\nproc /proc proc rw 0 0\nshm /dev/shm tmpfs rw 0 0\n")
 }
 
 fn ring(text: &mut Text) -> fmt::Result {

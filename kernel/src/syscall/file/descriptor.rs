@@ -1,18 +1,20 @@
 //! Opening, closing and duplicating descriptors, and the calls that act on a whole open file.
 
-use alloc::rc::Rc;
+use alloc::{format, rc::Rc, string::String};
 
 use linux_raw_sys::general::{
     __O_TMPFILE, F_DUPFD, F_DUPFD_CLOEXEC, F_GETFD, F_GETFL, F_GETLK, F_GETPIPE_SZ, F_OFD_GETLK,
-    F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW, FD_CLOEXEC, O_CLOEXEC, O_NONBLOCK, O_RDONLY,
-    O_WRONLY,
+    F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW, FD_CLOEXEC, MFD_ALLOW_SEALING, MFD_CLOEXEC,
+    O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY,
 };
 use pager::UserAddr;
 
 use super::arguments::{self, At};
 use super::{Result, lock};
 use crate::errno::{Errno, SysResult};
-use crate::file::{self, Descriptor, Inode, Kind, MAX_DESCRIPTORS, OpenFile, card, pipe};
+use crate::file::{
+    self, Descriptor, Inode, Kind, MAX_DESCRIPTORS, OpenFile, RegularFile, card, pipe,
+};
 use crate::task::with_files;
 use crate::user;
 
@@ -35,11 +37,24 @@ fn install(file: Rc<OpenFile>, lowest: usize, close_on_exec: bool) -> Result<i32
 
 pub fn close(fd: i32) -> SysResult {
     let file = with_files(|files| files.remove(fd)).ok_or(Errno::EBADF)?;
-    let is_on_card = Rc::into_inner(file).is_some_and(|last| last.inode.node().is_ok());
-    if is_on_card {
-        card::tidy()?;
+    Rc::into_inner(file).map_or(Ok(()), OpenFile::close).and(Ok(0))
+}
+
+pub fn memfd_create(name: UserAddr, flags: u32) -> SysResult {
+    /// Linux's limit, with the closing zero.
+    const NAME_BYTES: usize = 250;
+    // There are no seals, which `fcntl` says when one is asked for.
+    if flags & !(MFD_CLOEXEC | MFD_ALLOW_SEALING) != 0 {
+        return Err(Errno::EINVAL);
     }
-    Ok(0)
+    let mut buffer = [0; NAME_BYTES];
+    let name = match user::read_string(name, &mut buffer) {
+        Err(Errno::ENAMETOOLONG) => return Err(Errno::EINVAL),
+        name => String::from_utf8_lossy(name?),
+    };
+    let file =
+        OpenFile::new(Inode::Regular(RegularFile::in_memory(format!("/memfd:{name}"))?), O_RDWR)?;
+    install(file, 0, flags & MFD_CLOEXEC != 0).map(|fd| fd as u64)
 }
 
 pub fn close_range(first: u32, last: u32, flags: u32) -> SysResult {
@@ -125,9 +140,8 @@ pub fn set_close_on_exec(fd: i32, close_on_exec: bool) -> SysResult {
 
 pub fn truncate(at: At, size: u64) -> SysResult {
     let file = at.with_path(|path| OpenFile::open(path, O_WRONLY))?;
-    resize(&file, size, true)?;
-    drop(file);
-    card::tidy().and(Ok(0))
+    let resized = resize(&file, size, true);
+    resized.and(Rc::into_inner(file).map_or(Ok(()), OpenFile::close)).and(Ok(0))
 }
 
 pub fn ftruncate(fd: i32, size: u64) -> SysResult {
@@ -146,19 +160,20 @@ pub fn fallocate(fd: i32, mode: u32, offset: u64, len: u64) -> SysResult {
 }
 
 fn resize(file: &OpenFile, size: u64, may_shrink: bool) -> SysResult {
-    let (Inode::Card(node), true) = (&file.inode, file.is_writable()) else {
+    let (Inode::Regular(regular), true) = (&file.inode, file.is_writable()) else {
         return Err(Errno::EINVAL);
     };
-    let size = arguments::offset(size)?;
-    card::change(|volume| {
-        if may_shrink || size > volume.metadata(node)?.size.into() {
-            volume.resize(node, size)?;
-        }
-        Ok(0)
-    })
+    regular.resize(arguments::offset(size)?, may_shrink).and(Ok(0))
 }
 
 pub fn fsync(fd: i32) -> SysResult {
-    let Inode::Card(_) = arguments::inode(fd)? else { return Err(Errno::EINVAL) };
-    card::sync().and(Ok(0))
+    match arguments::inode(fd)? {
+        Inode::Regular(file) => file.sync(),
+        Inode::Card(_) => {
+            file::write_back_all();
+            card::sync()
+        }
+        _ => Err(Errno::EINVAL),
+    }
+    .and(Ok(0))
 }

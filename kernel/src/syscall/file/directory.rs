@@ -8,7 +8,7 @@ use pager::UserAddr;
 use super::Result;
 use super::arguments::{At, Buffers};
 use crate::errno::{Errno, SysResult};
-use crate::file::{self, Inode, Kind, card};
+use crate::file::{self, Inode, Kind, RegularFile, card, shm};
 use crate::{task, user};
 
 pub fn getcwd(address: UserAddr, capacity: u64) -> SysResult {
@@ -79,11 +79,15 @@ pub fn mkdirat(at: At) -> SysResult {
 }
 
 pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
-    let node = at.with_path(|path| path.for_old_entry())?;
-    match (node.kind() == Directory, is_rmdir) {
-        (true, false) => return Err(Errno::EISDIR),
-        (false, true) => return Err(Errno::ENOTDIR),
-        _ => card::change(move |volume| volume.remove(&node))?,
+    let inode = at.with_path(|path| path.for_old_entry())?;
+    match (inode.kind() == Kind::Directory, is_rmdir, inode) {
+        (true, false, _) => return Err(Errno::EISDIR),
+        (false, true, _) => return Err(Errno::ENOTDIR),
+        (_, _, Inode::Regular(file)) => shm::remove(&file),
+        (_, _, inode) => {
+            card::change(|volume| volume.remove(inode.node().or(Err(fat::Error::NotFound))?))?;
+            RegularFile::forget_cached(inode.node()?);
+        }
     }
     file::release_unused();
     Ok(0)
@@ -93,19 +97,34 @@ pub fn renameat2(from: At, to: At, flags: u32) -> SysResult {
     if flags & !RENAME_NOREPLACE != 0 {
         return Err(Errno::EINVAL);
     }
-    let node = from.with_path(|path| path.for_old_entry())?;
+    match from.with_path(|path| path.for_old_entry())? {
+        Inode::Regular(file) => to.with_path(|path| {
+            shm::rename(&file, path.name_in_shm()?.ok_or(Errno::EXDEV)?, flags == 0)
+        })?,
+        inode => rename_on_card(inode.node()?.clone(), to, flags == 0)?,
+    }
+    file::release_unused();
+    Ok(0)
+}
+
+fn rename_on_card(node: fat::Node, to: At, may_replace: bool) -> Result<()> {
     let (directory, name) = to.with_path(|path| {
+        if path.name_in_shm()?.is_some() {
+            return Err(Errno::EXDEV);
+        }
         let needs_directory = path.ends_in_slash() && node.kind() != Directory;
         if needs_directory { Err(Errno::ENOTDIR) } else { path.for_new_entry() }
     })?;
+    // A power cut must not leave the name to a file whose contents have yet to be written.
+    if let Some(file) = RegularFile::if_open(&node) {
+        file.commit()?;
+    }
     card::change(move |volume| {
-        if flags != 0 && volume.lookup(&directory, &name).is_ok_and(|other| other != node) {
+        if !may_replace && volume.lookup(&directory, &name).is_ok_and(|other| other != node) {
             return Err(fat::Error::Exists);
         }
         volume.rename(&node, &directory, &name)
-    })?;
-    file::release_unused();
-    Ok(0)
+    })
 }
 
 pub fn readlinkat(at: At, address: UserAddr, capacity: i32) -> SysResult {

@@ -32,7 +32,9 @@ pub fn ioctl(fd: i32, request: u32, argument: UserAddr) -> SysResult {
 
 fn waiting_bytes(file: &OpenFile) -> Result<u64> {
     match &file.inode {
-        Inode::Card(_) => Ok(file.inode.status()?.size.saturating_sub(file.position.get())),
+        Inode::Card(_) | Inode::Regular(_) => {
+            Ok(file.inode.status()?.size.saturating_sub(file.position.get()))
+        }
         Inode::Pipe(end) => Ok(end.waiting_bytes() as u64),
         _ if file.is_terminal() => Ok(terminal::waiting_bytes() as u64),
         _ => Err(Errno::ENOTTY),

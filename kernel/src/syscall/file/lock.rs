@@ -11,7 +11,7 @@ use pager::UserAddr;
 
 use super::Result;
 use crate::errno::{Errno, SysResult};
-use crate::file::locks::{self, Lock, Mode};
+use crate::file::locks::{self, Lock, Mode, Target};
 use crate::file::{self, OpenFile};
 use crate::{task, user};
 
@@ -43,8 +43,8 @@ pub fn flock(fd: i32, operation: u32) -> SysResult {
         LOCK_UN => Mode::Unlocked,
         _ => return Err(Errno::EINVAL),
     };
-    let node = file.inode.node().map_err(|_| Errno::ENOLCK)?.clone();
-    let lock = Lock { node, range: FLOCK_RANGE, mode, owner: file.owner.id(), pid: task::pid() };
+    let target = Target::of(&file.inode).ok_or(Errno::ENOLCK)?;
+    let lock = Lock { target, range: FLOCK_RANGE, mode, owner: file.owner.id(), pid: task::pid() };
     acquire(&lock, operation & LOCK_NB == 0)
 }
 
@@ -56,13 +56,13 @@ pub fn fcntl(file: &OpenFile, command: u32, address: UserAddr) -> SysResult {
         F_UNLCK => (Mode::Unlocked, true),
         _ => return Err(Errno::EINVAL),
     };
-    let node = file.inode.node().map_err(|_| Errno::ENOLCK)?.clone();
+    let target = Target::of(&file.inode).ok_or(Errno::ENOLCK)?;
     let owner = if command >= F_OFD_GETLK {
         file.owner.id()
     } else {
         task::with_files(|files| files.owner.id())
     };
-    let lock = Lock { node, range: request.range(file)?, mode, owner, pid: task::pid() };
+    let lock = Lock { target, range: request.range(file)?, mode, owner, pid: task::pid() };
     match command {
         F_GETLK | F_OFD_GETLK => {
             let nothing = Request { kind: F_UNLCK as u16, ..request };

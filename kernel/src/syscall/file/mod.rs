@@ -43,6 +43,7 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_lseek => transfer::lseek(fd, b as i64, c as u32),
 
         linux::__NR_openat => descriptor::openat(at, c as u32),
+        linux::__NR_memfd_create => descriptor::memfd_create(address(a), b as u32),
         linux::__NR_close => descriptor::close(fd),
         linux::__NR_close_range => descriptor::close_range(a as u32, b as u32, c as u32),
         linux::__NR_dup => descriptor::duplicate(fd, 0, false),
@@ -80,7 +81,7 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_ftruncate => descriptor::ftruncate(fd, b),
         linux::__NR_fallocate => descriptor::fallocate(fd, b as u32, c, d),
         linux::__NR_fsync | linux::__NR_fdatasync => descriptor::fsync(fd),
-        linux::__NR_sync | linux::__NR_syncfs => crate::file::card::sync().and(Ok(0)),
+        linux::__NR_sync | linux::__NR_syncfs => crate::file::sync().and(Ok(0)),
 
         // FAT has no owners or permissions, and the cache takes no advice: only the file is checked.
         linux::__NR_fchmod | linux::__NR_fchown | linux::__NR_fadvise64 => {

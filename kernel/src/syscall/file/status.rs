@@ -3,14 +3,15 @@
 use bytemuck::{Pod, Zeroable};
 use codec::PAGE_BYTES;
 use linux_raw_sys::general::{
-    MSDOS_SUPER_MAGIC, PROC_SUPER_MAGIC, R_OK, STATX_BASIC_STATS, UTIME_NOW, UTIME_OMIT, W_OK, X_OK,
+    MSDOS_SUPER_MAGIC, PROC_SUPER_MAGIC, R_OK, STATX_BASIC_STATS, TMPFS_MAGIC, UTIME_NOW,
+    UTIME_OMIT, W_OK, X_OK,
 };
 use pager::UserAddr;
 
 use super::Result;
 use super::arguments::{self, At};
 use crate::errno::{Errno, SysResult};
-use crate::file::{Inode, Status, card};
+use crate::file::{Inode, Status, card, shm};
 use crate::{clock, task, user};
 
 /// The unit of `st_blocks`.
@@ -109,9 +110,12 @@ pub fn statx(inode: Result<Inode>, address: UserAddr) -> SysResult {
 }
 
 pub fn statfs(inode: Result<Inode>, address: UserAddr) -> SysResult {
-    let (magic, block_bytes, blocks, free_blocks) = if let Inode::Card(_) = inode? {
+    let inode = inode?;
+    let (magic, block_bytes, blocks, free_blocks) = if inode.node().is_ok() {
         let usage = card::with_volume(|volume| volume.usage())?;
         (MSDOS_SUPER_MAGIC, usage.cluster_bytes, usage.clusters, usage.free_clusters)
+    } else if inode.is_in_memory() {
+        (TMPFS_MAGIC, PAGE_BYTES as u32, shm::limit_pages(), shm::free_pages())
     } else {
         (PROC_SUPER_MAGIC, PAGE_BYTES as u32, 0, 0)
     };
@@ -151,7 +155,11 @@ pub fn utimensat(at: At, times: UserAddr, flags: u32) -> SysResult {
         Ok(0..1_000_000_000) => (seconds as i64).max(0) as u64,
         _ => return Err(Errno::EINVAL),
     };
-    let Inode::Card(node) = inode else { return Ok(0) };
+    if let Some(file) = inode.regular() {
+        file.set_modified(seconds);
+    }
+    let Ok(node) = inode.node().cloned() else { return Ok(0) };
+    drop(inode);
     card::change(move |volume| {
         volume.set_modified(&node, seconds);
         drop(node);

@@ -16,8 +16,8 @@ use crate::errno::{Errno, SysResult};
 use crate::file::{self, Inode, Kind, OpenFile};
 use crate::{heap, task, user};
 
-/// The largest write to the card. A card takes one large request much faster than many small ones.
-const CARD_CHUNK_BYTES: usize = 32 * 1024;
+/// The most that is written to a file in one piece, which no other task's write can come between.
+const FILE_CHUNK_BYTES: usize = 32 * 1024;
 
 /// `read` and its relatives; those that begin with `p` give an `offset`.
 #[inline(never)]
@@ -116,14 +116,14 @@ fn prepare(file: &OpenFile, is_allowed: bool, offset: Option<u64>) -> Result<Opt
     }
 }
 
-/// Lends `work` a buffer for moving `len` bytes: large if they are for the card and there is room.
+/// Lends `work` a buffer for moving `len` bytes: large if they are for a file and there is room.
 fn with_buffer(
     target: &Inode,
     len: usize,
     work: &mut dyn FnMut(&mut [u8]) -> SysResult,
 ) -> SysResult {
-    let (len, mut large) = (len.min(CARD_CHUNK_BYTES), Vec::new());
-    let is_worth_it = len > PAGE_BYTES && matches!(target, Inode::Card(_));
+    let (len, mut large) = (len.min(FILE_CHUNK_BYTES), Vec::new());
+    let is_worth_it = len > PAGE_BYTES && matches!(target, Inode::Regular(_));
     // Twice the size, so that a transfer never takes what another task needs to open a file.
     if is_worth_it && heap::admit(2 * len).is_ok() && large.try_reserve_exact(len).is_ok() {
         large.resize(len, 0);

@@ -1,0 +1,82 @@
+//! Rows by number, for spaces, objects and families.
+
+use alloc::vec::Vec;
+
+use crate::stop::Stop;
+
+/// A table keeps room for this many rows, however few it has.
+const LEAST_ROWS: usize = 16;
+
+/// Using the number of a row that has gone is a bug, and panics.
+pub struct Table<T>(Vec<Option<T>>);
+
+impl<T> Default for Table<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> Table<T> {
+    #[inline(always)]
+    pub fn find(&self, id: u16) -> Option<&T> {
+        self.0.get(usize::from(id))?.as_ref()
+    }
+
+    #[inline(always)]
+    pub fn get(&self, id: u16) -> &T {
+        self.find(id).expect("the row exists")
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, id: u16) -> &mut T {
+        self.0.get_mut(usize::from(id)).and_then(Option::as_mut).expect("the row exists")
+    }
+
+    pub fn get_pair_mut(&mut self, ids: [u16; 2]) -> [&mut T; 2] {
+        let rows = self.0.get_disjoint_mut(ids.map(usize::from)).expect("they are two rows");
+        rows.map(|row| row.as_mut().expect("the row exists"))
+    }
+
+    /// The rows whose number is `first` or higher.
+    pub fn iter_from(&self, first: u16) -> impl Iterator<Item = (u16, &T)> {
+        (0..).zip(&self.0).skip(first.into()).filter_map(|(id, row)| Some((id, row.as_ref()?)))
+    }
+
+    /// Makes sure that `more` rows can be inserted, with at most `most` in all.
+    pub fn reserve(&mut self, more: usize, most: usize) -> Result<(), Stop> {
+        let missing = more - self.0.iter().filter(|row| row.is_none()).take(more).count();
+        if self.0.len() + missing > most {
+            return Err(Stop::Limit);
+        }
+        self.0.try_reserve(missing).or(Err(Stop::Limit))
+    }
+
+    /// The number that the next row will get: the lowest that is free.
+    pub fn next_id(&self) -> u16 {
+        self.0.iter().position(Option::is_none).unwrap_or(self.0.len()) as u16
+    }
+
+    pub fn insert(&mut self, row: T) -> u16 {
+        let id = self.next_id();
+        match self.0.get_mut(usize::from(id)) {
+            Some(vacancy) => *vacancy = Some(row),
+            None => self.0.push(Some(row)),
+        }
+        id
+    }
+
+    /// Removes a row. Once few are left, the room that a burst of them took is given back.
+    pub fn remove(&mut self, id: u16) -> T {
+        let row = self.0[usize::from(id)].take().expect("the row exists");
+        let len = self.0.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
+        self.0.truncate(len);
+        if len <= LEAST_ROWS && self.0.capacity() > 2 * LEAST_ROWS {
+            let mut smaller = Vec::new();
+            if let Ok(()) = smaller.try_reserve_exact(2 * LEAST_ROWS) {
+                smaller.append(&mut self.0);
+                self.0 = smaller;
+            }
+        }
+        row
+    }
+}
