@@ -49,7 +49,6 @@ impl Frames {
     }
 
     /// Makes a page the newest on `lru`.
-    #[inline]
     pub fn relist(&mut self, frame: Frame, lru: Lru, now: Tick) {
         self.relist_before(frame, lru, now, None);
     }
@@ -60,6 +59,7 @@ impl Frames {
         self.relist_before(frame, lru, then, oldest);
     }
 
+    #[inline(always)]
     fn relist_before(&mut self, frame: Frame, lru: Lru, seen: Tick, newer: Option<Frame>) {
         self.unlist(frame);
         let info = self.page_mut(frame);

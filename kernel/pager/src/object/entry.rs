@@ -1,7 +1,7 @@
 //! Reading and changing one entry: a descriptor and its location word.
 //!
-//! Every change is [`Objects::set_mapping`], [`Objects::set_access`] or [`Owners::set_word`], and
-//! those keep the books of the leaf, the object and the TLB.
+//! Every change is [`Objects::map`], [`Objects::unmap`], [`Objects::set_access`] or
+//! [`Owners::set_word`], and those keep the books of the leaf, the object and the TLB.
 
 use super::{Leaf, Objects};
 use crate::address::Frame;
@@ -81,20 +81,16 @@ impl<F: Format> Objects<F> {
         self.mapping(ram, entry).filter(|mapping| !mapping.borrowed).map(|mapping| mapping.frame)
     }
 
-    /// Maps an entry, or unmaps it. The frame of a mapping is never changed without an unmapping.
-    pub fn set_mapping(&mut self, ram: &mut Ram<impl Machine>, entry: Entry, new: Option<Mapping>) {
-        let (old, location) = (F::get(ram, entry.table, entry.index()), Location::of(ram, entry));
-        self.write_descriptor(ram, entry, old, new);
-        if let Some(Mapping { frame, borrowed: true, .. }) = old {
-            ram.frames.page_mut(frame).borrowers -= 1;
-        }
-        if let Some(Mapping { frame, borrowed: true, .. }) = new {
-            ram.frames.page_mut(frame).borrowers += 1;
-        }
-        self.move_tier(ram, entry, Tier::of(old, location), Tier::of(new, location));
-        self.recount(&mut ram.frames, entry.words, |leaf| {
-            leaf.mapped = leaf.mapped + u16::from(new.is_some()) - u16::from(old.is_some());
-        });
+    /// Maps an entry that maps nothing.
+    pub fn map(&mut self, ram: &mut Ram<impl Machine>, entry: Entry, mapping: Mapping) {
+        F::set(ram, entry.table, entry.index(), Some(mapping));
+        self.count_mapping(ram, entry, mapping, 1);
+    }
+
+    /// Ends the `mapping` of an entry. On return the TLB does not have it.
+    pub fn unmap(&mut self, ram: &mut Ram<impl Machine>, entry: Entry, mapping: Mapping) {
+        self.write_descriptor(ram, entry, mapping, None);
+        self.count_mapping(ram, entry, mapping, -1);
     }
 
     /// Changes only what a mapping allows, or its access flag.
@@ -106,7 +102,7 @@ impl<F: Format> Objects<F> {
         old: Mapping,
         new: Mapping,
     ) {
-        self.write_descriptor(ram, entry, Some(old), Some(new));
+        self.write_descriptor(ram, entry, old, Some(new));
     }
 
     /// Takes the pages of a stored leaf that is being freed, whose words these are, off the books.
@@ -123,16 +119,40 @@ impl<F: Format> Objects<F> {
         &self,
         ram: &mut Ram<impl Machine>,
         entry: Entry,
-        old: Option<Mapping>,
+        old: Mapping,
         new: Option<Mapping>,
     ) {
         F::set(ram, entry.table, entry.index(), new);
-        if old.is_some_and(|old| old.accessed) {
+        if old.accessed {
             let leaf = ram.frames.leaf(entry.words);
             if let Some(root) = self.runner(leaf.object) {
                 let page = leaf.key.key(entry.index() as u32, false).page();
                 ram.machine.invalidate_page(root.space, page);
             }
+        }
+    }
+
+    /// Counts a mapping that has come, with a `change` of 1, or gone, with one of -1.
+    #[inline(always)]
+    fn count_mapping(
+        &mut self,
+        ram: &mut Ram<impl Machine>,
+        entry: Entry,
+        mapping: Mapping,
+        change: i16,
+    ) {
+        let unmapped_tier = Tier::of(None, Location::of(ram, entry));
+        let counts = &mut self.get_mut(self.holder(&ram.frames, entry).0).counts;
+        counts.add(if mapping.borrowed { Tier::Borrowed } else { Tier::Resident }, change.into());
+        if let Some(tier) = unmapped_tier {
+            counts.add(tier, (-change).into());
+        }
+        self.recount(&mut ram.frames, entry.words, |leaf| {
+            leaf.mapped = leaf.mapped.wrapping_add_signed(change)
+        });
+        if mapping.borrowed {
+            let borrowers = &mut ram.frames.page_mut(mapping.frame).borrowers;
+            *borrowers = borrowers.wrapping_add_signed(change.into());
         }
     }
 

@@ -261,8 +261,8 @@ impl<F: Format> Objects<F> {
         while self.counts(object).get(Tier::Borrowed) > 0
             && let Some(entry) = self.next(ram, &mut scan)
         {
-            if self.mapping(ram, entry).is_some_and(|mapping| mapping.borrowed) {
-                self.set_mapping(ram, entry, None);
+            if let Some(mapping) = self.mapping(ram, entry).filter(|mapping| mapping.borrowed) {
+                self.unmap(ram, entry, mapping);
             }
         }
 

@@ -60,8 +60,8 @@ impl Hold {
 /// A page's index in the root, the directory and the leaf.
 #[inline(always)]
 fn indices(page: VirtPage) -> [usize; 3] {
-    [DIRECTORY_PAGES, LEAF_PAGES, 1]
-        .map(|pages_each| (page.number() / pages_each % LEAF_PAGES) as usize)
+    let index = |pages_each| (page.number() / pages_each % LEAF_PAGES) as usize;
+    [index(DIRECTORY_PAGES), index(LEAF_PAGES), index(1)]
 }
 
 impl<F: Format> Objects<F> {
@@ -252,9 +252,17 @@ impl<F: Format> Objects<F> {
         change: impl FnOnce(&mut LeafInfo),
     ) {
         let info = frames.leaf_mut(leaf);
-        let old = Hold::of(info);
+        // No change ends two mappings, so with that many it stays needed.
+        let old = (info.mapped < 2).then(|| Hold::of(info));
         change(info);
-        let new = Hold::of(info);
+        if let Some(old) = old {
+            self.move_hold(frames, leaf, old);
+        }
+    }
+
+    #[inline(never)]
+    fn move_hold(&mut self, frames: &mut Frames, leaf: Frame, old: Hold) {
+        let new = Hold::of(frames.leaf(leaf));
         if new != old {
             self.leave(frames, leaf, old);
             self.enter(frames, leaf, new);

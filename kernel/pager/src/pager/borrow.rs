@@ -80,11 +80,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Forgets a page, in every tier, or what an entry has borrowed or inherited.
     pub(super) fn erase(&mut self, entry: Entry) {
-        if let Some(Mapping { frame, borrowed, .. }) = self.objects.mapping(&self.ram, entry) {
-            self.objects.set_mapping(&mut self.ram, entry, None);
-            if !borrowed {
-                self.for_borrowers(frame, |_| None);
-                self.ram.frames.free_page(frame);
+        if let Some(mapping) = self.objects.mapping(&self.ram, entry) {
+            self.objects.unmap(&mut self.ram, entry, mapping);
+            if !mapping.borrowed {
+                self.for_borrowers(mapping.frame, |_| None);
+                self.ram.frames.free_page(mapping.frame);
             }
         }
         self.set_location(entry, Location::Nowhere);
@@ -93,18 +93,18 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Makes `to`, which has no page of its own, the home of the page at `from`. They are in one
     /// family, and no byte is copied. If a processor runs `to`, `region` is its region.
     pub(super) fn move_page(&mut self, from: Entry, to: Entry, region: Option<&Region>) {
-        let frame = self.objects.frame(&self.ram, from);
-        if let Some(frame) = frame {
+        let resident = self.objects.mapping(&self.ram, from).filter(|mapping| !mapping.borrowed);
+        if let Some(mapping @ Mapping { frame, .. }) = resident {
             // Those who borrow it can still be found if it stays a snapshot's page of that number.
             if region.is_some() || from.key(&self.ram.frames) != to.key(&self.ram.frames) {
                 self.for_borrowers(frame, |_| None);
             }
-            self.objects.set_mapping(&mut self.ram, from, None);
+            self.objects.unmap(&mut self.ram, from, mapping);
         }
         if self.storage().move_location(from, to) {
             self.objects.note_strays(to.object(&self.ram.frames));
         }
-        if let Some(frame) = frame {
+        if let Some(Mapping { frame, .. }) = resident {
             self.ram.frames.page_mut(frame).set_home(to);
             self.install(to, frame, region);
         }
@@ -117,7 +117,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 && let Some(old) = self.objects.mapping(&self.ram, entry)
                 && old.frame == frame
             {
-                self.objects.set_mapping(&mut self.ram, entry, change(old));
+                match change(old) {
+                    Some(new) => self.objects.set_access(&mut self.ram, entry, old, new),
+                    None => self.objects.unmap(&mut self.ram, entry, old),
+                }
                 left -= 1;
                 if left == 0 {
                     return;

@@ -8,7 +8,7 @@ use crate::frames::{Entry, Section};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::policy::age::Stamp;
-use crate::policy::reclaim::Census;
+use crate::policy::reclaim::{Census, has_working_room};
 use crate::policy::replacement::{Lru, WATCHING};
 use crate::policy::tuning::TUNING;
 use crate::settings::CacheSize;
@@ -20,6 +20,15 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.watch_pages();
         if let Some(frame) = self.victim() {
             self.evict(frame, census);
+        }
+    }
+
+    /// The same for as many pages as one decision is good for.
+    pub(super) fn evict_batch(&mut self, census: &Census) {
+        for _ in 0..self.policy.eviction_batch(census) {
+            if has_working_room(self.ram.frames.free_count()) {
+                self.evict_coldest(census);
+            }
         }
     }
 
@@ -72,7 +81,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
     pub(super) fn evict(&mut self, frame: Frame, census: &Census) {
         let home = Entry::home_of(&self.ram.frames, frame);
         self.for_borrowers(frame, |_| None);
-        self.objects.set_mapping(&mut self.ram, home, None);
+        let mapping = self.objects.mapping(&self.ram, home).expect("a page is mapped at its home");
+        self.objects.unmap(&mut self.ram, home, mapping);
         self.stats.evictions += 1;
         let info = *self.ram.frames.page(frame);
         let stamp = self.policy.clock.stamp(info.seen);

@@ -71,13 +71,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
             return Err(Stop::Forbidden);
         }
         let fault = Fault { space, page, region, access };
-        if let Some(entry) = self.objects.entry(&self.ram, self.spaces[space].object(), page)
+        let entry = self.objects.entry(&self.ram, self.spaces[space].object(), page);
+        if let Some(entry) = entry
             && let Some(mapping) = self.objects.mapping(&self.ram, entry)
             && !(mapping.borrowed && fault.needs_own_page())
         {
             return self.touch(entry, mapping, &fault);
         }
-        self.bring_in(&fault)
+        match entry {
+            Some(entry) if self.has_room(Self::FAULT_FRAMES) => self.bring_to(entry, &fault),
+            _ => self.bring_in(&fault),
+        }
     }
 
     /// A mapped page is used: this is where the access flag and the dirty bit come from.
@@ -91,7 +95,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
         if fault.is_write() && !old.protection.write {
             self.stats.faults_write += 1;
-            needs_write_back = self.note_change(old.frame);
+            match old.borrowed {
+                true => needs_write_back = self.note_change(old.frame),
+                false => self.set_location(entry, Location::Nowhere),
+            }
             new.protection.write = true;
         }
         if new != old {
@@ -104,6 +111,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
     pub(super) fn bring_in(&mut self, fault: &Fault) -> Result<Frame, Stop> {
         self.make_room(Self::FAULT_FRAMES)?;
         let entry = self.reach(self.spaces[fault.space].object(), fault.page)?;
+        self.bring_to(entry, fault)
+    }
+
+    /// The same, once there is room and the entry has been reached.
+    fn bring_to(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
         if let Location::Inherited(_) = self.location(entry)
             && let Some(frame) = self.inherit(entry, fault)?
         {
@@ -206,11 +218,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
         };
         let protection = region.protection.writable_if(writable);
         let accessed = !self.ram.frames.page(frame).lru.is_watched();
-        self.objects.set_mapping(
-            &mut self.ram,
-            entry,
-            Some(Mapping { frame, protection, accessed, borrowed }),
-        );
+        let new = Mapping { frame, protection, accessed, borrowed };
+        match old {
+            Some(old) => self.objects.set_access(&mut self.ram, entry, old, new),
+            None => self.objects.map(&mut self.ram, entry, new),
+        }
     }
 
     pub(super) fn sync_code(&mut self, frame: Frame) {

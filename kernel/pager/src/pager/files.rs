@@ -65,9 +65,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             None if bytes.len() == PAGE_BYTES => {
                 self.make_room(Self::FAULT_FRAMES)?;
                 let home = self.reach_file_page(file, page)?;
-                self.objects
-                    .frame(&self.ram, home)
-                    .unwrap_or_else(|| self.add_file_page(home, &[], Lru::Inactive))
+                self.objects.frame(&self.ram, home).unwrap_or_else(|| self.add_file_page(home, &[]))
             }
             _ => self.file_frame(file, page)?,
         };
@@ -87,7 +85,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let home = self.reach_file_page(file, page)?;
         if self.is_vacant(home) {
             self.stats.block_misses += 1;
-            self.add_file_page(home, contents, Lru::Inactive);
+            self.add_file_page(home, contents);
         }
         Ok(())
     }
@@ -112,7 +110,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
             return;
         }
         if let Ok(home) = self.reach_file_page(file, page) {
-            self.add_file_page(home, contents, Lru::Cache);
+            let frame = self.add_file_page(home, contents);
+            self.cool(frame);
         }
     }
 
@@ -243,8 +242,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(frame)
     }
 
-    fn add_file_page(&mut self, home: Entry, contents: &[u8], lru: Lru) -> Frame {
-        let frame = self.add_clean_page(home, contents, lru);
+    fn add_file_page(&mut self, home: Entry, contents: &[u8]) -> Frame {
+        let frame = self.add_clean_page(home, contents, Lru::Inactive);
         let (object, page) = self.objects.holder(&self.ram.frames, home);
         if let Some(file) =
             self.objects.file_mut(object).filter(|file| file.kind() == FileKind::OnCard)

@@ -29,6 +29,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.reclaim(frames)
     }
 
+    /// Whether [`Self::make_room`] would have nothing to do.
+    #[inline(always)]
+    pub(super) fn has_room(&self, frames: u32) -> bool {
+        self.ram.frames.free_count() >= self.spoken_for() + frames
+            && !self.store.swap_is_short()
+            && !self.policy.may_pass_a_limit(self.store.ring_frames())
+    }
+
     /// Makes sure that `frames` can be allocated.
     #[inline]
     pub(super) fn reclaim(&mut self, frames: u32) -> Result<(), Stop> {
@@ -141,7 +149,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             Step::Densify => self.storage().densify(Alternative::Disk),
             Step::Write => self.write_and_wait()?,
             Step::Evict => {
-                self.evict_coldest(census);
+                self.evict_batch(census);
                 true
             }
             Step::AwaitDisk if self.store.is_busy() => return Err(Stop::Disk),

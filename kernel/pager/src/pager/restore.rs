@@ -103,7 +103,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
         let mapping =
             Mapping { frame, protection: Protection::default(), accessed: false, borrowed: false };
-        self.objects.set_mapping(&mut self.ram, home, Some(mapping));
+        self.objects.map(&mut self.ram, home, mapping);
         if self.awaits_write_back(frame) {
             self.relist(frame, Lru::Dirty);
         }
@@ -131,7 +131,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
             };
         };
         // A store to a page of another object may yet go to a copy, so its record is kept.
-        let is_own = home.object(&self.ram.frames) == self.spaces[fault.space].object();
+        let is_own =
+            fault.is_write() && home.object(&self.ram.frames) == self.spaces[fault.space].object();
         self.decompress(
             record,
             Some(&fault.region),
@@ -212,8 +213,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
             },
         };
         if fault.is_some() {
-            let (object, page) = (home.object(&self.ram.frames), home.key(&self.ram.frames).page());
-            self.policy.read_ahead.expect(object, page, stream);
+            let frames = &self.ram.frames;
+            self.policy
+                .read_ahead
+                .expect(stream, || (home.object(frames), home.key(frames).page()));
         }
         stream
     }

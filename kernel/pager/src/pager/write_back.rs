@@ -88,20 +88,24 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
     }
 
-    /// Notes that a resident page is about to be changed, so no copy of it holds any longer. Says
+    /// Notes that a resident page of a file is about to be changed, so no copy of it holds any longer. Says
     /// whether the kernel has to know: a file has become dirty, or too many pages are.
-    #[inline]
     pub(super) fn note_change(&mut self, frame: Frame) -> bool {
         let home = Entry::home_of(&self.ram.frames, frame);
         self.set_location(home, Location::Nowhere);
         let info = self.ram.frames.page_mut(frame);
         (info.is_clean, info.is_synced) = (false, false);
-        let (object, page) = self.objects.holder(&self.ram.frames, home);
-        if self.objects.file(object).is_none() {
-            false
-        } else {
-            self.note_file_change(frame, object, page)
+        if !self.awaits_write_back(frame) {
+            return false;
         }
+        if self.ram.frames.page(frame).lru != Lru::Locked {
+            self.relist(frame, Lru::Dirty);
+        }
+        let (object, page) = self.objects.holder(&self.ram.frames, home);
+        let file = self.card_file(object);
+        let was_clean = file.dirty().is_none();
+        file.note_change(page);
+        was_clean || self.has_too_many_dirty()
     }
 
     /// Whether `frame` is a changed page of a file on the card.
@@ -109,23 +113,6 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let is_on_card = |file: &File| file.kind() == FileKind::OnCard;
         !self.ram.frames.page(frame).is_clean
             && self.objects.file(self.holder_of(frame)).is_some_and(is_on_card)
-    }
-
-    fn note_file_change(&mut self, frame: Frame, object: ObjectId, page: VirtPage) -> bool {
-        let lru = self.ram.frames.page(frame).lru;
-        if !self.awaits_write_back(frame) {
-            if lru == Lru::Cache {
-                self.relist(frame, self.first_lru());
-            }
-            return false;
-        }
-        if lru != Lru::Locked {
-            self.relist(frame, Lru::Dirty);
-        }
-        let file = self.card_file(object);
-        let was_clean = file.dirty().is_none();
-        file.note_change(page);
-        was_clean || self.has_too_many_dirty()
     }
 
     fn card_file(&mut self, object: ObjectId) -> &mut File {

@@ -19,6 +19,7 @@ pub struct Quotas {
     /// The ring is never pressed below this.
     pub staging_frames: u32,
     pub min_resident: u32,
+    pub eviction_batch: u32,
     pub plain_cache: u32,
     pub least_dirty: u32,
     pub idle_leaves: u32,
@@ -40,6 +41,7 @@ impl Quotas {
             read_bytes,
             staging_frames: TUNING.staging_segments * segment_bytes / FRAME_BYTES,
             min_resident: TUNING.min_resident.of(frames),
+            eviction_batch: TUNING.eviction_batch.of(frames).min(TUNING.max_eviction_batch),
             plain_cache: TUNING.plain_cache.of(frames).max(read_frames),
             least_dirty: TUNING.least_dirty.of(frames),
             idle_leaves: TUNING.idle_leaves.of(frames),

@@ -91,12 +91,13 @@ impl ReadAhead {
         if stream.length < TUNING.least_run { 0 } else { earned.min(self.limit) }
     }
 
-    /// Notes that `stream` has reached a page of `object`.
-    #[inline]
-    pub fn expect(&mut self, object: ObjectId, page: VirtPage, stream: Stream) {
-        let forecast =
-            Forecast { object, page, step: stream.step(), left: TUNING.decompress_ahead };
-        self.forecast = (stream.length >= TUNING.convincing_run).then_some(forecast);
+    /// Notes the latest fault of `stream`. If the run is long, `place` is asked for its page.
+    #[inline(always)]
+    pub fn expect(&mut self, stream: Stream, place: impl FnOnce() -> (ObjectId, VirtPage)) {
+        self.forecast = (stream.length >= TUNING.convincing_run).then(|| {
+            let (object, page) = place();
+            Forecast { object, page, step: stream.step(), left: TUNING.decompress_ahead }
+        });
     }
 
     pub fn note_hit(&mut self) {

@@ -89,7 +89,7 @@ steps! {
     Densify,
     /// Write the ring's bottom to swap, if that is allowed.
     Write,
-    /// Compress the coldest resident page.
+    /// Compress the coldest resident pages.
     Evict,
     /// Wait for any request that is out.
     AwaitDisk,
@@ -107,6 +107,7 @@ impl Step {
             Self::Burp | Self::Densify | Self::Write | Self::Squeeze | Self::WriteOverBudget => {
                 TUNING.heavy_step
             }
+            Self::Evict => TUNING.max_eviction_batch,
             _ => 1,
         }
     }
@@ -219,6 +220,15 @@ impl Policy {
         self.settings.goal == Goal::Speed
             && census.has_working_room()
             && census.ring > TUNING.idle_dense_share.of(self.quotas.frames)
+    }
+
+    /// How many pages to evict at once: several, unless that might pass a limit.
+    #[inline]
+    pub fn eviction_batch(&self, census: &Census) -> u32 {
+        let batch = self.quotas.eviction_batch;
+        let has_room = census.replaceable > self.quotas.min_resident + batch
+            && self.ring_limit().saturating_sub(census.ring) > batch;
+        if has_room { batch } else { 1 }
     }
 
     /// Whether programs have as many pages as `vm.anon_max` allows, and one can go.

@@ -51,7 +51,7 @@ impl LogUsage {
     /// Whether so few segments are free that tasks should wait for the cleaner.
     #[inline]
     pub fn is_short(&self) -> bool {
-        self.free <= self.urgent_free()
+        self.free <= TUNING.urgent_segments && self.free <= self.urgent_free() && self.segments > 0
     }
 
     /// Whether it is sparse enough to be cleaned in idle time.

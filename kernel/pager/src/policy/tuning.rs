@@ -105,6 +105,10 @@ tuning! {
     min_inactive: Share = Share(Ratio(1, 64), 4),
     /// Above this many times `min_inactive`, the inactive lists can spare a refaulted page.
     spare_inactive: u32 = 2,
+    /// Pages evicted for one decision, which costs a tenth as much as an eviction. The frames that
+    /// are freed early stand idle, so they are a share of RAM, and at most so many.
+    eviction_batch: Share = Share(Ratio(1, 1024), 1),
+    max_eviction_batch: u32 = 8,
     /// Access flags of each class that one eviction clears, enough to keep up with evictions.
     watches_per_eviction: u32 = 3,
     /// Watched pages for each one that is not, among active and among inactive pages. Watching

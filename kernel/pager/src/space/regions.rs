@@ -55,6 +55,8 @@ pub struct Regions {
     unused: usize,
     totals: Totals,
     hint: Cell<GapHint>,
+    /// Most faults are in the same region as the last.
+    last_found: Cell<usize>,
 }
 
 impl Regions {
@@ -69,9 +71,12 @@ impl Regions {
 
     #[inline(always)]
     pub fn at(&self, page: VirtPage) -> Option<&Region> {
-        self.all()
-            .get(self.index_of(page.number()))
-            .filter(|region| region.span.start <= page.number())
+        let holding =
+            |index| self.all().get(index).filter(|region: &&Region| region.span.contains(page));
+        holding(self.last_found.get()).or_else(|| {
+            self.last_found.set(self.index_of(page.number()));
+            holding(self.last_found.get())
+        })
     }
 
     /// The regions that touch `span`, cut down to it.

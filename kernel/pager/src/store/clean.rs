@@ -62,9 +62,14 @@ pub enum CleanerNeed {
 }
 
 impl Store {
+    #[inline(always)]
+    pub fn swap_is_short(&self) -> bool {
+        self.log.usage().is_short()
+    }
+
     #[inline]
     pub fn cleaning_is_urgent(&mut self) -> bool {
-        if !self.log.usage().is_short() {
+        if !self.swap_is_short() {
             (self.cleaner.rounds, self.cleaner.futile_at_bytes) = (0, None);
             return false;
         }

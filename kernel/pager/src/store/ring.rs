@@ -233,17 +233,7 @@ impl Ring {
     /// Counts a record as alive.
     #[inline]
     pub fn hold(&mut self, frames: &mut Frames, address: RingAddr, size_bytes: u32, dirty: bool) {
-        self.records += 1;
-        self.cache_records += u32::from(frames.ring(address.frame()).section == Section::Cache);
-        for part in address.parts(frames, size_bytes) {
-            let Some((frame, bytes)) = part else { break };
-            let (info, dirty_bytes) = (frames.ring_mut(frame), if dirty { bytes } else { 0 });
-            let chain = &mut self.chains[info.section as usize];
-            info.live_bytes += bytes;
-            info.dirty_bytes += dirty_bytes;
-            chain.live_bytes += u64::from(bytes);
-            chain.dirty_bytes += u64::from(dirty_bytes);
-        }
+        self.count_record(frames, address, size_bytes, dirty, 1);
     }
 
     /// Counts a record as dead, and frees any frame that this empties.
@@ -255,21 +245,41 @@ impl Ring {
         size_bytes: u32,
         dirty: bool,
     ) {
-        self.records -= 1;
-        self.cache_records -= u32::from(frames.ring(address.frame()).section == Section::Cache);
-        for part in address.parts(frames, size_bytes) {
-            let Some((frame, bytes)) = part else { break };
-            let (info, dirty_bytes) = (frames.ring_mut(frame), if dirty { bytes } else { 0 });
-            let chain = &mut self.chains[info.section as usize];
-            info.live_bytes -= bytes;
-            info.dirty_bytes -= dirty_bytes;
-            chain.live_bytes -= u64::from(bytes);
-            chain.dirty_bytes -= u64::from(dirty_bytes);
-            if info.live_bytes == 0 {
-                self.detach(frames, frame);
-                self.frame_count -= 1;
-                frames.free(frame);
-            }
+        self.count_record(frames, address, size_bytes, dirty, -1);
+    }
+
+    #[inline(always)]
+    fn count_record(
+        &mut self,
+        frames: &mut Frames,
+        address: RingAddr,
+        size_bytes: u32,
+        dirty: bool,
+        change: i16,
+    ) {
+        self.records = self.records.wrapping_add_signed(change.into());
+        if frames.ring(address.frame()).section == Section::Cache {
+            self.cache_records = self.cache_records.wrapping_add_signed(change.into());
+        }
+        let (here, beyond) = address.split(size_bytes);
+        if beyond > 0 {
+            self.count_bytes(frames, address.spill_frame(frames), change * beyond as i16, dirty);
+        }
+        self.count_bytes(frames, address.frame(), change * here as i16, dirty);
+    }
+
+    #[inline(always)]
+    fn count_bytes(&mut self, frames: &mut Frames, frame: Frame, bytes: i16, dirty: bool) {
+        let (info, dirty_bytes) = (frames.ring_mut(frame), if dirty { bytes } else { 0 });
+        let chain = &mut self.chains[info.section as usize];
+        info.live_bytes = info.live_bytes.wrapping_add_signed(bytes);
+        info.dirty_bytes = info.dirty_bytes.wrapping_add_signed(dirty_bytes);
+        chain.live_bytes = chain.live_bytes.wrapping_add_signed(bytes.into());
+        chain.dirty_bytes = chain.dirty_bytes.wrapping_add_signed(dirty_bytes.into());
+        if info.live_bytes == 0 {
+            self.detach(frames, frame);
+            self.frame_count -= 1;
+            frames.free(frame);
         }
     }
 
