@@ -67,6 +67,11 @@ impl PageCounts {
     pub fn stored(self) -> u64 {
         self.get(Tier::Resident) + self.get(Tier::Ring) + self.get(Tier::Disk)
     }
+
+    /// The same, and the two frames of each leaf.
+    pub fn with_tables(self) -> u64 {
+        self.stored() + 2 * self.get(Tier::Leaves)
+    }
 }
 
 impl<F: Format> Objects<F> {

@@ -14,21 +14,25 @@
 //! page up from each tip, so nothing has to be changed in a leaf that is on disk. A snapshot with
 //! one child left is *merged* into that heir, which keeps the tree no larger than its tips need.
 
-use super::{Kind, Leaf, Object, Objects, Scan, Tier};
+use super::moved::Moved;
+use super::{Kind, Object, Objects, Scan, Tier};
 use crate::address::{LEAF_PAGES, Span, VirtPage};
-use crate::frames::{Entry, Link, Ram};
+use crate::frames::{Link, Ram};
 use crate::machine::Machine;
 use crate::mmu::{Format, Root};
-use crate::name::{FamilyId, Key, ObjectId};
+use crate::name::{FamilyId, ObjectId};
 use crate::store::location::{Inherited, Location};
 
+#[derive(Default)]
 pub(super) struct Family {
     first_member: Option<ObjectId>,
     /// `mremap` has moved words whose records are on disk.
     pub has_strays: bool,
     /// Pages of snapshots that `mremap` has made visible at other addresses. Looking up from the
     /// tips would miss that, so these count as seen by someone.
-    moved: Option<Span>,
+    moved: Moved,
+    /// [`Objects::next_chore`] may have something to give.
+    has_chores: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -40,16 +44,6 @@ pub(super) struct Snapshot {
     unchecked: Option<Span>,
 }
 
-/// Where the contents of a page are.
-#[derive(Clone, Copy)]
-pub enum Source {
-    /// No object on the way has any.
-    Nothing,
-    Home(Entry),
-    /// This leaf has to be loaded to tell.
-    Behind(Entry),
-}
-
 /// Work that the end of some sharing has left.
 pub enum Chore {
     /// Nobody can reach the object: empty it, and [`Objects::remove`] it.
@@ -58,8 +52,8 @@ pub enum Chore {
     Merge { snapshot: ObjectId, heir: ObjectId, from: u32 },
     /// Free the pages of a snapshot that nobody sees any more.
     Prune(ObjectId, Span),
-    /// The file is no longer mapped, so its pages belong to the cache.
-    Cool(ObjectId),
+    /// The file is no longer mapped, so these pages belong to the cache.
+    Cool(ObjectId, Span),
 }
 
 impl<F> Objects<F> {
@@ -67,11 +61,7 @@ impl<F> Objects<F> {
     pub(super) fn add(&mut self, kind: Kind, parent: Option<ObjectId>) -> ObjectId {
         let family = match parent {
             Some(parent) => self.get(parent).family,
-            None => FamilyId(self.families.insert(Family {
-                first_member: None,
-                has_strays: false,
-                moved: None,
-            })),
+            None => FamilyId(self.families.insert(Family::default())),
         };
         let first_member = &mut self.families.get_mut(family.0).first_member;
         let (root, counts, next_member) = (Link::NONE, Default::default(), *first_member);
@@ -106,7 +96,7 @@ impl<F> Objects<F> {
         let counts = core::mem::take(&mut row.counts);
         let Some(parent) = row.parent.take() else { return };
         self.snapshot_mut(parent).children -= 1;
-        self.has_chores = true;
+        self.family_mut(parent).has_chores = true;
         // In a merge that is cut short, each of the two has been counting the other's pages.
         if self.snapshot_mut(parent).merging_at.is_some() {
             self.get_mut(parent).counts = self.counts(parent).plus(counts);
@@ -129,9 +119,8 @@ impl<F> Objects<F> {
 
     /// Notes that an inherited word of `object`, which stands for `source`, has moved.
     pub fn note_moved(&mut self, object: ObjectId, source: VirtPage) {
-        let Object { family, parent, .. } = *self.get(object);
-        let moved = &mut self.families.get_mut(family.0).moved;
-        *moved = Some(Span::of(source).hull(*moved));
+        let parent = self.get(object).parent;
+        self.family_mut(object).moved.add(source);
         // It may now lie in the part that a merge has done already.
         if let Some(at) = parent.and_then(|parent| self.snapshot_mut(parent).merging_at.as_mut()) {
             *at = 0;
@@ -139,21 +128,21 @@ impl<F> Objects<F> {
     }
 
     pub fn note_strays(&mut self, object: ObjectId) {
-        self.families.get_mut(self.get(object).family.0).has_strays = true;
+        self.family_mut(object).has_strays = true;
     }
 
     pub fn has_strays(&self, object: ObjectId) -> bool {
         self.families.get(self.get(object).family.0).has_strays
     }
 
-    /// The next thing to do. Merges go one at a time, since the heir's words name both the snapshot
-    /// and the one above it until the end.
-    pub fn next_chore(&mut self, may_merge: bool) -> Option<Chore> {
-        if !self.has_chores {
+    /// The next thing to do in the family of `member`. Merges go one at a time, since the heir's
+    /// words name both the snapshot and the one above it until the end.
+    pub fn next_chore(&mut self, member: ObjectId, may_merge: bool) -> Option<Chore> {
+        if !self.family_mut(member).has_chores {
             return None;
         }
         let snapshots = || {
-            self.ids().filter_map(|id| match self.get(id).kind {
+            self.members(self.get(member).family).filter_map(|id| match self.get(id).kind {
                 Kind::Snapshot(snapshot) => Some((id, snapshot)),
                 _ => None,
             })
@@ -169,10 +158,9 @@ impl<F> Objects<F> {
         });
         let is_put_off = merge.is_some() && !may_merge;
         let chore = (snapshots().find(|(_, it)| it.children == 0).map(|(id, _)| Chore::Free(id)))
-            .or_else(|| self.file_chore())
             .or(merge.filter(|_| may_merge))
             .or_else(|| snapshots().find_map(|(id, it)| Some(Chore::Prune(id, it.unchecked?))));
-        self.has_chores = chore.is_some() || is_put_off;
+        self.family_mut(member).has_chores = chore.is_some() || is_put_off;
         chore
     }
 
@@ -202,6 +190,19 @@ impl<F> Objects<F> {
         core::iter::successors(first, |&member| self.get(member).next_member)
     }
 
+    fn family_mut(&mut self, member: ObjectId) -> &mut Family {
+        self.families.get_mut(self.get(member).family.0)
+    }
+
+    /// The running objects of the family of `member`.
+    pub(super) fn tips(&self, member: ObjectId) -> impl Iterator<Item = ObjectId> {
+        self.members(self.get(member).family).filter(|&member| self.runner(member).is_some())
+    }
+
+    pub(super) fn has_moved(&self, member: ObjectId, span: Span) -> bool {
+        self.families.get(self.get(member).family.0).moved.overlaps(span)
+    }
+
     fn child_of(&self, id: ObjectId) -> Option<ObjectId> {
         self.members(self.get(id).family).find(|&member| self.get(member).parent == Some(id))
     }
@@ -216,7 +217,7 @@ impl<F> Objects<F> {
     fn mark_unchecked(&mut self, id: ObjectId, span: Span) {
         if let Kind::Snapshot(Snapshot { unchecked, .. }) = &mut self.get_mut(id).kind {
             *unchecked = Some(span.hull(*unchecked));
-            self.has_chores = true;
+            self.family_mut(id).has_chores = true;
         }
     }
 
@@ -230,7 +231,9 @@ impl<F> Objects<F> {
         let has_snapshots =
             self.members(row.family).any(|member| self.get(member).parent.is_some());
         let family = self.families.get_mut(row.family.0);
-        family.moved = family.moved.filter(|_| has_snapshots);
+        if !has_snapshots {
+            family.moved = Moved::default();
+        }
         if family.first_member.is_none() {
             self.families.remove(row.family.0);
         }
@@ -277,45 +280,5 @@ impl<F: Format> Objects<F> {
             rest = Span::ALL.from(part.start + LEAF_PAGES);
         }
         heirs
-    }
-
-    /// Follows a page of `object` up through the snapshots, without loading anything.
-    pub fn resolve(
-        &self,
-        ram: &Ram<impl Machine>,
-        mut object: ObjectId,
-        mut page: VirtPage,
-    ) -> Source {
-        loop {
-            let (Leaf::Present(entry) | Leaf::Away(entry)) = self.walk(ram, object, page) else {
-                return Source::Nothing;
-            };
-            match Location::of(ram, entry) {
-                Location::Inherited(from) => (object, page) = (from.snapshot(), from.source(page)),
-                _ if entry.is_leaf() => return Source::Behind(entry),
-                Location::Nowhere if self.frame(ram, entry).is_none() => return Source::Nothing,
-                _ => return Source::Home(entry),
-            }
-        }
-    }
-
-    /// Whether any running object other than `except` may see the page of a snapshot at `home`.
-    pub fn is_seen(&self, ram: &Ram<impl Machine>, home: Entry, except: Option<ObjectId>) -> bool {
-        let key = home.key(&ram.frames);
-        let sees = |member| match self.resolve(ram, member, key.page()) {
-            Source::Nothing => false,
-            Source::Home(entry) => entry == home,
-            Source::Behind(_) => true,
-        };
-        let tips = self.members(key.family()).filter(|&member| self.runner(member).is_some());
-        self.families.get(key.family().0).moved.is_some_and(|moved| moved.contains(key.page()))
-            || tips.filter(|&tip| Some(tip) != except).any(sees)
-    }
-
-    /// A stored leaf that may hold an entry with this key.
-    pub fn hiding_leaf(&self, ram: &Ram<impl Machine>, key: Key) -> Option<Entry> {
-        let members = self.members(key.family()).filter(|_| !key.is_table());
-        let mut slots = members.filter_map(|member| self.slot(ram, member, key.page()));
-        slots.find(|&slot| matches!(Location::of(ram, slot), Location::Stored(_)))
     }
 }

@@ -31,7 +31,8 @@ pub struct File {
     /// It lasts while the kernel has it open or anything maps it.
     is_open: bool,
     mappers: u32,
-    needs_cooling: bool,
+    /// Every page that was mapped since the file last had no mapper is in here.
+    warm: Option<Span>,
     /// One more than the highest page that it has ever had.
     high_water: u32,
     /// Every changed page is in here, unless it is being written back.
@@ -131,10 +132,7 @@ impl<F> Objects<F> {
     }
 
     pub fn remove_mapper(&mut self, id: FileId) {
-        self.change_users(id, |file| {
-            file.mappers -= 1;
-            file.needs_cooling = file.mappers == 0 && file.kind == FileKind::OnCard;
-        });
+        self.change_users(id, |file| file.mappers -= 1);
     }
 
     pub fn is_mapped(&self, id: FileId) -> bool {
@@ -143,8 +141,14 @@ impl<F> Objects<F> {
             .is_some_and(|file| file.mappers > 0)
     }
 
+    /// Notes that a region shows these pages of a file.
+    pub fn note_mapped(&mut self, id: FileId, pages: Span) {
+        let file = self.file_or_new(id, FileKind::OnCard);
+        file.warm = Some(pages.hull(file.warm)).filter(|_| file.kind == FileKind::OnCard);
+    }
+
     pub fn note_cooled(&mut self, object: ObjectId) {
-        self.file_mut(object).expect("it is a file").needs_cooling = false;
+        self.file_mut(object).expect("it is a file").warm = None;
     }
 
     /// The object that a page of a tree belongs to, and which of its pages that is.
@@ -180,12 +184,17 @@ impl<F> Objects<F> {
         head.into_iter().chain(span.from(head_pages).map(|rest| (object, rest)))
     }
 
-    pub(super) fn file_chore(&self) -> Option<Chore> {
-        self.ids().find_map(|id| match self.file(id)? {
+    pub fn next_file_chore(&mut self) -> Option<Chore> {
+        if !self.has_file_chores {
+            return None;
+        }
+        let chore = self.ids().find_map(|id| match *self.file(id)? {
             File { is_open: false, mappers: 0, .. } => Some(Chore::Free(id)),
-            File { needs_cooling: true, .. } => Some(Chore::Cool(id)),
+            File { warm: Some(span), mappers: 0, .. } => Some(Chore::Cool(id, span)),
             _ => None,
-        })
+        });
+        self.has_file_chores = chore.is_some();
+        chore
     }
 
     fn file_index(&self, file: FileId) -> Result<usize, usize> {
@@ -199,7 +208,7 @@ impl<F> Objects<F> {
                 kind,
                 is_open: false,
                 mappers: 0,
-                needs_cooling: false,
+                warm: None,
                 high_water: 0,
                 dirty: None,
                 writing_from: 0,
@@ -218,7 +227,7 @@ impl<F> Objects<F> {
         let file = self.file_mut(self.files[index].1).expect("it is a file");
         change(file);
         let (is_open, is_mapped) = (file.is_open, file.mappers > 0);
-        self.has_chores |= !is_mapped;
+        self.has_file_chores |= !is_mapped;
         if !is_open && !is_mapped {
             self.files.remove(index);
         }

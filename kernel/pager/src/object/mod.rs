@@ -15,6 +15,8 @@ mod audit;
 mod entry;
 mod family;
 mod file;
+mod lookup;
+mod moved;
 mod scan;
 mod tree;
 
@@ -22,8 +24,9 @@ use alloc::vec::Vec;
 use core::marker::PhantomData;
 
 pub use self::entry::{PageCounts, Tier};
-pub use self::family::{Chore, Source};
+pub use self::family::Chore;
 pub use self::file::{File, FileKind, MAX_WRITE_BACK_PAGES};
+pub use self::lookup::{Seen, Source};
 pub use self::scan::Scan;
 pub use self::tree::Leaf;
 use crate::address::FileId;
@@ -69,8 +72,8 @@ pub struct Objects<F> {
     leaves_held_by_ring: u32,
     stored_leaves: u32,
     snapshots: u32,
-    /// [`Objects::next_chore`] may have something to give.
-    has_chores: bool,
+    /// A file may have to be freed or cooled.
+    has_file_chores: bool,
     format: PhantomData<F>,
 }
 
@@ -84,7 +87,7 @@ impl<F> Objects<F> {
             leaves_held_by_ring: 0,
             stored_leaves: 0,
             snapshots: 0,
-            has_chores: false,
+            has_file_chores: false,
             format: PhantomData,
         };
         for id in [BLOCKS, HEADS] {

@@ -18,6 +18,7 @@ use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::{LeafKey, ObjectId};
 use crate::policy::reclaim::Census;
+use crate::policy::tuning::TUNING;
 use crate::store::location::{table_in, word_for_table};
 
 /// The pages under one directory.
@@ -228,12 +229,14 @@ impl<F: Format> Objects<F> {
         }
     }
 
-    /// Adds the leaves to a census. One fault may need a leaf of every snapshot at once, and a
-    /// merge two, so that many are not offered for storing.
+    /// Adds the leaves to a census, without those that families may need all at once.
     #[inline(always)]
     pub fn census(&self, frames: &Frames, rest: Census) -> Census {
         Census {
-            idle_leaves: self.idle_leaves.len().saturating_sub(2 * self.snapshots),
+            idle_leaves: self
+                .idle_leaves
+                .len()
+                .saturating_sub(TUNING.idle_leaves_per_snapshot * self.snapshots),
             leaves_held_by_ring: self.leaves_held_by_ring,
             has_empty_leaf: self
                 .idle_leaves

@@ -63,7 +63,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
                     self.discard(space, span)?;
                     progress.next = span.end;
                 }
-                self.do_chores()
+                self.do_chores(Some(space))
             }
             Advice::Cold => self.each_page(space, span, progress, Self::deactivate_page),
             Advice::PageOut => self.each_page(space, span, progress, Self::page_out),

@@ -11,7 +11,7 @@ use crate::name::ObjectId;
 use crate::object::Source;
 use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
-use crate::space::{Pattern, Region, SharedPage};
+use crate::space::{Region, SharedPage};
 use crate::stop::Stop;
 use crate::store::location::Location;
 
@@ -23,7 +23,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         entry: Entry,
         fault: &Fault,
     ) -> Result<Frame, Stop> {
-        let is_streaming = self.is_streaming(frame, entry, &fault.region);
+        let before = entry.index().checked_sub(1).map(|index| entry.at(index));
+        let follows = before.is_none_or(|before| self.objects.mapping(&self.ram, before).is_some());
+        let Region { pattern, protection, .. } = fault.region;
+        let is_streaming = self.resident(frame).is_streamed(pattern, follows, protection.execute);
         let info = self.ram.frames.page_mut(frame);
         info.is_use_once &= is_streaming || !info.is_clean;
         match info.lru {
@@ -33,11 +36,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
             Lru::InactiveWatched | Lru::ActiveWatched => self.note_use(frame),
             Lru::Inactive | Lru::Active => {}
         }
-        let needs_write_back = if fault.is_write() { self.note_change(frame) } else { false };
-        self.map_frame(entry, frame, &fault.region, fault.access);
         if !fault.is_write() {
+            self.map_frame(entry, frame, &fault.region, fault.access);
             self.borrow_neighbours(entry, fault, is_streaming);
+            return Ok(frame);
         }
+        let needs_write_back = self.note_change(frame);
+        self.map_frame(entry, frame, &fault.region, fault.access);
         if needs_write_back { Err(Stop::Busy) } else { Ok(frame) }
     }
 
@@ -128,20 +133,6 @@ impl<M: Machine, F: Format> Pager<M, F> {
             }
         }
         panic!("an entry that borrows frame {} was not found", frame.index());
-    }
-
-    /// Whether a program is going through a file's data for the first time. Such pages stay in the
-    /// cache, as if they were read, and do not compete with its own.
-    fn is_streaming(&self, frame: Frame, entry: Entry, region: &Region) -> bool {
-        let info = self.ram.frames.page(frame);
-        let before = entry.index().checked_sub(1).map(|index| entry.at(index));
-        let follows = before.is_none_or(|before| self.objects.mapping(&self.ram, before).is_some());
-        let is_sequential = match region.pattern {
-            Pattern::Unknown => info.is_use_once && follows,
-            Pattern::Sequential => true,
-            Pattern::Random => false,
-        };
-        is_sequential && self.is_cacheable(frame) && !region.protection.execute
     }
 
     /// Maps the resident pages around a fault too, which spares a trap for each that is used.

@@ -8,10 +8,10 @@ use crate::frames::{Entry, Section};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::policy::age::Stamp;
+use crate::policy::placing::Resident;
 use crate::policy::reclaim::{Census, has_working_room};
 use crate::policy::replacement::{Lru, WATCHING};
 use crate::policy::tuning::TUNING;
-use crate::settings::CacheSize;
 use crate::store::location::{Fill, Location, State};
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -92,7 +92,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
             _ => Section::Main,
         };
         match self.location(home) {
-            _ if info.is_clean && !self.is_worth_keeping(frame) => {
+            _ if info.is_clean
+                && !self.resident(frame).is_worth_compressing(self.policy.settings.cache) =>
+            {
                 self.set_location(home, Location::Nowhere);
             }
             Location::Stored(copy) => {
@@ -109,12 +111,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if self.policy.ring_is_tight(census) { Effort::Tight } else { Effort::Fast }
     }
 
-    /// Whether to keep a clean page in the ring. One of shared memory is only zeros.
-    fn is_worth_keeping(&self, frame: Frame) -> bool {
+    /// The page in `frame`, as policy sees it.
+    pub(super) fn resident(&self, frame: Frame) -> Resident {
         let info = self.ram.frames.page(frame);
-        (info.lru == Lru::Cache || !info.is_use_once)
-            && self.policy.settings.cache != CacheSize::Off
-            && self.is_cacheable(frame)
+        Resident {
+            lru: info.lru,
+            is_use_once: info.is_use_once,
+            is_cacheable: self.is_cacheable(frame),
+        }
     }
 
     /// Stores a page that has no copy.

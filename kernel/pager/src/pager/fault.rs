@@ -10,7 +10,7 @@ use crate::address::{Frame, SpaceId, UserAddr, VirtPage};
 use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
-use crate::object::Source;
+use crate::object::{Seen, Source};
 use crate::policy::replacement::Lru;
 use crate::space::Region;
 use crate::stop::Stop;
@@ -116,12 +116,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// The same, once there is room and the entry has been reached.
     fn bring_to(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
-        if let Location::Inherited(_) = self.location(entry)
-            && let Some(frame) = self.inherit(entry, fault)?
-        {
-            return Ok(frame);
-        }
         match (self.location(entry), fault.region.file_page(fault.page)) {
+            (Location::Inherited(_), _) => self.inherit(entry, fault),
             (Location::Nowhere, Some((file, page))) => {
                 let home = self.cached_page(file, page)?;
                 self.share(home, entry, fault)
@@ -130,26 +126,33 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
     }
 
-    /// Serves a fault from a snapshot. It gives no frame if it has left the rest to the entry itself.
+    /// Serves a fault from a snapshot.
     #[inline(never)]
-    fn inherit(&mut self, entry: Entry, fault: &Fault) -> Result<Option<Frame>, Stop> {
+    fn inherit(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
         let object = self.spaces[fault.space].object();
         let home = match self.objects.resolve(&self.ram, object, fault.page) {
             Source::Home(home) => home,
             Source::Behind(slot) => return self.load_leaf(slot).and(Err(Stop::Busy)),
             Source::Nothing => {
                 self.set_location(entry, Location::Nowhere);
-                return Ok(None);
+                return self.bring_to(entry, fault);
             }
         };
-        if self.objects.is_seen(&self.ram, home, Some(object)) {
-            return self.share(home, entry, fault).map(Some);
+        match self.objects.seen(&self.ram, home, Some(object)) {
+            // A copy that was made in doubt could leave the original behind, seen by nobody.
+            Seen::Behind(slot) if fault.is_write() => {
+                return self.load_leaf(slot).and(Err(Stop::Busy));
+            }
+            Seen::Yes | Seen::Behind(_) => return self.share(home, entry, fault),
+            Seen::No => {}
         }
         // The last to see a page takes it, wherever it is.
         self.move_page(home, entry, Some(&fault.region));
-        let Some(mapping) = self.objects.mapping(&self.ram, entry) else { return Ok(None) };
+        let Some(mapping) = self.objects.mapping(&self.ram, entry) else {
+            return self.bring_to(entry, fault);
+        };
         self.stats.faults_shared += 1;
-        self.touch(entry, mapping, fault).map(Some)
+        self.touch(entry, mapping, fault)
     }
 
     /// Gives `entry` the page whose home is in another object: the frame itself, or a copy.
@@ -168,13 +171,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
             }
             None => self.restore(home, Some(fault))?,
         };
-        if fault.needs_own_page() {
-            return Ok(self.copy_page(frame, entry, fault));
-        }
-        let may_borrow = if is_file {
-            true
-        } else {
-            self.spaces[fault.space].admit_inherited(source, fault.page)
+        let may_borrow = match is_file {
+            _ if fault.needs_own_page() => false,
+            true => true,
+            false => self.spaces[fault.space].admit_inherited(source, fault.page),
         };
         if may_borrow {
             self.borrow(frame, entry, fault)

@@ -12,7 +12,7 @@ use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
-use crate::object::{FileKind, Scan, Source};
+use crate::object::{FileKind, Scan, Source, Tier};
 use crate::policy::read_ahead::file_window;
 use crate::policy::replacement::Lru;
 use crate::space::Pattern;
@@ -31,7 +31,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// only with `Disk` or `Busy`.
     pub fn close_file(&mut self, file: FileId) -> Result<(), Stop> {
         self.objects.close_file(file);
-        self.do_chores()
+        self.do_chores(None)
     }
 
     /// Whether the pager has a page of a file, in any tier.
@@ -90,7 +90,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Answers [`Stop::File`] for an access to `address` with the contents of the page.
+    /// [`Pager::supply_file`], for a caller that knows the page only by an address.
     pub fn supply(
         &mut self,
         space: SpaceId,
@@ -106,7 +106,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Takes a page that was read ahead of one just supplied, if room can be had without waiting.
     pub fn offer_file_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
-        if !self.make_room_in_cache() || self.has_file_page(file, page) {
+        let has_room = self.make_room_in_cache();
+        if !has_room || self.has_file_page(file, page) {
             return;
         }
         if let Ok(home) = self.reach_file_page(file, page) {
@@ -157,9 +158,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
     }
 
-    /// How many pages of a file take RAM or swap.
+    /// How many pages of RAM and swap a file takes at most, if none is added to it: those that it
+    /// has, the same-filled ones too, and two for each of its leaves that is in RAM.
     pub fn file_pages(&self, file: FileId) -> u64 {
-        self.objects.file_object(file).map_or(0, |object| self.objects.counts(object).stored())
+        let counts = self.objects.file_object(file).map(|object| self.objects.counts(object));
+        counts.map_or(0, |counts| counts.with_tables() + counts.get(Tier::Filled))
     }
 
     pub(super) fn source_in_file(&self, file: FileId, page: u32) -> Source {
@@ -205,8 +208,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
     }
 
-    pub(super) fn cool_file(&mut self, object: ObjectId) {
-        for (tree, span) in self.objects.parts(object, Span::ALL) {
+    pub(super) fn cool_file(&mut self, object: ObjectId, pages: Span) {
+        let parts = pages.overlap(Span::ALL).map(|pages| self.objects.parts(object, pages));
+        for (tree, span) in parts.into_iter().flatten() {
             let mut scan = Scan::new(tree, span);
             while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
                 let frame = self.objects.frame(&self.ram, entry);

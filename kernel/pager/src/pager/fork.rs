@@ -2,29 +2,30 @@
 
 use super::Pager;
 use crate::access::Access;
-use crate::address::{SpaceId, Span};
+use crate::address::{LEAF_PAGES, SpaceId, Span};
 use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
-use crate::object::{Chore, Leaf, Scan};
+use crate::object::{Chore, Leaf, Scan, Seen};
 use crate::policy::tuning::TUNING;
 use crate::stop::{Progress, Stop};
 use crate::store::location::{Inherited, Location};
 
 impl<M: Machine, F: Format> Pager<M, F> {
-    /// Makes the new space `to` a copy of `from`. They share every page until one writes it, and
-    /// no page or record is read, written or moved.
+    /// Makes the new space `to` a copy of `from`. They share every page until one writes it, so
+    /// none is read, written or moved.
     pub fn copy_space(
         &mut self,
         from: SpaceId,
         to: SpaceId,
         progress: &mut Progress,
     ) -> Result<(), Stop> {
+        // The target says only that the copy has been made.
         if progress.target.is_some() {
             return Ok(());
         }
-        self.do_chores()?;
+        self.do_chores(Some(from))?;
         let (object, parent) = (self.spaces[from].object(), &self.spaces[from]);
         let (regions, views) = (parent.regions().all().len(), parent.views().files().len());
         self.spaces[to].reserve(regions, views)?;
@@ -41,16 +42,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Does what is left from unmappings and exits, anyone's. It stops only with `Disk` or `Busy`:
-    /// a merge for which there is no room waits for a later call.
-    pub(super) fn do_chores(&mut self) -> Result<(), Stop> {
-        let mut may_merge = true;
+    /// Does what unmappings and exits have left, for files and in the family of `space`. It stops
+    /// only with `Disk` or `Busy`: a merge for which there is no room waits for a later call.
+    pub(super) fn do_chores(&mut self, space: Option<SpaceId>) -> Result<(), Stop> {
+        let (member, mut may_merge) = (space.map(|space| self.spaces[space].object()), true);
         for _ in 0..TUNING.leaves_per_call {
-            match self.objects.next_chore(may_merge) {
+            let chore = self.objects.next_file_chore();
+            match chore.or_else(|| self.objects.next_chore(member?, may_merge)) {
                 None => return Ok(()),
                 Some(Chore::Free(object)) => self.free_object(object)?,
-                Some(Chore::Cool(file)) => self.cool_file(file),
-                Some(Chore::Prune(snapshot, span)) => self.prune_leaf(snapshot, span),
+                Some(Chore::Cool(file, span)) => self.cool_file(file, span),
+                Some(Chore::Prune(snapshot, span)) => self.prune_leaf(snapshot, span)?,
                 Some(Chore::Merge { snapshot, heir, from }) => {
                     match self.merge_leaf(snapshot, heir, from) {
                         Err(Stop::Exhausted) => may_merge = false,
@@ -68,16 +70,33 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Frees the pages that nobody sees in the first leaf of `span`. Those of a stored leaf wait
-    /// for the merge.
-    fn prune_leaf(&mut self, snapshot: ObjectId, span: Span) {
-        let next = self.objects.next_leaf(&self.ram, snapshot, span);
-        self.objects.set_unchecked(snapshot, next.and_then(|(_, part)| span.from(part.end)));
-        let Some((Leaf::Present(_), part)) = next else { return };
-        let mut scan = Scan::new(snapshot, part);
+    /// Frees the pages that nobody sees in the first leaf of `span`. It loads no leaf to find out,
+    /// so that an exit does not wake the disk: what is in doubt waits for the merge.
+    fn prune_leaf(&mut self, snapshot: ObjectId, span: Span) -> Result<(), Stop> {
+        let Some((leaf, part)) = self.objects.next_leaf(&self.ram, snapshot, span) else {
+            self.objects.set_unchecked(snapshot, None);
+            return Ok(());
+        };
+        let is_whole = part.pages() == LEAF_PAGES;
+        let mut result = Ok(());
+        match (leaf, self.objects.is_leaf_seen(&self.ram, snapshot, part)) {
+            (Leaf::Away(_), Some(false)) if is_whole => self.clear(snapshot, part)?,
+            (Leaf::Present(_), Some(false) | None) => {
+                self.prune_pages(snapshot, part);
+                // Each page was looked up from every tip, which is enough for one call.
+                result = Err(Stop::Busy);
+            }
+            _ => {}
+        }
+        self.objects.set_unchecked(snapshot, span.from(part.end));
+        result
+    }
+
+    fn prune_pages(&mut self, snapshot: ObjectId, pages: Span) {
+        let mut scan = Scan::new(snapshot, pages);
         while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
-            let is_own = !matches!(self.location(entry), Location::Inherited(_));
-            if is_own && !self.objects.is_seen(&self.ram, entry, None) {
+            let is_own = !self.location(entry).is_inherited();
+            if is_own && self.objects.seen(&self.ram, entry, None) == Seen::No {
                 self.erase(entry);
             }
         }

@@ -57,9 +57,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if self.reclaim(Self::FAULT_FRAMES).is_err() {
             return false;
         }
-        if let Some(home) = self.waiting_in_ring(next)
-            && let Ok(()) = self.restore_early(home)
-        {
+        // Making room may have written the page.
+        let Some(home) = self.waiting_in_ring(next) else { return true };
+        if self.restore_early(home).is_ok() {
             self.stats.decompressed_ahead += 1;
             self.policy.read_ahead.forecast = Some(next);
         }
@@ -85,11 +85,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if self.policy.fills_a_segment(backlog) {
             return self.storage().start_write();
         }
-        let should_write =
-            !self.policy.ram_is_plentiful(census.free) && self.policy.ring_should_shrink(&census);
-        let has_written = if should_write { self.storage().write_ahead() } else { false };
-        if has_written || !self.store.cleaning_is_easy() {
-            return has_written;
+        if self.policy.writes_when_idle(&census) {
+            self.storage().write_ahead();
+        }
+        if self.store.is_writing() || !self.store.cleaning_is_easy() {
+            return self.store.is_writing();
         }
         self.clean() == Err(Stop::Busy)
     }
@@ -99,10 +99,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if let Ok(Some(_)) = self.take_first(self.policy.idle_steps(&census), &census) {
             return true;
         }
-        if self.policy.densifies_when_idle(&census) {
-            self.storage().densify(Alternative::Idling)
-        } else {
-            false
+        if !self.policy.densifies_when_idle(&census) {
+            return false;
         }
+        self.storage().densify(Alternative::Idling)
     }
 }

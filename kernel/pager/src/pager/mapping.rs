@@ -29,7 +29,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let (object, root) = (self.spaces[space].object(), self.root_of(space));
         // It stays a space, though an empty one, for as long as the chores make the caller wait.
         self.objects.disown(object);
-        self.do_chores()?;
+        self.do_chores(Some(space))?;
         self.objects.remove(object);
         self.spaces.remove(space);
         F::free_root(&mut self.ram, root);
@@ -105,7 +105,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let growth = self.spaces[space].regions().growth(span, 0);
         self.spaces[space].reserve(growth, 0)?;
         self.release(space, span)?;
-        self.do_chores()
+        self.do_chores(Some(space))
     }
 
     /// Changes what `span` allows. All of it must be mapped.
@@ -149,7 +149,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             self.objects.reserve()?;
         }
         self.release(space, region.span)?;
-        self.do_chores()?;
+        self.do_chores(Some(space))?;
         self.spaces[space].insert(&mut self.objects, region);
         Ok(())
     }
@@ -174,7 +174,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Takes `span` out of the space. It may leave chores.
     fn release(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
         let removed = Totals::of(self.regions_in(space, span));
-        // Where no region is, there is nothing to check for other users, and a retry must not ask again.
+        // A call that is repeated after the regions have gone must not leave the same chores again,
+        // or it would never end.
         if removed.mapped == 0 {
             return self.clear(self.spaces[space].object(), span);
         }

@@ -20,6 +20,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Makes sure that `frames` can be allocated, and does the upkeep that is due first.
     #[inline]
     pub(super) fn make_room(&mut self, frames: u32) -> Result<(), Stop> {
+        self.store.review_cleaning();
         if self.store.cleaning_is_urgent() {
             self.clean()?;
         }
@@ -179,8 +180,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     fn drop_read_ahead(&mut self, census: &Census) -> bool {
         let age = self.storage().bottom_age(Section::ReadAhead);
-        let is_unwanted = self.policy.read_ahead_is_unwanted(census, age);
-        if is_unwanted { self.storage().drop_bottom_of(Section::ReadAhead) } else { false }
+        if !self.policy.read_ahead_is_unwanted(census, age) {
+            return false;
+        }
+        self.storage().drop_bottom_of(Section::ReadAhead)
     }
 
     /// Frees the oldest frame of the file cache. The compressed pages are the older ones.
@@ -213,14 +216,21 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[cold]
     fn squeeze(&mut self) -> bool {
         self.storage().recall_outbound();
-        let is_worth_burping = self.store.waste().is_worth_burping(Alternative::Death);
-        let has_burped = if is_worth_burping { self.storage().burp() } else { false };
-        if has_burped { true } else { self.storage().densify(Alternative::Death) }
+        if self.store.waste().is_worth_burping(Alternative::Kill) {
+            let has_burped = self.storage().burp();
+            if has_burped {
+                return true;
+            }
+        }
+        self.storage().densify(Alternative::Kill)
     }
 
     /// Says whether it got rid of dirty records without a write, by dropping spare copies.
     fn write_and_wait(&mut self) -> Result<bool, Stop> {
-        let changed = if self.store.is_writing() { false } else { self.storage().start_write() };
+        if self.store.is_writing() {
+            return Err(Stop::Disk);
+        }
+        let changed = self.storage().start_write();
         if self.store.is_writing() { Err(Stop::Disk) } else { Ok(changed) }
     }
 

@@ -26,6 +26,7 @@ pub enum Placement {
 impl<M: Machine, F: Format> Pager<M, F> {
     /// Resizes `old`, which must lie in one region, and returns where it then is. Once it has
     /// stopped with anything but a refusal, it must be retried until it ends or the space does.
+    /// In a locked region, pages that were shared with a fork have to be locked again afterwards.
     pub fn remap(
         &mut self,
         space: SpaceId,
@@ -76,8 +77,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let growth = pages.saturating_sub(old.pages());
         self.allow_growth(space, growth)?;
         self.allow_locking(if region.locked { growth } else { 0 })?;
-        // A cut at the target, the region itself, and a cut where it was.
-        self.spaces[space].reserve(if target.start == old.start { 1 } else { 3 }, 0)?;
+        if target.start != old.start {
+            // A cut at the target, the region itself, and a cut where it was.
+            self.spaces[space].reserve(3, 0)?;
+        }
         let added = match target.start == old.start {
             true => target.from(old.end).map(|span| region.over(span)),
             false => Some(Region { span: target, ..region }),

@@ -5,13 +5,13 @@ use crate::address::{SpaceId, Span};
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
-use crate::object::{PageCounts, Scan, Source, Tier};
+use crate::object::{PageCounts, Scan, Tier};
 use crate::policy::quotas::FRAME_BYTES;
 use crate::policy::replacement::Lru;
 use crate::settings::Goal;
 use crate::space::Space;
 use crate::stats::Stats;
-use crate::store::location::{Location, State};
+use crate::store::location::State;
 use crate::store::{FrameState, InRing};
 
 /// Where the pages of one space are. Those that it shares count in full.
@@ -30,7 +30,7 @@ pub struct Usage {
     pub filled: u64,
     /// Pages in locked regions.
     pub locked: u64,
-    /// All that it keeps in RAM and swap: with its tables, snapshots and shared memory.
+    /// What it has in RAM and swap, with its tables and shared memory. It may count as `disk` does.
     pub held: u64,
 }
 
@@ -39,8 +39,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
     pub fn usage(&self, space: SpaceId) -> Usage {
         let space = &self.spaces[space];
         let (totals, all) = (space.regions().totals(), self.with_ancestors(space.object()));
-        let in_ram =
-            self.objects.counts(space.object()).plus(self.inherited_in_ram(space.object()));
+        let in_ram = self
+            .objects
+            .counts(space.object())
+            .plus(self.objects.inherited_in_ram(&self.ram, space.object()));
         Usage {
             mapped: totals.mapped.into(),
             resident: in_ram.get(Tier::Resident) + in_ram.get(Tier::Borrowed),
@@ -125,29 +127,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let shared = objects
             .filter(|&file| self.objects.is_memory(file))
             .map(|file| self.objects.counts(file).stored());
-        private.stored() + 2 * private.get(Tier::Leaves) + shared.sum::<u64>()
-    }
-
-    /// The pages in RAM that `object` inherits and has not mapped.
-    fn inherited_in_ram(&self, object: ObjectId) -> PageCounts {
-        let mut counts = PageCounts::default();
-        for snapshot in self.objects.ancestors(object) {
-            let mut scan = Scan::new(snapshot, Span::ALL);
-            while let Some(home) = self.objects.next(&self.ram, &mut scan) {
-                let location = if home.is_leaf() { Location::Nowhere } else { self.location(home) };
-                let tier = Tier::of(self.objects.mapping(&self.ram, home), location);
-                let Some(tier @ (Tier::Resident | Tier::Ring)) = tier else { continue };
-                let page = home.key(&self.ram.frames).page();
-                let own = self.objects.entry(&self.ram, object, page);
-                let is_mapped =
-                    own.is_some_and(|own| self.objects.mapping(&self.ram, own).is_some());
-                if !is_mapped
-                    && matches!(self.objects.resolve(&self.ram, object, page), Source::Home(it) if it == home)
-                {
-                    counts.add(tier, 1);
-                }
-            }
-        }
-        counts
+        // Its snapshots may have much that it has unmapped.
+        let unmapped = private.stored().saturating_sub(space.regions().totals().mapped.into());
+        private.with_tables() - unmapped + shared.sum::<u64>()
     }
 }

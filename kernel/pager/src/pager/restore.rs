@@ -10,6 +10,7 @@ use crate::disk::IoError;
 use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
+use crate::policy::placing::{Copies, Refault};
 use crate::policy::read_ahead::Stream;
 use crate::policy::replacement::Lru;
 use crate::space::{Pattern, Region};
@@ -165,13 +166,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let is_use_once = from_disk && !self.policy.ring_admits(&self.census(), distance);
         self.ram.frames.page_mut(frame).is_use_once = is_use_once;
 
-        // Keep a copy for the next eviction only where that is cheaper than making a new one.
-        if access == Access::Write || record.state.is_on_disk() && self.store.swap_is_crowded() {
-            self.set_location(record.entry, Location::Nowhere);
-        } else if is_use_once || record.stored.method() == Method::RAW {
-            self.storage().leave_ring(record);
-        } else if from_disk {
-            self.storage().admit(record);
+        let refault = Refault {
+            is_write: access == Access::Write,
+            is_use_once,
+            is_raw: record.stored.method() == Method::RAW,
+            crowds_swap: record.state.is_on_disk() && self.store.swap_is_crowded(),
+        };
+        match refault.copies() {
+            Copies::None => self.set_location(record.entry, Location::Nowhere),
+            Copies::OnDisk => self.storage().leave_ring(record),
+            Copies::All if from_disk => self.storage().admit(record),
+            Copies::All => {}
         }
         self.install(record.entry, frame, region);
         Ok(frame)

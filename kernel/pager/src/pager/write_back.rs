@@ -9,7 +9,7 @@ use core::ops::Range;
 use codec::PAGE_BYTES;
 
 use super::Pager;
-use crate::address::{FileId, Frame, Span, VirtPage};
+use crate::address::{FileId, Frame, LEAF_PAGES, Span, VirtPage};
 use crate::disk::IoError;
 use crate::frames::Entry;
 use crate::machine::Machine;
@@ -18,6 +18,7 @@ use crate::name::ObjectId;
 use crate::object::{File, FileKind, MAX_WRITE_BACK_PAGES, Scan, Source};
 use crate::policy::read_ahead::Stream;
 use crate::policy::replacement::Lru;
+use crate::policy::tuning::TUNING;
 use crate::stop::Stop;
 use crate::store::location::{Location, State};
 use crate::store::{InRing, Purpose};
@@ -137,17 +138,19 @@ impl<M: Machine, F: Format> Pager<M, F> {
             suspect.map(|span| self.objects.parts(object, span)).into_iter().flatten()
         {
             let mut scan = Scan::new(tree, span);
-            while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
+            for looked_at in 1.. {
+                let Some(entry) = self.objects.next(&self.ram, &mut scan) else { break };
                 if entry.is_leaf() {
                     let page = entry.key(&self.ram.frames).page();
                     self.skip_to(object, pages, page.number().max(pages.start));
                     self.make_room(Self::LEAF_FRAMES)?;
                     return self.reach(tree, page).and(Err(Stop::Busy));
                 }
-                if self.is_changed(entry) {
+                let is_changed = self.is_changed(entry);
+                if is_changed || looked_at > TUNING.leaves_per_call * LEAF_PAGES {
                     let page = self.objects.holder(&self.ram.frames, entry).1;
                     self.skip_to(object, pages, page.number());
-                    return Ok(Some(page));
+                    return if is_changed { Ok(Some(page)) } else { Err(Stop::Busy) };
                 }
             }
         }
@@ -199,9 +202,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let info = self.ram.frames.page_mut(frame);
         info.is_clean = true;
         if info.lru == Lru::Dirty {
-            // What was written once, from start to end, is as little wanted as what was read so.
-            let is_worked_in = info.borrowers > 0 && !info.is_use_once;
-            self.relist(frame, if is_worked_in { Lru::Inactive } else { Lru::Cache });
+            let is_mapped = info.borrowers > 0;
+            self.relist(frame, self.resident(frame).lru_once_clean(is_mapped));
         }
     }
 }

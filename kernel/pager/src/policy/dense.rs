@@ -41,8 +41,8 @@ impl DenseYield {
             && self.saves_enough()
     }
 
-    /// Whether to try: always if it `pays`, and otherwise as a rare probe.
-    pub fn should_try(&mut self, pays: bool) -> bool {
+    /// Counts a record, and says whether to try it: always if it `pays`, and otherwise as a rare probe.
+    pub fn decide(&mut self, pays: bool) -> bool {
         if !pays {
             self.declined = (self.declined + 1) % TUNING.dense_probe_records;
         }

@@ -5,6 +5,7 @@ pub mod age;
 pub mod cache;
 pub mod cost;
 pub mod dense;
+pub mod placing;
 pub mod power;
 pub mod quotas;
 pub mod read_ahead;

@@ -28,9 +28,9 @@ impl Stream {
     }
 }
 
-/// The latest runs of one address space, most recent first. A merge or a copy needs several.
+/// The latest runs of one address space, most recent first.
 #[derive(Default)]
-pub struct Streams([Stream; 4]);
+pub struct Streams([Stream; TUNING.streams]);
 
 impl Streams {
     /// Notes a fault, and returns the stream that it continues or begins.

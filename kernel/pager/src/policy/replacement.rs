@@ -58,7 +58,8 @@ impl Lru {
     }
 }
 
-/// A list whose pages are to be watched, where they then go, and how many go for each that stays.
+/// Each list of unwatched pages, the list that they join to be watched, and how many times as long
+/// as the first the second is kept.
 pub const WATCHING: [(Lru, Lru, u32); 2] = [
     (Lru::Inactive, Lru::InactiveWatched, TUNING.watched_per_inactive),
     (Lru::Active, Lru::ActiveWatched, TUNING.watched_per_active),

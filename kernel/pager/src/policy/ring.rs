@@ -15,7 +15,7 @@ pub enum Alternative {
     Eviction,
     Disk,
     /// Ending a task.
-    Death,
+    Kill,
 }
 
 impl Alternative {
@@ -24,7 +24,7 @@ impl Alternative {
         match self {
             Self::Eviction => TUNING.waste_beats_eviction,
             Self::Idling | Self::Disk => TUNING.waste_beats_disk,
-            Self::Death => TUNING.waste_beats_death,
+            Self::Kill => TUNING.waste_beats_kill,
         }
     }
 }
@@ -102,10 +102,10 @@ impl Policy {
     }
 
     /// Whether to recompress a frame of a full ring instead of writing one.
-    pub fn should_densify_before_writing(&mut self) -> bool {
+    pub fn decide_to_densify_before_writing(&mut self) -> bool {
         let (goal, cpu_uw) = (self.settings.goal, self.power.profile().cpu_uw);
         let pays = self.dense.beats_disk(|ns| goal.price(ns, cpu_uw), self.sizing.disk_price());
-        self.dense.should_try(pays)
+        self.dense.decide(pays)
     }
 
     /// What a ring frame that is filled now is marked with.
@@ -120,7 +120,12 @@ impl Policy {
         census.bottom.map_or(0, |filled| self.clock.age(filled.stamp))
     }
 
-    /// Condition 7 for the bottom frame. Only `vm.cache=auto` asks.
+    /// Whether to write its bottom while the CPU is idle and the disk is awake anyway.
+    pub fn writes_when_idle(&self, census: &Census) -> bool {
+        !self.ram_is_plentiful(census.free) && self.ring_should_shrink(census)
+    }
+
+    /// Whether the bottom frame saves more than it costs. Only `vm.cache=auto` asks.
     #[inline]
     fn bottom_pays(&self, census: &Census) -> bool {
         self.settings.cache != CacheSize::Auto

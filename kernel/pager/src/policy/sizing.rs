@@ -98,7 +98,8 @@ impl Sizing {
     pub fn note_departure(&mut self) {
         self.departures += 1;
         if self.departures > u64::from(self.frames * TUNING.return_window) {
-            (self.departures, self.returns) = (self.departures / 2, self.returns / 2);
+            self.departures = TUNING.return_memory.of_u64(self.departures);
+            self.returns = TUNING.return_memory.of_u64(self.returns);
         }
     }
 

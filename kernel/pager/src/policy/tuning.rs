@@ -77,6 +77,9 @@ tuning! {
     idle_leaves: Share = Share(Ratio(1, 32), 2),
     /// Idle leaves that stay even at the cost of a task, so that calls can still be finished.
     last_idle_leaves: u32 = 8,
+    /// Idle leaves that stay for each snapshot. One fault may need a leaf of every member of a
+    /// family at once, and a family has two members for each.
+    idle_leaves_per_snapshot: u32 = 2,
     /// Leaves, as a share of RAM's frames, that may be held only by records in the ring. Beyond it
     /// memory is so sparse that writing the records frees far more than they take.
     leaves_held_by_ring: Ratio = Ratio(1, 8),
@@ -117,7 +120,7 @@ tuning! {
     watched_per_inactive: u32 = 1,
     /// The largest active bonus, in times RAM: loops up to this size keep some pages resident.
     max_bonus: u32 = 3,
-    /// Ticks by which a hit or a fault that tells us from LRU moves the bonus.
+    /// Ticks by which the bonus rises for a hit that LRU would have missed, or falls for the reverse.
     bonus_step: u32 = 16,
     /// From this share of the largest bonus on, recency says little, so frequency counts too.
     frequency_from: Ratio = Ratio(1, 2),
@@ -148,6 +151,10 @@ tuning! {
     assumed_returns: Ratio = Ratio(1, 4),
     /// The least share of written pages that is expected to be read again.
     least_returns: Ratio = Ratio(1, 4),
+    /// What the counts keep of themselves at the end of a window, so that old phases fade.
+    return_memory: Ratio = Ratio(1, 2),
+    /// The size of a record, as a share of a page, that is assumed while the ring is empty.
+    assumed_record: Ratio = Ratio(1, 2),
     /// Steps of reclaim between two workings-out of the prices.
     reprice_steps: u32 = 32,
     /// The samples that a moving average spans.
@@ -166,7 +173,7 @@ tuning! {
     /// The dead share at which it is cheaper than the disk.
     waste_beats_disk: Ratio = Ratio(1, 24),
     /// The dead share under which a task is ended instead, so that exhaustion is not a crawl.
-    waste_beats_death: Ratio = Ratio(1, 64),
+    waste_beats_kill: Ratio = Ratio(1, 64),
     /// Dead bytes in a stretch that is worth burping. The records that cross its two ends, and the
     /// frame left half filled, can each take back a frame of the gain.
     stretch_dead_bytes: u64 = 16 * KIB as u64,
@@ -225,6 +232,10 @@ tuning! {
 
     // Reading ahead from swap.
 
+    /// Runs of faults that one address space is watched for. Merging or copying arrays needs three.
+    streams: usize = 4,
+    /// Tasks whose reads are lined up. More wait without a place in the line.
+    waiting_reads: usize = 32,
     /// The longest run that is counted, and the most pages that are read ahead.
     max_read_ahead: u32 = 512,
     /// Steps in one direction that make a run.

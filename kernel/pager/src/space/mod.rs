@@ -59,6 +59,9 @@ impl Space {
         if let Some(file) = self.views.add(&region) {
             objects.add_mapper(file);
         }
+        if let Some((file, start)) = region.file_page(region.span.start()) {
+            objects.note_mapped(file, Span { start, end: start + region.span.pages() });
+        }
     }
 
     pub fn remove<F>(&mut self, objects: &mut Objects<F>, span: Span) {

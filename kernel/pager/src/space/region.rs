@@ -75,7 +75,7 @@ impl Region {
         Some((file, first_page.wrapping_add(page.number() - self.span.start)))
     }
 
-    /// Whether all its pages of a file have numbers.
+    /// Whether the number of its last page in the file fits in 32 bits.
     pub(crate) fn is_in_range(&self) -> bool {
         self.file_page(self.span.start())
             .is_none_or(|(_, first)| first.checked_add(self.span.pages()).is_some())

@@ -26,13 +26,16 @@ struct FileView {
     pages: u32,
 }
 
+/// Each costs a look whenever a snapshot's page is evicted, and few programs move anything.
+const MAX_MOVES: usize = 4;
+
 #[derive(Default)]
 pub struct Views {
     /// Sorted by file and distance.
     files: Vec<FileView>,
     /// Distances by which `mremap` has moved inherited pages that are mapped; 0 where unused. A
     /// fault adds to these, so they cannot grow: with all taken, the page is copied instead.
-    moves: [u32; 4],
+    moves: [u32; MAX_MOVES],
 }
 
 impl Views {

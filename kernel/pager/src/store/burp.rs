@@ -76,7 +76,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     ///
     /// Only to save a task does it touch the younger part of the ring, and drop spare copies.
     pub fn densify(&mut self, alternative: Alternative) -> bool {
-        if alternative == Alternative::Disk && !self.policy.should_densify_before_writing() {
+        if alternative == Alternative::Disk && !self.policy.decide_to_densify_before_writing() {
             return false;
         }
         let Some(frame) = self.next_loose_frame().or_else(|| {
@@ -85,7 +85,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         }) else {
             return false;
         };
-        let at_any_price = alternative == Alternative::Death;
+        let at_any_price = alternative == Alternative::Kill;
         if !at_any_price && !is_near_bottom(self.frame_age(frame), self.bottom_age(Section::Main)) {
             return false;
         }
@@ -120,9 +120,10 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     fn densify_record(&mut self, record: InRing) {
         let is_allowed = self.policy.settings.cache != CacheSize::Off && self.has_working_room();
         let dense = &mut self.policy.dense;
-        let is_worth_trying =
-            if is_allowed { dense.should_try(dense.saves_enough()) } else { false };
-        let result = if is_worth_trying { self.recompress(record) } else { Some(record.stored) };
+        let result = match is_allowed.then(|| dense.decide(dense.saves_enough())) {
+            Some(true) => self.recompress(record),
+            _ => Some(record.stored),
+        };
         if let Some(stored) = result {
             self.set_location(record.entry, stored.dense().into());
         }

@@ -67,19 +67,24 @@ impl Store {
         self.log.usage().is_short()
     }
 
+    /// Forgets that cleaning was futile as far as the log has recovered since.
     #[inline]
-    pub fn cleaning_is_urgent(&mut self) -> bool {
+    pub fn review_cleaning(&mut self) {
         if !self.swap_is_short() {
             (self.cleaner.rounds, self.cleaner.futile_at_bytes) = (0, None);
-            return false;
+        } else if let Some(bytes) = &mut self.cleaner.futile_at_bytes {
+            *bytes = self.log.usage().dead_bytes().min(*bytes);
         }
-        self.cleaning_can_help()
+    }
+
+    #[inline]
+    pub fn cleaning_is_urgent(&self) -> bool {
+        self.swap_is_short() && self.cleaning_can_help()
     }
 
     /// Whether there is cleaning to do in idle time.
-    pub fn cleaning_is_easy(&mut self) -> bool {
-        let is_wanted = self.log.usage().is_sparse() || self.cleaner.is_at_work();
-        if is_wanted { self.cleaning_can_help() } else { false }
+    pub fn cleaning_is_easy(&self) -> bool {
+        (self.log.usage().is_sparse() || self.cleaner.is_at_work()) && self.cleaning_can_help()
     }
 
     /// Stops cleaning until more of the log has died.
@@ -126,11 +131,8 @@ impl Store {
         keys.into_iter().flatten().any(|key| LeafKey::covering(key) == leaf)
     }
 
-    fn cleaning_can_help(&mut self) -> bool {
-        let usage = self.log.usage();
-        let futile_at_bytes = &mut self.cleaner.futile_at_bytes;
-        *futile_at_bytes = futile_at_bytes.map(|bytes| bytes.min(usage.dead_bytes()));
-        usage.is_cleanable(*futile_at_bytes)
+    fn cleaning_can_help(&self) -> bool {
+        self.log.usage().is_cleanable(self.cleaner.futile_at_bytes)
     }
 
     /// The segment being cleaned, unless it has been freed meanwhile.
@@ -202,12 +204,14 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             if header.payload(bytes).is_none() {
                 break;
             }
-            let is_done = match self.entry_for(header.key, address) {
-                Some(entry) => self.rescue(entry, request),
-                None => !self.owners.is_hidden(self.ram, header.key),
-            };
-            if !is_done {
-                victim.needed = Some(header.key);
+            let has_it = |stored| disk_copy(self.ram, stored) == Some(address);
+            let mut keys = self.likely_keys(header.key);
+            victim.needed =
+                match keys.clone().find_map(|key| self.owners.find(self.ram, key, has_it)) {
+                    Some(entry) => (!self.rescue(entry, request)).then_some(header.key),
+                    None => keys.find(|&key| self.owners.is_hidden(self.ram, key)),
+                };
+            if victim.needed.is_some() {
                 break;
             }
             offset_bytes += u64::from(header.size_bytes());
@@ -216,14 +220,11 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         self.store.cleaner.victim = Some(Victim { offset_bytes, ..victim });
     }
 
-    /// The entry that points at `address`, where the record has `key`.
-    fn entry_for(&self, key: Key, address: DiskAddr) -> Option<Entry> {
-        let find = |key| {
-            self.owners.find(self.ram, key, |stored| disk_copy(self.ram, stored) == Some(address))
-        };
+    /// Where to look for the entry of a record that has `key`.
+    fn likely_keys(&self, key: Key) -> impl Iterator<Item = Key> + Clone + use<M, O> {
         let moved =
             key.step(self.store.cleaner.stray_distance).filter(|_| self.owners.may_stray(key));
-        find(key).or_else(|| find(moved?))
+        [key].into_iter().chain(moved)
     }
 
     /// Makes sure that `entry` does not depend on its record on disk. Says no if RAM is too short.

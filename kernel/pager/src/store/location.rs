@@ -176,6 +176,11 @@ const STATES: [State; 5] =
     [State::Dirty, State::Writing, State::Clean, State::Fetched, State::Disposable];
 
 impl Location {
+    #[inline]
+    pub fn is_inherited(self) -> bool {
+        matches!(self, Self::Inherited(_))
+    }
+
     /// What an entry's word says.
     #[inline(always)]
     pub fn of(ram: &Ram<impl Machine>, entry: Entry) -> Self {

@@ -21,9 +21,6 @@ use crate::policy::quotas::FRAME_BYTES;
 use crate::policy::read_ahead::Stream;
 use crate::policy::tuning::TUNING;
 
-/// More tasks than this wait without a place in the line.
-const LINE_LENGTH: usize = 32;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     /// Make the page or leaf resident.
@@ -97,12 +94,12 @@ pub(super) struct Reads {
 
 impl Reads {
     pub fn new(buffer_bytes: u32) -> Self {
-        let line = VecDeque::with_capacity(LINE_LENGTH);
+        let line = VecDeque::with_capacity(TUNING.waiting_reads);
         Self { channel: Channel::new(buffer_bytes), line, ..Self::default() }
     }
 
     pub fn heap_bytes(buffer_bytes: u32) -> usize {
-        buffer_bytes as usize + LINE_LENGTH * size_of::<Demand>()
+        buffer_bytes as usize + TUNING.waiting_reads * size_of::<Demand>()
     }
 
     /// The key that is being read for, or will be next.
@@ -119,7 +116,7 @@ impl Reads {
     }
 
     fn jump_the_line(&mut self, demand: Demand) {
-        self.line.truncate(LINE_LENGTH - 1);
+        self.line.truncate(TUNING.waiting_reads - 1);
         self.line.push_front(demand);
     }
 }
@@ -161,7 +158,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             // It frees memory, so it must not wait behind those that need some.
             let failures = reads.withdraw(address).map_or(0, |old| old.failures);
             reads.jump_the_line(Demand { failures, ..demand });
-        } else if !is_waiting && reads.line.len() < LINE_LENGTH {
+        } else if !is_waiting && reads.line.len() < TUNING.waiting_reads {
             reads.line.push_back(demand);
         }
     }

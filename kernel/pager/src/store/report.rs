@@ -8,6 +8,7 @@ use crate::frames::{Frames, Ram, Section};
 use crate::machine::Machine;
 use crate::policy::quotas::FRAME_BYTES;
 use crate::policy::reclaim::Census;
+use crate::policy::tuning::TUNING;
 use crate::stats::Stats;
 
 /// The state of a part of the ring, after Douglis (1993).
@@ -45,9 +46,9 @@ impl Store {
         self.ring.frame_count()
     }
 
-    /// The mean size of programs' records in the ring, or with none a guess of 2:1.
+    /// The mean size of programs' records in the ring, or with none a guess.
     pub fn mean_record_bytes(&self) -> u32 {
-        self.ring.mean_record_bytes().unwrap_or(record::MAX_BYTES / 2)
+        self.ring.mean_record_bytes().unwrap_or(TUNING.assumed_record.of(record::MAX_BYTES))
     }
 
     /// Fills in the ring's and swap's part of the statistics.

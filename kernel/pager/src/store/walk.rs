@@ -27,8 +27,8 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     /// Frees the bottom frame of a section, unless it has the only copy of anything. Says whether
     /// it did.
     pub fn drop_bottom_of(&mut self, section: Section) -> bool {
-        let bottom = self.store.ring.bottom(section);
-        bottom.is_some_and(|bottom| self.drop_if_clean(bottom))
+        let Some(bottom) = self.store.ring.bottom(section) else { return false };
+        self.drop_if_clean(bottom)
     }
 
     /// The same for any frame.

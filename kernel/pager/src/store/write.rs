@@ -135,16 +135,15 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         let (frames, ring) = (&self.ram.frames, &self.store.ring);
         let is_clean = |&frame: &Frame| frames.ring(frame).dirty_bytes == 0;
         let clean = ring.chain(Section::Outbound).list.iter(frames).find(is_clean);
-        clean.or(ring.bottom(Section::Main)).is_some_and(|frame| self.drop_if_clean(frame))
+        let Some(frame) = clean.or(ring.bottom(Section::Main)) else { return false };
+        self.drop_if_clean(frame)
     }
 
-    /// Starts the next write before the clean frames run out. Says whether it did.
-    pub fn write_ahead(&mut self) -> bool {
+    /// Starts the next write before the clean frames run out.
+    pub fn write_ahead(&mut self) {
         let is_due = self.policy.should_write_ahead(self.backlog());
         if is_due && !self.store.is_writing() && self.may_write() {
-            self.start_write()
-        } else {
-            false
+            self.start_write();
         }
     }
 

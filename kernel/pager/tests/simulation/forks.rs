@@ -1,6 +1,6 @@
 //! What a fork costs, and that sharing ends when nobody needs it.
 
-use concertina_pager::{PAGE_BYTES, Settings, SpaceId, Stats};
+use concertina_pager::{PAGE_BYTES, Placement, Progress, Settings, SpaceId, Stats};
 
 use crate::data;
 use crate::system::{System, span};
@@ -127,4 +127,66 @@ fn a_parents_locked_pages_stay_and_the_childs_copies_do_not() {
     system.exit(parent);
     assert_eq!(system.pager.stats().frames_locked, 0);
     system.shut_down(false);
+}
+
+/// A parent and its child, with far more pages than fit, and most of their leaves stored.
+fn crowded_family() -> (System, [SpaceId; 2]) {
+    let mut system = System::new(256, 32_768, Settings::default());
+    let parent = system.program(10_240);
+    system.fill(parent, 0..10_240, 1500);
+    let child = system.fork(parent);
+    (system, [parent, child])
+}
+
+#[test]
+fn a_page_that_both_have_rewritten_is_gone_though_their_leaves_were_stored() {
+    let (mut system, family) = crowded_family();
+    family.iter().for_each(|&space| system.fill(space, 0..10_240, 1501));
+    assert_eq!(pages_held(&system.pager.stats()), 2 * 10_240);
+    system.shut_down(false);
+}
+
+#[test]
+fn what_both_have_unmapped_is_gone_though_its_leaves_were_stored() {
+    let (mut system, family) = crowded_family();
+    for space in family {
+        system.finish(|system| system.pager.unmap(space, span(0, 10_240))).unwrap();
+    }
+    assert_eq!(pages_held(&system.pager.stats()), 0);
+    system.shut_down(false);
+}
+
+#[test]
+fn moving_two_pages_keeps_none_between_them() {
+    let (mut system, [parent, child]) = crowded_family();
+    for (from, to) in [(0, 20_000), (10_239, 20_002)] {
+        let (mut progress, to) = (Progress::default(), Placement::At(span(to, 1).start()));
+        system
+            .finish(|system| system.pager.remap(child, span(from, 1), 1, to, &mut progress))
+            .unwrap();
+    }
+    for space in [parent, child] {
+        system.finish(|system| system.pager.unmap(space, span(512, 9216))).unwrap();
+    }
+    assert_eq!(pages_held(&system.pager.stats()), 1024);
+    system.shut_down(false);
+}
+
+#[test]
+fn a_child_that_has_unmapped_most_is_not_the_largest() {
+    let (mut system, [parent, child]) = crowded_family();
+    system.finish(|system| system.pager.unmap(child, span(10, 10_230))).unwrap();
+    system.fill(child, 0..10, 99);
+    assert_eq!(system.pager.largest_space(), Some(parent));
+    assert!(system.pager.usage(child).held < 100);
+}
+
+#[test]
+fn a_stranger_does_not_wait_for_a_merge() {
+    let mut system = System::new(256, 32_768, Settings::default());
+    let (parent, stranger) = (system.program(500 * 512), system.program(1));
+    let child = system.fork(parent);
+    system.fill(parent, (0..500 * 8).map(|index| index * 64), 2000);
+    assert!(system.pager.destroy_space(child).is_err());
+    assert_eq!(system.pager.unmap(stranger, span(0, 1)), Ok(()));
 }

@@ -208,7 +208,8 @@ fn at_the_most_mappings_only_a_split_is_refused() {
     assert_eq!(system.pager.protect(space, span(0, 1), Protection::default()), Err(Stop::Limit));
     assert_eq!(system.pager.unmap(space, span(1, 1)), Err(Stop::Limit));
     system.pager.map(space, last, READ_WRITE, Backing::Zero).unwrap();
-    system.pager.unmap(space, span(2, 1)).unwrap();
+    system.pager.remap(space, span(0, 3), 2, Placement::InPlace, &mut Progress::default()).unwrap();
+    system.pager.unmap(space, span(1, 1)).unwrap();
     system.pager.unmap(space, last).unwrap();
     system.shut_down(false);
 }
