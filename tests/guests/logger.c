@@ -144,5 +144,43 @@ static void refused(void) {
     CHECK(fsync(log) == 0 && close(log) == 0);
 }
 
+/* The card fails the first write to "doomed", and nothing asks for another. */
+static void refused_once(void) {
+    fill_pages(map_shared(open("doomed", O_RDWR), PAGE), PAGE, SAME, 0);
+    sleep(case_number);
+    puts("paused");
+    pause();
+}
+
+/* The zeros of a long gap are written by the call that makes it, and not by the next fsync. */
+static void long_gap(void) {
+    int file = create("gap");
+    CHECK(ftruncate(file, 20 * MIB) == 0 && pwrite(file, "x", 1, 40 * MIB) == 1);
+    uint64_t before = counter("file_write_bytes");
+    CHECK(fsync(open_log("log")) == 0 && counter("file_write_bytes") - before < 5 * MIB);
+    CHECK(length_of(file) == 40 * MIB + 1 && is_zero(map_shared(file, 40 * MIB), 40 * MIB));
+    CHECK(unlink("gap") == 0);
+}
+
+static void time_at_close(void) {
+    for (int second = 0; second < 2; second++, sleep(1)) {
+        struct stat open, closed;
+        int file = create("timed");
+        CHECK(write(file, "x", 1) == 1 && fstat(file, &open) == 0 && close(file) == 0);
+        CHECK(stat("timed", &closed) == 0 && closed.st_mtime == open.st_mtime);
+    }
+}
+
+/* A descriptor from before a program was started cannot change its code either. */
+static void running(void) {
+    int file = open("sleep", O_RDWR), started[2];
+    CHECK(file >= 0 && pipe2(started, O_CLOEXEC) == 0);
+    pid_t child = fork();
+    if (child == 0) execl("sleep", "sleep", "100", NULL), _exit(1);
+    CHECK(close(started[1]) == 0 && read(started[0], &(char){0}, 1) == 0);
+    CHECK(write(file, "x", 1) == -1 && errno == ETXTBSY && ftruncate(file, 0) == -1 && errno == ETXTBSY);
+    CHECK(kill(child, SIGKILL) == 0 && status_of(child) == 128 + SIGKILL && ftruncate(file, 0) == 0);
+}
+
 CASES(CASE(two_appenders), CASE(holes), CASE(dated), CASE(appends), CASE(written_through), CASE(quiet),
-      CASE(steady), CASE(refused))
+      CASE(steady), CASE(refused), CASE(refused_once), CASE(long_gap), CASE(time_at_close), CASE(running))

@@ -1,5 +1,5 @@
-/* Files that live in memory: memfd_create and /dev/shm. Every case but the last prints what it also
- * prints on Linux. Names begin with the task's number there, because other runs share the folder. */
+/* Files that live in memory: memfd_create and /dev/shm. The first five cases print what they also
+ * print on Linux. Names begin with the task's number there, because other runs share the folder. */
 
 #include "guest.h"
 #include "sharing.h"
@@ -98,6 +98,7 @@ static void shm_names(void) {
     int first = create(path_of("a")), second = create(path_of("b"));
     SHOW(write(first, "first", 5) + write(second, "second", 6));
     list();
+    SHOW(fsync(open("/dev/shm", O_RDONLY)));
     SHOW(stat("/dev/shm", &named) == 0 && S_ISDIR(named.st_mode));
     SHOW(stat(path_of("a"), &named) == 0 ? named.st_size : -1);
     SHOW(fstat(first, &opened) == 0 && opened.st_ino == named.st_ino && opened.st_dev == named.st_dev);
@@ -142,4 +143,38 @@ static void shm_is_flat(void) {
     CHECK(rmdir("/dev/shm") == -1);
 }
 
-CASES(CASE(memfd), CASE(large_memfd), CASE(shm_contents), CASE(shm_names), CASE(shm_locks), CASE(shm_is_flat))
+/* Without swap, neither pages of zeros nor far-flung ones let a file grow to where a task is ended. */
+static void limited(void) {
+    static uint64_t page[PAGE / 8];
+    require_concertina();
+    int file = memfd_create("limited", 0);
+    size_t pages = 0;
+    CHECK(fallocate(file, 0, 0, 1024 * MIB) == -1 && errno == ENOSPC);
+    for (; write(file, page, PAGE) == PAGE; pages++) {
+        char *memory = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, file, pages * PAGE);
+        CHECK(is_zero(memory, PAGE) && madvise(memory, PAGE, MADV_PAGEOUT) == 0 && munmap(memory, PAGE) == 0);
+        CHECK(pages < 16 * MIB / PAGE);
+    }
+    CHECK(errno == ENOSPC && pages > 4 * MIB / PAGE);
+    fill_file(file, 0, pages, NOISE, 0);
+    CHECK(ftruncate(file, 0) == 0);
+    fill_page(page, NOISE, 0);
+    for (off_t offset = 0; pwrite(file, page, PAGE, offset) == PAGE;) offset += 2 * MIB;
+    CHECK(errno == ENOSPC);
+}
+
+/* Shared mappings, made or refused, leave the kernel room for other things. */
+static void numerous(void) {
+    require_concertina();
+    const int flags = MAP_SHARED | MAP_ANONYMOUS;
+    char *taken = map_fresh(PAGE);
+    for (int i = 0; i < 2000; i++)
+        CHECK(mmap(taken, PAGE, READ_WRITE, flags | MAP_FIXED_NOREPLACE, -1, 0) == MAP_FAILED && errno == EEXIST);
+    int count = 0;
+    while (mmap(NULL, PAGE, READ_WRITE, flags, -1, 0) != MAP_FAILED) count++;
+    CHECK(errno == ENFILE && count > 200);
+    CHECK(IN_CHILD(CHECK(open("/suite/busybox", O_RDONLY) >= 0)) == 0);
+}
+
+CASES(CASE(memfd), CASE(large_memfd), CASE(shm_contents), CASE(shm_names), CASE(shm_locks), CASE(shm_is_flat),
+      CASE(limited), CASE(numerous))

@@ -26,6 +26,7 @@ pub mod terminal;
 
 pub use card::mount;
 pub use descriptors::{Descriptor, Files, MAX_DESCRIPTORS, get};
+pub use folder::Folder;
 pub use inode::{Inode, Kind, Status};
 pub use open::OpenFile;
 pub use path::{FinalLink, MAX_PATH_BYTES, Path};

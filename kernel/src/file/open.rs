@@ -88,13 +88,12 @@ impl OpenFile {
     /// What is due when the last descriptor has gone, and somebody can still be told of a failure.
     pub fn close(self) -> Result<()> {
         let written = match &self.inode {
-            Inode::Regular(file) if self.is_writable() => file.commit(),
+            Inode::Regular(file) if self.is_writable() => file.commit_for_owner(),
             Inode::Regular(_) | Inode::Card(_) => Ok(()),
             _ => return Ok(()),
         };
         drop(self);
-        super::release_unused();
-        written
+        written.and(super::regular::try_release_unused())
     }
 
     /// The file that `mmap` maps for it, or `None` for `/dev/zero`.

@@ -1,4 +1,4 @@
-//! The kernel's heap, whose size is fixed at boot. It is never used on the path of a page fault.
+//! The kernel's heap, most of which is set aside at boot. It is never used on the path of a page fault.
 //!
 //! Running out would be a panic, so no program may be able to bring that about. An allocation that
 //! a program can make large, or make last, is preceded by [`admit`], which keeps a reserve free.

@@ -12,6 +12,7 @@ use crate::{MIB, RAM_BYTES};
 pub const TESTS: &[OwnMachine] = tests![
     a_child_reads_a_snapshot_without_swap,
     a_fork_ends_no_neighbour,
+    shared_memory_is_refused_before_it_ends_a_task,
     as_many_mappings_as_linux_allows,
     sparse_memory_is_limited_by_swap,
 ];
@@ -36,6 +37,17 @@ fn a_fork_ends_no_neighbour(lab: &mut Lab) -> Result<()> {
         lab,
         &["/suite/fork_costs idle_neighbour", "/suite/fork_costs busy_neighbour"],
     )
+}
+
+fn shared_memory_is_refused_before_it_ends_a_task(lab: &mut Lab) -> Result<()> {
+    fits_without_swap(lab, &["/suite/memory_files limited"])?;
+    let card = lab.card()?;
+    let mut sh = lab.boot(&Config { memory_bytes: ROOMY_BYTES, ..lab.config(&card) })?;
+    // The pager's table of objects keeps the size that this gives it.
+    sh.prints("/suite/memory_files numerous", "")?;
+    let books = Books::open(&mut sh)?;
+    sh.prints("/suite/memory_files numerous", "")?;
+    books.balance(&mut sh)
 }
 
 fn as_many_mappings_as_linux_allows(lab: &mut Lab) -> Result<()> {

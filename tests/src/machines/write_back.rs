@@ -16,6 +16,7 @@ pub const TESTS: &[OwnMachine] = tests![
     power_off_writes_what_is_still_open,
     fsck_is_content_after_mapped_writes,
     a_failure_is_reported,
+    what_was_refused_is_written_later,
 ];
 
 /// Fails unless the file begins with the lines that `guests/logger.c` writes first.
@@ -82,15 +83,33 @@ fn find_sector(card: &Card, bytes: &[u8]) -> Result<u64> {
     found.context("no sector has these bytes")
 }
 
-/// `fsync`, `msync` and `close` give `EIO`, reads give what was written, and other files are fine.
-fn a_failure_is_reported(lab: &mut Lab) -> Result<()> {
+/// A card with `/tmp/doomed`, and rules that fail every write to that file's first sector.
+fn doomed_card(lab: &mut Lab) -> Result<(Card, String)> {
     const TEXT: &[u8; 16] = b"A doomed sector.";
     lab.only_on(Board::Virt, SILENT)?;
     let (card, mut file) = (lab.card()?, Contents::default());
     file.add_bytes("/tmp/doomed", TEXT.repeat(8 * PAGE as usize / TEXT.len()))?;
     card.write(&file)?;
-    let drive = Drive::Faulty(failing_sector("write", find_sector(&card, TEXT)?));
-    let mut sh = lab.boot(&Config { drive, ..lab.config(&card) })?;
+    let rules = failing_sector("write", find_sector(&card, TEXT)?);
+    Ok((card, rules))
+}
+
+fn what_was_refused_is_written_later(lab: &mut Lab) -> Result<()> {
+    let (card, rules) = doomed_card(lab)?;
+    let drive = Drive::Faulty(rules + "once = \"on\"\n");
+    let mut sh = lab.boot(&Config { drive, count_instructions: true, ..lab.config(&card) })?;
+    sh.begin("cd /tmp; /suite/logger refused_once 35")?;
+    sh.expect("could not be written")?;
+    sh.expect("paused")?;
+    sh.machine()?.kill();
+    ensure!(card.read("/tmp/doomed")?.starts_with(&[0x5a; PAGE as usize]));
+    Ok(())
+}
+
+/// `fsync`, `msync` and `close` give `EIO`, reads give what was written, and other files are fine.
+fn a_failure_is_reported(lab: &mut Lab) -> Result<()> {
+    let (card, rules) = doomed_card(lab)?;
+    let mut sh = lab.boot(&Config { drive: Drive::Faulty(rules), ..lab.config(&card) })?;
     sh.prints("cd /tmp; /suite/logger refused", "")?;
     sh.power_off()?;
     has_the_lines(&card, "/tmp/log")?;

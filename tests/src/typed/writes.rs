@@ -12,6 +12,8 @@ pub const TESTS: &[Typed] = tests![
     two_tasks_append_to_one_file,
     holes_read_as_zeros,
     a_time_set_before_close_stays,
+    a_long_gap_delays_no_other_file,
+    a_running_program_is_not_written,
 ];
 
 fn appended_lines_make_few_requests(sh: &mut Console) -> Result<()> {
@@ -40,5 +42,14 @@ fn holes_read_as_zeros(sh: &mut Console) -> Result<()> {
 }
 
 fn a_time_set_before_close_stays(sh: &mut Console) -> Result<()> {
-    cases_match_linux(sh, "logger", &["dated"])
+    cases_match_linux(sh, "logger", &["dated"])?;
+    sh.prints("/suite/logger time_at_close", "")
+}
+
+fn a_long_gap_delays_no_other_file(sh: &mut Console) -> Result<()> {
+    sh.prints("/suite/logger long_gap", "")
+}
+
+fn a_running_program_is_not_written(sh: &mut Console) -> Result<()> {
+    sh.prints("cp /suite/busybox sleep && /suite/logger running", "")
 }

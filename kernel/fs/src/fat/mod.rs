@@ -4,7 +4,7 @@
 //! it is opened, so all its users agree. A removed file keeps its clusters until its last node is
 //! dropped and [`Volume::release_unused`] has run.
 //!
-//! File data is written at once. Sizes and one sector of the allocation table wait in memory, until
+//! File data is written when it is handed over. Sizes and one sector of the allocation table wait in memory, until
 //! [`Volume::sync`] or until the file is released. Nothing is written until something is changed.
 //!
 //! Writes are ordered so that a power cut can leak clusters but cannot give one to two files:
@@ -104,7 +104,7 @@ impl<D: BlockDevice> Volume<D> {
     }
 
     /// Writes everything that waits in memory. Afterwards the volume is consistent, except that
-    /// removed files which are still open hold clusters.
+    /// open files hold the clusters that were reserved for them, and removed ones all of theirs.
     pub fn sync(&mut self) -> Result<()> {
         let mut result = self.release_unused();
         for node in &self.nodes {

@@ -1,8 +1,8 @@
 //! Random operations on a small volume, against a map from paths to bytes.
 
-use concertina_fs::BlockDevice;
 use concertina_fs::cache::Cache;
 use concertina_fs::fat::{Error, Kind, Node, Volume};
+use concertina_fs::{BlockDevice, SECTOR_BYTES};
 use fastrand::Rng;
 
 use crate::cache::FakeStore;
@@ -33,7 +33,8 @@ impl Model {
         let outcome = match random.u8(..16) {
             0..3 => volume.make(&new, Kind::File).map(|_| self.add(&new, Some(Vec::new()))),
             3 => volume.make(&new, Kind::Directory).map(|_| self.add(&new, None)),
-            4..10 => self.write(volume, &old, random),
+            4..7 => self.write(volume, &old, random),
+            7..10 => self.write_back(volume, &old, random),
             10 => self.resize(volume, &old, random.usize(..9000)),
             11..13 => volume.delete(&old).map(|()| self.remove(&old)),
             13..15 => volume.move_to(&old, &new).map(|()| self.rename(&old, &new)),
@@ -94,6 +95,42 @@ impl Model {
         self.file(path).resize(size.max(end), 0);
         self.file(path)[offset..end].copy_from_slice(&bytes[..end - offset]);
         assert!(volume.contents(&file)? == *self.file(path), "{path} differs");
+        self.held.push(file);
+        Ok(())
+    }
+
+    /// As a page cache does: reserves room, and later writes whole sectors, or not all that it meant to.
+    fn write_back(
+        &mut self,
+        volume: &mut Volume<impl BlockDevice>,
+        path: &str,
+        random: &mut Rng,
+    ) -> Result<(), Error> {
+        let file = volume.open(path)?;
+        let size = volume.metadata(&file)?.size as usize;
+        let offset = random.usize(..=size / SECTOR_BYTES) * SECTOR_BYTES;
+        let wanted = size + random.usize(1..9000);
+        let room = volume.reserve(&file, size as u64 + 1, wanted as u64)? as usize;
+        assert!(room > size && volume.metadata(&file)?.size as usize == size);
+        let end = random.usize(offset..=room.min(wanted));
+        let end = if end < size { end - end % SECTOR_BYTES } else { end };
+        let bytes = noise(random.u64(..), end - offset);
+        let mut buffer = [&bytes[..], &[0xEE; SECTOR_BYTES]].concat();
+        volume.write_direct(&file, offset as u64, &mut buffer, bytes.len())?;
+        if random.bool() {
+            volume.store(&file)?;
+        }
+        self.file(path).resize(size.max(end), 0);
+        self.file(path)[offset..end].copy_from_slice(&bytes);
+
+        let mut padded = self.file(path).clone();
+        padded.resize(padded.len().next_multiple_of(4096) + 4096, 0);
+        let mut read = vec![0xEE; padded.len() - offset];
+        volume.read_direct(&file, offset as u64, &mut read)?;
+        assert!(
+            read == padded[offset..] && volume.contents(&file)? == *self.file(path),
+            "{path} differs"
+        );
         self.held.push(file);
         Ok(())
     }

@@ -16,6 +16,9 @@ use crate::{options, task};
 
 const PAGE: u64 = PAGE_BYTES as u64;
 
+/// The most zeros that a file leaves to write-back, where other files would wait for them.
+const MAX_GAP_BYTES: u64 = 4 << 20;
+
 /// Gives the pager a page that a fault at this address needs. One beyond the end is an error.
 pub fn supply(id: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<()> {
     let file = RegularFile::by_id(id)?;
@@ -60,14 +63,21 @@ impl RegularFile {
         self.locked(|| {
             let offset = position.get();
             let len = self.size().saturating_sub(offset).min(out.len() as u64) as usize;
+            let mut outcome = Ok(());
             let len = transfer(offset, len, &mut |page, into_page, part| {
                 let out = &mut out[part];
                 if self.is_hole(page) {
                     out.fill(0);
                     return Ok(());
                 }
-                self.on_page(page, &mut |pager| pager.read_file(self.id, page, into_page, out))
+                outcome =
+                    self.on_page(page, &mut |pager| pager.read_file(self.id, page, into_page, out));
+                outcome
             })?;
+            // A short read would be taken for the end of the file, and it can be done again.
+            if outcome == Err(Errno::EXHAUSTED) {
+                return Err(Errno::EXHAUSTED);
+            }
             position.set(offset + len as u64);
             Ok(len)
         })
@@ -75,7 +85,11 @@ impl RegularFile {
 
     /// Writes at least one of `bytes` at `position`, or at the end, and moves the position past it.
     pub fn write(&self, position: &Cell<u64>, appends: bool, bytes: &[u8]) -> Result<usize> {
+        if !appends {
+            self.grow_towards(position.get(), position.get() + 1)?;
+        }
         let len = self.locked(|| {
+            self.check_not_running()?;
             let offset = if appends { self.size() } else { position.get() };
             let room = self.make_room(offset + 1, offset + bytes.len() as u64)?;
             let len = (room - offset).min(bytes.len() as u64) as usize;
@@ -107,11 +121,12 @@ impl RegularFile {
 
     /// Extends the file with zeros, or cuts it short if it `may_shrink`.
     pub fn resize(&self, size: u64, may_shrink: bool) -> Result<()> {
+        self.grow_towards(size, size)?;
         self.locked(|| {
+            self.check_not_running()?;
             if size > self.size() {
                 self.make_room(size, size)?;
-                self.zero_tail(self.size())?;
-                self.size.set(size);
+                self.grow(size)?;
             } else if !may_shrink {
                 return Ok(());
             } else if size < self.size() {
@@ -122,10 +137,42 @@ impl RegularFile {
         })
     }
 
-    fn shrink(&self, size: u64) -> Result<()> {
-        if !self.is_hole((size / PAGE) as u32) {
-            self.zero_tail(size)?;
+    /// Fails if a file in memory could not have all its pages up to `size`. None is set aside.
+    pub fn check_room_for(&self, size: u64) -> Result<()> {
+        let has = with_pager(|pager| pager.file_pages(self.id));
+        let is_limited = matches!(self.medium, Medium::Memory(_));
+        if is_limited && size.div_ceil(PAGE) > has + u64::from(shm::free_pages()) {
+            return Err(Errno::ENOSPC);
         }
+        Ok(())
+    }
+
+    /// Writes zeros to the card until it has the file to near `size`, if it has room for `needed`
+    /// bytes. The file's lock is free between the steps.
+    fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
+        while self.node().is_some()
+            && self.stored_bytes.get() + MAX_GAP_BYTES < size
+            && self.size() < size
+        {
+            self.locked(|| {
+                self.check_not_running()?;
+                self.make_room(needed, needed)?;
+                self.grow(size.min(self.stored_bytes.get() + MAX_GAP_BYTES).max(self.size()))?;
+                self.note_change();
+                self.write_contents()
+            })?;
+        }
+        Ok(())
+    }
+
+    fn grow(&self, size: u64) -> Result<()> {
+        self.zero_tail(self.size())?;
+        self.size.set(size);
+        Ok(())
+    }
+
+    fn shrink(&self, size: u64) -> Result<()> {
+        self.zero_tail(size)?;
         let first_gone = size.div_ceil(PAGE) as u32;
         persist(&mut |pager| pager.truncate_file(self.id, first_gone)).map_err(errno_of)?;
         self.size.set(size);

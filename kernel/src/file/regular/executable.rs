@@ -1,5 +1,5 @@
-//! Files that are run. A program's code is the file's own pages, so the file cannot be opened for
-//! writing from when the loader has it until it is no longer mapped.
+//! Files that are run. A program's code is the file's own pages, so the file cannot be written
+//! from when the loader has it until it is no longer mapped.
 
 use alloc::string::String;
 use core::ops::Deref;

@@ -24,7 +24,7 @@ use pager::{FileId, Stop};
 
 pub use self::contents::supply;
 pub use self::executable::Executable;
-pub use self::table::{limited_pages, release_unused};
+pub use self::table::{limited_pages, release_unused, try_release_unused};
 pub use self::write_back::{
     limit_dirty_pages, note_stores, sync, sync_for_power_off, write_back_all, write_back_for_room,
     write_back_in_time,
@@ -90,7 +90,8 @@ impl State {
     }
 
     pub fn set_modified(&self, seconds: u64) {
-        self.modified.set(seconds);
+        // The card counts in steps of two, and the time must not change when the file is closed.
+        self.modified.set(if self.node().is_some() { seconds & !1 } else { seconds });
     }
 }
 
@@ -108,6 +109,10 @@ impl RegularFile {
         if self.node().is_some() {
             card::check_writable()?;
         }
+        self.check_not_running()
+    }
+
+    fn check_not_running(&self) -> Result<()> {
         if self.is_running() { Err(Errno::ETXTBSY) } else { Ok(()) }
     }
 

@@ -25,6 +25,10 @@ use crate::{clock, heap};
 const FRAMES_FOR_A_CLOSED_FILE: usize = 32;
 const MAX_CLOSED_FILES: usize = 1024;
 
+/// Files in memory, shared anonymous mappings too, get at most about half of the heap: a byte in
+/// this many of it stands for one.
+const HEAP_BYTES_FOR_A_MEMORY_FILE: usize = 768;
+
 /// Ids stay below this, so that a folder's listing can count on from one.
 const ID_LIMIT: u32 = 1 << 31;
 
@@ -106,6 +110,13 @@ impl RegularFile {
     }
 
     fn new_in_memory(medium: Medium, size: u64) -> Result<Self> {
+        // Also those that were made for a call which then failed.
+        free_unused_memory();
+        let ram_bytes = memory::frames() * PAGE_BYTES;
+        let in_memory = IN_USE.borrow_mut().iter().filter(|file| file.node().is_none()).count();
+        if in_memory >= heap::general_bytes(ram_bytes) / HEAP_BYTES_FOR_A_MEMORY_FILE {
+            return Err(Errno::ENFILE);
+        }
         let id = new_id(FileKind::InMemory)?;
         admit().inspect_err(|_| free_pages(id))?;
         Ok(Self::add(id, medium, size, clock::wall_seconds()))
@@ -176,26 +187,36 @@ pub(super) fn in_use() -> impl Iterator<Item = RegularFile> {
 
 /// The pages of the files in memory that [`crate::file::shm::limit_pages`] bounds.
 pub fn limited_pages() -> u64 {
-    let limited = in_use().filter(|file| matches!(file.medium, Medium::Memory(_)));
-    limited.map(|file| with_pager(|pager| pager.file_pages(file.id))).sum()
+    let in_use = IN_USE.borrow_mut();
+    let limited = in_use.iter().filter(|file| matches!(file.medium, Medium::Memory(_)));
+    with_pager(|pager| limited.map(|file| pager.file_pages(file.id)).sum())
 }
 
 /// Lets go of the files that are no longer open or mapped. This may write to the card.
 pub fn release_unused() {
+    _ = try_release_unused();
+}
+
+/// The same, for a caller that can be told if the card fails.
+pub fn try_release_unused() -> Result<()> {
     // Memory first, and at once, since a task may have been ended for it.
-    memory::while_freeing(|| {
-        for file in in_use().filter(|file| file.node().is_none() && file.is_unused()) {
-            file.leave_table();
-            free_pages(file.id);
-        }
-    });
+    free_unused_memory();
     for file in in_use().filter(RegularFile::is_unused) {
         if let Some(node) = file.node().cloned() {
             // Nobody is left to be told, and a failed write-back is logged.
             _ = file.retire(&node);
         }
     }
-    _ = card::tidy();
+    card::tidy()
+}
+
+fn free_unused_memory() {
+    memory::while_freeing(|| {
+        for file in in_use().filter(|file| file.node().is_none() && file.is_unused()) {
+            file.leave_table();
+            free_pages(file.id);
+        }
+    });
 }
 
 pub(super) fn start() {

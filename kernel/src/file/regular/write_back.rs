@@ -7,7 +7,7 @@ use codec::PAGE_BYTES;
 use fs::fat::Node;
 use pager::{IoError, Stop};
 
-use super::table::{in_use, release_unused};
+use super::table::{in_use, release_unused, try_release_unused};
 use super::{RegularFile, buffer, errno_of};
 use crate::arch::trap::Registers;
 use crate::clock::{self, NANOS_PER_SECOND, Nanos};
@@ -24,6 +24,9 @@ const PAGE: u64 = PAGE_BYTES as u64;
 /// all is on the card within five.
 const DELAY_NS: Nanos = 3 * NANOS_PER_SECOND;
 
+/// How long the card is left alone with a file that it has refused.
+const RETRY_NS: Nanos = 30 * NANOS_PER_SECOND;
+
 /// Failed write-backs that are logged. Programs are told of all.
 const LOGGED_FAILURES: u32 = 3;
 
@@ -39,18 +42,26 @@ pub(super) enum Changes {
     #[default]
     None,
     Waiting,
-    /// The last write-back failed. Only a new change or a program's request brings another.
-    Refused,
+    /// The last write-back failed. A `write` or a program's request brings the next one sooner.
+    Refused {
+        retry_at: Nanos,
+    },
     /// A changed page was damaged in the pager, and no program has been told.
     Lost,
 }
 
 impl RegularFile {
-    /// Writes the file's pages, size and time, and says if any change to it has failed to arrive.
+    /// Writes the file's pages, size and time.
     pub fn commit(&self) -> Result<()> {
-        let result = memory::patiently(&mut || self.commit_without_waiting());
+        memory::patiently(&mut || self.commit_without_waiting())
+    }
+
+    /// The same for a program that has the file open, which is also told of an earlier loss.
+    pub fn commit_for_owner(&self) -> Result<()> {
+        let result = self.commit();
         if self.changes.get() == Changes::Lost {
-            self.changes.set(Changes::Refused);
+            self.changes.set(Changes::Waiting);
+            set_due(clock::now() + DELAY_NS);
             return Err(Errno::EIO);
         }
         result
@@ -61,25 +72,26 @@ impl RegularFile {
         if self.node().is_none() {
             return Ok(());
         }
-        let result = self.commit();
+        let result = self.commit_for_owner();
         write_back_all();
         result.and(card::sync())
     }
 
+    /// Whether anything is left to write, or to tell whoever opens the file next.
     pub(super) fn has_changes(&self) -> bool {
         self.changes.get() != Changes::None || self.is_dirty()
     }
 
     pub(super) fn has_failed(&self) -> bool {
-        matches!(self.changes.get(), Changes::Refused | Changes::Lost)
+        matches!(self.changes.get(), Changes::Refused { .. } | Changes::Lost)
     }
 
     /// Notes that the contents have just changed.
     pub(super) fn note_change(&self) {
-        self.modified.set(clock::wall_seconds());
+        self.set_modified(clock::wall_seconds());
         if self.node().is_some() {
             self.set_changes(Changes::Waiting);
-            set_due();
+            set_due(clock::now() + DELAY_NS);
         }
     }
 
@@ -90,7 +102,7 @@ impl RegularFile {
         if !self.has_changes() || with_volume(|volume| volume.metadata(node))?.removed {
             return Ok(());
         }
-        let written = self.write_pages().and_then(|()| self.write_zeros_up_to(node, self.size()));
+        let written = self.write_contents();
         let stored = card::change(|volume| {
             volume.set_modified(node, self.modified());
             volume.store(node)
@@ -104,11 +116,19 @@ impl RegularFile {
         Ok(())
     }
 
+    /// Writes all that the card lacks up to the file's end. The caller holds the file's lock.
+    pub(super) fn write_contents(&self) -> Result<()> {
+        self.write_pages()?;
+        self.node().map_or(Ok(()), |node| self.write_zeros_up_to(node, self.size()))
+    }
+
     /// Writes the dirty pages. The caller holds the file's lock.
     pub(super) fn write_pages(&self) -> Result<()> {
         let Some(node) = self.node() else { return Ok(()) };
         let (mut pages, mut result) = (0..u32::MAX, Ok(()));
-        while let Some(start) = self.next_dirty_page(&mut pages) {
+        while let Some(start) =
+            self.next_dirty_page(&mut pages).inspect_err(|&error| self.note_failure(error))?
+        {
             let written = self
                 .write_zeros_up_to(node, u64::from(start) * PAGE)
                 .and_then(|()| self.write_run(node, &mut pages));
@@ -127,12 +147,11 @@ impl RegularFile {
         result
     }
 
-    fn next_dirty_page(&self, pages: &mut core::ops::Range<u32>) -> Option<u32> {
+    fn next_dirty_page(&self, pages: &mut core::ops::Range<u32>) -> Result<Option<u32>> {
         let mut found = false;
-        let searched =
-            persist(&mut |pager| pager.seek_dirty(self.id, pages).map(|is_one| found = is_one));
-        // What stopped the search stops the write too, which reports it.
-        (found || searched.is_err()).then_some(pages.start)
+        persist(&mut |pager| pager.seek_dirty(self.id, pages).map(|is_one| found = is_one))
+            .map_err(errno_of)?;
+        Ok(found.then_some(pages.start))
     }
 
     /// Writes the dirty pages at the start of `pages` in one request, and moves that on.
@@ -187,10 +206,12 @@ impl RegularFile {
     fn note_failure(&self, error: Errno) {
         if error == Errno::EXHAUSTED {
             self.set_changes(Changes::Waiting);
-            return set_due();
+            return set_due(clock::now() + DELAY_NS);
         }
-        let is_news = self.changes.get() != Changes::Refused;
-        self.set_changes(Changes::Refused);
+        let is_news = !matches!(self.changes.get(), Changes::Refused { .. });
+        let retry_at = clock::now() + RETRY_NS;
+        self.set_changes(Changes::Refused { retry_at });
+        set_due(retry_at);
         if is_news && FAILURES.get() < LOGGED_FAILURES {
             FAILURES.set(FAILURES.get() + 1);
             log!("changes to a file could not be written to the card; they are kept in memory");
@@ -198,9 +219,9 @@ impl RegularFile {
     }
 }
 
-fn set_due() {
-    if DUE.get().is_none() {
-        DUE.set(Some(clock::now() + DELAY_NS));
+fn set_due(time: Nanos) {
+    if DUE.get().is_none_or(|due| time < due) {
+        DUE.set(Some(time));
         NOW_DUE.wake_all();
     }
 }
@@ -229,18 +250,20 @@ pub fn write_back_for_room() -> bool {
     BYTES_WRITTEN.get() != before
 }
 
-/// Commits every file that the card has not refused.
+/// Commits every file that the card has not just refused.
 pub fn write_back_all() {
-    for file in in_use().filter(|file| file.changes.get() != Changes::Refused) {
-        _ = file.commit_without_waiting();
+    for file in in_use() {
+        match file.changes.get() {
+            Changes::Refused { retry_at } if clock::now() < retry_at => set_due(retry_at),
+            _ => _ = file.commit_without_waiting(),
+        }
     }
 }
 
 /// Commits every file, and returns when all is on the card.
 pub fn sync() -> Result<()> {
     let committed = in_use().map(|file| file.commit()).fold(Ok(()), Result::and);
-    release_unused();
-    committed.and(card::sync())
+    committed.and(try_release_unused()).and(card::sync())
 }
 
 /// Commits every file and unmounts the card. No other task is left.

@@ -13,7 +13,7 @@ use super::arguments::{self, At};
 use super::{Result, lock};
 use crate::errno::{Errno, SysResult};
 use crate::file::{
-    self, Descriptor, Inode, Kind, MAX_DESCRIPTORS, OpenFile, RegularFile, card, pipe,
+    self, Descriptor, Folder, Inode, Kind, MAX_DESCRIPTORS, OpenFile, RegularFile, card, pipe,
 };
 use crate::task::with_files;
 use crate::user;
@@ -154,7 +154,10 @@ pub fn fallocate(fd: i32, mode: u32, offset: u64, len: u64) -> SysResult {
     let end = arguments::offset(offset)? + arguments::offset(len)?;
     match mode {
         0 if len == 0 => Err(Errno::EINVAL),
-        0 => resize(&file, end, false),
+        0 => {
+            file.inode.regular().map_or(Ok(()), |regular| regular.check_room_for(end))?;
+            resize(&file, end, false)
+        }
         _ => Err(Errno::EOPNOTSUPP),
     }
 }
@@ -173,6 +176,7 @@ pub fn fsync(fd: i32) -> SysResult {
             file::write_back_all();
             card::sync()
         }
+        Inode::Folder(Folder::Shm) => Ok(()),
         _ => Err(Errno::EINVAL),
     }
     .and(Ok(0))
