@@ -77,13 +77,13 @@ pub static TABLE: &[Entry] = table! {
     "vm.limit", LIVE, pager.limit,
         "The most virtual memory that one task may map, its stack apart. Going over gives `ENOMEM`.";
     "vm.file_max", LIVE, pager.file_max,
-        "The most RAM for blocks of files, plain and compressed together.";
+        "The most RAM for pages of files, plain and compressed together.";
     "vm.anon_max", LIVE, pager.anon_max,
         "The most RAM for programs' uncompressed pages, locked ones apart.";
     "vm.prefetch", LIVE, pager.prefetch,
         "Whether pages are fetched ahead of a run of sequential faults.";
     "vm.file_writes", LIVE, file_writes,
-        "What a write does to a block in the file cache: caches it, changes it if cached, or drops it.";
+        "Whether writes gather in the page cache, or go through and are cached, changed if cached, or dropped.";
     "vm.mem", AT_BOOT, memory_limit,
         "Use only this much of the machine's RAM, the kernel's own included.";
     "disk.profile", LIVE, pager.profile,

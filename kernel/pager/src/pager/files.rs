@@ -13,9 +13,8 @@ use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
 use crate::object::{FileKind, Scan, Source, Tier};
-use crate::policy::read_ahead::file_window;
+use crate::policy::read_ahead::{Pattern, file_window};
 use crate::policy::replacement::Lru;
-use crate::space::Pattern;
 use crate::stop::Stop;
 use crate::store::location::Location;
 

@@ -1,8 +1,8 @@
 //! Where a page goes as it moves between the tiers: on which list, and whether a copy stays.
 
+use super::read_ahead::Pattern;
 use super::replacement::Lru;
 use crate::settings::CacheSize;
-use crate::space::Pattern;
 
 /// What decides about a resident page.
 #[derive(Clone, Copy)]

@@ -4,6 +4,14 @@ use super::tuning::TUNING;
 use crate::address::VirtPage;
 use crate::name::ObjectId;
 
+/// The order in which the program said that it will use a region.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pattern {
+    Unknown,
+    Sequential,
+    Random,
+}
+
 /// A run of faults in one direction.
 #[derive(Clone, Copy, Default)]
 pub struct Stream {

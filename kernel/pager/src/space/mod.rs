@@ -9,7 +9,7 @@ mod views;
 
 use core::ops::{Index, IndexMut};
 
-pub use self::region::{Backing, Pattern, Region, Sharing};
+pub use self::region::{Backing, Region, Sharing};
 pub use self::regions::{MAX_REGIONS, Regions, Totals};
 pub use self::views::{SharedPage, Views};
 use crate::address::{SpaceId, Span, VirtPage};

@@ -2,6 +2,7 @@
 
 use crate::access::Protection;
 use crate::address::{FileId, Span, VirtPage};
+use crate::policy::read_ahead::Pattern;
 
 /// What a page holds before it is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,14 +24,6 @@ pub enum Sharing {
     Shared,
     /// Nowhere: it is shared, and may never be made writable.
     SharedReadOnly,
-}
-
-/// The order in which the program said that it will use a region.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pattern {
-    Unknown,
-    Sequential,
-    Random,
 }
 
 /// A run of pages that are mapped alike.
