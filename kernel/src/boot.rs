@@ -1,16 +1,22 @@
-//! From the first Rust code to the first task: reads the boot data and shares out RAM.
+//! From the first Rust code to the first process: reads the boot data and shares out RAM.
 //!
 //! The heap gets a fixed size here, and every frame that neither it nor the image needs goes to
-//! the pager. The rest of start-up needs the card, so it runs in a task: see [`crate::init`].
+//! the pager. The rest of start-up needs the card, so it runs in a thread: see [`crate::init`].
 
 use codec::PAGE_BYTES;
 use formats::boot::BootData;
+use formats::options::Options;
 use formats::size::Size;
 use pager::Layout;
 
+use crate::arch::context::Start;
 use crate::arch::layout::{self, PhysAddr};
-use crate::arch::tables;
-use crate::{board, clock, console, file, heap, init, log, memory, options, panic, random, task};
+use crate::arch::machine::Hardware;
+use crate::arch::{self, tables};
+use crate::devices::console;
+use crate::memory::{self, heap};
+use crate::trap::Wiring;
+use crate::{board, files, init, log, options, panic, process, random, sched};
 
 /// The longest command line, as on arm64 Linux.
 const COMMAND_LINE_BYTES: usize = 2048;
@@ -23,9 +29,10 @@ const MIN_PAGER_BYTES: usize = 1 << 20;
 /// Frames below this one stay the firmware's. The Pi parks its spare cores in frame 0.
 const FIRST_FREE_FRAME: usize = 1;
 
+arch::lead_to!(start, Wiring);
+
 /// Starts the kernel, given the address of the device tree or the ATAGs.
-pub fn start(boot_data: PhysAddr) -> ! {
-    clock::start();
+fn start(boot_data: PhysAddr) -> ! {
     tables::map_devices(board::get().device_ranges());
     board::get().start();
 
@@ -38,9 +45,11 @@ pub fn start(boot_data: PhysAddr) -> ! {
     share_out(ram_bytes.min(limit_bytes).min(MAX_RAM_BYTES) as usize / PAGE_BYTES * PAGE_BYTES);
 
     console::listen();
-    task::start_first(init::run);
-    task::start_kernel_thread(file::write_back_in_time);
-    task::schedule()
+    process::graft_folders();
+    process::start_first(&Start::in_kernel(init::run));
+    let stack = memory::new_stack().expect("RAM is free at boot");
+    sched::spawn(stack, &Start::in_kernel(files::write_back_in_time), None);
+    sched::run(&Wiring)
 }
 
 /// Sets the options, seeds the random numbers and returns the size of RAM.
@@ -59,11 +68,20 @@ fn read_boot_data(bytes: &[u8]) -> Option<u64> {
         log!("cmdline.txt is UTF-16, so its options are ignored; save it as UTF-8");
     }
     line[..kept.len()].copy_from_slice(kept);
-    options::load(formats::options::repair(&mut line[..kept.len()]));
+    load_options(formats::options::repair(&mut line[..kept.len()]));
     if kept.len() < found.command_line.len() {
         log!("the command line is over {COMMAND_LINE_BYTES} bytes long; its end is ignored");
     }
     found.ram_bytes
+}
+
+/// Takes the options from the command line, and names those that are wrong.
+fn load_options(line: &str) {
+    // How to print a complaint is itself an option, so the line is read twice.
+    let options = Options::parse(line, |_| {});
+    console::set_link(options.link);
+    panic::set_semihosting(options.semihosting);
+    options::set(Options::parse(line, |problem| log!("{problem}; it is ignored")));
 }
 
 fn share_out(ram_bytes: usize) {
@@ -90,9 +108,11 @@ fn share_out(ram_bytes: usize) {
     let free = (FIRST_FREE_FRAME..image.start / PAGE_BYTES).chain(heap_end / PAGE_BYTES..frames);
     // SAFETY: the tables, the heap and the free frames are parts of RAM that overlap neither each
     // other nor the image, the first call maps them all, and the boot data is no longer needed.
-    unsafe {
+    let hardware = unsafe {
         tables::map_ram(ram_bytes);
         heap::start(heap_start..heap_end, heap_bytes(Layout { swap_bytes: 0, ..layout }));
-        memory::start(layout, free);
-    }
+        Hardware::new()
+    };
+    let above = memory::Above { files: &files::PageCache, owners: &process::Processes };
+    memory::start(hardware, layout, free, above);
 }

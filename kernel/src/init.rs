@@ -1,17 +1,18 @@
-//! The first task: finds the card, runs the first program, and stops the machine when that ends.
-#![forbid(unsafe_code)]
+//! The first process: finds the card, and runs the first program. When that ends, so does the kernel.
 
 use alloc::string::String;
 use alloc::vec::Vec;
 
 use formats::size::Size;
+use logic::Errno;
 
 use crate::arch::trap::Registers;
-use crate::board::{self, Halt};
-use crate::errno::Errno;
-use crate::exec::{self, Arguments};
-use crate::task::{self, Ending};
-use crate::{console, disk, file, log, memory, options, power, trap};
+use crate::devices::console;
+use crate::devices::disk::{self, Partitions};
+use crate::process::descriptors::Descriptors;
+use crate::process::exec::{self, Arguments};
+use crate::process::{self, Ending};
+use crate::{abi, board, files, log, memory, options, panic};
 
 /// A shell's status for a command that is not there.
 const NOT_FOUND: u8 = 127;
@@ -20,17 +21,19 @@ const NOT_RUNNABLE: u8 = 126;
 /// The most of a path from the host that is kept. No file has a longer one.
 const PATH_BYTES: usize = 4096;
 
-/// What the first task does before it has a program.
+/// What the first process does before it has a program.
 pub extern "C" fn run(registers: &mut Registers, _: u64) {
-    disk::start();
+    let Partitions { fat, swap_bytes } = disk::start(memory::lend_to_disk);
+    memory::attach_swap(swap_bytes);
+    fat.into_iter().for_each(files::mount);
     if console::is_terminal() {
         greet();
     }
-    options::provoke_failure();
+    panic::provoke(options::get().panic);
     if let Err(status) = start_program(registers) {
-        task::exit(Ending::Exited(status));
+        process::exit(Ending::Exited(status));
     }
-    trap::before_return(registers, None);
+    abi::before_return(registers);
 }
 
 fn greet() {
@@ -47,8 +50,8 @@ fn greet() {
 fn start_program(registers: &mut Registers) -> Result<(), u8> {
     let path =
         if console::is_terminal() { options::get().init.as_str().into() } else { path_from_host() };
-    let started = file::Files::console().and_then(|files| {
-        task::set_files(files);
+    let started = Descriptors::console().and_then(|descriptors| {
+        process::with_current(|process| process.descriptors = Some(descriptors));
         exec::replace_program(&path, registers, |arguments| write_arguments(&path, arguments))
     });
     started.map_err(|errno| {
@@ -87,9 +90,4 @@ fn write_arguments(path: &[u8], arguments: &mut Arguments) -> Result<(), Errno> 
     arguments.push(b"PATH=/bin:/")?;
     arguments.push(b"HOME=/")?;
     arguments.push(if console::is_terminal() { b"TERM=vt100" } else { b"TERM=dumb" })
-}
-
-/// Called by the first task once it has let go of everything.
-pub fn finish(ending: Ending) -> ! {
-    power::shut_down(Halt::PowerOff, ending.shell_status())
 }

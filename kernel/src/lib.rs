@@ -1,51 +1,62 @@
 //! The board-independent kernel. `docs/architecture.md` is the guide to it.
 //!
 //! It runs on one core with interrupts masked, and is never preempted. Interrupts are handled, and
-//! tasks are switched, only on a trap from EL0, in a sleep, and in `task::breathe`. Code between
-//! two such points is atomic, so checking a condition and then waiting for it has no race.
+//! threads are switched, only on a trap from a program, in a sleep, and in `sched::breathe`. Code
+//! between two such points is atomic, so checking a condition and then waiting for it has no race.
 //!
 //! Nothing that a program, a file or a device does may cause a panic: a panic is a kernel bug.
 //!
-//! To follow it from the start, read `arch/boot.s`, then `boot`, `init`, `trap` and `memory`.
-//! A board sees only [`board`] and [`log!`].
+//! The modules below are its layers, from the top. Each imports only from those after it, and
+//! reaches up by returning a value or through a small trait. To follow it from the start, read
+//! `arch/boot.s`, then `boot`, `init`, `trap` and `memory`. A board sees only [`board`] and [`log!`].
 
 #![no_std]
 #![cfg(target_os = "none")]
+#![deny(unsafe_code)]
 
 extern crate alloc;
 
-mod arch;
-pub mod board;
+// Wiring: the only code that knows every layer.
+#[allow(unsafe_code)]
 mod boot;
-mod clock;
-mod console;
-mod disk;
-mod errno;
-mod exec;
-mod file;
-mod heap;
 mod init;
-mod memory;
-mod options;
-mod panic;
-mod power;
-mod random;
-mod signal;
-mod stats;
-mod sync;
-mod syscall;
-mod task;
-mod timer;
 mod trap;
-mod user;
+
+// Linux's system calls and signal frames.
+mod abi;
+
+// Processes: programs, signals, descriptors, `/dev` and `/proc`.
+mod process;
+
+// The card's files, pipes and the terminal.
+mod files;
+
+// The kernel's side of the pager, and the heap.
+mod memory;
+
+// How the kernel ends when it cannot go on.
+mod panic;
+
+// The disk queue and the console.
+mod devices;
+
+// Threads, wait queues and alarms.
+mod sched;
+
+// What any layer above may ask for.
+mod clock;
+mod options;
+mod random;
+
+// The traits that a board implements, and the processor.
+#[allow(unsafe_code)]
+pub mod board;
+
+#[allow(unsafe_code)]
+mod arch;
+
+#[allow(unsafe_code)]
+mod global;
 
 #[doc(hidden)]
-pub use console::log_line;
-
-/// Writes one line to the kernel's log. It never sleeps.
-#[macro_export]
-macro_rules! log {
-    ($($arguments:tt)*) => {
-        $crate::log_line(format_args!($($arguments)*))
-    };
-}
+pub use devices::console::log_line;

@@ -1,7 +1,6 @@
 //! The end of a kernel that cannot go on: says why in plain text, and stops with a failing status.
 //!
-//! Nothing here needs the heap, a lock or the scheduler, so it works from the first line of Rust.
-#![forbid(unsafe_code)]
+//! Nothing here needs the heap or the scheduler, or waits for a lock, so it works from the first line of Rust.
 
 use core::fmt;
 use core::hint::black_box;
@@ -12,8 +11,8 @@ use formats::options::Provoke;
 use crate::arch::cpu;
 use crate::arch::trap::Registers;
 use crate::board::{self, Halt};
-use crate::console;
-use crate::sync::Global;
+use crate::devices::console;
+use crate::global::Global;
 
 /// QEMU's exit status after a failure, as for a Rust program that panics.
 const FAILURE_STATUS: u8 = 101;

@@ -1,13 +1,12 @@
 //! Random bytes: ChaCha20, keyed by the firmware's seed and by the time of every request.
 //!
 //! Without a seed from the firmware the bytes differ from boot to boot, but are not fit for keys.
-#![forbid(unsafe_code)]
 
 use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};
 
-use crate::arch::cpu;
-use crate::sync::Global;
+use crate::arch::time;
+use crate::global::Global;
 
 static KEY: Global<[u8; 32]> = Global::new([0; _]);
 
@@ -22,7 +21,7 @@ pub fn seed(bytes: &[u8]) {
 
 /// Fills `bytes`, and replaces the key so that they cannot be worked out afterwards.
 pub fn fill(bytes: &mut [u8]) {
-    seed(&cpu::ticks().to_le_bytes());
+    seed(&time::ticks().to_le_bytes());
     let mut key = KEY.borrow_mut();
     let mut stream = ChaCha20Rng::from_seed(*key);
     stream.fill_bytes(&mut *key);

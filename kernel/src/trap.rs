@@ -1,81 +1,93 @@
-//! What the kernel does about each trap from a task, and on the way back to it.
-#![forbid(unsafe_code)]
+//! Where each trap and interrupt goes.
 
-use pager::{Access, UserAddr};
+use pager::{Access, Idle, Stop, UserAddr};
 
-use crate::arch::trap::{INSTRUCTION_BYTES, Misstep, Registers};
+use crate::abi::{self, Fault};
+use crate::arch::trap::{Misstep, Registers, Traps};
 use crate::board::{self, Interrupt};
-use crate::errno::Errno;
+use crate::clock;
+use crate::devices::console::{self, Arrivals};
+use crate::devices::disk;
 use crate::memory::{self, Failure};
-use crate::signal::{self, Fault};
-use crate::{console, disk, syscall, task, timer};
+use crate::process::signal::{self, Signal};
+use crate::process::{Pid, jobs};
+use crate::sched::{self, Alarm, Background};
 
-/// A translation, access-flag or permission fault.
-///
-/// Most are put right at once. Nothing else has then happened, so there is nothing more to check.
-#[inline(always)]
-pub fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers) {
-    let space = task::space();
-    if let Err(stop) = memory::with_pager(|pager| pager.fault(space, address, access)) {
-        finish_page_fault(stop, address, access, registers);
-    }
-}
+pub struct Wiring;
 
-#[inline(never)]
-fn finish_page_fault(
-    stop: pager::Stop,
-    address: UserAddr,
-    access: Access,
-    registers: &mut Registers,
-) {
-    match memory::finish_fault(task::space(), address, access, Err(stop)) {
-        Ok(()) | Err(Failure::Killed) => {}
-        Err(failure) => signal::on_fault(Fault::Access(failure, access, address), registers),
-    }
-    before_return(registers, None);
-}
-
-/// An `svc` instruction. This is the one place that writes a call's result.
-#[inline(never)]
-pub fn on_system_call(registers: &mut Registers) {
-    let mut interrupted = None;
-    match syscall::dispatch(registers) {
-        Ok(value) => registers.x[0] = value,
-        Err(errno @ (Errno::RESTART | Errno::RESTART_UNLESS_HANDLED)) => {
-            registers.pc -= INSTRUCTION_BYTES;
-            interrupted = Some(errno);
+impl Traps for Wiring {
+    /// Most are put right at once. Nothing else has then happened, so there is nothing more to check.
+    #[inline(always)]
+    fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers) {
+        let space = sched::space();
+        if let Err(stop) = memory::with_pager(|pager| pager.fault(space, address, access)) {
+            finish_page_fault(stop, address, access, registers);
         }
-        Err(errno) => registers.x[0] = errno.to_register(),
     }
-    before_return(registers, interrupted);
+
+    #[inline(never)]
+    fn on_system_call(registers: &mut Registers) {
+        abi::on_system_call(registers);
+    }
+
+    #[inline(never)]
+    fn on_misstep(misstep: Misstep, registers: &mut Registers) {
+        abi::on_fault(Fault::Misstep(misstep), registers);
+        abi::before_return(registers);
+    }
+
+    fn on_interrupt(registers: &mut Registers) {
+        Self.serve_interrupts();
+        abi::before_return(registers);
+    }
+
+    fn on_fatal(description: core::fmt::Arguments) -> ! {
+        crate::panic::report(description)
+    }
 }
 
-/// Any other exception.
+impl Background for Wiring {
+    fn serve_interrupts(&self) {
+        board::get().take_interrupts(&mut |interrupt| match interrupt {
+            Interrupt::Timer => Alarm::ring_due(clock::now(), on_alarm),
+            Interrupt::Serial => on_arrivals(console::on_interrupt()),
+            Interrupt::Disk => disk::on_interrupt(),
+        });
+    }
+
+    fn use_idle_time(&self) -> Idle {
+        let idle = memory::with_pager(|pager| pager.idle());
+        memory::log_events();
+        idle
+    }
+}
+
 #[inline(never)]
-pub fn on_misstep(misstep: Misstep, registers: &mut Registers) {
-    signal::on_fault(Fault::Misstep(misstep), registers);
-    before_return(registers, None);
+fn finish_page_fault(stop: Stop, address: UserAddr, access: Access, registers: &mut Registers) {
+    match memory::finish_fault(sched::space(), address, access, Err(stop)) {
+        Ok(()) | Err(Failure::Killed) => {}
+        Err(failure) => abi::on_fault(Fault::Access(failure, access, address), registers),
+    }
+    abi::before_return(registers);
 }
 
-/// An interrupt that arrived while a task ran at EL0.
-pub fn on_interrupt(registers: &mut Registers) {
-    serve_interrupts();
-    before_return(registers, None);
+fn on_alarm(alarm: Alarm) {
+    match alarm {
+        Alarm::Scheduler => sched::on_alarm(),
+        Alarm::Disk => disk::on_alarm(),
+        Alarm::Interval => signal::on_alarm(clock::now()),
+        Alarm::Idle => {} // The interrupt has ended the idle wait, which is all that it is for.
+    }
 }
 
-/// Runs the handler of each device that is interrupting. No handler sleeps.
-pub fn serve_interrupts() {
-    board::get().take_interrupts(&mut |interrupt| match interrupt {
-        Interrupt::Timer => timer::on_interrupt(),
-        Interrupt::Serial => console::on_interrupt(),
-        Interrupt::Disk => disk::on_interrupt(),
-    });
-}
-
-/// Lets a more deserving task run first, and then acts on signals.
-///
-/// If the task is about to repeat a system call, `interrupted` is what the call returned.
-pub fn before_return(registers: &mut Registers, interrupted: Option<Errno>) {
-    task::breathe();
-    signal::deliver(registers, interrupted);
+fn on_arrivals(arrivals: Arrivals) {
+    match arrivals {
+        Arrivals::Nothing => {}
+        Arrivals::Typed => jobs::take_keys(),
+        Arrivals::Signal(number) => {
+            if let Some(signal) = Signal::new(number.into()) {
+                signal::send_to_group(Pid::FIRST, signal);
+            }
+        }
+    }
 }

@@ -35,6 +35,7 @@ static void mapping(void) {
 static void growing(void) {
     char *memory = map_fresh(3 * MIB), *start = sbrk(0);
     fill_pages(memory, 3 * MIB, SOFT, 0);
+    SHOW(syscall(SYS_brk, -1l) == (long)start);
     SHOW(sbrk(MIB) == start);
     fill_pages(start, MIB, NOISE, 0);
     crowd_out();

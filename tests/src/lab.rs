@@ -26,11 +26,14 @@ pub struct Target {
     pub kernel: Arc<Kernel>,
     /// QEMU's SD card is SDSC up to 2 GiB and SDHC above, and the two are addressed differently.
     pub is_high_capacity: bool,
+    /// The kernel was built with overflow checks.
+    pub is_checked: bool,
 }
 
 impl fmt::Display for Target {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.pad(&match (self.kernel.board, self.is_high_capacity) {
+            (board, _) if self.is_checked => format!("{board} checked"),
             (Board::Virt, _) => Board::Virt.to_string(),
             (board, false) => format!("{board} 1G"),
             (board, true) => format!("{board} 4G"),

@@ -47,10 +47,14 @@ pub fn run(names: &[String], boards: &[Board], serial: Option<&Path>) -> Result<
 
     let mut queue = Vec::new();
     for &board in boards {
-        let target =
-            Target { kernel: Arc::new(toolchain::build_kernel(board)?), is_high_capacity: false };
+        let kernel = Arc::new(toolchain::build_kernel(board)?);
+        let target = Target { kernel, is_high_capacity: false, is_checked: false };
         queue.extend(work.iter().map(|work| (target.clone(), work)));
-        if board == Board::PiZero2 {
+        if board == Board::Virt {
+            let kernel = Arc::new(toolchain::build_checked_kernel(board)?);
+            let checked = Target { kernel, is_checked: true, ..target };
+            queue.extend(work.iter().map(|work| (checked.clone(), work)));
+        } else {
             let large = Target { is_high_capacity: true, ..target };
             let typed = work.iter().filter(|work| matches!(work, Work::Typed(_)));
             queue.extend(typed.map(|work| (large.clone(), work)));

@@ -42,7 +42,7 @@ pub fn soak(boards: &[Board], duration: Duration, seed: u64) -> Result<()> {
     let guests = Arc::new(Guests::build()?);
     let lab = |&board| {
         let kernel = Arc::new(toolchain::build_kernel(board)?);
-        Lab::new(&Target { kernel, is_high_capacity: false }, &guests)
+        Lab::new(&Target { kernel, is_high_capacity: false, is_checked: false }, &guests)
     };
     let labs = boards.iter().map(lab).collect::<Result<Vec<_>>>()?;
     thread::scope(|scope| {

@@ -12,7 +12,8 @@ pub struct Check {
 }
 
 /// The checks, quickest first.
-pub const CHECKS: [Check; 4] = [
+pub const CHECKS: [Check; 5] = [
+    Check { name: "layers", run: crate::layers::check },
     Check { name: "formatting", run: || host_cargo().args(["fmt", "--all", "--check"]).run() },
     Check { name: "types", run: || host_cargo().arg("check").args(EVERYTHING).run() },
     Check { name: "clippy for the host", run: host_clippy },

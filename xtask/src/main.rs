@@ -12,6 +12,7 @@ mod dist;
 mod firmware;
 mod flash;
 mod image;
+mod layers;
 mod lint;
 mod model;
 mod qemu;

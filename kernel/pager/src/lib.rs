@@ -66,7 +66,7 @@ pub use codec::{PAGE_BYTES, Page};
 pub use disk::{Direction, IoError};
 pub use event::Event;
 pub use machine::{Machine, Nanos};
-pub use mmu::AArch64;
+pub use mmu::{AArch64, Descriptor};
 pub use object::FileKind;
 pub use pager::{Advice, Idle, Layout, Pager, Placement, Usage};
 pub use policy::cost::{Profile, TierCosts};

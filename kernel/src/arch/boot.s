@@ -3,14 +3,9 @@
 // On entry the MMU and caches are off, the core is at EL2 or EL1, and x0 points to a device tree or
 // ATAGs. Until the MMU is on, all memory is Device memory, where an unaligned or exclusive access
 // faults. Compiled code may make such accesses, so none runs here; and SCTLR.A is set meanwhile so
-// that an emulator objects to an unaligned access as a board would.
+// that an emulator objects to an unaligned access as a board would. The values are in boot.rs.
 
 .equ TEXT_OFFSET, 0x80000
-.equ SCTLR_RESERVED_ONES, 0x30D00800
-.equ SCTLR_CHECK_ALIGNMENT, 1 << 1
-// The MMU (M), both caches (C, I) and stack alignment checks (SA, SA0). EL0 may use `dc zva` (DZE),
-// CTR_EL0 (UCT), `wfe` (nTWE) and cache maintenance (UCI), as static C libraries do.
-.equ SCTLR_RUNNING, 0x34D4D81D
 
 // The physical address of a symbol, while the MMU is off.
 .macro address_of register, symbol
@@ -44,7 +39,7 @@ __image_start:
 .Lenter:
     msr     daifset, #0xF
     mov     x19, x0
-    ldr     x1, =SCTLR_RESERVED_ONES | SCTLR_CHECK_ALIGNMENT
+    ldr     x1, ={SCTLR_EARLY}
     msr     sctlr_el1, x1
     isb
     mrs     x0, CurrentEL
@@ -52,20 +47,20 @@ __image_start:
     cmp     x22, #2
     b.ne    .Lat_el1
 
-    mov     x0, #1 << 31                    // EL1 is AArch64, and nothing traps to EL2.
+    mov     x0, #{HCR}                      // EL1 is AArch64, and nothing traps to EL2.
     msr     hcr_el2, x0
-    mov     x0, #0x33FF
+    mov     x0, #{CPTR}
     msr     cptr_el2, x0
     msr     hstr_el2, xzr
     msr     vttbr_el2, xzr
-    mov     x0, #3                          // EL1 may use the counter and the timers.
+    mov     x0, #{CNTHCTL}                  // EL1 may use the counter and the timers.
     msr     cnthctl_el2, x0
     msr     cntvoff_el2, xzr
     mrs     x0, midr_el1
     msr     vpidr_el2, x0
     mrs     x0, mpidr_el1
     msr     vmpidr_el2, x0
-    mov     x0, #0x3C5                      // EL1 on its own stack, with everything masked.
+    mov     x0, #{SPSR}                     // EL1 on its own stack, with everything masked.
     msr     spsr_el2, x0
     adr     x0, .Lat_el1
     msr     elr_el2, x0
@@ -126,9 +121,9 @@ __image_start:
     msr     mair_el1, x0
     ldr     x0, ={TCR}
     msr     tcr_el1, x0
-    mov     x0, #3 << 20                    // Floating point does not trap.
+    mov     x0, #{CPACR}                    // Floating point does not trap.
     msr     cpacr_el1, x0
-    mov     x0, #1 << 1                     // EL0 may read the virtual counter.
+    mov     x0, #{CNTKCTL}                  // EL0 may read the virtual counter.
     msr     cntkctl_el1, x0
     msr     mdscr_el1, xzr
     msr     tpidrro_el0, xzr
@@ -141,7 +136,7 @@ __image_start:
     ic      iallu
     dsb     sy
     isb
-    ldr     x0, =SCTLR_RUNNING
+    ldr     x0, ={SCTLR_RUNNING}
     msr     sctlr_el1, x0
     isb
 
@@ -154,6 +149,6 @@ __mmu_on:
     mov     x30, xzr
     mov     x0, x19
     mov     x1, x22
-    ldr     x2, ={start}
+    ldr     x2, =kernel_start
     br      x2
 .ltorg

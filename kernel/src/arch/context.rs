@@ -1,15 +1,18 @@
-//! Switching between the scheduler's stack and a task's.
+//! Switching between the scheduler's stack and a thread's.
 //!
-//! [`Context::resume`] runs a task until it calls [`suspend`]. Tasks never switch to each other.
-//! A switch also carries the task's floating-point registers and its thread pointer.
+//! [`Context::resume`] runs a thread until it calls [`suspend`]. Threads never switch to each other.
+//! A switch also carries the thread's floating-point registers and its thread pointer.
 
-use core::arch::{asm, global_asm};
+use core::arch::global_asm;
 use core::mem::offset_of;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::Relaxed;
 
+use aarch64_cpu::registers::TPIDR_EL0;
 use bytemuck::{Pod, Zeroable};
+use pager::UserAddr;
+use tock_registers::interfaces::{Readable, Writeable};
 
-use super::cpu::read_register;
 use super::stack::Stack;
 use super::trap::Registers;
 
@@ -39,32 +42,45 @@ pub struct FpState {
 }
 
 impl FpState {
-    /// The running task's.
+    /// The running thread's.
     pub fn current() -> Self {
         let mut state = Self::zeroed();
         save_fp_state(&mut state);
         state
     }
 
-    /// Makes these the running task's.
+    /// Makes these the running thread's.
     pub fn load(&self) {
         load_fp_state(self);
     }
 }
 
-/// The running task's TPIDR_EL0.
-pub fn thread_pointer() -> u64 {
-    read_register!("tpidr_el0")
+/// Sets every register of the running thread as a new program expects it.
+pub fn reset(registers: &mut Registers, entry: UserAddr, stack_pointer: UserAddr) {
+    *registers = Registers::zeroed();
+    (registers.pc, registers.sp) = (entry.get(), stack_pointer.get());
+    FpState::zeroed().load();
+    TPIDR_EL0.set(0);
 }
 
-/// Sets the running task's TPIDR_EL0.
-pub fn set_thread_pointer(value: u64) {
-    // SAFETY: the kernel does not use this register.
-    unsafe { asm!("msr tpidr_el0, {}", in(reg) value, options(nomem, nostack)) }
-}
-
-/// What a new task runs in the kernel, before it goes to EL0 with the registers as this leaves them.
+/// What a new thread runs in the kernel, before it goes to EL0 with the registers as this leaves them.
 pub type Entry = extern "C" fn(&mut Registers, u64);
+
+/// How a thread starts: by calling `entry(registers, argument)`. It inherits the running thread's
+/// floating-point registers, and its thread pointer unless one is given.
+pub struct Start {
+    pub entry: Entry,
+    pub registers: Registers,
+    pub argument: u64,
+    pub thread_pointer: Option<u64>,
+}
+
+impl Start {
+    /// For a thread that has no program yet, or never will.
+    pub fn in_kernel(entry: Entry) -> Self {
+        Self { entry, registers: Registers::zeroed(), argument: 0, thread_pointer: None }
+    }
+}
 
 /// What `switch_stacks` leaves on a stack that is not running.
 #[repr(C, align(16))]
@@ -75,56 +91,49 @@ struct Saved {
     fp_state: FpState,
 }
 
-/// The stack pointer of whichever side is not running: the scheduler's, or the task's that just left.
+/// The stack pointer of whichever side is not running: the scheduler's, or the thread's that just left.
 static OTHER_SIDE: AtomicUsize = AtomicUsize::new(0);
 
-/// A task that is not running, with its kernel stack.
+/// A thread that is not running, with its kernel stack.
 pub struct Context {
-    stack: Stack,
+    _stack: Stack,
     stack_pointer: usize,
 }
 
 impl Context {
-    /// A task that will call `entry(registers, argument)`. It inherits the running task's
-    /// floating-point registers and thread pointer.
-    pub fn new(stack: Stack, registers: &Registers, entry: Entry, argument: u64) -> Self {
+    pub fn new(stack: Stack, start: &Start) -> Self {
         let mut x19_to_x29 = [0; 11];
-        x19_to_x29[0] = entry as usize as u64;
-        x19_to_x29[1] = argument;
+        x19_to_x29[0] = start.entry as usize as u64;
+        x19_to_x29[1] = start.argument;
         let saved = Saved {
             x19_to_x29,
             return_address: first_resume as *const () as u64,
-            thread_pointer: thread_pointer(),
+            thread_pointer: start.thread_pointer.unwrap_or(TPIDR_EL0.get()),
             fp_state: FpState::current(),
         };
         let frame = stack.top() - size_of::<Registers>();
         let stack_pointer = frame - size_of::<Saved>();
         // SAFETY: both lie at the top of a mapped stack that this context owns, suitably aligned.
         unsafe {
-            (frame as *mut Registers).write(*registers);
+            (frame as *mut Registers).write(start.registers);
             (stack_pointer as *mut Saved).write(saved);
         }
-        Self { stack, stack_pointer }
+        Self { _stack: stack, stack_pointer }
     }
 
-    /// Runs the task until it suspends itself. Only the scheduler calls this.
+    /// Runs the thread until it suspends itself. Only the scheduler calls this.
     pub fn resume(&mut self) {
         assert!(!super::stack::is_running_on_one());
-        // SAFETY: `stack_pointer` is where `new` or the task's last switch left a `Saved`, and the
-        // borrow keeps the stack mapped until the task switches back.
+        // SAFETY: `stack_pointer` is where `new` or the thread's last switch left a `Saved`, and the
+        // borrow keeps the stack mapped until the thread switches back.
         unsafe { switch_stacks(OTHER_SIDE.as_ptr(), self.stack_pointer) };
         self.stack_pointer = OTHER_SIDE.load(Relaxed);
-    }
-
-    /// Gives up a task that has ended. Nothing on its stack is dropped.
-    pub fn into_stack(self) -> Stack {
-        self.stack
     }
 }
 
 /// Returns from [`Context::resume`], until that is called again.
 pub fn suspend() {
-    assert!(super::stack::is_running_on_one(), "only a task can sleep");
-    // SAFETY: a task runs only inside `resume`, which left the scheduler's `Saved` at this address.
+    assert!(super::stack::is_running_on_one(), "only a thread can sleep");
+    // SAFETY: a thread runs only inside `resume`, which left the scheduler's `Saved` at this address.
     unsafe { switch_stacks(OTHER_SIDE.as_ptr(), OTHER_SIDE.load(Relaxed)) }
 }

@@ -67,10 +67,10 @@ switch_stacks:
     add     sp, sp, #{SAVED_BYTES}
     ret
 
-// Where a new task's first switch returns to. x19: its `Entry`, x20: that function's argument.
+// Where a new thread's first switch returns to. x19: its `Entry`, x20: that function's argument.
 .global first_resume
 first_resume:
     mov     x0, sp
     mov     x1, x20
     blr     x19
-    b       return_to_task
+    b       return_to_program

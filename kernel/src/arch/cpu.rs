@@ -1,52 +1,37 @@
-//! The core's counter and timer, its idle state, and the way out of an emulator.
+//! The core's idle state, and the way out of an emulator.
 
 use core::arch::asm;
 
-/// Reads a system register that reading does not change.
-macro_rules! read_register {
-    ($name:literal) => {{
-        let value: u64;
-        // SAFETY: the read has no effect.
-        unsafe { core::arch::asm!(concat!("mrs {}, ", $name), out(reg) value, options(nomem, nostack)) };
-        value
-    }};
-}
-pub(super) use read_register;
+use aarch64_cpu::asm::{barrier, wfi};
+use tock_registers::register_bitfields;
 
-/// The virtual counter.
-#[inline(always)]
-pub fn ticks() -> u64 {
-    read_register!("cntvct_el0")
-}
-
-/// How fast the counter runs.
-pub fn ticks_per_second() -> u64 {
-    read_register!("cntfrq_el0")
-}
-
-/// Makes the virtual timer interrupt from the moment that the counter reaches `at`, or never.
-pub fn set_timer(at: Option<u64>) {
-    // SAFETY: the timer is the kernel's, and its interrupt is taken only where that is expected.
-    unsafe {
-        asm!(
-            "msr cntv_cval_el0, {}", "msr cntv_ctl_el0, {}", "isb",
-            in(reg) at.unwrap_or(0), in(reg) u64::from(at.is_some()),
-            options(nomem, nostack),
-        );
-    }
+// `aarch64-cpu` lacks this register.
+register_bitfields! {u64,
+    ISR_EL1 [
+        I OFFSET(7) NUMBITS(1) [],
+    ]
 }
 
 /// Whether an interrupt would be taken if it were not masked.
 #[inline]
 pub fn interrupt_is_pending() -> bool {
-    const IRQ: u64 = 1 << 7;
-    read_register!("isr_el1") & IRQ != 0
+    let status: u64;
+    // SAFETY: the read has no effect.
+    unsafe { asm!("mrs {}, isr_el1", out(reg) status, options(nomem, nostack)) };
+    ISR_EL1::I.is_set(status)
 }
 
 /// Idles until an interrupt is pending. It stays masked.
 pub fn wait_for_interrupt() {
-    // SAFETY: waiting changes nothing.
-    unsafe { asm!("dsb sy", "wfi", options(nostack)) }
+    barrier::dsb(barrier::SY);
+    wfi();
+}
+
+/// Waits until every invalidation so far has finished, and is seen by the next instruction.
+#[inline(always)]
+pub(super) fn finish_invalidating() {
+    barrier::dsb(barrier::ISH);
+    barrier::isb(barrier::SY);
 }
 
 /// Ends QEMU with `status`. Without `-semihosting`, as on a board, the instruction is undefined.

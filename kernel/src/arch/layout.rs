@@ -10,7 +10,7 @@
 //!                  __image_end         tables for RAM past 1 GiB, then the heap
 //!                  …                   frames for the pager
 //! DEVICE_WINDOW  the first 2 GiB of physical addresses, mapped only where the board has devices
-//! STACK_WINDOW   for each task, 32 KiB unmapped and then its 32 KiB kernel stack
+//! STACK_WINDOW   for each thread, 32 KiB unmapped and then its 32 KiB kernel stack
 //! LARGE_WINDOW   2 MiB for each large allocation, mapped as far as it reaches
 //! ```
 //!
@@ -19,8 +19,11 @@
 use core::arch::asm;
 use core::ops::Range;
 
+use aarch64_cpu::asm::barrier;
+use aarch64_cpu::registers::PAR_EL1;
 use codec::PAGE_BYTES;
 use pager::Frame;
+use tock_registers::interfaces::Readable;
 
 pub const RAM_WINDOW: usize = 0xFFFF_FF80_0000_0000;
 pub const DEVICE_WINDOW: usize = RAM_WINDOW + (256 << 30);
@@ -71,15 +74,12 @@ pub fn frame_address(frame: Frame) -> usize {
 
 /// The physical address of a mapped byte of the kernel's.
 pub fn physical_address(byte: *const u8) -> PhysAddr {
-    const FAILED: u64 = 1;
-    const PAGE_ADDRESS: u64 = 0x0000_FFFF_FFFF_F000;
-    let result: u64;
     // SAFETY: this asks the MMU for a translation, and changes nothing but PAR_EL1.
-    unsafe {
-        asm!("at s1e1r, {}", "isb", "mrs {}, par_el1", in(reg) byte, lateout(reg) result, options(nostack));
-    }
-    assert!(result & FAILED == 0, "{byte:p} is not mapped");
-    PhysAddr(result & PAGE_ADDRESS | (byte.addr() % PAGE_BYTES) as u64)
+    unsafe { asm!("at s1e1r, {}", in(reg) byte, options(nostack)) }
+    barrier::isb(barrier::SY);
+    let result = PAR_EL1.extract();
+    assert!(!result.is_set(PAR_EL1::F), "{byte:p} is not mapped");
+    PhysAddr(result.read(PAR_EL1::PA) * PAGE_BYTES as u64 + (byte.addr() % PAGE_BYTES) as u64)
 }
 
 /// The physical address of frame 0.

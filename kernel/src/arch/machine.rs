@@ -1,16 +1,19 @@
 //! The pager's view of the hardware: frames, descriptors, the TLB, the caches and the clock.
 //!
-//! The pager touches only frames that it was given and has not lent out, and no task runs while it
+//! The pager touches only frames that it was given and has not lent out, and no program runs while it
 //! does. That is what makes the references handed out here unique.
 
 use core::arch::asm;
 use core::sync::atomic::AtomicU64;
 
+use aarch64_cpu::asm::barrier;
+use aarch64_cpu::registers::TTBR0_EL1;
 use codec::{PAGE_BYTES, Page};
 use pager::{Frame, Machine, Nanos, SpaceId, VirtPage};
 
+use super::cpu::finish_invalidating;
 use super::layout::frame_address;
-use super::tables;
+use super::{tables, time};
 
 /// The Cortex-A53's cache line, and the block that `dc zva` clears.
 const LINE_BYTES: usize = 64;
@@ -75,15 +78,17 @@ impl Machine for Hardware {
 
     #[inline(always)]
     fn invalidate_page(&mut self, space: SpaceId, page: VirtPage) {
-        let operand = u64::from(space.asid()) << 48 | u64::from(page.number());
+        let operand = tag(space) | u64::from(page.number());
         // SAFETY: invalidation only causes new walks.
-        unsafe { asm!("tlbi vae1is, {}", "dsb ish", "isb", in(reg) operand, options(nostack)) }
+        unsafe { asm!("tlbi vae1is, {}", in(reg) operand, options(nostack)) }
+        finish_invalidating();
     }
 
     fn invalidate_space(&mut self, space: SpaceId) {
-        let operand = u64::from(space.asid()) << 48;
+        let operand = tag(space);
         // SAFETY: invalidation only causes new walks.
-        unsafe { asm!("tlbi aside1is, {}", "dsb ish", "isb", in(reg) operand, options(nostack)) }
+        unsafe { asm!("tlbi aside1is, {}", in(reg) operand, options(nostack)) }
+        finish_invalidating();
     }
 
     fn sync_code(&mut self, frame: Frame) {
@@ -92,14 +97,22 @@ impl Machine for Hardware {
             // SAFETY: cleaning a mapped line changes no data.
             unsafe { asm!("dc cvau, {}", in(reg) line, options(nostack)) }
         }
-        // The instruction cache is indexed by virtual address, and the task's address for this
+        barrier::dsb(barrier::ISH);
+        // The instruction cache is indexed by virtual address, and the program's address for this
         // frame is not ours, so the whole cache goes.
         // SAFETY: invalidating the instruction cache only causes new fetches.
-        unsafe { asm!("dsb ish", "ic ialluis", "dsb ish", "isb", options(nostack)) }
+        unsafe { asm!("ic ialluis", options(nostack)) }
+        finish_invalidating();
     }
 
     #[inline(always)]
     fn now(&self) -> Nanos {
-        crate::clock::now()
+        time::now()
     }
+}
+
+/// The operand of a `tlbi` has the ASID where TTBR0_EL1 has it.
+#[inline(always)]
+fn tag(space: SpaceId) -> u64 {
+    TTBR0_EL1::ASID.val(space.asid().into()).value
 }

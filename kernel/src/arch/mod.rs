@@ -2,51 +2,60 @@
 //!
 //! Nearly all of the kernel's `unsafe` is here, behind interfaces that are safe to call. The kernel
 //! runs at EL1 on one core with interrupts masked, and uses no floating-point register that it
-//! has not saved, so a task's own stay in place from a trap until the next context switch.
+//! has not saved, so a thread's own stay in place from a trap until the next context switch.
 
+pub mod boot;
 pub mod context;
 pub mod cpu;
 pub mod layout;
 pub mod machine;
 pub mod stack;
 pub mod tables;
+pub mod time;
 pub mod trap;
 pub mod window;
 
-use core::arch::global_asm;
+core::arch::global_asm!(include_str!("memory.s"), options(raw));
 
-use crate::sync::Global;
+/// What a stack pointer must be a multiple of.
+pub const STACK_ALIGN_BYTES: u64 = 16;
 
-global_asm!(
-    include_str!("boot.s"),
-    tables = sym tables::TABLES,
-    ROOT = const tables::ROOT_OFFSET,
-    FIRST_GIB = const tables::FIRST_GIB_OFFSET,
-    FIRST_BLOCK = const tables::FIRST_BLOCK_OFFSET,
-    IDENTITY_ROOT = const tables::IDENTITY_ROOT_OFFSET,
-    IDENTITY_GIB = const tables::IDENTITY_GIB_OFFSET,
-    TABLE = const tables::TABLE,
-    CODE_BLOCK = const tables::BLOCK | tables::CODE,
-    CODE_PAGE = const tables::PAGE | tables::CODE,
-    CONSTANT_PAGE = const tables::PAGE | tables::CONSTANTS,
-    DATA_PAGE = const tables::PAGE | tables::DATA,
-    MAIR = const tables::MAIR,
-    TCR = const tables::TCR,
-    start = sym start,
-);
+/// `AT_HWCAP` for floating point, Advanced SIMD and CRC32: a Cortex-A53 without the crypto extension.
+pub const HARDWARE_CAPABILITIES: u64 = 0x83;
 
-global_asm!(include_str!("memory.s"), options(raw));
-
-static ENTERED_AT_EL2: Global<bool> = Global::new(false);
-
-/// Whether the firmware started the kernel at EL2, so that nothing there answers `hvc`.
-pub fn entered_at_el2() -> bool {
-    ENTERED_AT_EL2.get()
+/// Joins fields of a register, in a constant.
+macro_rules! bits {
+    ($($field:expr),+ $(,)?) => { $($field.value)|+ };
 }
+use bits;
 
-/// The first Rust code to run, from `boot.s`.
-extern "C" fn start(boot_data: u64, entry_level: u64) -> ! {
-    ENTERED_AT_EL2.set(entry_level == 2);
-    tables::drop_identity_map();
-    crate::boot::start(layout::PhysAddr::new(boot_data))
+/// Names the function that `boot.s` leads to, and the [`trap::Traps`] that the vectors lead to.
+macro_rules! lead_to {
+    ($start:path, $traps:ty) => {
+        #[allow(unsafe_code)]
+        const _: () = {
+            use $crate::arch::trap::{self, Registers, Traps};
+
+            #[unsafe(no_mangle)]
+            extern "C" fn kernel_start(boot_data: u64, entry_level: u64) -> ! {
+                $start($crate::arch::boot::finish(boot_data, entry_level))
+            }
+
+            #[unsafe(no_mangle)]
+            extern "C" fn on_exception(registers: &mut Registers) {
+                trap::on_exception::<$traps>(registers);
+            }
+
+            #[unsafe(no_mangle)]
+            extern "C" fn on_interrupt(registers: &mut Registers) {
+                <$traps>::on_interrupt(registers);
+            }
+
+            #[unsafe(no_mangle)]
+            extern "C" fn on_fatal(registers: &Registers) -> ! {
+                trap::on_fatal::<$traps>(registers)
+            }
+        };
+    };
 }
+pub(crate) use lead_to;

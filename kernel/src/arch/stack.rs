@@ -1,11 +1,13 @@
-//! Tasks' kernel stacks: borrowed frames, mapped side by side above an unmapped guard.
+//! Threads' kernel stacks: borrowed frames, mapped side by side above an unmapped guard.
+
+use alloc::boxed::Box;
 
 use codec::PAGE_BYTES;
+use logic::thread::{MAX_THREADS, ThreadId};
+use pager::Frame;
 
 use super::layout::STACK_WINDOW;
 use super::tables;
-use crate::memory::KernelPage;
-use crate::task::{MAX_THREADS, Slot};
 
 /// The frames in one stack.
 pub const STACK_PAGES: usize = 8;
@@ -14,20 +16,25 @@ const STACK_BYTES: usize = STACK_PAGES * PAGE_BYTES;
 const SLOT_BYTES: usize = 2 * STACK_BYTES;
 pub(super) const STACK_WINDOW_BYTES: usize = MAX_THREADS * SLOT_BYTES;
 
+/// The owner of frames that nothing else uses until it is dropped.
+pub trait StackFrames: Send {
+    fn frames(&self) -> [Frame; STACK_PAGES];
+}
+
 /// A mapped stack. Dropping it unmaps the frames and then gives them back.
 pub struct Stack {
     bottom: usize,
-    _pages: [KernelPage; STACK_PAGES],
+    _frames: Box<dyn StackFrames>,
 }
 
 impl Stack {
-    /// Maps `pages` in the place that belongs to `slot`, which has no stack.
-    pub fn new(slot: Slot, pages: [KernelPage; STACK_PAGES]) -> Self {
-        let bottom = STACK_WINDOW + (slot.index() + 1) * SLOT_BYTES - STACK_BYTES;
-        for (index, page) in pages.iter().enumerate() {
-            tables::map_stack_page(bottom + index * PAGE_BYTES, page.frame());
+    /// Maps `frames` in the place that belongs to `thread`, which has no stack.
+    pub fn new(thread: ThreadId, frames: Box<dyn StackFrames>) -> Self {
+        let bottom = STACK_WINDOW + (thread.index() + 1) * SLOT_BYTES - STACK_BYTES;
+        for (index, frame) in frames.frames().into_iter().enumerate() {
+            tables::map_stack_page(bottom + index * PAGE_BYTES, frame);
         }
-        Self { bottom, _pages: pages }
+        Self { bottom, _frames: frames }
     }
 
     pub(super) fn top(&self) -> usize {
@@ -41,12 +48,12 @@ impl Drop for Stack {
     }
 }
 
-/// Whether `address` is in the guard below some task's stack.
+/// Whether `address` is in the guard below some thread's stack.
 pub(super) fn is_guard(address: usize) -> bool {
     is_in_window(address) && address % SLOT_BYTES < SLOT_BYTES - STACK_BYTES
 }
 
-/// Whether the caller is on a task's stack.
+/// Whether the caller is on a thread's stack.
 pub(super) fn is_running_on_one() -> bool {
     let local = 0u8;
     is_in_window((&raw const local).addr())

@@ -1,17 +1,23 @@
-//! The kernel's own translation tables. The pager owns those of tasks.
+//! The kernel's own translation tables. The pager owns those of programs.
 //!
-//! Both halves of the address space are 39 bits wide, in three levels of 4 KiB tables (Arm ARM,
-//! "VMSAv8-64 translation table format descriptors"). `boot.s` maps the first 2 MiB of RAM and the
-//! functions here add the rest. A live entry is never changed, only removed.
+//! Both halves of the address space are 39 bits wide, in three levels of 4 KiB tables. `boot.s` maps
+//! the first 2 MiB of RAM and the functions here add the rest. A live entry is
+//! never changed, only removed.
 
 use core::arch::asm;
 use core::mem::offset_of;
 use core::ops::Range;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::AtomicU64;
+use core::sync::atomic::Ordering::Relaxed;
 
+use aarch64_cpu::asm::barrier;
+use aarch64_cpu::registers::TTBR0_EL1;
 use codec::PAGE_BYTES;
-use pager::{Frame, SpaceId};
+use pager::{Descriptor, Frame, SpaceId};
+use tock_registers::interfaces::Writeable;
 
+use super::bits;
+use super::cpu::finish_invalidating;
 use super::layout::{self, DEVICE_WINDOW, DEVICE_WINDOW_BYTES, PhysAddr, RAM_WINDOW, STACK_WINDOW};
 use super::stack::STACK_WINDOW_BYTES;
 
@@ -19,29 +25,23 @@ pub const BLOCK_BYTES: usize = 2 << 20;
 const GIB: usize = 1 << 30;
 const ENTRIES: usize = 512;
 
-pub(super) const BLOCK: u64 = 0b01;
-pub(super) const TABLE: u64 = 0b11;
-pub(super) const PAGE: u64 = 0b11;
-const SECOND_ATTRIBUTE: u64 = 1 << 2;
-const READ_ONLY: u64 = 1 << 7;
-const INNER_SHAREABLE: u64 = 3 << 8;
-const ACCESSED: u64 = 1 << 10;
-const KERNEL_NEVER_EXECUTES: u64 = 1 << 53;
-const USER_NEVER_EXECUTES: u64 = 1 << 54;
+pub(super) const BLOCK: u64 = bits!(Descriptor::VALID::SET, Descriptor::TYPE::Block);
+pub(super) const TABLE: u64 = bits!(Descriptor::VALID::SET, Descriptor::TYPE::TableOrPage);
+pub(super) const PAGE: u64 = TABLE;
 
-const RAM: u64 = ACCESSED | INNER_SHAREABLE | USER_NEVER_EXECUTES;
-pub(super) const CODE: u64 = RAM | READ_ONLY;
-pub(super) const CONSTANTS: u64 = RAM | READ_ONLY | KERNEL_NEVER_EXECUTES;
-pub(super) const DATA: u64 = RAM | KERNEL_NEVER_EXECUTES;
-const DEVICE: u64 = ACCESSED | SECOND_ATTRIBUTE | KERNEL_NEVER_EXECUTES | USER_NEVER_EXECUTES;
+const ANY: u64 = bits!(Descriptor::AF::SET, Descriptor::UXN::SET);
+const RAM: u64 = ANY | bits!(Descriptor::ATTR_INDX::Normal, Descriptor::SH::InnerShareable);
+const DEVICE: u64 = ANY | bits!(Descriptor::ATTR_INDX::Device, Descriptor::PXN::SET);
+pub(super) const CODE: u64 = RAM | bits!(Descriptor::AP_READ_ONLY::SET);
+pub(super) const DATA: u64 = RAM | bits!(Descriptor::PXN::SET);
+pub(super) const CONSTANTS: u64 = CODE | DATA;
 
-/// The first attribute is write-back Normal memory, and the second Device-nGnRE.
-pub(super) const MAIR: u64 = 0x04_FF;
-
-/// For one half: 39 address bits, and walks that are write-back and inner shareable.
-const TCR_HALF: u64 = 25 | 1 << 8 | 1 << 10 | 3 << 12;
-/// Both halves, 4 KiB pages in the upper one too (TG1), and 40-bit physical addresses (IPS).
-pub(super) const TCR: u64 = TCR_HALF | TCR_HALF << 16 | 2 << 30 | 2 << 32;
+/// The top of a space's tables.
+#[derive(Clone, Copy)]
+pub struct Root {
+    pub space: SpaceId,
+    pub frame: Frame,
+}
 
 #[repr(C, align(4096))]
 struct Table([AtomicU64; ENTRIES]);
@@ -66,7 +66,7 @@ pub(super) struct Tables {
     root: Table,
     first_gib: Table,
     first_block: Table,
-    /// Emptied after boot, this is the lower half's root while no task's is.
+    /// Emptied after boot, this is the lower half's root while no program's is.
     identity_root: Table,
     identity_gib: Table,
     devices: [Table; DEVICE_WINDOW_BYTES / GIB],
@@ -94,17 +94,19 @@ pub(super) static TABLES: Tables = Tables {
 /// Writes an entry, after all earlier stores and before any later access is translated.
 #[inline(always)]
 pub(super) fn publish(entry: &AtomicU64, bits: u64) {
-    // SAFETY: `entry` is a live, aligned word, and the barriers have no other effect.
-    unsafe {
-        asm!("dmb ishst", "str {}, [{}]", "dsb ishst", "isb", in(reg) bits, in(reg) entry.as_ptr(), options(nostack));
-    }
+    barrier::dmb(barrier::ISHST);
+    entry.store(bits, Relaxed);
+    barrier::dsb(barrier::ISHST);
+    barrier::isb(barrier::SY);
 }
 
 /// Removes the mapping that `boot.s` needed to turn the MMU on.
 pub(super) fn drop_identity_map() {
     TABLES.identity_root.0.iter().for_each(|entry| entry.store(0, Relaxed));
+    barrier::dsb(barrier::ISHST);
     // SAFETY: execution has moved to the upper half, and invalidation only causes new walks.
-    unsafe { asm!("dsb ishst", "tlbi vmalle1", "dsb ish", "isb", options(nostack)) }
+    unsafe { asm!("tlbi vmalle1", options(nostack)) }
+    finish_invalidating();
 }
 
 /// Maps the blocks that hold these physical ranges into the device window.
@@ -194,8 +196,9 @@ pub(super) fn invalidate(address: usize) {
     const PAGE_NUMBER: usize = (1 << 44) - 1;
     // SAFETY: invalidation only causes new walks.
     unsafe {
-        asm!("tlbi vaae1is, {}", "dsb ish", "isb", in(reg) (address / PAGE_BYTES) & PAGE_NUMBER, options(nostack));
+        asm!("tlbi vaae1is, {}", in(reg) (address / PAGE_BYTES) & PAGE_NUMBER, options(nostack));
     }
+    finish_invalidating();
 }
 
 /// Makes `table` translate the block at `address`, which is in the stacks' GiB, or takes it away.
@@ -213,12 +216,13 @@ pub(super) fn frame_physical(frame: Frame) -> u64 {
 }
 
 /// Makes the tables under this root the lower half, or leaves that half empty.
-pub fn use_space(space: Option<(SpaceId, Frame)>) {
+pub fn use_space(root: Option<Root>) {
     // The empty root has the one ASID that no space has, and nothing is ever cached for it.
-    let bits = match space {
-        Some((space, root)) => u64::from(space.asid()) << 48 | frame_physical(root),
-        None => TABLES.identity_root.address(),
+    let (asid, table) = match root {
+        Some(Root { space, frame }) => (space.asid().into(), frame_physical(frame)),
+        None => (0, TABLES.identity_root.address()),
     };
-    // SAFETY: the kernel never reads or writes through the lower half.
-    unsafe { asm!("msr ttbr0_el1, {}", "isb", in(reg) bits, options(nostack)) }
+    TTBR0_EL1
+        .write(TTBR0_EL1::ASID.val(asid) + TTBR0_EL1::BADDR.val(table >> TTBR0_EL1::BADDR.shift));
+    barrier::isb(barrier::SY);
 }

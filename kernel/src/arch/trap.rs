@@ -1,31 +1,37 @@
-//! Exceptions: saves a task's registers, says what happened, and passes both to [`crate::trap`].
+//! Exceptions: saves a thread's registers, says what happened, and passes both to [`Traps`].
 
 use core::arch::global_asm;
 use core::fmt;
 
+use aarch64_cpu::registers::{ESR_EL1, FAR_EL1, SPSR_EL1};
 use bytemuck::{Pod, Zeroable};
 use pager::{Access, UserAddr};
+use tock_registers::interfaces::Readable;
+use tock_registers::{LocalRegisterCopy, register_bitfields};
 
-use super::cpu::read_register;
-use super::{layout, stack};
+use super::{bits, layout, stack};
 
-global_asm!(
-    include_str!("trap.s"),
-    FRAME_BYTES = const size_of::<Registers>(),
-    on_exception = sym on_exception,
-    on_interrupt = sym on_interrupt,
-    on_fatal = sym on_fatal,
-);
+global_asm!(include_str!("trap.s"), FRAME_BYTES = const size_of::<Registers>());
+
+/// What the exception vectors lead to. [`super::lead_to!`] names it.
+pub trait Traps {
+    /// A translation, access-flag or permission fault.
+    fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers);
+    fn on_system_call(registers: &mut Registers);
+    /// Any other exception of a program's.
+    fn on_misstep(misstep: Misstep, registers: &mut Registers);
+    /// An interrupt that arrived while a program ran.
+    fn on_interrupt(registers: &mut Registers);
+    /// An exception of the kernel's own.
+    fn on_fatal(description: fmt::Arguments) -> !;
+}
 
 // SAFETY: `trap.s` defines it, and it writes nothing but its argument.
 unsafe extern "C" {
     safe fn capture_registers(registers: &mut Registers);
 }
 
-/// The length of every instruction.
-pub const INSTRUCTION_BYTES: u64 = 4;
-
-/// A task's general registers, in the order of Linux's `user_pt_regs`.
+/// A thread's general registers, in the order of Linux's `user_pt_regs`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Registers {
@@ -37,11 +43,6 @@ pub struct Registers {
 }
 
 impl Registers {
-    /// The registers of a program that is starting: all zero but these two.
-    pub fn at(pc: u64, sp: u64) -> Self {
-        Self { pc, sp, ..Self::zeroed() }
-    }
-
     /// The caller's own, for a panic to print.
     #[inline(always)]
     pub fn capture() -> Self {
@@ -52,7 +53,8 @@ impl Registers {
 
     /// Takes on registers that a program supplied, keeping only the condition flags of their state.
     pub fn restore(&mut self, untrusted: &Self) {
-        const CONDITION_FLAGS: u64 = 0xF << 28;
+        const CONDITION_FLAGS: u64 =
+            bits!(SPSR_EL1::N::SET, SPSR_EL1::Z::SET, SPSR_EL1::C::SET, SPSR_EL1::V::SET);
         *self = Self { state: untrusted.state & CONDITION_FLAGS, ..*untrusted };
     }
 }
@@ -68,7 +70,7 @@ impl fmt::Display for Registers {
     }
 }
 
-/// Something that a task did and the kernel cannot put right.
+/// Something that a program did and the kernel cannot put right.
 #[derive(Clone, Copy)]
 pub enum Misstep {
     /// An access, a jump or the stack pointer lacked the alignment that it needs.
@@ -81,79 +83,71 @@ pub enum Misstep {
     IllegalInstruction,
 }
 
-/// ESR_EL1, the reason for an exception (Arm ARM, "Exception Syndrome Register").
-#[derive(Clone, Copy)]
-struct Syndrome(u64);
-
-impl Syndrome {
-    const SYSTEM_CALL: u64 = 0x15;
-    const INSTRUCTION_ABORT: u64 = 0x20;
-    const PC_ALIGNMENT: u64 = 0x22;
-    const DATA_ABORT: u64 = 0x24;
-    const KERNEL_DATA_ABORT: u64 = 0x25;
-    const SP_ALIGNMENT: u64 = 0x26;
-    const BREAKPOINT: u64 = 0x3C;
-
-    fn class(self) -> u64 {
-        self.0 >> 26 & 0x3F
-    }
-
-    /// Whether an abort is a translation, access-flag or permission fault.
-    fn is_page_fault(self) -> bool {
-        self.0 & 0x30 == 0
-    }
-
-    fn is_alignment_fault(self) -> bool {
-        self.0 & 0x3F == 0x21
-    }
-
-    /// Cache maintenance reports itself as a write, but needs only the right to read.
-    fn data_access(self) -> Access {
-        const WRITE: u64 = 1 << 6;
-        const CACHE_MAINTENANCE: u64 = 1 << 8;
-        if self.0 & (WRITE | CACHE_MAINTENANCE) == WRITE { Access::Write } else { Access::Read }
-    }
+// The fields of ESR_EL1.ISS for an abort, which `aarch64-cpu` leaves whole.
+register_bitfields! {u64,
+    Abort [
+        /// The fault status code. For a page fault its top two bits are clear.
+        FSC OFFSET(0) NUMBITS(6) [Alignment = 0b10_0001],
+        FSC_CLASS OFFSET(4) NUMBITS(2) [PageFault = 0],
+        WNR OFFSET(6) NUMBITS(1) [],
+        CM OFFSET(8) NUMBITS(1) [],
+    ]
 }
 
-extern "C" fn on_exception(registers: &mut Registers) {
-    let syndrome = Syndrome(read_register!("esr_el1"));
-    let address = UserAddr::new(read_register!("far_el1"));
-    let access = match syndrome.class() {
-        Syndrome::DATA_ABORT if syndrome.is_page_fault() => syndrome.data_access(),
-        Syndrome::INSTRUCTION_ABORT if syndrome.is_page_fault() => Access::Execute,
-        Syndrome::SYSTEM_CALL => return crate::trap::on_system_call(registers),
-        _ => return crate::trap::on_misstep(misstep(syndrome, address, registers), registers),
+type Syndrome = LocalRegisterCopy<u64, ESR_EL1::Register>;
+
+fn abort_of(syndrome: Syndrome) -> LocalRegisterCopy<u64, Abort::Register> {
+    LocalRegisterCopy::new(syndrome.read(ESR_EL1::ISS))
+}
+
+#[inline(always)]
+pub fn on_exception<T: Traps>(registers: &mut Registers) {
+    let (syndrome, address) = (ESR_EL1.extract(), UserAddr::new(FAR_EL1.get()));
+    let abort = abort_of(syndrome);
+    let is_page_fault =
+        |class| syndrome.matches_all(class) && abort.matches_all(Abort::FSC_CLASS::PageFault);
+    let access = if is_page_fault(ESR_EL1::EC::DataAbortLowerEL) {
+        // Cache maintenance reports itself as a write, but needs only the right to read.
+        if abort.matches_all(Abort::WNR::SET + Abort::CM::CLEAR) {
+            Access::Write
+        } else {
+            Access::Read
+        }
+    } else if is_page_fault(ESR_EL1::EC::InstrAbortLowerEL) {
+        Access::Execute
+    } else if syndrome.matches_all(ESR_EL1::EC::SVC64) {
+        return T::on_system_call(registers);
+    } else {
+        return T::on_misstep(misstep(syndrome, address, registers), registers);
     };
-    crate::trap::on_page_fault(address, access, registers);
+    T::on_page_fault(address, access, registers);
 }
 
 #[cold]
 fn misstep(syndrome: Syndrome, address: UserAddr, registers: &Registers) -> Misstep {
-    match syndrome.class() {
-        Syndrome::DATA_ABORT if syndrome.is_alignment_fault() => Misstep::Misaligned(address),
-        Syndrome::DATA_ABORT | Syndrome::INSTRUCTION_ABORT => Misstep::BusError(address),
-        Syndrome::PC_ALIGNMENT => Misstep::Misaligned(UserAddr::new(registers.pc)),
-        Syndrome::SP_ALIGNMENT => Misstep::Misaligned(UserAddr::new(registers.sp)),
-        Syndrome::BREAKPOINT => Misstep::Breakpoint,
+    use ESR_EL1::EC::Value as Class;
+    let is_misaligned = abort_of(syndrome).matches_all(Abort::FSC::Alignment);
+    match syndrome.read_as_enum(ESR_EL1::EC) {
+        Some(Class::DataAbortLowerEL) if is_misaligned => Misstep::Misaligned(address),
+        Some(Class::DataAbortLowerEL | Class::InstrAbortLowerEL) => Misstep::BusError(address),
+        Some(Class::PCAlignmentFault) => Misstep::Misaligned(UserAddr::new(registers.pc)),
+        Some(Class::SPAlignmentFault) => Misstep::Misaligned(UserAddr::new(registers.sp)),
+        Some(Class::Brk64) => Misstep::Breakpoint,
         _ => Misstep::IllegalInstruction,
     }
 }
 
-extern "C" fn on_interrupt(registers: &mut Registers) {
-    crate::trap::on_interrupt(registers);
-}
-
-extern "C" fn on_fatal(registers: &Registers) -> ! {
-    let syndrome = Syndrome(read_register!("esr_el1"));
-    let address = read_register!("far_el1") as usize;
+pub fn on_fatal<T: Traps>(registers: &Registers) -> ! {
+    let (syndrome, address) = (ESR_EL1.extract(), FAR_EL1.get() as usize);
     let is_guard = layout::is_boot_stack_guard(address) || stack::is_guard(address);
-    let cause = match syndrome.class() {
-        Syndrome::KERNEL_DATA_ABORT if is_guard => "kernel stack overflow",
-        Syndrome::KERNEL_DATA_ABORT => "bad memory access",
-        _ => "unexpected exception",
+    let cause = match syndrome.matches_all(ESR_EL1::EC::DataAbortCurrentEL) {
+        true if is_guard => "kernel stack overflow",
+        true => "bad memory access",
+        false => "unexpected exception",
     };
-    crate::panic::report(format_args!(
+    T::on_fatal(format_args!(
         "{cause} at pc {:#x}, address {address:#x}, syndrome {:#x}\n{registers}",
-        registers.pc, syndrome.0
+        registers.pc,
+        syndrome.get()
     ))
 }

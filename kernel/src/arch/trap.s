@@ -24,11 +24,11 @@
     mov     x0, sp
 .endm
 
-.macro from_task handler
+.macro from_program handler
 .balign 128
     save_registers
     bl      \handler
-    b       return_to_task
+    b       return_to_program
 .endm
 
 .macro fatal
@@ -44,18 +44,18 @@ exception_vectors:
     .rept 8
     fatal
     .endr
-    // From a task: synchronous, IRQ, FIQ, SError.
-    from_task {on_exception}
-    from_task {on_interrupt}
+    // From a program: synchronous, IRQ, FIQ, SError.
+    from_program on_exception
+    from_program on_interrupt
     fatal
     fatal
-    // From AArch32, which no task can enter.
+    // From AArch32, which no program can enter.
     .rept 4
     fatal
     .endr
 
-.global return_to_task
-return_to_task:
+.global return_to_program
+return_to_program:
     ldp     x1, x2, [sp, #16 * 16]
     ldp     x30, x0, [sp, #16 * 15]
     msr     sp_el0, x0
@@ -104,4 +104,4 @@ capture_registers:
     mov     sp, x0
     mrs     x0, tpidr_el1
     save_registers
-    b       {on_fatal}
+    b       on_fatal

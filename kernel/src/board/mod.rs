@@ -9,17 +9,18 @@
 //! 3. [`Board::ram_bytes`]; there is no heap until it has returned;
 //! 4. [`Board::open_disk`], and from then on the rest.
 
-mod block;
 mod registers;
 
 use alloc::boxed::Box;
 use core::ops::Range;
 
-pub use self::block::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
+pub use logic::disk::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
+pub use logic::time::Nanos;
+
 pub use self::registers::Registers;
-pub use crate::arch::entered_at_el2;
+pub use crate::arch::boot::entered_at_el2;
 pub use crate::arch::layout::{PhysAddr, physical_address, ram_address};
-pub use crate::clock::{Nanos, now};
+pub use crate::arch::time::now;
 
 /// The facts and the wiring of one machine.
 pub trait Board: Sync {
@@ -99,6 +100,7 @@ pub trait Serial: Sync {
 #[macro_export]
 macro_rules! entry {
     ($board:expr) => {
+        #[allow(unsafe_code)]
         #[unsafe(no_mangle)]
         static CONCERTINA_BOARD: &dyn $crate::board::Board = &$board;
     };

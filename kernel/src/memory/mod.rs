@@ -1,29 +1,59 @@
 //! The kernel's side of the pager.
 //!
 //! The pager never sleeps. When it cannot go on it returns a [`Stop`], and the kernel does what
-//! that asks: sleeps for the card, lets other tasks in, reads a file, or ends the largest task.
+//! that asks: sleeps for the card, lets other threads in, reads a file, or ends the largest process.
 //! The caller then repeats its call. [`retry`] and [`access`] are that loop.
 
 mod exhaustion;
+#[allow(unsafe_code)]
+pub mod heap;
+#[allow(unsafe_code)]
 mod page;
 mod space;
-
-use core::cell::RefMut;
+pub mod user;
 
 use codec::PAGE_BYTES;
-use pager::{Access, Frame, Layout, SpaceId, Stop, UserAddr};
+use logic::Errno;
+use logic::disk::Swap;
+use pager::{Access, FileId, Frame, Layout, SpaceId, Stop, UserAddr};
+use spin::Once;
 
-pub use self::exhaustion::{tasks_killed, while_freeing};
-pub use self::page::KernelPage;
+pub use self::exhaustion::while_freeing;
+pub use self::page::{KernelPage, new_stack};
 pub use self::space::AddressSpace;
 use crate::arch::machine::Hardware;
-use crate::errno::Errno;
-use crate::sync::Global;
-use crate::{disk, file, heap, log, options, signal, task, user};
+use crate::devices::disk;
+use crate::global::Global;
+use crate::{log, options, sched};
 
 /// The pager, on the real machine.
 pub type Pager = pager::Pager<Hardware>;
 
+/// What memory needs of the files that are mapped.
+pub trait Files: Sync {
+    /// Gives the pager a page that a fault at this address needs.
+    fn supply(&self, file: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<(), Errno>;
+    /// Notices the files that stores have changed. If too many pages are dirty, it `may_write_back`.
+    fn note_stores(&self, may_write_back: bool);
+    /// Writes the dirty pages, so that they can be dropped. Says whether it wrote any.
+    fn write_back(&self) -> bool;
+}
+
+/// What memory needs of whoever owns the address spaces.
+pub trait Owners: Sync {
+    /// Sees to it that the largest space will be destroyed.
+    fn end_largest(&self) -> Result<(), Failure>;
+    /// The kernel needed a page of the running thread's that is lost.
+    fn report_loss(&self, address: UserAddr);
+}
+
+/// The layers that memory reaches up to.
+pub struct Above {
+    pub files: &'static dyn Files,
+    pub owners: &'static dyn Owners,
+}
+
+static ABOVE: Once<Above> = Once::new();
 static PAGER: Global<Option<Pager>> = Global::new(None);
 static LAYOUT: Global<Layout> = Global::new(Layout { ram_base: 0, frames: 0, swap_bytes: 0 });
 
@@ -40,7 +70,7 @@ pub enum Failure {
     Unreadable,
     /// A limit was reached.
     NoMemory,
-    /// The running task has been killed, so the result no longer matters.
+    /// The running thread has been killed, so the result no longer matters.
     Killed,
 }
 
@@ -56,16 +86,16 @@ impl From<Failure> for Errno {
 }
 
 /// Makes the pager, and gives it the frames with these numbers.
-///
-/// # Safety
-///
-/// It is called once, and the frames are mapped and used for nothing else.
-pub unsafe fn start(layout: Layout, free: impl Iterator<Item = usize>) {
+pub fn start(hardware: Hardware, layout: Layout, free: impl Iterator<Item = usize>, above: Above) {
     LAYOUT.set(layout);
-    // SAFETY: the caller's promise is the one that `Hardware` asks for.
-    let mut pager = Pager::new(unsafe { Hardware::new() }, layout, options::get().pager);
+    ABOVE.call_once(|| above);
+    let mut pager = Pager::new(hardware, layout, options::get().pager);
     free.for_each(|index| pager.give_frame(Frame::new(index as u32)));
     *PAGER.borrow_mut() = Some(pager);
+}
+
+fn above() -> &'static Above {
+    ABOVE.get().expect("memory is started at boot")
 }
 
 /// The frames in all of RAM.
@@ -98,27 +128,30 @@ pub fn attach_swap(log_bytes: Option<u64>) {
     });
 }
 
-/// The pager, for the disk queue, which collects its requests itself.
 #[inline(always)]
-pub fn pager() -> RefMut<'static, Pager> {
-    RefMut::map(PAGER.borrow_mut(), |pager| pager.as_mut().expect("the pager is made at boot"))
+fn lend<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
+    call(PAGER.borrow_mut().as_mut().expect("memory is started at boot"))
 }
 
 /// Makes one call to the pager, and starts the disk requests that came of it.
 #[inline(always)]
 pub fn with_pager<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
-    let mut pager = pager();
-    let result = call(&mut pager);
-    if pager.has_request() {
-        drop(pager);
+    let (result, has_request) = lend(|pager| (call(pager), pager.has_request()));
+    if has_request {
         disk::advance();
     }
     result
 }
 
+/// The same for the disk queue, which collects the requests itself.
+pub fn lend_to_disk(call: &mut dyn FnMut(&mut dyn Swap)) {
+    lend(|pager| call(pager));
+    log_events();
+}
+
 /// Writes what the pager has to say to the log.
 pub fn log_events() {
-    for event in core::iter::from_fn(|| pager().take_event()) {
+    for event in core::iter::from_fn(|| lend(Pager::take_event)) {
         log!("{event}");
     }
 }
@@ -146,13 +179,13 @@ fn retry_erased(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<
     }
 }
 
-/// Repeats a call while it asks only for the disk or a pause. Those waits end whatever any task
-/// does, so the caller may hold a lock, have been killed, or be no task at all.
+/// Repeats a call while it asks only for the disk or a pause. Those waits end whatever any thread
+/// does, so the caller may hold a lock, have been killed, or belong to no process.
 pub fn persist(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<(), Stop> {
     loop {
         match with_pager(&mut *call) {
             Err(Stop::Disk) => disk::wait_for_swap(),
-            Err(Stop::Busy) => task::breathe(),
+            Err(Stop::Busy) => sched::breathe(),
             result => return result,
         }
     }
@@ -177,16 +210,13 @@ fn access(
     let mut may_write_back = true;
     while let Err(stop) = result {
         match stop {
-            Stop::File { file, page } => match file::supply(file, page, (space, address)) {
+            Stop::File { file, page } => match above().files.supply(file, page, (space, address)) {
                 Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
                 supplied => supplied.or(Err(Failure::Unreadable))?,
             },
             Stop::Busy => {
-                file::note_stores();
                 // Only once, since a write-back takes away the very permission that a store needs.
-                if core::mem::take(&mut may_write_back) {
-                    file::limit_dirty_pages();
-                }
+                above().files.note_stores(core::mem::take(&mut may_write_back));
                 wait_out(stop)?;
             }
             _ => wait_out(stop)?,
@@ -200,7 +230,7 @@ fn wait_out(stop: Stop) -> Result<(), Failure> {
     log_events();
     match stop {
         Stop::Disk => disk::wait_for_swap(),
-        Stop::Busy => task::breathe(),
+        Stop::Busy => sched::breathe(),
         Stop::Exhausted => exhaustion::make_room()?,
         Stop::File { .. } => return Err(Failure::Unreadable),
         Stop::Unmapped => return Err(Failure::Unmapped),
@@ -208,7 +238,7 @@ fn wait_out(stop: Stop) -> Result<(), Failure> {
         Stop::Lost => return Err(Failure::Lost),
         Stop::Limit => return Err(Failure::NoMemory),
     }
-    if signal::is_killed() { Err(Failure::Killed) } else { Ok(()) }
+    if sched::is_cancelled() { Err(Failure::Killed) } else { Ok(()) }
 }
 
 /// Makes the page at `address` resident, and ready for this kind of access.
@@ -257,7 +287,7 @@ fn copy(
         let mut call = |pager: &mut Pager| copy_part(pager, address, done..end);
         let copied = access((space, address), with_pager(&mut call), &mut call);
         if copied == Err(Failure::Lost) {
-            signal::on_lost_in_call(address);
+            above().owners.report_loss(address);
         }
         copied?;
         done = end;

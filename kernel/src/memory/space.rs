@@ -1,16 +1,14 @@
 //! An address space as the kernel owns it: the pager's, with the program break beside it.
-#![forbid(unsafe_code)]
 
-use alloc::rc::Rc;
 use core::cell::Cell;
 
+use logic::Errno;
 use pager::{Backing, Progress, Protection, Region, Sharing, SpaceId, Span, Stop, UserAddr};
 
-use super::{Failure, exhaustion, persist, retry, with_pager};
-use crate::errno::Errno;
-use crate::{heap, task};
+use super::{Failure, exhaustion, heap, persist, retry, with_pager};
+use crate::arch::tables::Root;
 
-/// The memory of one task, or of a parent and its child during `vfork`.
+/// The memory of one process, or of a parent and its child during `vfork`.
 ///
 /// Dropping it frees every page, which may sleep: do that outside any borrow.
 pub struct AddressSpace {
@@ -22,32 +20,27 @@ pub struct AddressSpace {
 }
 
 impl AddressSpace {
-    /// An empty space. Until [`Self::finish`] it counts as one that the running task is building.
+    /// An empty space.
     pub fn new() -> Result<Self, Errno> {
         heap::admit(size_of::<Self>())?;
         let id = retry(|pager| pager.create_space())?;
-        task::with_current(|process| process.building = Some(id));
         let nowhere = UserAddr::new(0);
         Ok(Self { id, brk: Cell::new((nowhere, nowhere)), locks_new_mappings: Cell::new(false) })
     }
 
-    /// A copy for `fork`, which shares every page until one of the two writes it.
-    pub fn duplicate(&self) -> Result<Self, Errno> {
-        let copy = Self::new()?;
-        copy.brk.set(self.brk.get());
+    /// Makes an empty space a copy, which shares every page until one of the two writes it.
+    pub fn copy_from(&self, original: &Self) -> Result<(), Errno> {
+        self.brk.set(original.brk.get());
         let mut progress = Progress::default();
-        retry(|pager| pager.copy_space(self.id, copy.id, &mut progress)).or(Err(Errno::ENOMEM))?;
-        Ok(copy)
-    }
-
-    /// Makes the space ready for a task to own.
-    pub fn finish(self) -> Rc<Self> {
-        task::with_current(|process| process.building = None);
-        Rc::new(self)
+        retry(|pager| pager.copy_space(original.id, self.id, &mut progress)).or(Err(Errno::ENOMEM))
     }
 
     pub fn id(&self) -> SpaceId {
         self.id
+    }
+
+    pub fn root(&self) -> Root {
+        Root { space: self.id, frame: with_pager(|pager| pager.root(self.id)) }
     }
 
     /// Maps `span` privately, in place of whatever is there.
@@ -99,7 +92,6 @@ impl AddressSpace {
 
 impl Drop for AddressSpace {
     fn drop(&mut self) {
-        task::with_current(|process| process.building.take_if(|building| *building == self.id));
         exhaustion::while_freeing(|| {
             _ = persist(&mut |pager| pager.destroy_space(self.id));
             heap::free_dead_blocks();

@@ -34,8 +34,17 @@ pub struct Program {
 
 /// Builds the kernel for `board`.
 pub fn build_kernel(board: Board) -> Result<Kernel> {
+    kernel_from(&Cross::find()?, board)
+}
+
+/// Builds one that panics where arithmetic overflows, for tests.
+pub fn build_checked_kernel(board: Board) -> Result<Kernel> {
+    kernel_from(&Cross::find()?.with_overflow_checks(), board)
+}
+
+fn kernel_from(cross: &Cross, board: Board) -> Result<Kernel> {
     let package = board.package();
-    let binary = build_programs(&package)?.pop();
+    let binary = programs_from(cross, &package)?.pop();
     let Program { path, bytes, .. } = binary.with_context(|| format!("{package} has no binary"))?;
     let image = flatten(&bytes).with_context(|| format!("cannot boot {}", path.display()))?;
     Ok(Kernel { board, elf: path, image })
@@ -43,7 +52,10 @@ pub fn build_kernel(board: Board) -> Result<Kernel> {
 
 /// Builds every binary of `package` for the board, and returns them in the order of their names.
 pub fn build_programs(package: &str) -> Result<Vec<Program>> {
-    let cross = Cross::find()?;
+    programs_from(&Cross::find()?, package)
+}
+
+fn programs_from(cross: &Cross, package: &str) -> Result<Vec<Program>> {
     let _lock = lock()?;
     let mut paths = cross.cargo("build", &["--bins", "--package", package])?;
     paths.sort();

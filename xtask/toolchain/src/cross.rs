@@ -47,6 +47,7 @@ const LINKER: Tool = Tool { program: "ld.lld", apt: "lld", dnf: "lld", brew: "ll
 pub struct Cross {
     library: Library,
     linker: PathBuf,
+    profile: &'static str,
 }
 
 /// Where `core` and `alloc` come from.
@@ -70,11 +71,17 @@ impl Cross {
         let cross = Self {
             library: find_library(&targets)?,
             linker: bundled_linker(&targets).map_or_else(|| LINKER.require(), Ok)?,
+            profile: "release",
         };
         Ok(found.insert(cross).clone())
     }
 
-    /// Runs `cargo SUBCOMMAND ARGUMENTS` for the board's target, in the release profile, and
+    /// The same toolchain, with the profile in which arithmetic that overflows is a panic.
+    pub fn with_overflow_checks(self) -> Self {
+        Self { profile: "checked", ..self }
+    }
+
+    /// Runs `cargo SUBCOMMAND ARGUMENTS` for the board's target, optimised, and
     /// returns the executables that it built.
     pub fn cargo<S: AsRef<OsStr>>(
         &self,
@@ -105,7 +112,7 @@ impl Cross {
                 distribution_cargo(&prefix.join("bin"), subcommand)
             }
         };
-        cargo.args(["--release", "--target", TARGET]);
+        cargo.args(["--profile", self.profile, "--target", TARGET]);
         // Unlike RUSTFLAGS, this form allows a space in a path.
         cargo.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
         cargo

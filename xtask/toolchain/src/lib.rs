@@ -16,7 +16,7 @@ mod process;
 mod workspace;
 
 pub use board::Board;
-pub use build::{Kernel, Program, build_kernel, build_programs};
+pub use build::{Kernel, Program, build_checked_kernel, build_kernel, build_programs};
 pub use cross::{Cross, TARGET};
 pub use install::Tool;
 pub use process::{CommandExt, announce};

@@ -1,31 +1,16 @@
-//! AArch64 stage 1, with a 4 KiB granule and 39-bit addresses (Arm ARM, "VMSAv8-64 translation
-//! table format descriptors"): a root, middle tables and leaf tables, of 512 descriptors each.
+//! AArch64 stage 1, with a 4 KiB granule and 39-bit addresses: a root, middle tables and leaf
+//! tables, of 512 descriptors each.
 
 use codec::PAGE_BYTES;
+use tock_registers::fields::Field;
 
-use super::{Format, Mapping, Root};
+use super::{Descriptor, Format, Mapping, Root};
 use crate::access::Protection;
 use crate::address::{Frame, VirtPage};
 use crate::frames::{Ram, Role, leading_zeros};
 use crate::machine::Machine;
 
 const ENTRIES: usize = PAGE_BYTES / 8;
-
-/// The hardware ignores the rest of an entry without this bit.
-const VALID: u64 = 1 << 0;
-/// A table in the upper levels, a page in the last.
-const TABLE_OR_PAGE: u64 = 1 << 1;
-const USER: u64 = 1 << 6;
-const READ_ONLY: u64 = 1 << 7;
-const INNER_SHAREABLE: u64 = 3 << 8;
-const ACCESSED: u64 = 1 << 10;
-/// The TLB tags the entry with the space's ASID.
-const NOT_GLOBAL: u64 = 1 << 11;
-const ADDRESS: u64 = 0x0000_ffff_ffff_f000;
-const KERNEL_NEVER_EXECUTES: u64 = 1 << 53;
-const USER_NEVER_EXECUTES: u64 = 1 << 54;
-/// The first of the bits that are left to software.
-const BORROWED: u64 = 1 << 55;
 
 /// The page tables of a 64-bit Arm processor.
 pub struct AArch64;
@@ -78,30 +63,34 @@ impl Format for AArch64 {
 
     #[inline(always)]
     fn get(ram: &Ram<impl Machine>, table: Frame, index: usize) -> Option<Mapping> {
-        let has = |bit| ram.words(table)[index] & bit != 0;
+        let has = |bit: Field<u64, Descriptor::Register>| bit.is_set(ram.words(table)[index]);
         let protection = Protection {
-            read: has(USER),
-            write: !has(READ_ONLY),
-            execute: !has(USER_NEVER_EXECUTES),
+            read: has(Descriptor::AP_USER),
+            write: !has(Descriptor::AP_READ_ONLY),
+            execute: !has(Descriptor::UXN),
         };
         let frame = child(ram, table, index)?;
-        Some(Mapping { frame, protection, accessed: has(ACCESSED), borrowed: has(BORROWED) })
+        Some(Mapping {
+            frame,
+            protection,
+            accessed: has(Descriptor::AF),
+            borrowed: has(Descriptor::BORROWED),
+        })
     }
 
-    /// Pages are ordinary memory, which is attribute 0.
     #[inline(always)]
     fn set(ram: &mut Ram<impl Machine>, table: Frame, index: usize, mapping: Option<Mapping>) {
-        let bit = |bit, is_set| if is_set { bit } else { 0 };
         let bits = mapping.map_or(0, |Mapping { frame, protection, accessed, borrowed }| {
-            pointing_at(ram, frame)
-                | INNER_SHAREABLE
-                | NOT_GLOBAL
-                | KERNEL_NEVER_EXECUTES
-                | bit(USER, protection.any())
-                | bit(READ_ONLY, !protection.write)
-                | bit(USER_NEVER_EXECUTES, !protection.execute)
-                | bit(ACCESSED, accessed)
-                | bit(BORROWED, borrowed)
+            let attributes = Descriptor::ATTR_INDX::Normal
+                + Descriptor::SH::InnerShareable
+                + Descriptor::NG::SET
+                + Descriptor::PXN::SET
+                + Descriptor::AP_USER.val(protection.any().into())
+                + Descriptor::AP_READ_ONLY.val((!protection.write).into())
+                + Descriptor::UXN.val((!protection.execute).into())
+                + Descriptor::AF.val(accessed.into())
+                + Descriptor::BORROWED.val(borrowed.into());
+            pointing_at(ram, frame) | attributes.value
         });
         ram.machine.set_descriptor(table, index, bits);
     }
@@ -119,12 +108,13 @@ fn indices(page: VirtPage) -> [usize; 2] {
 
 #[inline(always)]
 fn pointing_at(ram: &Ram<impl Machine>, frame: Frame) -> u64 {
-    (ram.base + u64::from(frame.index()) * PAGE_BYTES as u64) | TABLE_OR_PAGE | VALID
+    let kind = Descriptor::VALID::SET + Descriptor::TYPE::TableOrPage;
+    (ram.base + u64::from(frame.index()) * PAGE_BYTES as u64) | kind.value
 }
 
 #[inline(always)]
 fn child(ram: &Ram<impl Machine>, table: Frame, index: usize) -> Option<Frame> {
     let bits = ram.words(table)[index];
-    let index = || ((bits & ADDRESS) - ram.base) / PAGE_BYTES as u64;
-    (bits & VALID != 0).then(|| Frame::new(index() as u32))
+    let index = || (Descriptor::OA.read(bits) * PAGE_BYTES as u64 - ram.base) / PAGE_BYTES as u64;
+    Descriptor::VALID.is_set(bits).then(|| Frame::new(index() as u32))
 }

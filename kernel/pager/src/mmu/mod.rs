@@ -1,4 +1,4 @@
-//! The hardware's page tables, behind one trait. No other module knows a bit of their format.
+//! The hardware's page tables, behind one trait. No other module of the pager knows their format.
 //!
 //! The pager keeps its own tree over the leaves, so a format is left with two jobs: the
 //! descriptors of one leaf's 512 pages, which fit in one frame, and the upper levels that lead a
@@ -7,8 +7,10 @@
 //! No format is expected to set an access flag or a dirty bit. Both come from faults.
 
 mod aarch64;
+mod descriptor;
 
 pub use self::aarch64::AArch64;
+pub use self::descriptor::Descriptor;
 use crate::access::Protection;
 use crate::address::{Frame, SpaceId, VirtPage};
 use crate::frames::Ram;

@@ -1,0 +1,8 @@
+//! One binary for all of the crate's tests, so that it links once.
+
+mod disk;
+mod locks;
+mod path;
+mod pipe;
+mod run_queue;
+mod terminal;

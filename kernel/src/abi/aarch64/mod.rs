@@ -1,0 +1,36 @@
+//! Linux on AArch64: which registers a call uses, and the structures that are laid out its own way.
+
+pub mod frame;
+mod structures;
+
+use logic::Errno;
+
+pub use self::structures::{Info, SigAction, SigStack, Stat};
+use super::SysResult;
+use crate::arch::trap::Registers;
+
+/// What `uname` calls it.
+pub const MACHINE: &str = "aarch64";
+
+/// The length of `svc`.
+const INSTRUCTION_BYTES: u64 = 4;
+
+/// The number and the arguments of a system call.
+pub fn call(registers: &Registers) -> (u32, [u64; 6]) {
+    (registers.x[8] as u32, core::array::from_fn(|index| registers.x[index]))
+}
+
+pub fn set_result(registers: &mut Registers, result: SysResult) {
+    registers.x[0] = result.unwrap_or_else(|errno| u64::from(errno.number()).wrapping_neg());
+}
+
+/// Makes the program run its `svc` again.
+pub fn repeat_call(registers: &mut Registers) {
+    registers.pc = registers.pc.wrapping_sub(INSTRUCTION_BYTES);
+}
+
+/// Undoes [`repeat_call`].
+pub fn fail_repeated_call(registers: &mut Registers, errno: Errno) {
+    registers.pc = registers.pc.wrapping_add(INSTRUCTION_BYTES);
+    set_result(registers, Err(errno));
+}

@@ -1,0 +1,141 @@
+//! The working directory, listing, and the calls that add, remove and change names.
+
+use bytemuck::{Pod, Zeroable};
+use fs::fat;
+use fs::fat::Kind::Directory;
+use linux_raw_sys::general::{AT_SYMLINK_NOFOLLOW, RENAME_NOREPLACE};
+use logic::Errno;
+use pager::UserAddr;
+
+use super::Result;
+use super::arguments::{At, Buffers};
+use crate::abi::SysResult;
+use crate::files::{self, Inode, Kind, RegularFile, card, shm};
+use crate::memory::user;
+use crate::process::descriptors;
+use crate::sched;
+
+pub fn getcwd(address: UserAddr, capacity: u64) -> SysResult {
+    let mut path = descriptors::working_directory()?.path()?;
+    path.push('\0');
+    if path.len() as u64 > capacity {
+        return Err(Errno::ERANGE);
+    }
+    user::write(address, path.as_bytes()).and(Ok(path.len() as u64))
+}
+
+pub fn chdir(inode: Result<Inode>) -> SysResult {
+    let directory = only_directory(inode?)?;
+    descriptors::with_descriptors(|files| files.directory = Some(directory));
+    Ok(0)
+}
+
+fn only_directory(inode: Inode) -> Result<Inode> {
+    if inode.kind() == Kind::Directory { Ok(inode) } else { Err(Errno::ENOTDIR) }
+}
+
+/// Linux's `struct linux_dirent64`, up to the name.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct EntryHeader {
+    number: u64,
+    next: u64,
+    record_bytes: u16,
+    /// The type bits of the mode, shifted down.
+    kind: u8,
+}
+
+pub fn getdents64(fd: i32, address: UserAddr, capacity: u32) -> SysResult {
+    let file = descriptors::get(fd)?;
+    let directory = only_directory(file.inode.clone())?;
+    let mut buffers = Buffers::single(address, capacity.into())?;
+    let mut done = 0;
+    loop {
+        let entry = match directory.list(file.position.get().try_into().unwrap_or(u32::MAX)) {
+            Ok(Some(entry)) => entry,
+            Err(error) if done == 0 => return Err(error),
+            _ => return Ok(done),
+        };
+        let unpadded = size_of::<EntryHeader>() + entry.name.len();
+        let len = (unpadded + 1).next_multiple_of(8);
+        if len > buffers.bytes_left() {
+            return if done == 0 { Err(Errno::EINVAL) } else { Ok(done) };
+        }
+        let (number, next, kind) =
+            (entry.number, entry.next.into(), (entry.kind as u32 >> 12) as u8);
+        buffers.give(bytemuck::bytes_of(&EntryHeader {
+            number,
+            next,
+            record_bytes: len as u16,
+            kind,
+        }))?;
+        buffers.give(entry.name.as_bytes())?;
+        buffers.give(&[0; 8][..len - unpadded])?;
+        file.position.set(next);
+        done += len as u64;
+        sched::breathe();
+    }
+}
+
+pub fn mkdirat(at: At) -> SysResult {
+    let (directory, name) = at.with_path(|path| path.for_new_entry())?;
+    card::change(|volume| volume.create(&directory, &name, Directory)).and(Ok(0))
+}
+
+pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
+    let inode = at.with_path(|path| path.for_old_entry())?;
+    match (inode.kind() == Kind::Directory, is_rmdir, inode) {
+        (true, false, _) => return Err(Errno::EISDIR),
+        (false, true, _) => return Err(Errno::ENOTDIR),
+        (_, _, Inode::Regular(file)) => shm::remove(&file),
+        (_, _, inode) => {
+            card::change(|volume| volume.remove(inode.node().or(Err(fat::Error::NotFound))?))?;
+            RegularFile::forget_cached(inode.node()?);
+        }
+    }
+    files::release_unused();
+    Ok(0)
+}
+
+pub fn renameat2(from: At, to: At, flags: u32) -> SysResult {
+    if flags & !RENAME_NOREPLACE != 0 {
+        return Err(Errno::EINVAL);
+    }
+    match from.with_path(|path| path.for_old_entry())? {
+        Inode::Regular(file) => to.with_path(|path| {
+            shm::rename(&file, path.name_in_shm()?.ok_or(Errno::EXDEV)?, flags == 0)
+        })?,
+        inode => rename_on_card(inode.node()?.clone(), to, flags == 0)?,
+    }
+    files::release_unused();
+    Ok(0)
+}
+
+fn rename_on_card(node: fat::Node, to: At, may_replace: bool) -> Result<()> {
+    let (directory, name) = to.with_path(|path| {
+        if path.name_in_shm()?.is_some() {
+            return Err(Errno::EXDEV);
+        }
+        let needs_directory = path.ends_in_slash() && node.kind() != Directory;
+        if needs_directory { Err(Errno::ENOTDIR) } else { path.for_new_entry() }
+    })?;
+    // A power cut must not leave the name to a file whose contents have yet to be written.
+    if let Some(file) = RegularFile::if_open(&node) {
+        file.commit()?;
+    }
+    card::change(move |volume| {
+        if !may_replace && volume.lookup(&directory, &name).is_ok_and(|other| other != node) {
+            return Err(fat::Error::Exists);
+        }
+        volume.rename(&node, &directory, &name)
+    })
+}
+
+pub fn readlinkat(at: At, address: UserAddr, capacity: i32) -> SysResult {
+    if capacity <= 0 {
+        return Err(Errno::EINVAL);
+    }
+    let text = at.find(AT_SYMLINK_NOFOLLOW)?.link_text()?;
+    let len = text.len().min(capacity as usize);
+    user::write(address, &text.as_bytes()[..len]).and(Ok(len as u64))
+}

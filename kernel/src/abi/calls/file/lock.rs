@@ -1,0 +1,116 @@
+//! `flock`, and the locking commands of `fcntl`.
+
+use core::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use linux_raw_sys::general::{
+    F_GETLK, F_OFD_GETLK, F_OFD_SETLKW, F_RDLCK, F_SETLKW, F_UNLCK, F_WRLCK, LOCK_EX, LOCK_NB,
+    LOCK_SH, LOCK_UN, SEEK_CUR, SEEK_END, SEEK_SET,
+};
+use logic::Errno;
+use pager::UserAddr;
+
+use super::Result;
+use crate::abi::SysResult;
+use crate::files::OpenFile;
+use crate::files::locks::{self, Lock, Mode, Target};
+use crate::memory::user;
+use crate::process::{self, descriptors, signal};
+
+/// One past the last offset that `fcntl` can lock.
+const END: u64 = 1 << 63;
+
+/// Linux keeps the two kinds of lock apart. Here `flock` locks a byte that `fcntl` cannot reach.
+const FLOCK_RANGE: Range<u64> = END..END + 1;
+
+/// Linux's `struct flock`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Request {
+    kind: u16,
+    whence: u16,
+    padding: u32,
+    start: i64,
+    /// Zero reaches to the end, however far the file grows; a negative length reaches backwards.
+    len: i64,
+    pid: u32,
+    end_padding: u32,
+}
+
+pub fn flock(fd: i32, operation: u32) -> SysResult {
+    let file = descriptors::get(fd)?;
+    let mode = match operation & !LOCK_NB {
+        LOCK_SH => Mode::Shared,
+        LOCK_EX => Mode::Exclusive,
+        LOCK_UN => Mode::Unlocked,
+        _ => return Err(Errno::EINVAL),
+    };
+    let target = Target::of(&file.inode).ok_or(Errno::ENOLCK)?;
+    let lock =
+        Lock { target, range: FLOCK_RANGE, mode, owner: file.owner.id(), pid: process::pid().0 };
+    acquire(&lock, operation & LOCK_NB == 0)
+}
+
+pub fn fcntl(file: &OpenFile, command: u32, address: UserAddr) -> SysResult {
+    let request: Request = user::read_value(address)?;
+    let (mode, is_allowed) = match request.kind.into() {
+        F_RDLCK => (Mode::Shared, file.is_readable()),
+        F_WRLCK => (Mode::Exclusive, file.is_writable()),
+        F_UNLCK => (Mode::Unlocked, true),
+        _ => return Err(Errno::EINVAL),
+    };
+    let target = Target::of(&file.inode).ok_or(Errno::ENOLCK)?;
+    let owner = if command >= F_OFD_GETLK {
+        file.owner.id()
+    } else {
+        descriptors::with_descriptors(|files| files.owner.id())
+    };
+    let lock = Lock { target, range: request.range(file)?, mode, owner, pid: process::pid().0 };
+    match command {
+        F_GETLK | F_OFD_GETLK => {
+            let nothing = Request { kind: F_UNLCK as u16, ..request };
+            user::write_value(address, &locks::obstacle(&lock).map_or(nothing, Request::from))
+                .and(Ok(0))
+        }
+        _ if !is_allowed => Err(Errno::EBADF),
+        _ => acquire(&lock, matches!(command, F_SETLKW | F_OFD_SETLKW)),
+    }
+}
+
+fn acquire(lock: &Lock, waits: bool) -> SysResult {
+    while waits && locks::obstacle(lock).is_some() {
+        locks::RELEASED.enlist();
+        signal::sleep(None)?;
+    }
+    locks::apply(lock).and(Ok(0))
+}
+
+impl Request {
+    fn range(&self, file: &OpenFile) -> Result<Range<u64>> {
+        let origin = match self.whence.into() {
+            SEEK_SET => 0,
+            SEEK_CUR => file.position.get(),
+            SEEK_END => file.inode.status()?.size,
+            _ => return Err(Errno::EINVAL),
+        };
+        let from = origin
+            .checked_add_signed(self.start)
+            .filter(|&from| from < END)
+            .ok_or(Errno::EINVAL)?;
+        let to = if self.len == 0 { Some(END) } else { from.checked_add_signed(self.len) };
+        let to = to.filter(|&to| to <= END).ok_or(Errno::EINVAL)?;
+        Ok(from.min(to)..from.max(to))
+    }
+}
+
+impl From<Lock> for Request {
+    fn from(Lock { range, mode, pid, .. }: Lock) -> Self {
+        Self {
+            kind: if mode == Mode::Shared { F_RDLCK } else { F_WRLCK } as u16,
+            start: range.start as i64,
+            len: if range.end == END { 0 } else { (range.end - range.start) as i64 },
+            pid,
+            ..Self::zeroed()
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The system calls that take a path or a descriptor. `docs/programs.md` lists them for users.
+//!
+//! This layer does all the copying to and from user memory, and holds no lock while it does.
+
+mod arguments;
+mod descriptor;
+mod directory;
+mod ioctl;
+mod lock;
+mod poll;
+mod status;
+mod transfer;
+
+use linux_raw_sys::general::{self as linux, AT_FDCWD, AT_REMOVEDIR};
+use pager::UserAddr;
+
+use crate::abi::SysResult;
+use arguments::{At, Buffers};
+use logic::Errno;
+
+type Result<T> = core::result::Result<T, Errno>;
+
+/// Makes the call with this number, or gives `None` if it is not about files.
+pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
+    let [a, b, c, d, e, f] = args;
+    let address = UserAddr::new;
+    let fd = a as i32;
+    let at = At::new(fd, b);
+    let plain = || Buffers::single(address(b), c);
+    let vectors = || Buffers::vectors(address(b), c);
+
+    Some(match number {
+        linux::__NR_read => transfer::read(fd, plain(), None),
+        linux::__NR_readv => transfer::read(fd, vectors(), None),
+        linux::__NR_pread64 => transfer::read(fd, plain(), Some(d)),
+        linux::__NR_preadv => transfer::read(fd, vectors(), Some(d)),
+        linux::__NR_write => transfer::write(fd, plain(), None),
+        linux::__NR_writev => transfer::write(fd, vectors(), None),
+        linux::__NR_pwrite64 => transfer::write(fd, plain(), Some(d)),
+        linux::__NR_pwritev => transfer::write(fd, vectors(), Some(d)),
+        linux::__NR_sendfile => transfer::copy((b as i32, address(c)), (fd, address(0)), d),
+        linux::__NR_copy_file_range => transfer::copy((fd, address(b)), (c as i32, address(d)), e),
+        linux::__NR_lseek => transfer::lseek(fd, b as i64, c as u32),
+
+        linux::__NR_openat => descriptor::openat(at, c as u32),
+        linux::__NR_memfd_create => descriptor::memfd_create(address(a), b as u32),
+        linux::__NR_close => descriptor::close(fd),
+        linux::__NR_close_range => descriptor::close_range(a as u32, b as u32, c as u32),
+        linux::__NR_dup => descriptor::duplicate(fd, 0, false),
+        linux::__NR_dup3 => descriptor::dup3(fd, b as i32, c as u32),
+        linux::__NR_pipe2 => descriptor::pipe2(address(a), b as u32),
+        linux::__NR_fcntl => descriptor::fcntl(fd, b as u32, c),
+        linux::__NR_flock => lock::flock(fd, b as u32),
+        linux::__NR_ioctl => ioctl::ioctl(fd, b as u32, address(c)),
+        linux::__NR_ppoll => poll::ppoll(address(a), b as u32, address(c), address(d)),
+        linux::__NR_pselect6 => {
+            poll::pselect6(a as u32, [b, c, d].map(address), address(e), address(f))
+        }
+
+        linux::__NR_getcwd => directory::getcwd(address(a), b),
+        linux::__NR_chdir => directory::chdir(At::new(AT_FDCWD, a).find(0)),
+        linux::__NR_fchdir => directory::chdir(arguments::inode(fd)),
+        linux::__NR_getdents64 => directory::getdents64(fd, address(b), c as u32),
+        linux::__NR_mkdirat => directory::mkdirat(at),
+        linux::__NR_unlinkat if c as u32 & !AT_REMOVEDIR != 0 => Err(Errno::EINVAL),
+        linux::__NR_unlinkat => directory::unlinkat(at, c as u32 == AT_REMOVEDIR),
+        linux::__NR_renameat => directory::renameat2(at, At::new(c as i32, d), 0),
+        linux::__NR_renameat2 => directory::renameat2(at, At::new(c as i32, d), e as u32),
+        linux::__NR_readlinkat => directory::readlinkat(at, address(c), d as i32),
+
+        linux::__NR_fstat => status::stat(arguments::inode(fd), address(b)),
+        linux::__NR_newfstatat => status::stat(at.find(d as u32), address(c)),
+        linux::__NR_statx => status::statx(at.find(c as u32), address(e)),
+        linux::__NR_statfs => status::statfs(At::new(AT_FDCWD, a).find(0), address(b)),
+        linux::__NR_fstatfs => status::statfs(arguments::inode(fd), address(b)),
+        linux::__NR_faccessat => status::access(at.find(0), c as u32),
+        linux::__NR_faccessat2 => status::access(at.find(d as u32), c as u32),
+        linux::__NR_utimensat => status::utimensat(at, address(c), d as u32),
+        linux::__NR_umask => status::umask(a as u32),
+        linux::__NR_truncate => descriptor::truncate(At::new(AT_FDCWD, a), b),
+        linux::__NR_ftruncate => descriptor::ftruncate(fd, b),
+        linux::__NR_fallocate => descriptor::fallocate(fd, b as u32, c, d),
+        linux::__NR_fsync | linux::__NR_fdatasync => descriptor::fsync(fd),
+        linux::__NR_sync | linux::__NR_syncfs => crate::files::sync().and(Ok(0)),
+
+        // FAT has no owners or permissions, and the cache takes no advice: only the file is checked.
+        linux::__NR_fchmod | linux::__NR_fchown | linux::__NR_fadvise64 => {
+            arguments::inode(fd).and(Ok(0))
+        }
+        linux::__NR_fchmodat | linux::__NR_fchmodat2 => at.find(0).and(Ok(0)),
+        linux::__NR_fchownat => at.find(e as u32).and(Ok(0)),
+
+        // Linux gives these answers on FAT, and programs fall back quietly when they get them.
+        linux::__NR_linkat | linux::__NR_symlinkat | linux::__NR_mknodat => Err(Errno::EPERM),
+        linux::__NR_setxattr..=linux::__NR_fremovexattr => Err(Errno::EOPNOTSUPP),
+        linux::__NR_splice => Err(Errno::EINVAL),
+        _ => return None,
+    })
+}

@@ -1,0 +1,145 @@
+//! Asking about files and volumes, and setting times.
+
+use bytemuck::{Pod, Zeroable};
+use codec::PAGE_BYTES;
+use linux_raw_sys::general::{
+    MSDOS_SUPER_MAGIC, PROC_SUPER_MAGIC, R_OK, STATX_BASIC_STATS, TMPFS_MAGIC, UTIME_NOW,
+    UTIME_OMIT, W_OK, X_OK,
+};
+use logic::Errno;
+use pager::UserAddr;
+
+use super::Result;
+use super::arguments::{self, At};
+use crate::abi::SysResult;
+use crate::abi::native::Stat;
+use crate::clock;
+use crate::files::{Inode, Status, card, shm};
+use crate::memory::user;
+use crate::process::descriptors;
+
+const NAME_MAX: u64 = 255;
+
+/// A time as seconds and nanoseconds.
+type Time = [u64; 2];
+
+/// Linux's `struct statx`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Statx {
+    mask: u32,
+    best_transfer_bytes: u32,
+    attributes: u64,
+    links: u32,
+    owners: [u32; 2],
+    mode: u32,
+    number: u64,
+    size: u64,
+    blocks: u64,
+    attributes_mask: u64,
+    times: [Time; 4],
+    device: [u32; 2],
+    volume: [u32; 2],
+    unused: [u64; 14],
+}
+
+/// Linux's `struct statfs`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Statfs {
+    magic: u64,
+    block_bytes: u64,
+    blocks: u64,
+    free_blocks: u64,
+    available_blocks: u64,
+    inodes_and_id: [u64; 3],
+    max_name_bytes: u64,
+    fragment_bytes: u64,
+    flags_and_unused: [u64; 5],
+}
+
+pub fn stat(inode: Result<Inode>, address: UserAddr) -> SysResult {
+    user::write_value(address, &Stat::from(inode?.status()?)).and(Ok(0))
+}
+
+pub fn statx(inode: Result<Inode>, address: UserAddr) -> SysResult {
+    let Status { volume, number, mode, links, device, size, modified } = inode?.status()?;
+    let statx = Statx {
+        mask: STATX_BASIC_STATS,
+        best_transfer_bytes: PAGE_BYTES as u32,
+        links,
+        mode,
+        number,
+        size,
+        blocks: size.div_ceil(Stat::BLOCK_BYTES),
+        times: [[modified, 0]; 4],
+        device: device.into(),
+        volume: [0, volume],
+        ..Statx::zeroed()
+    };
+    user::write_value(address, &statx).and(Ok(0))
+}
+
+pub fn statfs(inode: Result<Inode>, address: UserAddr) -> SysResult {
+    let inode = inode?;
+    let (magic, block_bytes, blocks, free_blocks) = if inode.node().is_ok() {
+        let usage = card::with_volume(|volume| volume.usage())?;
+        (MSDOS_SUPER_MAGIC, usage.cluster_bytes, usage.clusters, usage.free_clusters)
+    } else if inode.is_in_memory() {
+        (TMPFS_MAGIC, PAGE_BYTES as u32, shm::limit_pages(), shm::free_pages())
+    } else {
+        (PROC_SUPER_MAGIC, PAGE_BYTES as u32, 0, 0)
+    };
+    let statfs = Statfs {
+        magic: magic.into(),
+        block_bytes: block_bytes.into(),
+        blocks: blocks.into(),
+        free_blocks: free_blocks.into(),
+        available_blocks: free_blocks.into(),
+        max_name_bytes: NAME_MAX,
+        fragment_bytes: block_bytes.into(),
+        ..Statfs::zeroed()
+    };
+    user::write_value(address, &statfs).and(Ok(0))
+}
+
+pub fn access(inode: Result<Inode>, wanted: u32) -> SysResult {
+    if wanted & !(R_OK | W_OK | X_OK) != 0 {
+        return Err(Errno::EINVAL);
+    }
+    let inode = inode?;
+    if wanted & W_OK != 0 && inode.node().is_ok() {
+        card::check_writable()?;
+    }
+    let owner_may = inode.status()?.mode >> 6;
+    if wanted & !owner_may == 0 { Ok(0) } else { Err(Errno::EACCES) }
+}
+
+/// Sets the time of the last change, the only one that is kept.
+pub fn utimensat(at: At, times: UserAddr, flags: u32) -> SysResult {
+    let inode = if at.path.get() == 0 { arguments::inode(at.fd)? } else { at.find(flags)? };
+    let [_, [seconds, nanoseconds]] =
+        user::read_optional::<[Time; 2]>(times)?.unwrap_or([[0, UTIME_NOW.into()]; 2]);
+    let seconds = match u32::try_from(nanoseconds) {
+        Ok(UTIME_OMIT) => return Ok(0),
+        Ok(UTIME_NOW) => clock::wall_seconds(),
+        Ok(0..1_000_000_000) => (seconds as i64).max(0) as u64,
+        _ => return Err(Errno::EINVAL),
+    };
+    if let Some(file) = inode.regular() {
+        file.set_modified(seconds);
+    }
+    let Ok(node) = inode.node().cloned() else { return Ok(0) };
+    drop(inode);
+    card::change(move |volume| {
+        volume.set_modified(&node, seconds);
+        drop(node);
+        volume.release_unused()
+    })
+    .and(Ok(0))
+}
+
+pub fn umask(mask: u32) -> SysResult {
+    Ok(descriptors::with_descriptors(|files| core::mem::replace(&mut files.umask, mask & 0o777))
+        .into())
+}

@@ -1,0 +1,268 @@
+//! Calls that change an address space.
+
+use codec::PAGE_BYTES;
+use formats::elf::LOWEST_ADDRESS;
+use linux_raw_sys::general as linux;
+use logic::Errno;
+use pager::{Advice, Backing, Placement, Progress, Protection, Region, Sharing, Span, UserAddr};
+
+use super::mlock::lock;
+use crate::abi::SysResult;
+use crate::files::{self, RegularFile};
+use crate::memory::{self, AddressSpace, with_pager};
+use crate::process::{self, descriptors};
+
+const PAGE: u64 = PAGE_BYTES as u64;
+const READ_WRITE: Protection = Protection { read: true, write: true, execute: false };
+
+/// The pages of a range that starts on a page. If they are not all in user space, it is `error`.
+fn pages(address: UserAddr, len_bytes: u64, error: Errno) -> Result<Span, Errno> {
+    if address.offset() != 0 {
+        Err(Errno::EINVAL)
+    } else {
+        Span::covering(address, len_bytes).ok_or(error)
+    }
+}
+
+fn page_count(len_bytes: u64) -> Result<u32, Errno> {
+    if len_bytes == 0 {
+        return Err(Errno::EINVAL);
+    }
+    Ok(Span::covering(UserAddr::new(0), len_bytes).ok_or(Errno::ENOMEM)?.pages())
+}
+
+fn protection(bits: u32) -> Result<Protection, Errno> {
+    if bits & !(linux::PROT_READ | linux::PROT_WRITE | linux::PROT_EXEC) != 0 {
+        return Err(Errno::EINVAL);
+    }
+    // The MMU cannot forbid reading what it allows to be written, and Linux adds it to code too.
+    Ok(Protection {
+        read: bits != 0,
+        write: bits & linux::PROT_WRITE != 0,
+        execute: bits & linux::PROT_EXEC != 0,
+    })
+}
+
+/// Moves the break if it can, and returns where it is.
+pub fn brk(wanted: UserAddr) -> UserAddr {
+    let space = process::own_space();
+    let (start, end) = space.brk.get();
+    let between = |low: UserAddr, high: UserAddr| {
+        let low = low.get().next_multiple_of(PAGE);
+        Span::covering(UserAddr::new(low), high.get().saturating_sub(low))
+    };
+    if wanted < start || wanted.page().is_none() {
+        return end;
+    }
+    let is_moved = match (between(end, wanted), between(wanted, end)) {
+        (Some(more), _) => {
+            space.is_free(more)
+                && map(&space, more, READ_WRITE, (Backing::Zero, Sharing::Private), false).is_ok()
+        }
+        (_, Some(less)) => space.unmap(less).is_ok(),
+        _ => true,
+    };
+    if is_moved {
+        space.brk.set((start, wanted));
+    }
+    space.brk.get().1
+}
+
+pub fn mmap(
+    address: UserAddr,
+    len_bytes: u64,
+    prot: u32,
+    flags: u32,
+    fd: i32,
+    offset: u64,
+) -> SysResult {
+    let has = |flag| flags & flag != 0;
+    let protection = protection(prot)?;
+    let page_count = page_count(len_bytes)?;
+    if !offset.is_multiple_of(PAGE) {
+        return Err(Errno::EINVAL);
+    }
+    let is_shared = match flags & linux::MAP_TYPE {
+        linux::MAP_PRIVATE => false,
+        // It asks that stores be on the card without `msync`.
+        linux::MAP_SHARED_VALIDATE if has(linux::MAP_SYNC) => return Err(Errno::EOPNOTSUPP),
+        linux::MAP_SHARED | linux::MAP_SHARED_VALIDATE => true,
+        _ => return Err(Errno::EINVAL),
+    };
+    let open = (!has(linux::MAP_ANONYMOUS)).then(|| descriptors::get(fd)).transpose()?;
+    let sharing = match open.as_ref().is_none_or(|open| open.is_writable()) {
+        _ if !is_shared => Sharing::Private,
+        true => Sharing::Shared,
+        false if protection.write => return Err(Errno::EACCES),
+        false => Sharing::SharedReadOnly,
+    };
+    // The file is held until the pager has the mapping.
+    let (file, first_page) = match open.map(|open| open.mappable()).transpose()?.flatten() {
+        Some(file) => (Some(file), offset / PAGE),
+        None => (is_shared.then(|| RegularFile::anonymous(len_bytes)).transpose()?, 0),
+    };
+    let backing = match &file {
+        Some(file) => {
+            let end_page =
+                u32::try_from(first_page + u64::from(page_count)).or(Err(Errno::EOVERFLOW))?;
+            Backing::File { file: file.id(), first_page: end_page - page_count }
+        }
+        None => Backing::Zero,
+    };
+
+    let space = process::own_space();
+    let wanted = pages(address, len_bytes, Errno::ENOMEM)
+        .and_then(|span| if address.get() < LOWEST_ADDRESS { Err(Errno::EPERM) } else { Ok(span) });
+    let span = match wanted {
+        Ok(span) if space.is_free(span) => span,
+        Ok(_) if has(linux::MAP_FIXED_NOREPLACE) => return Err(Errno::EEXIST),
+        _ if has(linux::MAP_FIXED | linux::MAP_FIXED_NOREPLACE) => wanted?,
+        _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
+    };
+    replacing(&space, span, || {
+        map(&space, span, protection, (backing, sharing), has(linux::MAP_LOCKED))
+    })?;
+    Ok(span.start().address().get())
+}
+
+fn map(
+    space: &AddressSpace,
+    span: Span,
+    protection: Protection,
+    (backing, sharing): (Backing, Sharing),
+    locked: bool,
+) -> Result<(), Errno> {
+    space.map_as(span, protection, backing, sharing)?;
+    if (locked || space.locks_new_mappings.get()) && lock(space, span).is_err() {
+        space.unmap(span)?;
+        return Err(Errno::EAGAIN);
+    }
+    Ok(())
+}
+
+pub fn munmap(address: UserAddr, len_bytes: u64) -> SysResult {
+    let span = pages(address, len_bytes, Errno::EINVAL)?;
+    let space = process::own_space();
+    replacing(&space, span, || space.unmap(span)).and(Ok(0))
+}
+
+/// Runs `change`, which unmaps `span`, and lets go of any file that only `span` had mapped.
+fn replacing<T>(
+    space: &AddressSpace,
+    span: Span,
+    change: impl FnOnce() -> Result<T, Errno>,
+) -> Result<T, Errno> {
+    let is_file = |region: Region| matches!(region.backing, Backing::File { .. });
+    let had_files = with_pager(|pager| pager.regions_in(space.id(), span).any(is_file));
+    let result = change();
+    if had_files {
+        files::release_unused();
+    }
+    result
+}
+
+pub fn mremap(
+    address: UserAddr,
+    old_bytes: u64,
+    new_bytes: u64,
+    flags: u32,
+    target: UserAddr,
+) -> SysResult {
+    const MOVE_TO_TARGET: u32 = linux::MREMAP_MAYMOVE | linux::MREMAP_FIXED;
+    let old = pages(address, old_bytes, Errno::EINVAL)?;
+    let new_pages = page_count(new_bytes)?;
+    let placement = match flags {
+        0 => Placement::InPlace,
+        linux::MREMAP_MAYMOVE => Placement::Anywhere,
+        MOVE_TO_TARGET => match pages(target, new_bytes, Errno::EINVAL)? {
+            new if new.overlap(old).is_some() || target.get() < LOWEST_ADDRESS => {
+                return Err(Errno::EINVAL);
+            }
+            new => Placement::At(new.start()),
+        },
+        _ => return Err(Errno::EINVAL),
+    };
+    let space = process::own_space();
+    let mut progress = Progress::default();
+    let mut remap = || {
+        Ok(memory::retry(|pager| {
+            pager.remap(space.id(), old, new_pages, placement, &mut progress)
+        })?)
+    };
+    let new = match placement {
+        Placement::At(_) => replacing(&space, pages(target, new_bytes, Errno::EINVAL)?, remap)?,
+        _ => remap()?,
+    };
+    if space.regions_in(new).any(|region| region.is_locked()) {
+        // As on Linux, the pages that cannot be brought in now are left to faults.
+        _ = lock(&space, new);
+    }
+    Ok(new.start().address().get())
+}
+
+pub fn mprotect(address: UserAddr, len_bytes: u64, prot: u32) -> SysResult {
+    let protection = protection(prot)?;
+    for_pages(address, len_bytes, |space, span| space.protect(span, protection))
+}
+
+pub fn madvise(address: UserAddr, len_bytes: u64, advice: u32) -> SysResult {
+    let advice = match advice {
+        linux::MADV_NORMAL => Advice::Normal,
+        linux::MADV_RANDOM => Advice::Random,
+        linux::MADV_SEQUENTIAL => Advice::Sequential,
+        linux::MADV_WILLNEED => Advice::WillNeed,
+        linux::MADV_DONTNEED | linux::MADV_FREE => Advice::DontNeed,
+        linux::MADV_COLD => Advice::Cold,
+        linux::MADV_PAGEOUT => Advice::PageOut,
+        // There are no huge pages and no core dumps to leave anything out of.
+        linux::MADV_NOHUGEPAGE | linux::MADV_DONTDUMP | linux::MADV_DODUMP => return Ok(0),
+        _ => return Err(Errno::EINVAL),
+    };
+    for_pages(address, len_bytes, |space, span| {
+        let mut progress = Progress::default();
+        memory::retry(|pager| pager.advise(space.id(), span, advice, &mut progress)).map_err(
+            |failure| match failure {
+                memory::Failure::Forbidden => Errno::EINVAL,
+                _ => Errno::ENOMEM,
+            },
+        )
+    })
+}
+
+/// Every view of a file shows the same bytes already, so only `MS_SYNC` has work to do.
+pub fn msync(address: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
+    const BOTH_KINDS: u32 = linux::MS_SYNC | linux::MS_ASYNC;
+    if flags & !(BOTH_KINDS | linux::MS_INVALIDATE) != 0 || flags & BOTH_KINDS == BOTH_KINDS {
+        return Err(Errno::EINVAL);
+    }
+    for_pages(address, len_bytes, |space, span| {
+        let (mut mapped_pages, mut synced) = (0, None);
+        for region in space.regions_in(span) {
+            mapped_pages += region.span.pages();
+            if flags & linux::MS_INVALIDATE != 0 && region.is_locked() {
+                return Err(Errno::EBUSY);
+            }
+            if let Backing::File { file, .. } = region.backing
+                && flags & linux::MS_SYNC != 0
+                && region.is_shared()
+                && synced != Some(file)
+            {
+                RegularFile::by_id(file)?.sync()?;
+                synced = Some(file);
+            }
+        }
+        if mapped_pages == span.pages() { Ok(()) } else { Err(Errno::ENOMEM) }
+    })
+}
+
+/// Runs `action` on the pages of a range, unless it is empty.
+pub fn for_pages(
+    address: UserAddr,
+    len_bytes: u64,
+    action: impl FnOnce(&AddressSpace, Span) -> Result<(), Errno>,
+) -> SysResult {
+    if len_bytes == 0 && address.offset() == 0 {
+        return Ok(0);
+    }
+    action(&process::own_space(), pages(address, len_bytes, Errno::ENOMEM)?).and(Ok(0))
+}

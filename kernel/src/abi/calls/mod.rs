@@ -1,0 +1,154 @@
+//! The system calls, with Linux's numbers and meanings. `docs/programs.md` lists them for users.
+//!
+//! Each handler reads like its manual page: the checks, each with its errno, and then the work.
+
+mod file;
+mod memory;
+mod mlock;
+mod process;
+mod signal;
+mod system;
+mod time;
+mod wait;
+
+use linux_raw_sys::general as linux;
+use logic::Errno;
+use pager::UserAddr;
+
+use crate::abi::SysResult;
+use crate::arch::trap::Registers;
+use crate::global::Global;
+use crate::memory::user;
+use crate::process::{Ending, exit, with_current};
+use crate::{log, sched};
+
+pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> SysResult {
+    let [a, b, c, d, e, f] = arguments;
+    let at = UserAddr::new;
+
+    match number {
+        linux::__NR_brk => Ok(memory::brk(at(a)).get()),
+        linux::__NR_mmap => memory::mmap(at(a), b, c as u32, d as u32, e as i32, f),
+        linux::__NR_munmap => memory::munmap(at(a), b),
+        linux::__NR_mremap => memory::mremap(at(a), b, c, d as u32, at(e)),
+        linux::__NR_mprotect => memory::mprotect(at(a), b, c as u32),
+        linux::__NR_madvise => memory::madvise(at(a), b, c as u32),
+        linux::__NR_msync => memory::msync(at(a), b, c as u32),
+        linux::__NR_mlock | linux::__NR_mlock2 => mlock::mlock(at(a), b, true),
+        linux::__NR_munlock => mlock::mlock(at(a), b, false),
+        linux::__NR_mlockall => mlock::mlockall(a as u32, at(registers.sp)),
+        linux::__NR_munlockall => mlock::munlockall(),
+
+        linux::__NR_clone => process::clone(registers, a, b, at(c), d, at(e)),
+        linux::__NR_execve => process::execve(registers, at(a), at(b), at(c)),
+        linux::__NR_exit | linux::__NR_exit_group => exit(Ending::Exited(a as u8)),
+        linux::__NR_wait4 => wait::wait4(a as i32, at(b), c as u32, at(d)),
+        linux::__NR_waitid => wait::waitid(a as u32, b as i32, at(c), d as u32, at(e)),
+        linux::__NR_getpid | linux::__NR_gettid | linux::__NR_set_tid_address => {
+            process::id(0, |process| process.pid)
+        }
+        linux::__NR_getppid => process::id(0, |process| process.parent),
+        linux::__NR_getpgid => process::id(a as i32, |process| process.group),
+        linux::__NR_getsid => process::id(a as i32, |process| process.session),
+        linux::__NR_setpgid => process::setpgid(a as i32, b as i32),
+        linux::__NR_setsid => process::setsid(),
+        linux::__NR_prctl => process::prctl(a as u32, at(b)),
+
+        linux::__NR_kill => signal::kill(a as i32, b as u32),
+        linux::__NR_tkill => signal::tgkill(a as i32, a as i32, b as u32),
+        linux::__NR_tgkill => signal::tgkill(a as i32, b as i32, c as u32),
+        linux::__NR_rt_sigaction => signal::sigaction(a as u32, at(b), at(c), d),
+        linux::__NR_rt_sigprocmask => signal::sigprocmask(a as u32, at(b), at(c), d),
+        linux::__NR_rt_sigpending => signal::sigpending(at(a), b),
+        linux::__NR_rt_sigsuspend => signal::sigsuspend(at(a), b),
+        linux::__NR_rt_sigtimedwait => signal::sigtimedwait(at(a), at(b), at(c), d),
+        linux::__NR_sigaltstack => signal::sigaltstack(at(a), at(b), registers.sp),
+        linux::__NR_rt_sigreturn => Ok(super::frame::return_from_handler(registers)),
+
+        linux::__NR_clock_gettime => time::clock_gettime(a as u32, at(b)),
+        linux::__NR_clock_settime => time::clock_settime(a as u32, at(b)),
+        linux::__NR_clock_getres => time::clock_getres(a as u32, at(b)),
+        linux::__NR_gettimeofday => time::gettimeofday(at(a), at(b)),
+        linux::__NR_nanosleep => time::clock_nanosleep(linux::CLOCK_MONOTONIC, 0, at(a), at(b)),
+        linux::__NR_clock_nanosleep => time::clock_nanosleep(a as u32, b as u32, at(c), at(d)),
+        linux::__NR_getitimer => time::setitimer(a as u32, at(0), at(b)),
+        linux::__NR_setitimer => time::setitimer(a as u32, at(b), at(c)),
+        linux::__NR_futex => time::futex(at(a), b as u32, c as u32, at(d)),
+        linux::__NR_times => time::times(at(a)),
+        linux::__NR_getrusage => time::getrusage(a as i32, at(b)),
+
+        linux::__NR_uname => system::uname(at(a)),
+        linux::__NR_sysinfo => system::sysinfo(at(a)),
+        linux::__NR_getrandom => system::getrandom(at(a), b, c as u32),
+        linux::__NR_getrlimit => system::prlimit(0, a as u32, at(0), at(b)),
+        linux::__NR_setrlimit => system::prlimit(0, a as u32, at(b), at(0)),
+        linux::__NR_prlimit64 => system::prlimit(a as i32, b as u32, at(c), at(d)),
+        linux::__NR_reboot => system::reboot(a as u32, b as u32, c as u32),
+        _ => with_one_answer(number, arguments)
+            .or_else(|| file::dispatch(number, arguments))
+            .unwrap_or_else(|| unknown(number)),
+    }
+}
+
+/// The calls about things of which there is only one: one user, one core, one thread, one priority.
+fn with_one_answer(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
+    /// `getpriority` returns 20 minus the niceness.
+    const USUAL_PRIORITY: u64 = 20;
+    let at = UserAddr::new;
+    let only_root = |ids: &[u64]| {
+        if ids.iter().all(|&id| matches!(id as i32, 0 | -1)) { Ok(0) } else { Err(Errno::EPERM) }
+    };
+    let write_zeros =
+        |to: &[u64]| to.iter().try_for_each(|&to| user::write_value(at(to), &0u32)).and(Ok(0));
+
+    Some(match number {
+        linux::__NR_getuid
+        | linux::__NR_geteuid
+        | linux::__NR_getgid
+        | linux::__NR_getegid
+        | linux::__NR_getgroups => Ok(0),
+        linux::__NR_getresuid | linux::__NR_getresgid => write_zeros(&[a, b, c]),
+        linux::__NR_setuid | linux::__NR_setgid | linux::__NR_setgroups => only_root(&[a]),
+        linux::__NR_setreuid | linux::__NR_setregid => only_root(&[a, b]),
+        linux::__NR_setresuid | linux::__NR_setresgid => only_root(&[a, b, c]),
+
+        linux::__NR_sched_yield => {
+            sched::give_way();
+            Ok(0)
+        }
+        linux::__NR_sched_getaffinity if b < 8 => Err(Errno::EINVAL),
+        linux::__NR_sched_getaffinity => user::write_value(at(c), &1u64).and(Ok(8)),
+        linux::__NR_sched_setaffinity => user::read_value::<u8>(at(c))
+            .and_then(|cores| if cores & 1 == 1 { Ok(0) } else { Err(Errno::EINVAL) }),
+        linux::__NR_sched_getparam => write_zeros(&[b]),
+        linux::__NR_sched_getscheduler
+        | linux::__NR_sched_get_priority_min
+        | linux::__NR_sched_get_priority_max => Ok(0),
+        linux::__NR_sched_setscheduler if b as u32 != linux::SCHED_NORMAL => Err(Errno::EPERM),
+        linux::__NR_sched_setscheduler | linux::__NR_sched_setparam | linux::__NR_setpriority => {
+            Ok(0)
+        }
+        linux::__NR_getpriority => Ok(USUAL_PRIORITY),
+        linux::__NR_getcpu => {
+            [a, b].iter().try_for_each(|&to| user::write_optional(at(to), &0u32)).and(Ok(0))
+        }
+        linux::__NR_set_robust_list => Ok(0),
+
+        // C libraries try these and do without, so they are not worth a line in the log.
+        linux::__NR_rseq | linux::__NR_clone3 | linux::__NR_membarrier => Err(Errno::ENOSYS),
+        linux::__NR_socket => Err(Errno::EAFNOSUPPORT),
+        _ => return None,
+    })
+}
+
+fn unknown(number: u32) -> SysResult {
+    /// A bit for each number that Linux has. The last stands for all that are higher.
+    static LOGGED: Global<[u64; 8]> = Global::new([0; _]);
+    let index = number.min(511) as usize;
+    let mut logged = LOGGED.borrow_mut();
+    if logged[index / 64] >> (index % 64) & 1 == 0 {
+        logged[index / 64] |= 1 << (index % 64);
+        with_current(|process| log!("{process}: system call {number} is not supported"));
+    }
+    Err(Errno::ENOSYS)
+}

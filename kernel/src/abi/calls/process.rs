@@ -1,0 +1,150 @@
+//! Calls that make processes, load programs, and arrange processes in groups and sessions.
+
+use linux_raw_sys::general as linux;
+use linux_raw_sys::prctl::{PR_GET_NAME, PR_SET_NAME};
+use logic::Errno;
+use pager::UserAddr;
+
+use crate::abi::{self, SysResult, native};
+use crate::arch::context::Start;
+use crate::arch::trap::Registers;
+use crate::memory::user;
+use crate::process::exec::{self, Arguments};
+use crate::process::{self, Memory, Name, Pid, Process};
+
+/// The longest path of a program. It is shorter than a file's, because loading needs much stack.
+const PROGRAM_PATH_BYTES: usize = 1024;
+
+/// `fork` and `vfork`, which are all that `clone` is here.
+pub fn clone(
+    registers: &Registers,
+    flags: u64,
+    stack: u64,
+    parent_tid: UserAddr,
+    tls: u64,
+    child_tid: UserAddr,
+) -> SysResult {
+    const LEND: u32 = linux::CLONE_VM | linux::CLONE_VFORK;
+    const SETTINGS: u32 = linux::CSIGNAL
+        | linux::CLONE_SETTLS
+        | linux::CLONE_PARENT_SETTID
+        | linux::CLONE_CHILD_SETTID
+        | linux::CLONE_CHILD_CLEARTID;
+    let flags = flags as u32;
+    let has = |flag| flags & flag != 0;
+    let memory = match flags & !SETTINGS {
+        0 => Memory::Copied,
+        LEND => Memory::Lent,
+        // There are no threads. Programs take this error as a reason to do without them.
+        _ if has(linux::CLONE_THREAD) => return Err(Errno::EAGAIN),
+        _ => return Err(Errno::EINVAL),
+    };
+    let mut registers = *registers;
+    native::set_result(&mut registers, Ok(0));
+    registers.sp = if stack == 0 { registers.sp } else { stack };
+    let argument = if has(linux::CLONE_CHILD_SETTID) { child_tid.get() } else { 0 };
+    let thread_pointer = has(linux::CLONE_SETTLS).then_some(tls);
+    let pid =
+        process::fork(memory, &Start { entry: begin_child, registers, argument, thread_pointer })?
+            .0;
+    if has(linux::CLONE_PARENT_SETTID) {
+        // The child exists by now, so as on Linux a bad pointer is not an error.
+        _ = user::write_value(parent_tid, &pid);
+    }
+    Ok(pid.into())
+}
+
+extern "C" fn begin_child(registers: &mut Registers, tid_address: u64) {
+    _ = user::write_optional(UserAddr::new(tid_address), &process::pid().0);
+    abi::before_return(registers);
+}
+
+#[inline(never)]
+pub fn execve(
+    registers: &mut Registers,
+    path: UserAddr,
+    argv: UserAddr,
+    envp: UserAddr,
+) -> SysResult {
+    let mut buffer = [0; PROGRAM_PATH_BYTES];
+    exec::replace_program(user::read_string(path, &mut buffer)?, registers, |arguments| {
+        copy_strings(argv, arguments)?;
+        arguments.begin_environment()?;
+        copy_strings(envp, arguments)
+    })?;
+    Ok(0)
+}
+
+/// Copies a list of strings that a null pointer ends. `E2BIG` ends one that has none.
+fn copy_strings(mut list: UserAddr, arguments: &mut Arguments) -> Result<(), Errno> {
+    let mut piece = [0; 256];
+    while let Some(string) = user::read_optional::<u64>(list)?.filter(|&string| string != 0) {
+        let mut rest = UserAddr::new(string);
+        loop {
+            match user::read_string(rest, &mut piece) {
+                Ok(end) => break arguments.push(end)?,
+                Err(Errno::ENAMETOOLONG) => arguments.append(&piece)?,
+                Err(errno) => return Err(errno),
+            }
+            rest = user::at(rest, piece.len() as u64);
+        }
+        list = user::at(list, size_of::<u64>() as u64);
+    }
+    Ok(())
+}
+
+/// The process that an argument names, where zero is the caller.
+pub fn target(pid: i32) -> Result<Pid, Errno> {
+    if pid == 0 { Ok(process::pid()) } else { pid.try_into().map(Pid).or(Err(Errno::ESRCH)) }
+}
+
+/// `getpid`, `getppid`, `getpgid` and `getsid`.
+pub fn id(pid: i32, field: fn(&Process) -> Pid) -> SysResult {
+    let pid = target(pid)?;
+    process::with_table(|table| table.find(pid).map(|process| field(process).0.into()))
+        .ok_or(Errno::ESRCH)
+}
+
+pub fn setpgid(pid: i32, group: i32) -> SysResult {
+    let (caller, session, pid) = (process::pid(), process::session(), target(pid)?);
+    let group = if group == 0 { pid } else { Pid(group.try_into().or(Err(Errno::EINVAL))?) };
+    process::with_table(|table| {
+        let can_be_joined = group == pid
+            || table.iter().any(|member| member.group == group && member.session == session);
+        let process = table
+            .find(pid)
+            .filter(|process| pid == caller || process.parent == caller)
+            .ok_or(Errno::ESRCH)?;
+        let moves_leader = process.session == pid && group != process.group;
+        if !can_be_joined || process.session != session || moves_leader {
+            return Err(Errno::EPERM);
+        }
+        process.group = group;
+        Ok(0)
+    })
+}
+
+pub fn setsid() -> SysResult {
+    let pid = process::pid();
+    if process::group_exists(pid) {
+        return Err(Errno::EPERM);
+    }
+    process::with_current(|process| (process.group, process.session) = (pid, pid));
+    Ok(pid.0.into())
+}
+
+pub fn prctl(option: u32, name: UserAddr) -> SysResult {
+    match option {
+        PR_GET_NAME => user::write(name, &process::with_current(|process| process.name).0)?,
+        PR_SET_NAME => {
+            let mut buffer = Name::default().0;
+            let name = match user::read_string(name, &mut buffer) {
+                Err(Errno::ENAMETOOLONG) => Name::new(&buffer),
+                text => Name::new(text?),
+            };
+            process::with_current(|process| process.name = name);
+        }
+        _ => return Err(Errno::EINVAL),
+    }
+    Ok(0)
+}

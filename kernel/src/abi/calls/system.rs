@@ -1,0 +1,124 @@
+//! Calls about the machine as a whole, and about limits.
+
+use bytemuck::{Pod, Zeroable};
+use codec::PAGE_BYTES;
+use linux_raw_sys::general as linux;
+use logic::Errno;
+use pager::UserAddr;
+
+use crate::abi::{SysResult, native};
+use crate::board::Halt;
+use crate::clock::{self, NANOS_PER_SECOND};
+use crate::memory::{self, user};
+use crate::process::descriptors::MAX_DESCRIPTORS;
+use crate::process::exec::MAX_STACK_BYTES;
+use crate::process::{self, power, signal};
+use crate::{options, random, sched};
+
+const PAGE: u64 = PAGE_BYTES as u64;
+const UNLIMITED: u64 = u64::MAX;
+
+pub fn uname(buffer: UserAddr) -> SysResult {
+    // C libraries compare the release with the oldest Linux that they support, so it is that of the ABI.
+    let fields =
+        ["Concertina", "concertina", "6.1.0", env!("CARGO_PKG_VERSION"), native::MACHINE, "(none)"];
+    let mut name = [[0u8; 65]; 6];
+    for (field, text) in name.iter_mut().zip(fields) {
+        field[..text.len()].copy_from_slice(text.as_bytes());
+    }
+    user::write_value(buffer, &name).and(Ok(0))
+}
+
+/// A `struct sysinfo`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct SystemInfo {
+    uptime_seconds: u64,
+    /// In 65536ths.
+    loads: [u64; 3],
+    ram: u64,
+    free_ram: u64,
+    shared_ram: u64,
+    buffer_ram: u64,
+    swap: u64,
+    free_swap: u64,
+    tasks: u64,
+    high_ram: [u64; 2],
+    unit_bytes: u64,
+}
+
+#[inline(never)]
+pub fn sysinfo(buffer: UserAddr) -> SysResult {
+    let stats = memory::with_pager(|pager| pager.stats());
+    let info = SystemInfo {
+        uptime_seconds: clock::now() / NANOS_PER_SECOND,
+        loads: sched::load_averages().map(|hundredths| (hundredths << 16) / 100),
+        ram: stats.frames_total * PAGE,
+        free_ram: stats.frames_free * PAGE,
+        swap: stats.swap_total_bytes,
+        free_swap: stats.swap_total_bytes.saturating_sub(stats.swap_live_bytes),
+        tasks: process::count() as u64,
+        unit_bytes: 1,
+        ..SystemInfo::zeroed()
+    };
+    user::write_value(buffer, &info).and(Ok(0))
+}
+
+pub fn getrandom(buffer: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
+    if flags & !(linux::GRND_NONBLOCK | linux::GRND_RANDOM | linux::GRND_INSECURE) != 0 {
+        return Err(Errno::EINVAL);
+    }
+    // As on Linux, this much is never cut short by a signal.
+    let mut piece = [0; 256];
+    let mut done = 0;
+    while done < len_bytes && (done == 0 || !signal::is_interrupted()) {
+        let piece = &mut piece[..(len_bytes - done).min(256) as usize];
+        random::fill(piece);
+        match user::write(user::at(buffer, done), piece) {
+            Ok(()) => done += piece.len() as u64,
+            Err(errno) if done == 0 => return Err(errno),
+            Err(_) => break,
+        }
+        sched::breathe();
+    }
+    Ok(done)
+}
+
+/// Only the stack's limit can be changed. To accept another and not enforce it would be a lie.
+pub fn prlimit(pid: i32, resource: u32, new: UserAddr, old: UserAddr) -> SysResult {
+    if super::process::target(pid)? != process::pid() {
+        return Err(Errno::EPERM);
+    }
+    let limit = match resource {
+        linux::RLIMIT_STACK => process::with_current(|process| process.stack_limit_bytes),
+        linux::RLIMIT_NOFILE => MAX_DESCRIPTORS as u64,
+        linux::RLIMIT_NPROC => process::limit() as u64,
+        linux::RLIMIT_MEMLOCK => memory::frames() as u64 / 4 * PAGE,
+        linux::RLIMIT_AS => options::get().pager.limit.unwrap_or(UNLIMITED),
+        linux::RLIMIT_CORE | linux::RLIMIT_NICE | linux::RLIMIT_RTPRIO => 0,
+        ..linux::RLIM_NLIMITS => UNLIMITED,
+        _ => return Err(Errno::EINVAL),
+    };
+    let ceiling = if resource == linux::RLIMIT_STACK { UNLIMITED } else { limit };
+    match user::read_optional::<[u64; 2]>(new)? {
+        Some([soft, hard]) if soft > hard => return Err(Errno::EINVAL),
+        Some([soft, _]) if resource == linux::RLIMIT_STACK => {
+            process::with_current(|process| process.stack_limit_bytes = soft.min(MAX_STACK_BYTES));
+        }
+        Some([soft, _]) if soft != limit => return Err(Errno::EPERM),
+        _ => {}
+    }
+    user::write_optional(old, &[limit, ceiling]).and(Ok(0))
+}
+
+pub fn reboot(magic: u32, second_magic: u32, command: u32) -> SysResult {
+    let how = match command {
+        _ if (magic, second_magic) != (linux::LINUX_REBOOT_MAGIC1, linux::LINUX_REBOOT_MAGIC2) => {
+            return Err(Errno::EINVAL);
+        }
+        linux::LINUX_REBOOT_CMD_POWER_OFF | linux::LINUX_REBOOT_CMD_HALT => Halt::PowerOff,
+        linux::LINUX_REBOOT_CMD_RESTART => Halt::Reboot,
+        _ => return Err(Errno::EINVAL),
+    };
+    if power::is_shutting_down() { Err(Errno::EBUSY) } else { power::shut_down(how, 0) }
+}

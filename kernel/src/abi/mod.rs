@@ -1,0 +1,54 @@
+//! Linux, as programs see it: system calls, their structures, and signal frames.
+//!
+//! `calls` has one function for each call. What depends on the processor is in `aarch64`.
+
+mod aarch64;
+mod calls;
+mod fault;
+
+use linux_raw_sys::general::SA_RESTART;
+use logic::Errno;
+
+use self::aarch64::{self as native, Info, frame};
+pub use self::fault::{Fault, on_fault};
+use crate::arch::trap::Registers;
+use crate::process::signal;
+use crate::sched;
+
+/// What a system call returns.
+type SysResult = Result<u64, Errno>;
+
+/// Makes the call that `registers` describe, and then acts on signals.
+pub fn on_system_call(registers: &mut Registers) {
+    let (number, arguments) = native::call(registers);
+    let mut interrupted = None;
+    match calls::dispatch(number, arguments, registers) {
+        Err(errno @ (Errno::RESTART | Errno::RESTART_UNLESS_HANDLED)) => {
+            native::repeat_call(registers);
+            interrupted = Some(errno);
+        }
+        result => native::set_result(registers, result),
+    }
+    deliver_signals(registers, interrupted);
+}
+
+/// What a thread does before it goes back to its program, from anything but a system call.
+pub fn before_return(registers: &mut Registers) {
+    deliver_signals(registers, None);
+}
+
+/// Lets a more deserving thread run first, and then acts on every signal that is not blocked.
+///
+/// If `registers` are set to repeat a system call, `interrupted` is what that call returned.
+fn deliver_signals(registers: &mut Registers, mut interrupted: Option<Errno>) {
+    sched::breathe();
+    while let Some((signal, cause, action)) = signal::next_to_handle() {
+        if interrupted
+            .take()
+            .is_some_and(|errno| errno != Errno::RESTART || !action.has(SA_RESTART))
+        {
+            native::fail_repeated_call(registers, Errno::EINTR);
+        }
+        frame::enter_handler(signal, &action, &Info::new(signal, cause), registers);
+    }
+}

@@ -1,0 +1,171 @@
+//! Bytes on their way out. A thread sleeps while the queue is full; the log and a panic poll instead.
+
+use core::fmt::{self, Write};
+
+use link::Frame;
+use logic::bytes::Queue;
+
+use crate::board;
+use crate::clock::{self, NANOS_PER_SECOND, Nanos};
+use crate::global::Global;
+use crate::sched::{self, WaitQueue};
+
+/// A port that takes no byte for this long is stuck, and what waits for it is dropped.
+const STUCK_NS: Nanos = NANOS_PER_SECOND;
+/// A thread writes in pieces of this size, and other threads may run between them.
+const PIECE_BYTES: usize = link::MAX_PAYLOAD_BYTES;
+
+static QUEUE: Global<Queue> = Global::new(Queue::EMPTY);
+static ROOM: WaitQueue = WaitQueue::new();
+
+/// Which of a program's outputs some bytes are. A terminal shows both alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stream {
+    Out,
+    Error,
+}
+
+/// Sends a program's output.
+pub fn write(stream: Stream, bytes: &[u8]) {
+    for piece in bytes.chunks(PIECE_BYTES) {
+        sched::breathe();
+        let deadline = clock::now() + STUCK_NS;
+        // Twice the piece leaves room for its frame, and for echoes and the log.
+        while QUEUE.borrow_mut().room() < 2 * PIECE_BYTES && clock::now() < deadline {
+            ROOM.enlist();
+            sched::sleep_uninterruptibly(Some(deadline));
+        }
+        match stream {
+            _ if super::is_terminal() => echo(piece),
+            Stream::Out => send(Frame::Stdout(piece)),
+            Stream::Error => send(Frame::Stderr(piece)),
+        }
+    }
+}
+
+/// Sends bytes as they are, without sleeping.
+pub fn echo(bytes: &[u8]) {
+    let serial = board::get().serial();
+    let mut queue = QUEUE.borrow_mut();
+    let sent = if queue.is_empty() {
+        bytes.iter().take_while(|&&byte| serial.try_write(byte)).count()
+    } else {
+        0
+    };
+    for &byte in &bytes[sent..] {
+        if queue.room() == 0 && !poll(|| queue.pop_if(|oldest| serial.try_write(oldest))) {
+            *queue = Queue::EMPTY;
+        }
+        queue.push(byte);
+    }
+    drop(queue);
+    if sent < bytes.len() {
+        transmit();
+    }
+}
+
+pub(super) fn send(frame: Frame) {
+    frame.encode(echo);
+}
+
+/// Gives the port what it will take.
+pub(super) fn transmit() {
+    let serial = board::get().serial();
+    let mut queue = QUEUE.borrow_mut();
+    while queue.pop_if(|byte| serial.try_write(byte)) {}
+    let has_room = queue.room() >= 2 * PIECE_BYTES;
+    drop(queue);
+    super::choose_interrupts();
+    if has_room {
+        ROOM.wake_all();
+    }
+}
+
+pub(super) fn is_waiting() -> bool {
+    !QUEUE.borrow_mut().is_empty()
+}
+
+/// What [`log!`](crate::log) expands to.
+pub fn log_line(line: fmt::Arguments) {
+    let text = format_args!("kernel: {line}\n");
+    if super::is_terminal() {
+        print(text, |piece| as_terminal_text(piece, echo));
+    } else {
+        print(text, |piece| send(Frame::Log(piece)));
+    }
+}
+
+/// Sends the final counters and the exit status, and waits until they have left.
+pub fn sign_off(stats: Option<&str>, status: u8) {
+    match stats {
+        Some(json) if super::is_terminal() => print(format_args!("@stats {json}\r\n"), echo),
+        Some(json) => send(Frame::Stats(json.as_bytes())),
+        None => {}
+    }
+    if !super::is_terminal() {
+        send(Frame::Exit(status));
+    }
+    last_words(format_args!(""));
+}
+
+/// Sends what is queued and then `text`, unframed and by polling, and waits until it has left.
+pub fn last_words(text: fmt::Arguments) {
+    let serial = board::get().serial();
+    let mut is_alive = true;
+    let mut put = |byte| {
+        is_alive = is_alive && poll(|| serial.try_write(byte));
+        is_alive
+    };
+    if let Some(mut queue) = QUEUE.try_borrow_mut() {
+        while queue.pop_if(&mut put) {}
+    }
+    print(text, |piece| as_terminal_text(piece, |bytes| _ = bytes.iter().all(|&byte| put(byte))));
+    poll(|| !serial.is_sending());
+}
+
+/// Repeats `attempt` until it succeeds or the port counts as stuck.
+fn poll(mut attempt: impl FnMut() -> bool) -> bool {
+    let deadline = clock::now() + STUCK_NS;
+    while !attempt() {
+        if clock::now() > deadline {
+            return false;
+        }
+    }
+    true
+}
+
+fn as_terminal_text(text: &[u8], mut emit: impl FnMut(&[u8])) {
+    for line in text.split_inclusive(|&byte| byte == b'\n') {
+        match line.strip_suffix(b"\n") {
+            Some(line) => [line, b"\r\n"].into_iter().for_each(&mut emit),
+            None => emit(line),
+        }
+    }
+}
+
+/// Formats `text` and emits it in pieces, of which a usual line is one.
+fn print(text: fmt::Arguments, mut emit: impl FnMut(&[u8])) {
+    let mut printer = Printer { piece: [0; _], len: 0, emit: &mut emit };
+    _ = printer.write_fmt(text);
+    (printer.emit)(&printer.piece[..printer.len]);
+}
+
+struct Printer<'a> {
+    piece: [u8; 256],
+    len: usize,
+    emit: &'a mut dyn FnMut(&[u8]),
+}
+
+impl Write for Printer<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        for byte in text.bytes() {
+            if self.len == self.piece.len() {
+                (self.emit)(&self.piece);
+                self.len = 0;
+            }
+            self.piece[self.len] = byte;
+            self.len += 1;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,156 @@
+//! The card's FAT volume, on the block cache, on the disk queue.
+//!
+//! One thread at a time is inside the volume. It may sleep there for the disk, but never for memory:
+//! the pager's block store declines a block sooner than wait.
+
+use fs::cache::{Block, Cache, Store};
+use fs::fat::{self, Damage};
+use fs::partition::Partition;
+use fs::{BlockDevice, IoError};
+use logic::Errno;
+
+use super::Result;
+use crate::devices::disk;
+use crate::global::{Global, OneCore};
+use crate::memory::with_pager;
+use crate::sched::{self, Mutex};
+use crate::{clock, log, options};
+
+/// The largest read of tables and folders, in blocks of 4 KiB. Files go past the block cache.
+const READ_AHEAD_BLOCKS: usize = 4;
+
+pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
+
+static VOLUME: Mutex<OneCore<Option<Volume>>> = Mutex::new(OneCore(None));
+
+/// A bit for each kind of [`Damage`] that has been logged.
+static LOGGED_DAMAGE: Global<u8> = Global::new(0);
+
+/// Makes the volume in `partition` the root directory, or logs why it cannot.
+pub fn mount(partition: Partition) {
+    super::regular::start();
+    let cache = Cache::new(FatPartition(partition), PagerStore, READ_AHEAD_BLOCKS);
+    match Volume::mount(cache, clock::wall_seconds) {
+        Ok(volume) => **VOLUME.lock() = Some(volume),
+        Err(fat::Error::Damaged(damage)) => log!("cannot use the FAT partition: {damage}"),
+        Err(_) => log!("cannot use the FAT partition: the card cannot be read"),
+    }
+}
+
+/// Runs `work` on the volume. It must not touch user memory.
+pub fn with_volume<T>(
+    work: impl FnOnce(&mut Volume) -> core::result::Result<T, fat::Error>,
+) -> Result<T> {
+    let mut guard = VOLUME.lock();
+    let volume = guard.as_mut().ok_or(Errno::ENODEV)?;
+    work(volume).map_err(errno_of)
+}
+
+/// As [`with_volume`], for work that writes to the card.
+pub fn change<T>(
+    work: impl FnOnce(&mut Volume) -> core::result::Result<T, fat::Error>,
+) -> Result<T> {
+    check_writable()?;
+    with_volume(|volume| {
+        volume.device().set_policy(options::get().file_writes);
+        work(volume)
+    })
+}
+
+pub fn check_writable() -> Result<()> {
+    if disk::is_read_only() { Err(Errno::EROFS) } else { Ok(()) }
+}
+
+/// Stores the entries of files that have been closed, and frees those that were removed.
+pub fn tidy() -> Result<()> {
+    with_volume(Volume::release_unused)
+}
+
+/// Returns when all that the volume has been given is on the card.
+pub fn sync() -> Result<()> {
+    with_volume(Volume::sync)?;
+    disk::flush().map_err(|_| Errno::EIO)
+}
+
+/// Leaves the volume consistent for power-off. A thread that uses it afterwards sleeps for ever.
+pub fn unmount(all_written: bool) {
+    let mut guard = VOLUME.lock();
+    let is_consistent = guard.take().is_none_or(|volume| volume.unmount().is_ok());
+    if !(is_consistent && all_written) {
+        log!("some files could not be written to the card");
+    }
+    core::mem::forget(guard);
+}
+
+pub(super) fn errno_of(error: fat::Error) -> Errno {
+    use fat::Error::*;
+    match error {
+        Io => Errno::EIO,
+        Damaged(damage) => {
+            log_once(damage);
+            Errno::EIO
+        }
+        NotFound => Errno::ENOENT,
+        Exists => Errno::EEXIST,
+        NotDirectory => Errno::ENOTDIR,
+        IsDirectory => Errno::EISDIR,
+        NotEmpty => Errno::ENOTEMPTY,
+        BadName | IntoItself => Errno::EINVAL,
+        NameTooLong => Errno::ENAMETOOLONG,
+        NoSpace => Errno::ENOSPC,
+        TooLarge => Errno::EFBIG,
+        IsRoot => Errno::EBUSY,
+        TooManyOpen => Errno::ENFILE,
+    }
+}
+
+fn log_once(damage: Damage) {
+    let bit = 1 << damage as u8;
+    if LOGGED_DAMAGE.replace(LOGGED_DAMAGE.get() | bit) & bit == 0 {
+        log!("the FAT partition is damaged: {damage}; check the card with fsck.vfat");
+    }
+}
+
+pub struct FatPartition(Partition);
+
+impl BlockDevice for FatPartition {
+    fn sectors(&self) -> u64 {
+        self.0.sectors
+    }
+
+    fn read(&mut self, sector: u64, buffer: &mut [u8]) -> core::result::Result<(), IoError> {
+        disk::read(self.0.first_sector + sector, buffer).map_err(|_| IoError)
+    }
+
+    fn write(&mut self, sector: u64, buffer: &[u8]) -> core::result::Result<(), IoError> {
+        disk::write(self.0.first_sector + sector, buffer).map_err(|_| IoError)
+    }
+}
+
+/// Keeps blocks in the pager's frames and ring. Any call may cost a page's compression, and a walk
+/// through cached blocks never sleeps, so this is where other threads get their turn.
+pub struct PagerStore;
+
+impl Store for PagerStore {
+    fn read(&mut self, block: u32, offset: usize, out: &mut [u8]) -> bool {
+        sched::breathe();
+        with_pager(|pager| pager.read_block(block, offset, out))
+    }
+
+    fn contains(&self, block: u32) -> bool {
+        with_pager(|pager| pager.has_block(block))
+    }
+
+    fn insert(&mut self, block: u32, contents: &Block) {
+        sched::breathe();
+        with_pager(|pager| pager.insert_block(block, contents));
+    }
+
+    fn update(&mut self, block: u32, offset: usize, bytes: &[u8]) -> bool {
+        with_pager(|pager| pager.update_block(block, offset, bytes))
+    }
+
+    fn forget(&mut self, block: u32) {
+        with_pager(|pager| pager.forget_block(block));
+    }
+}

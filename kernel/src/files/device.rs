@@ -1,0 +1,94 @@
+//! The files in `/dev`, and the streams that stand for a terminal when the console is a link.
+
+use linux_raw_sys::general::{POLLIN, POLLOUT};
+use logic::Errno;
+
+use super::{Inode, Result, terminal};
+use crate::devices::console::{self, Input, Stream};
+use crate::random;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Device {
+    Null,
+    Zero,
+    Random,
+    Urandom,
+    Tty,
+    Console,
+}
+
+impl Device {
+    pub const ALL: [Self; 6] =
+        [Self::Console, Self::Null, Self::Random, Self::Tty, Self::Urandom, Self::Zero];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Null => "null",
+            Self::Zero => "zero",
+            Self::Random => "random",
+            Self::Urandom => "urandom",
+            Self::Tty => "tty",
+            Self::Console => "console",
+        }
+    }
+
+    /// The major and minor number that Linux gives it.
+    pub fn numbers(self) -> (u32, u32) {
+        match self {
+            Self::Null => (1, 3),
+            Self::Zero => (1, 5),
+            Self::Random => (1, 8),
+            Self::Urandom => (1, 9),
+            Self::Tty => (5, 0),
+            Self::Console => (5, 1),
+        }
+    }
+
+    pub fn is_terminal(self) -> bool {
+        matches!(self, Self::Tty | Self::Console)
+    }
+
+    /// What opening the device leads to.
+    pub fn open(self) -> Result<Inode> {
+        match self {
+            Self::Tty if !console::is_terminal() => Err(Errno::ENXIO),
+            Self::Console if !console::is_terminal() => Ok(Inode::Relay(Stream::Error)),
+            _ => Ok(Inode::Device(self)),
+        }
+    }
+
+    pub fn read(self, out: &mut [u8]) -> Result<usize> {
+        match self {
+            Self::Null => return Ok(0),
+            Self::Tty | Self::Console => return terminal::read(out),
+            Self::Zero => out.fill(0),
+            Self::Random | Self::Urandom => random::fill(out),
+        }
+        Ok(out.len())
+    }
+
+    pub fn write(self, bytes: &[u8]) {
+        if self.is_terminal() {
+            terminal::write(bytes);
+        }
+    }
+
+    pub fn poll(self) -> u32 {
+        if !self.is_terminal() || terminal::poll() { POLLIN | POLLOUT } else { POLLOUT }
+    }
+}
+
+/// Reads the host's standard input.
+pub fn read_relay(out: &mut [u8]) -> Result<usize> {
+    match console::take_input(out) {
+        Input::Bytes(len) => Ok(len),
+        Input::End => Ok(0),
+        Input::Empty => Err(Errno::EAGAIN),
+    }
+}
+
+/// Says whether [`read_relay`] would answer, and has the thread woken when that changes.
+pub fn poll_relay() -> bool {
+    console::INPUT.enlist();
+    console::has_input()
+}

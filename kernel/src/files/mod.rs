@@ -1,0 +1,37 @@
+//! Everything that a path or a descriptor can lead to.
+//!
+//! ```text
+//! OpenFile ──▶ Inode ──▶ page cache, card, pipe, terminal, or something made up
+//!     Path ──────▲
+//! ```
+//!
+//! Nothing here touches user memory: callers pass kernel buffers. That is what lets a page fault
+//! read a mapped file without a deadlock, even when the fault comes from a read of the same file.
+//! Nothing waits for another program or a person either, but gives `EAGAIN`. Dropping any of these
+//! types may wake a thread but never sleeps; [`release_unused`] does the I/O.
+
+pub mod card;
+mod device;
+mod inode;
+pub mod locks;
+pub mod made_up;
+mod open;
+mod path;
+pub mod pipe;
+mod regular;
+pub mod shm;
+pub mod terminal;
+
+pub use logic::path::FinalLink;
+
+pub use card::mount;
+pub use device::Device;
+pub use inode::{Inode, Kind, Status};
+pub use open::OpenFile;
+pub use path::{MAX_PATH_BYTES, Path, graft};
+pub use regular::{
+    Executable, PageCache, RegularFile, release_unused, sync, sync_for_power_off, write_back_all,
+    write_back_in_time,
+};
+
+type Result<T> = core::result::Result<T, logic::Errno>;

@@ -1,0 +1,212 @@
+//! An open file: an inode, a position and flags, shared by the descriptors that came from one `open`.
+
+use alloc::rc::Rc;
+use core::cell::Cell;
+
+use fs::fat;
+use linux_raw_sys::general::{
+    O_ACCMODE, O_APPEND, O_CREAT, O_DIRECTORY, O_DSYNC, O_EXCL, O_LARGEFILE, O_NOFOLLOW,
+    O_NONBLOCK, O_PATH, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY, POLLIN, POLLOUT,
+};
+use logic::Errno;
+
+use super::device::{self, Device};
+use super::locks::Owner;
+use super::made_up::Snapshot;
+use super::{FinalLink, Inode, Kind, Path, RegularFile, Result, card, shm};
+use crate::devices::console;
+use crate::global::Global;
+use crate::memory::heap;
+
+/// The most files that all processes together can have open.
+const MAX_OPEN_FILES: usize = 384;
+
+/// The flags that last beyond `open`, and those of them that `fcntl` can change.
+const LASTING_FLAGS: u32 = O_ACCMODE | O_PATH | O_SYNC | CHANGEABLE_FLAGS;
+const CHANGEABLE_FLAGS: u32 = O_APPEND | O_NONBLOCK;
+
+static OPEN_FILES: Global<usize> = Global::new(0);
+
+pub struct OpenFile {
+    pub inode: Inode,
+    /// In bytes, or for a directory in the places that [`Inode::list`] counts.
+    pub position: Cell<u64>,
+    /// Of the locks taken with `flock`, or with the `F_OFD_` commands.
+    pub owner: Owner,
+    flags: Cell<u32>,
+    snapshot: Snapshot,
+}
+
+impl OpenFile {
+    pub fn new(inode: Inode, flags: u32) -> Result<Rc<Self>> {
+        heap::admit(size_of::<Self>())?;
+        let mut count = OPEN_FILES.borrow_mut();
+        if *count == MAX_OPEN_FILES {
+            return Err(Errno::ENFILE);
+        }
+        *count += 1;
+        let (flags, snapshot) = (Cell::new(flags & LASTING_FLAGS), Snapshot::default());
+        Ok(Rc::new(Self { inode, position: Cell::new(0), owner: Owner::new(), flags, snapshot }))
+    }
+
+    /// Opens `path` as `open` does with these flags.
+    pub fn open(path: &Path, flags: u32) -> Result<Rc<Self>> {
+        let flags =
+            if flags & O_PATH != 0 { flags & (O_PATH | O_DIRECTORY | O_NOFOLLOW) } else { flags };
+        let has = |flag| flags & flag != 0;
+        let exclusive = has(O_CREAT) && has(O_EXCL);
+        let inode =
+            match path.find(if has(O_NOFOLLOW) { FinalLink::Keep } else { FinalLink::Follow }) {
+                Ok(_) if exclusive => return Err(Errno::EEXIST),
+                Err(Errno::ENOENT) if has(O_CREAT) => create(path, exclusive)?,
+                found => found?,
+            };
+        let writes = flags & O_ACCMODE != O_RDONLY || has(O_TRUNC);
+        let inode = match (&inode, inode.kind()) {
+            (_, Kind::Directory) if writes || has(O_CREAT) => return Err(Errno::EISDIR),
+            (_, kind) if has(O_DIRECTORY) && kind != Kind::Directory => return Err(Errno::ENOTDIR),
+            _ if has(O_PATH) => inode,
+            (Inode::Link(_), _) => return Err(Errno::ELOOP),
+            (Inode::Report(report), _) if writes && !report.is_writable() => {
+                return Err(Errno::EACCES);
+            }
+            (Inode::Device(device), _) => device.open()?,
+            (Inode::Card(node), Kind::File) => Inode::Regular(RegularFile::open(node)?),
+            _ => inode,
+        };
+        let file = Self::new(inode, flags)?;
+        if let (Inode::Regular(regular), true) = (&file.inode, writes) {
+            regular.check_writable()?;
+            if has(O_TRUNC) {
+                regular.resize(0, true)?;
+            }
+        }
+        Ok(file)
+    }
+
+    /// What is due when the last descriptor has gone, and somebody can still be told of a failure.
+    pub fn close(self) -> Result<()> {
+        let written = match &self.inode {
+            Inode::Regular(file) if self.is_writable() => file.commit_for_owner(),
+            Inode::Regular(_) | Inode::Card(_) => Ok(()),
+            _ => return Ok(()),
+        };
+        drop(self);
+        written.and(super::regular::try_release_unused())
+    }
+
+    /// The file that `mmap` maps for it, or `None` for `/dev/zero`.
+    pub fn mappable(&self) -> Result<Option<RegularFile>> {
+        match &self.inode {
+            _ if !self.is_readable() => Err(Errno::EACCES),
+            Inode::Regular(file) => {
+                file.forget_having_run();
+                Ok(Some(file.clone()))
+            }
+            Inode::Device(Device::Zero) => Ok(None),
+            _ => Err(Errno::ENODEV),
+        }
+    }
+
+    pub fn flags(&self) -> u32 {
+        self.flags.get() | O_LARGEFILE
+    }
+
+    pub fn set_flags(&self, flags: u32) {
+        self.flags.set(self.flags.get() & !CHANGEABLE_FLAGS | flags & CHANGEABLE_FLAGS);
+    }
+
+    pub fn is_readable(&self) -> bool {
+        matches!(self.flags.get() & (O_ACCMODE | O_PATH), O_RDONLY | O_RDWR)
+    }
+
+    pub fn is_writable(&self) -> bool {
+        matches!(self.flags.get() & O_ACCMODE, O_WRONLY | O_RDWR)
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        matches!(self.inode, Inode::Device(device) if device.is_terminal())
+    }
+
+    /// Whether it has no position, so that what has been read cannot be read again.
+    pub fn is_stream(&self) -> bool {
+        self.inode.kind() == Kind::Pipe || self.is_terminal()
+    }
+
+    pub fn may_block(&self) -> bool {
+        self.flags.get() & O_NONBLOCK == 0
+    }
+
+    /// Reads at `position` and moves it on.
+    pub fn read(&self, position: &Cell<u64>, out: &mut [u8]) -> Result<usize> {
+        let advance = |len: &usize| position.set(position.get() + *len as u64);
+        match &self.inode {
+            Inode::Regular(file) => file.read(position, out),
+            Inode::Report(report) => {
+                self.snapshot.read(&**report, position.get(), out).inspect(advance)
+            }
+            Inode::Device(device) => device.read(out),
+            Inode::Pipe(end) => end.read(out),
+            Inode::Relay(_) => device::read_relay(out),
+            Inode::Card(_) | Inode::Folder(_) | Inode::Link(_) => Err(Errno::EISDIR),
+        }
+    }
+
+    /// Writes at least one of `bytes` at `position`, and moves it on.
+    pub fn write(&self, position: &Cell<u64>, bytes: &[u8]) -> Result<usize> {
+        match &self.inode {
+            Inode::Regular(file) => return self.write_to_file(file, position, bytes),
+            Inode::Pipe(end) => return end.write(bytes),
+            Inode::Report(report) => report.write(bytes)?,
+            Inode::Device(device) => device.write(bytes),
+            Inode::Relay(stream) => console::write(*stream, bytes),
+            Inode::Card(_) | Inode::Folder(_) | Inode::Link(_) => return Err(Errno::EISDIR),
+        }
+        Ok(bytes.len())
+    }
+
+    fn write_to_file(
+        &self,
+        file: &RegularFile,
+        position: &Cell<u64>,
+        bytes: &[u8],
+    ) -> Result<usize> {
+        let len = file.write(position, self.flags.get() & O_APPEND != 0, bytes)?;
+        if self.flags.get() & O_DSYNC != 0 {
+            file.sync()?;
+        }
+        Ok(len)
+    }
+
+    /// The `POLL` events that hold now. The thread's next sleep ends when they may have changed.
+    pub fn poll(&self) -> u32 {
+        match &self.inode {
+            Inode::Device(device) => device.poll(),
+            Inode::Pipe(end) => end.poll(),
+            Inode::Relay(_) if !(self.is_readable() && device::poll_relay()) => POLLOUT,
+            _ => POLLIN | POLLOUT,
+        }
+    }
+}
+
+impl Drop for OpenFile {
+    fn drop(&mut self) {
+        *OPEN_FILES.borrow_mut() -= 1;
+    }
+}
+
+fn create(path: &Path, exclusive: bool) -> Result<Inode> {
+    if let Some(name) = path.name_in_shm()?.filter(|_| !path.ends_in_slash()) {
+        return shm::create(name, exclusive).map(Inode::Regular);
+    }
+    let (directory, name) = path.for_new_entry()?;
+    if path.ends_in_slash() {
+        return Err(Errno::EISDIR);
+    }
+    card::change(|volume| match volume.create(&directory, &name, fat::Kind::File) {
+        // Another task made it while this one slept.
+        Err(fat::Error::Exists) if !exclusive => volume.lookup(&directory, &name),
+        created => created,
+    })
+    .map(Inode::Card)
+}

@@ -1,0 +1,203 @@
+//! From a path to an inode and back, and listing a directory.
+//!
+//! The card is the root. Folders that are grafted on appear in it, and hide anything of their names.
+
+use alloc::format;
+use alloc::rc::Rc;
+use alloc::string::String;
+use core::ops::Deref;
+
+use fs::fat::{self, Name, Node};
+use logic::Errno;
+use logic::path::{FinalLink, step};
+use spin::Once;
+
+use super::card::{self, with_volume};
+use super::made_up::{self, Folder};
+use super::{Inode, Kind, Result};
+use crate::memory::heap;
+
+/// The longest path, with its closing zero.
+pub const MAX_PATH_BYTES: usize = 4096;
+
+/// More than the longest name takes, or a node with its share of the table of nodes.
+const NAME_HEAP_BYTES: usize = 1024;
+
+/// The name of a folder in the root, and what makes it.
+pub type Graft = (&'static str, fn() -> Rc<dyn Folder>);
+
+static GRAFTS: Once<&[Graft]> = Once::new();
+
+pub fn graft(folders: &'static [Graft]) {
+    GRAFTS.call_once(|| folders);
+}
+
+fn grafts_in(directory: &Node) -> &'static [Graft] {
+    GRAFTS.get().filter(|_| directory.is_root()).map_or(&[], |grafts| grafts)
+}
+
+/// A path, and the directory that it starts from.
+pub struct Path<'a>(logic::path::Path<'a, Inode>);
+
+impl<'a> Deref for Path<'a> {
+    type Target = logic::path::Path<'a, Inode>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+/// One name in a directory.
+pub struct Listed {
+    pub name: String,
+    pub kind: Kind,
+    pub number: u64,
+    /// Where to go on listing from.
+    pub next: u32,
+}
+
+impl<'a> Path<'a> {
+    /// A path that starts from `directory` unless it is absolute. An empty one is `directory`.
+    pub fn new(directory: impl FnOnce() -> Result<Inode>, text: &'a [u8]) -> Result<Self> {
+        let start = if text.starts_with(b"/") { Inode::root()? } else { directory()? };
+        Ok(Self(logic::path::Path { start, text }))
+    }
+
+    /// The directory on the card that is to list the last name, and that name.
+    pub fn for_new_entry(&self) -> Result<(Node, Name)> {
+        let (directory, name) = self.split()?;
+        if matches!(name, b"" | b"." | b"..")
+            || matches!(step(&directory, name), Ok(found) if found.node().is_err())
+        {
+            return Err(Errno::EEXIST);
+        }
+        Ok((directory.node()?.clone(), Name::new(name).map_err(card::errno_of)?))
+    }
+
+    /// The last name, if the directory that is to list it is `/dev/shm`.
+    pub fn name_in_shm(&self) -> Result<Option<&'a [u8]>> {
+        let (directory, name) = self.split()?;
+        Ok(matches!(directory, Inode::Folder(folder) if folder.is_shm()).then_some(name))
+    }
+
+    /// What the last name lists, on the card or in `/dev/shm`, to be removed or renamed.
+    pub fn for_old_entry(&self) -> Result<Inode> {
+        match self.find(FinalLink::Keep)? {
+            _ if matches!(self.last_name(), b"." | b"..") => Err(Errno::EINVAL),
+            found @ (Inode::Card(_) | Inode::Regular(_)) => Ok(found),
+            _ => Err(Errno::EPERM),
+        }
+    }
+}
+
+impl logic::path::Node for Inode {
+    fn is_directory(&self) -> bool {
+        self.kind() == Kind::Directory
+    }
+
+    fn child(&self, name: &[u8]) -> Result<Self> {
+        match (self, name) {
+            (Self::Folder(folder), b"..") => folder.parent(),
+            (Self::Folder(folder), _) => {
+                Ok(made_up::find(folder, &|child| child.name.as_bytes() == name)
+                    .ok_or(Errno::ENOENT)?
+                    .inode)
+            }
+            (_, b"..") => {
+                let node = self.node()?;
+                with_volume(|volume| volume.parent(node)).map(Self::Card)
+            }
+            _ => child_on_card(self.node()?, name),
+        }
+    }
+
+    fn followed(self) -> Result<Self> {
+        if let Self::Link(link) = self { link.follow() } else { Ok(self) }
+    }
+}
+
+impl Inode {
+    /// The first name at or after `position`, which is zero or a [`Listed::next`].
+    pub fn list(&self, position: u32) -> Result<Option<Listed>> {
+        heap::admit(NAME_HEAP_BYTES)?;
+        let listed = |name: &str, inode: Inode, position: u32| {
+            let (kind, number) = (inode.kind(), inode.status()?.number);
+            Ok(Some(Listed { name: name.into(), kind, number, next: position + 1 }))
+        };
+        const DOTS: [&str; 2] = [".", ".."];
+        let Some(from) = position.checked_sub(DOTS.len() as u32) else {
+            let name = DOTS[position as usize];
+            return listed(name, step(self, name.as_bytes())?, position);
+        };
+        if let Self::Folder(folder) = self {
+            let Some(child) = made_up::find(folder, &|child| child.position >= from) else {
+                return Ok(None);
+            };
+            return listed(&child.name, child.inode, DOTS.len() as u32 + child.position);
+        }
+        let node = self.node()?;
+        let grafts = grafts_in(node);
+        if let Some(&(name, folder)) = grafts.get(from as usize) {
+            return listed(name, Self::Folder(folder()), position);
+        }
+        let before = (DOTS.len() + grafts.len()) as u32;
+        Ok(with_volume(|volume| volume.list(node, position - before))?.map(|entry| Listed {
+            name: entry.name.chars().collect(),
+            kind: entry.kind().into(),
+            number: entry.inode,
+            next: before + entry.next(),
+        }))
+    }
+
+    /// The absolute path that leads here now, or Linux's description of what has none.
+    pub fn path(&self) -> Result<String> {
+        match self {
+            Self::Card(node) => path_on_card(node.clone()),
+            Self::Regular(file) => {
+                file.node().map_or_else(|| Ok(file.label()), |node| path_on_card(node.clone()))
+            }
+            Self::Folder(folder) => Ok(folder.path()),
+            Self::Device(device) => Ok(format!("/dev/{}", device.name())),
+            Self::Pipe(_) | Self::Relay(_) => Ok(format!("pipe:[{}]", self.status()?.number)),
+            Self::Link(_) | Self::Report(_) => Ok("anon_inode:[proc]".into()),
+        }
+    }
+
+    /// What `readlink` gives.
+    pub fn link_text(&self) -> Result<String> {
+        if let Self::Link(link) = self { link.text() } else { Err(Errno::EINVAL) }
+    }
+}
+
+fn child_on_card(directory: &Node, name: &[u8]) -> Result<Inode> {
+    // As FAT would match it, so that no spelling makes a file on the card that cannot be reached.
+    let bare = &name[..name.iter().rposition(|&b| b != b'.').map_or(0, |at| at + 1)];
+    let graft =
+        grafts_in(directory).iter().find(|(own, _)| own.as_bytes().eq_ignore_ascii_case(bare));
+    if let Some(&(_, folder)) = graft {
+        return Ok(Inode::Folder(folder()));
+    }
+    // Without this, the nodes of finished walks would crowd the heap.
+    let _ = card::tidy();
+    heap::admit(NAME_HEAP_BYTES)?;
+    match Name::new(name) {
+        Err(fat::Error::BadName) => Err(Errno::ENOENT),
+        name => with_volume(|volume| volume.lookup(directory, &name?)).map(Inode::Card),
+    }
+}
+
+fn path_on_card(mut node: Node) -> Result<String> {
+    let mut path = String::new();
+    while !node.is_root() {
+        // Many threads can sleep here at once, each with a long path.
+        heap::admit(path.len())?;
+        let (name, parent) =
+            with_volume(|volume| Ok((volume.name(&node)?, volume.parent(&node)?)))?;
+        path = ['/'].into_iter().chain(name.chars()).chain(path.chars()).collect();
+        if path.len() >= MAX_PATH_BYTES {
+            return Err(Errno::ENAMETOOLONG);
+        }
+        node = parent;
+    }
+    Ok(if path.is_empty() { "/".into() } else { path })
+}

@@ -1,0 +1,303 @@
+//! Reading, writing and resizing a file through the pager, and supplying the pages that it lacks.
+
+use core::cell::Cell;
+use core::ops::Range;
+
+use codec::{PAGE_BYTES, Page};
+use fs::cache::WritePolicy;
+use logic::Errno;
+use pager::{FileId, SpaceId, Stop, USER_END, UserAddr};
+
+use super::{Medium, RegularFile, buffer, errno_of, write_back};
+use crate::files::card::{self, with_volume};
+use crate::files::{Result, shm};
+use crate::memory::{Pager, persist, with_pager};
+use crate::{options, sched};
+
+const PAGE: u64 = PAGE_BYTES as u64;
+
+/// The most zeros that a file leaves to write-back, where other files would wait for them.
+const MAX_GAP_BYTES: u64 = 4 << 20;
+
+/// Gives the pager a page that a fault at this address needs. One beyond the end is an error.
+pub fn supply(id: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<()> {
+    let file = RegularFile::by_id(id)?;
+    let _guard = file.lock.lock();
+    if u64::from(page) * PAGE >= file.size() {
+        Err(Errno::ENXIO)
+    } else {
+        file.fetch(page, Some(at))
+    }
+}
+
+/// The pages that `len` bytes from `offset` touch: the number, the offset in it, and the bytes' range.
+fn pieces(offset: u64, len: usize) -> impl Iterator<Item = (u32, usize, Range<usize>)> {
+    let mut done = 0;
+    core::iter::from_fn(move || {
+        let position = offset + done as u64;
+        let into_page = (position % PAGE) as usize;
+        let part = done..len.min(done + PAGE_BYTES - into_page);
+        done = part.end;
+        (!part.is_empty()).then_some(((position / PAGE) as u32, into_page, part))
+    })
+}
+
+/// Moves bytes piece by piece, and says how many. A failure counts only if it is the first piece's.
+fn transfer(
+    offset: u64,
+    len: usize,
+    piece: &mut dyn FnMut(u32, usize, Range<usize>) -> Result<()>,
+) -> Result<usize> {
+    for (page, into_page, part) in pieces(offset, len) {
+        if let Err(error) = piece(page, into_page, part.clone()) {
+            return if part.start == 0 { Err(error) } else { Ok(part.start) };
+        }
+    }
+    Ok(len)
+}
+
+impl RegularFile {
+    /// Reads at `position` and moves it on. It is taken under the file's lock, so threads that share
+    /// it never get the same bytes.
+    pub fn read(&self, position: &Cell<u64>, out: &mut [u8]) -> Result<usize> {
+        self.locked(|| {
+            let offset = position.get();
+            let len = self.size().saturating_sub(offset).min(out.len() as u64) as usize;
+            let mut outcome = Ok(());
+            let len = transfer(offset, len, &mut |page, into_page, part| {
+                let out = &mut out[part];
+                if self.is_hole(page) {
+                    out.fill(0);
+                    return Ok(());
+                }
+                outcome =
+                    self.on_page(page, &mut |pager| pager.read_file(self.id, page, into_page, out));
+                outcome
+            })?;
+            // A short read would be taken for the end of the file, and it can be done again.
+            if outcome == Err(Errno::EXHAUSTED) {
+                return Err(Errno::EXHAUSTED);
+            }
+            position.set(offset + len as u64);
+            Ok(len)
+        })
+    }
+
+    /// Writes at least one of `bytes` at `position`, or at the end, and moves the position past it.
+    pub fn write(&self, position: &Cell<u64>, appends: bool, bytes: &[u8]) -> Result<usize> {
+        if !appends {
+            self.grow_towards(position.get(), position.get() + 1)?;
+        }
+        let len = self.locked(|| {
+            self.check_not_running()?;
+            let offset = if appends { self.size() } else { position.get() };
+            let room = self.make_room(offset + 1, offset + bytes.len() as u64)?;
+            let len = (room - offset).min(bytes.len() as u64) as usize;
+            if offset > self.size() {
+                self.zero_tail(self.size())?;
+            }
+            let policy = self.node().map_or(WritePolicy::Auto, |_| options::get().file_writes);
+            let unwanted = self.pages_to_leave_out(policy, offset, len);
+            let len = transfer(offset, len, &mut |page, into_page, part| {
+                let end = offset + part.end as u64;
+                self.write_piece(page, into_page, &bytes[part])?;
+                self.size.set(self.size().max(end));
+                Ok(())
+            })?;
+            self.note_change();
+            if policy != WritePolicy::Auto {
+                // The bytes have been taken, so it is too late to let go and begin again.
+                self.write_pages().map_err(|error| {
+                    if error == Errno::EXHAUSTED { Errno::ENOMEM } else { error }
+                })?;
+                self.leave_out(unwanted, offset, len);
+            }
+            position.set(offset + len as u64);
+            Ok(len)
+        })?;
+        write_back::limit_dirty_pages();
+        Ok(len)
+    }
+
+    /// Extends the file with zeros, or cuts it short if it `may_shrink`.
+    pub fn resize(&self, size: u64, may_shrink: bool) -> Result<()> {
+        self.grow_towards(size, size)?;
+        self.locked(|| {
+            self.check_not_running()?;
+            if size > self.size() {
+                self.make_room(size, size)?;
+                self.grow(size)?;
+            } else if !may_shrink {
+                return Ok(());
+            } else if size < self.size() {
+                self.shrink(size)?;
+            }
+            self.note_change();
+            Ok(())
+        })
+    }
+
+    /// Fails if a file in memory could not have all its pages up to `size`. None is set aside.
+    pub fn check_room_for(&self, size: u64) -> Result<()> {
+        let has = with_pager(|pager| pager.file_pages(self.id));
+        let is_limited = matches!(self.medium, Medium::Memory(_));
+        if is_limited && size.div_ceil(PAGE) > has + u64::from(shm::free_pages()) {
+            return Err(Errno::ENOSPC);
+        }
+        Ok(())
+    }
+
+    /// Writes zeros to the card until it has the file to near `size`, if it has room for `needed`
+    /// bytes. The file's lock is free between the steps.
+    fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
+        while self.node().is_some()
+            && self.stored_bytes.get() + MAX_GAP_BYTES < size
+            && self.size() < size
+        {
+            self.locked(|| {
+                self.check_not_running()?;
+                self.make_room(needed, needed)?;
+                self.grow(size.min(self.stored_bytes.get() + MAX_GAP_BYTES).max(self.size()))?;
+                self.note_change();
+                self.write_contents()
+            })?;
+        }
+        Ok(())
+    }
+
+    fn grow(&self, size: u64) -> Result<()> {
+        self.zero_tail(self.size())?;
+        self.size.set(size);
+        Ok(())
+    }
+
+    fn shrink(&self, size: u64) -> Result<()> {
+        self.zero_tail(size)?;
+        let first_gone = size.div_ceil(PAGE) as u32;
+        persist(&mut |pager| pager.truncate_file(self.id, first_gone)).map_err(errno_of)?;
+        self.size.set(size);
+        let Some(node) = self.node() else { return Ok(()) };
+        self.stored_bytes.set(self.stored_bytes.get().min(size));
+        self.reserved_bytes.set(0);
+        card::change(|volume| {
+            volume.resize(node, self.stored_bytes.get())?;
+            volume.reserve(node, size, size).map(|bytes| self.reserved_bytes.set(bytes))
+        })
+    }
+
+    /// Makes sure that the file can be `wanted` bytes long, or at the least `least`, and says how
+    /// long it can be.
+    fn make_room(&self, least: u64, wanted: u64) -> Result<u64> {
+        match self.node() {
+            None => (least <= USER_END).then_some(USER_END).ok_or(Errno::EFBIG),
+            Some(node) => {
+                if wanted > self.reserved_bytes.get() {
+                    self.reserved_bytes
+                        .set(card::change(|volume| volume.reserve(node, least, wanted))?);
+                }
+                Ok(self.reserved_bytes.get())
+            }
+        }
+    }
+
+    /// Zeroes the rest of the page in which the file ends at `end`. A mapping may have stored
+    /// there, and the card may have anything.
+    fn zero_tail(&self, end: u64) -> Result<()> {
+        let (page, into_page) = ((end / PAGE) as u32, (end % PAGE) as usize);
+        if into_page == 0 || self.is_hole(page) {
+            return Ok(());
+        }
+        self.write_piece(page, into_page, &Page::ZERO.bytes()[into_page..])
+    }
+
+    fn write_piece(&self, page: u32, into_page: usize, bytes: &[u8]) -> Result<()> {
+        self.admit_page(page)?;
+        self.on_page(page, &mut |pager| pager.write_file(self.id, page, into_page, bytes))
+    }
+
+    /// Whether a page is zeros that neither the card nor the pager has.
+    fn is_hole(&self, page: u32) -> bool {
+        u64::from(page) * PAGE >= self.stored_bytes.get() && !self.is_cached(page)
+    }
+
+    fn is_cached(&self, page: u32) -> bool {
+        with_pager(|pager| pager.has_file_page(self.id, page))
+    }
+
+    fn admit_page(&self, page: u32) -> Result<()> {
+        let is_limited = matches!(self.medium, Medium::Memory(_));
+        if is_limited && !self.is_cached(page) && shm::free_pages() == 0 {
+            Err(Errno::ENOSPC)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Repeats a call that needs `page` until it ends.
+    fn on_page(
+        &self,
+        page: u32,
+        call: &mut dyn FnMut(&mut Pager) -> core::result::Result<(), Stop>,
+    ) -> Result<()> {
+        loop {
+            match persist(call) {
+                Err(Stop::File { .. }) => self.fetch(page, None)?,
+                result => return result.map_err(errno_of),
+            }
+        }
+    }
+
+    /// Supplies a page, from the card with those after it, or as zeros.
+    fn fetch(&self, page: u32, at: Option<(SpaceId, UserAddr)>) -> Result<()> {
+        let supply = |contents: &[u8]| {
+            persist(&mut |pager| pager.supply_file(self.id, page, contents)).map_err(errno_of)
+        };
+        let offset = u64::from(page) * PAGE;
+        let stored_pages = self.stored_bytes.get().saturating_sub(offset).div_ceil(PAGE) as usize;
+        if self.is_cached(page) {
+            return Ok(());
+        }
+        let Some(node) = self.node().filter(|_| stored_pages > 0) else {
+            return self.admit_page(page).and_then(|()| supply(&[]));
+        };
+        let mut buffer = buffer();
+        let wanted =
+            stored_pages.min(with_pager(|pager| pager.pages_to_read(self.id, page, at)) as usize);
+        let mut read = |pages| {
+            with_volume(|volume| {
+                volume.read_direct(node, offset, &mut buffer[..pages * PAGE_BYTES])
+            })
+            .and(Ok(pages))
+        };
+        // The fault may lie in a sector that nobody has asked for.
+        let pages = read(wanted).or_else(|error| if wanted > 1 { read(1) } else { Err(error) })?;
+        supply(&buffer[..PAGE_BYTES])?;
+        for (page, contents) in (page..).zip(buffer.chunks(PAGE_BYTES)).take(pages).skip(1) {
+            sched::breathe();
+            with_pager(|pager| pager.offer_file_page(self.id, page, contents));
+        }
+        Ok(())
+    }
+
+    /// A bit for each page of a write that is not to stay in the cache after it.
+    fn pages_to_leave_out(&self, policy: WritePolicy, offset: u64, len: usize) -> u64 {
+        let is_unwanted = |page| match policy {
+            WritePolicy::Auto | WritePolicy::Allocate => false,
+            WritePolicy::Update => !self.is_cached(page),
+            WritePolicy::Invalidate => true,
+        };
+        (0..u64::BITS)
+            .zip(pieces(offset, len))
+            .map(|(bit, (page, ..))| u64::from(is_unwanted(page)) << bit)
+            .sum()
+    }
+
+    /// The page in which the file ends stays even so, or every append would have to read it.
+    fn leave_out(&self, unwanted: u64, offset: u64, len: usize) {
+        for (bit, (page, ..)) in (0..u64::BITS).zip(pieces(offset, len)) {
+            if unwanted >> bit & 1 != 0 && u64::from(page) < self.size() / PAGE {
+                with_pager(|pager| pager.drop_file_page(self.id, page));
+            }
+        }
+    }
+}

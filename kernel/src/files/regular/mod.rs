@@ -1,0 +1,162 @@
+//! Files whose pages live in the pager: those of the card, and those that are only in memory.
+//!
+//! The pager holds each page once, for `read`, `write` and every mapping. The kernel keeps the size,
+//! reads the pages that the pager lacks, and writes back those that have changed.
+//!
+//! Locks are taken in this order: a file's, the transfer buffer's, the volume's. Whoever holds one
+//! touches no user memory, and waits for no other program: where memory is exhausted it gives
+//! [`Errno::EXHAUSTED`] instead, and its caller lets go and waits.
+
+mod contents;
+mod executable;
+mod table;
+mod write_back;
+
+use alloc::format;
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::cell::Cell;
+use core::ops::Deref;
+
+use fs::fat::Node;
+use logic::Errno;
+use pager::{FileId, SpaceId, Stop, UserAddr};
+
+pub use self::executable::Executable;
+pub use self::table::{limited_pages, release_unused, try_release_unused};
+pub use self::write_back::{sync, sync_for_power_off, write_back_all, write_back_in_time};
+use super::{Result, card, shm};
+use crate::memory;
+use crate::sched::{Mutex, MutexGuard};
+
+/// What goes to and from the card passes through here.
+static BUFFER: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+
+/// A handle on a file. Dropping it never sleeps: [`release_unused`] does what is then due.
+#[derive(Clone)]
+pub struct RegularFile(Rc<State>);
+
+pub struct State {
+    id: FileId,
+    medium: Medium,
+    lock: Mutex<()>,
+    size: Cell<u64>,
+    /// In seconds since 1970.
+    modified: Cell<u64>,
+    /// How much of it the card has, and how much its clusters there can hold, as far as is known.
+    stored_bytes: Cell<u64>,
+    reserved_bytes: Cell<u64>,
+    changes: Cell<write_back::Changes>,
+    running: Cell<executable::Running>,
+}
+
+enum Medium {
+    Card(Node),
+    /// Memory that a descriptor or a name can keep, and what to call it once it has no name.
+    Memory(String),
+    /// Memory that only mappings keep.
+    Anonymous,
+}
+
+impl Deref for RegularFile {
+    type Target = State;
+
+    fn deref(&self) -> &State {
+        &self.0
+    }
+}
+
+impl State {
+    /// The number that the pager knows it by.
+    pub fn id(&self) -> FileId {
+        self.id
+    }
+
+    pub fn node(&self) -> Option<&Node> {
+        if let Medium::Card(node) = &self.medium { Some(node) } else { None }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.size.get()
+    }
+
+    pub fn modified(&self) -> u64 {
+        self.modified.get()
+    }
+
+    pub fn set_modified(&self, seconds: u64) {
+        // The card counts in steps of two, and the time must not change when the file is closed.
+        self.modified.set(if self.node().is_some() { seconds & !1 } else { seconds });
+    }
+}
+
+impl RegularFile {
+    /// What stands for the path of a file in memory, as Linux has it.
+    pub fn label(&self) -> String {
+        match (shm::name_of(self), &self.medium) {
+            (Some(name), _) => format!("/dev/shm/{name}"),
+            (None, Medium::Memory(label)) => format!("{label} (deleted)"),
+            _ => "/dev/zero (deleted)".into(),
+        }
+    }
+
+    pub fn check_writable(&self) -> Result<()> {
+        if self.node().is_some() {
+            card::check_writable()?;
+        }
+        self.check_not_running()
+    }
+
+    fn check_not_running(&self) -> Result<()> {
+        if self.is_running() { Err(Errno::ETXTBSY) } else { Ok(()) }
+    }
+
+    /// Runs `work` with the file's lock, and again if it had to let go for want of memory.
+    fn locked<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
+        memory::patiently(&mut || {
+            let _guard = self.lock.lock();
+            work()
+        })
+    }
+}
+
+/// All these files, as memory sees them.
+pub struct PageCache;
+
+impl memory::Files for PageCache {
+    fn supply(&self, file: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<()> {
+        contents::supply(file, page, at)
+    }
+
+    fn note_stores(&self, may_write_back: bool) {
+        write_back::note_stores();
+        if may_write_back {
+            write_back::limit_dirty_pages();
+        }
+    }
+
+    fn write_back(&self) -> bool {
+        write_back::write_back_for_room()
+    }
+}
+
+/// Allocates what files on the card need. The heap has room for that from boot.
+pub(super) fn start() {
+    table::start();
+    *BUFFER.lock() = vec![0; memory::transfer_bytes()];
+}
+
+fn buffer() -> MutexGuard<'static, Vec<u8>> {
+    BUFFER.lock()
+}
+
+/// What a stop means that waiting did not end.
+fn errno_of(stop: Stop) -> Errno {
+    match stop {
+        Stop::Exhausted => Errno::EXHAUSTED,
+        Stop::Limit => Errno::ENOMEM,
+        _ => Errno::EIO,
+    }
+}

@@ -1,0 +1,265 @@
+//! Which files the pager has: those in use, and those of the card that were closed most lately.
+//!
+//! A file is in use while it has a handle, a mapping, or changes that the card has not taken. After
+//! that it is known by its first cluster, so that opening it again finds its pages still cached.
+
+use alloc::collections::VecDeque;
+use alloc::rc::Rc;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::cell::Cell;
+
+use codec::PAGE_BYTES;
+use fs::fat::Node;
+use logic::Errno;
+use pager::{FileId, FileKind};
+
+use super::{Medium, RegularFile, State};
+use crate::clock;
+use crate::files::Result;
+use crate::files::card::{self, with_volume};
+use crate::global::{Global, OneCore};
+use crate::memory::{self, heap, with_pager};
+use crate::sched::Mutex;
+
+/// One closed file is kept for this many frames, up to a limit. Each takes about 150 bytes.
+const FRAMES_FOR_A_CLOSED_FILE: usize = 32;
+const MAX_CLOSED_FILES: usize = 1024;
+
+/// Files in memory, shared anonymous mappings too, get at most about half of the heap: a byte in
+/// this many of it stands for one.
+const HEAP_BYTES_FOR_A_MEMORY_FILE: usize = 768;
+
+/// Ids stay below this, so that a folder's listing can count on from one.
+const ID_LIMIT: u32 = 1 << 31;
+
+/// Sorted by id.
+static IN_USE: Global<OneCore<Vec<RegularFile>>> = Global::new(OneCore(Vec::new()));
+/// The oldest first.
+static CLOSED: Global<VecDeque<Closed>> = Global::new(VecDeque::new());
+static LAST_ID: Global<u32> = Global::new(0);
+
+#[derive(Clone, Copy)]
+struct Closed {
+    id: FileId,
+    first_cluster: u32,
+    size: u32,
+}
+
+impl RegularFile {
+    /// The file of a node on the card.
+    pub fn open(node: &Node) -> Result<Self> {
+        let mut spare = None;
+        let result = loop {
+            // Getting an id may sleep, and anything can happen to the file meanwhile.
+            match Self::find_or_add(node, &mut spare) {
+                Ok(None) => spare = Some(new_id(FileKind::OnCard)?),
+                result => break result,
+            }
+        };
+        spare.into_iter().for_each(free_pages);
+        result?.ok_or(Errno::ENOMEM)
+    }
+
+    /// An empty file in memory.
+    pub fn in_memory(label: String) -> Result<Self> {
+        Self::new_in_memory(Medium::Memory(label), 0)
+    }
+
+    /// Zeros, for a shared mapping of no file.
+    pub fn anonymous(len_bytes: u64) -> Result<Self> {
+        Self::new_in_memory(Medium::Anonymous, len_bytes.next_multiple_of(PAGE_BYTES as u64))
+    }
+
+    pub fn if_open(node: &Node) -> Option<Self> {
+        IN_USE.borrow_mut().iter().find(|file| file.node() == Some(node)).cloned()
+    }
+
+    pub fn by_id(id: FileId) -> Result<Self> {
+        let in_use = IN_USE.borrow_mut();
+        let index = in_use.binary_search_by_key(&id, |file| file.id).or(Err(Errno::EIO))?;
+        Ok(in_use[index].clone())
+    }
+
+    /// Frees what is cached of a closed file that has been removed.
+    pub fn forget_cached(node: &Node) {
+        if let Ok(Some(first_cluster)) = with_volume(|volume| Ok(volume.first_cluster(node)))
+            && let Some(closed) = take_closed(first_cluster)
+        {
+            free_pages(closed.id);
+        }
+    }
+
+    /// Gives `None` if the pager does not have the file, and there is no `spare` id to take.
+    fn find_or_add(node: &Node, spare: &mut Option<FileId>) -> Result<Option<Self>> {
+        let (metadata, first_cluster) =
+            with_volume(|volume| Ok((volume.metadata(node)?, volume.first_cluster(node))))?;
+        if let Some(file) = Self::if_open(node) {
+            return Ok(Some(file));
+        }
+        admit()?;
+        // On a damaged card, two files can begin in one cluster.
+        let is_it = |closed: &Closed| {
+            Some(closed.first_cluster) == first_cluster && closed.size == metadata.size
+        };
+        let cached = CLOSED.borrow_mut().iter().position(is_it);
+        let cached = cached.and_then(|index| CLOSED.borrow_mut().remove(index));
+        let id = cached.map(|closed| closed.id).or_else(|| spare.take());
+        Ok(id.map(|id| {
+            Self::add(id, Medium::Card(node.clone()), metadata.size.into(), metadata.modified)
+        }))
+    }
+
+    fn new_in_memory(medium: Medium, size: u64) -> Result<Self> {
+        // Also those that were made for a call which then failed.
+        free_unused_memory();
+        let ram_bytes = memory::frames() * PAGE_BYTES;
+        let in_memory = IN_USE.borrow_mut().iter().filter(|file| file.node().is_none()).count();
+        if in_memory >= heap::general_bytes(ram_bytes) / HEAP_BYTES_FOR_A_MEMORY_FILE {
+            return Err(Errno::ENFILE);
+        }
+        let id = new_id(FileKind::InMemory)?;
+        admit().inspect_err(|_| free_pages(id))?;
+        Ok(Self::add(id, medium, size, clock::wall_seconds()))
+    }
+
+    fn add(id: FileId, medium: Medium, size: u64, modified: u64) -> Self {
+        let stored_bytes = if let Medium::Card(_) = medium { size } else { 0 };
+        let file = Self(Rc::new(State {
+            id,
+            medium,
+            lock: Mutex::new(()),
+            size: Cell::new(size),
+            modified: Cell::new(modified),
+            stored_bytes: Cell::new(stored_bytes),
+            reserved_bytes: Cell::new(stored_bytes),
+            changes: Cell::default(),
+            running: Cell::default(),
+        }));
+        let mut in_use = IN_USE.borrow_mut();
+        let index = in_use.partition_point(|other| other.id < id);
+        in_use.insert(index, file.clone());
+        file
+    }
+
+    /// Whether only the table and this very handle keep it.
+    fn is_unused(&self) -> bool {
+        Rc::strong_count(&self.0) == 2 && !with_pager(|pager| pager.maps_file(self.id))
+    }
+
+    fn leave_table(&self) {
+        IN_USE.borrow_mut().retain(|other| other.id != self.id);
+    }
+
+    /// Writes an unused file of the card back, and keeps only its pages.
+    fn retire(self, node: &Node) -> Result<()> {
+        if !self.has_failed() {
+            _ = self.commit_without_waiting();
+        }
+        let (metadata, first_cluster) =
+            with_volume(|volume| Ok((volume.metadata(node)?, volume.first_cluster(node))))?;
+        if !self.is_unused() || self.has_changes() && !metadata.removed {
+            return Ok(());
+        }
+        self.leave_table();
+        // An earlier file that began in the same cluster has been removed since.
+        let outdated = first_cluster.and_then(take_closed);
+        let dropped = match first_cluster.filter(|_| !metadata.removed) {
+            Some(first_cluster) => {
+                keep_closed(Closed { id: self.id, first_cluster, size: metadata.size })
+            }
+            None => Some(self.id),
+        };
+        outdated.map(|closed| closed.id).into_iter().chain(dropped).for_each(free_pages);
+        Ok(())
+    }
+}
+
+/// The files in use. The table may change between two of them.
+pub(super) fn in_use() -> impl Iterator<Item = RegularFile> {
+    let mut last = None;
+    core::iter::from_fn(move || {
+        let in_use = IN_USE.borrow_mut();
+        let next = in_use.get(in_use.partition_point(|file| Some(file.id) <= last))?;
+        last = Some(next.id);
+        Some(next.clone())
+    })
+}
+
+/// The pages of the files in memory that [`crate::files::shm::limit_pages`] bounds.
+pub fn limited_pages() -> u64 {
+    let in_use = IN_USE.borrow_mut();
+    let limited = in_use.iter().filter(|file| matches!(file.medium, Medium::Memory(_)));
+    with_pager(|pager| limited.map(|file| pager.file_pages(file.id)).sum())
+}
+
+/// Lets go of the files that are no longer open or mapped. This may write to the card.
+pub fn release_unused() {
+    _ = try_release_unused();
+}
+
+/// The same, for a caller that can be told if the card fails.
+pub fn try_release_unused() -> Result<()> {
+    // Memory first, and at once, since a process may have been ended for it.
+    free_unused_memory();
+    for file in in_use().filter(RegularFile::is_unused) {
+        if let Some(node) = file.node().cloned() {
+            // Nobody is left to be told, and a failed write-back is logged.
+            _ = file.retire(&node);
+        }
+    }
+    card::tidy()
+}
+
+fn free_unused_memory() {
+    memory::while_freeing(|| {
+        for file in in_use().filter(|file| file.node().is_none() && file.is_unused()) {
+            file.leave_table();
+            free_pages(file.id);
+        }
+    });
+}
+
+pub(super) fn start() {
+    CLOSED.borrow_mut().reserve_exact(max_closed());
+}
+
+fn max_closed() -> usize {
+    (memory::frames() / FRAMES_FOR_A_CLOSED_FILE).min(MAX_CLOSED_FILES)
+}
+
+/// Gives the file that had to make way, if any.
+fn keep_closed(file: Closed) -> Option<FileId> {
+    let mut closed = CLOSED.borrow_mut();
+    let oldest = if closed.len() >= max_closed() { closed.pop_front() } else { None };
+    closed.push_back(file);
+    oldest.map(|oldest| oldest.id)
+}
+
+fn take_closed(first_cluster: u32) -> Option<Closed> {
+    let mut closed = CLOSED.borrow_mut();
+    let index = closed.iter().position(|file| file.first_cluster == first_cluster)?;
+    closed.remove(index)
+}
+
+fn admit() -> Result<()> {
+    heap::admit(size_of::<State>() + 2 * size_of_val(IN_USE.borrow_mut().as_slice()))
+}
+
+/// Opens a new file in the pager.
+fn new_id(kind: FileKind) -> Result<FileId> {
+    let is_taken =
+        |id| RegularFile::by_id(id).is_ok() || CLOSED.borrow_mut().iter().any(|file| file.id == id);
+    let id = loop {
+        LAST_ID.set(LAST_ID.get() % (ID_LIMIT - 1) + 1);
+        if !is_taken(FileId(LAST_ID.get())) {
+            break FileId(LAST_ID.get());
+        }
+    };
+    memory::retry(|pager| pager.open_file(id, kind))?;
+    Ok(id)
+}
+
+fn free_pages(id: FileId) {
+    _ = memory::persist(&mut |pager| pager.close_file(id));
+}

@@ -1,0 +1,66 @@
+//! The kernel's global variables.
+
+use core::ops::{Deref, DerefMut};
+
+pub type Borrow<'a, T> = spin::MutexGuard<'a, T>;
+
+/// A value that any part of the kernel may borrow, one at a time and never across a sleep.
+///
+/// On one core nobody could ever end a wait for it, so a second borrow panics instead.
+pub struct Global<T>(spin::Mutex<T>);
+
+impl<T> Global<T> {
+    pub const fn new(value: T) -> Self {
+        Self(spin::Mutex::new(value))
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    pub fn borrow_mut(&self) -> Borrow<'_, T> {
+        self.0.try_lock().expect("a global was borrowed twice")
+    }
+
+    pub fn try_borrow_mut(&self) -> Option<Borrow<'_, T>> {
+        self.0.try_lock()
+    }
+}
+
+impl<T: Copy> Global<T> {
+    #[inline]
+    #[track_caller]
+    pub fn get(&self) -> T {
+        *self.borrow_mut()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn set(&self, value: T) {
+        self.replace(value);
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn replace(&self, value: T) -> T {
+        core::mem::replace(&mut self.borrow_mut(), value)
+    }
+}
+
+/// Lets a global hold what no second core may touch, such as an `Rc`.
+pub struct OneCore<T>(pub T);
+
+// SAFETY: the kernel runs on one core, with interrupts masked.
+unsafe impl<T> Send for OneCore<T> {}
+
+impl<T> Deref for OneCore<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for OneCore<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
+}

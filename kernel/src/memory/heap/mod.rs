@@ -1,0 +1,124 @@
+//! The kernel's heap, most of which is set aside at boot. It is never used on the path of a page fault.
+//!
+//! Running out would be a panic, so no program may be able to bring that about. An allocation that
+//! a program can make large, or make last, is preceded by [`admit`], which keeps a reserve free.
+//! The reserve is for small allocations that end with the system call that made them.
+//!
+//! The pager's lists, of a program's mappings above all, can outgrow any fixed size. It allocates only
+//! within [`fallibly`], where what is large goes into a [`Block`] of borrowed frames.
+
+mod block;
+
+use core::alloc::{GlobalAlloc, Layout};
+use core::ops::Range;
+use core::ptr::{self, NonNull};
+
+use codec::PAGE_BYTES;
+use linked_list_allocator::Heap;
+use logic::Errno;
+
+pub use self::block::{Block, borrowed_bytes, free_dead_blocks};
+use crate::arch::layout::RAM_WINDOW;
+use crate::global::Global;
+
+const RESERVE_BYTES: usize = 32 << 10;
+
+/// From this size on, what the pager allocates always gets a block.
+const LARGE_BYTES: usize = 16 << 10;
+
+/// What the allocator and [`fallibly`] tell each other.
+#[derive(Default)]
+pub struct Growth {
+    /// A block that the next large allocation may take.
+    pub offered: Option<Block>,
+    /// The size of an allocation that failed for want of one.
+    pub wanted_bytes: Option<usize>,
+}
+
+/// It is there during [`fallibly`].
+static GROWTH: Global<Option<Growth>> = Global::new(None);
+static HEAP: Global<Heap> = Global::new(Heap::empty());
+/// The RAM just above the heap, which is held back until the size of swap is known.
+static SPARE: Global<Range<usize>> = Global::new(0..0);
+
+/// The heap for everything but the pager's tables: processes, mappings and open files.
+pub fn general_bytes(ram_bytes: usize) -> usize {
+    (160 << 10) + (ram_bytes / 1024).min(8 << 20)
+}
+
+/// Makes a heap of `len_bytes` at the start of `room`, which is whole pages, in bytes from the start of RAM.
+///
+/// # Safety
+///
+/// The room is mapped, at least that long, and used for nothing else until it is given back.
+pub unsafe fn start(room: Range<usize>, len_bytes: usize) {
+    let len_bytes = len_bytes.next_multiple_of(PAGE_BYTES);
+    *SPARE.borrow_mut() = room.start + len_bytes..room.end;
+    // SAFETY: the caller's promise is the one that `init` asks for.
+    unsafe { HEAP.borrow_mut().init((RAM_WINDOW + room.start) as *mut u8, len_bytes) }
+}
+
+/// Adds `bytes` to the heap, and gives back the rest of its room.
+pub fn grow_for_last_time(bytes: usize) -> Range<usize> {
+    let spare = core::mem::take(&mut *SPARE.borrow_mut());
+    let added_bytes = bytes.next_multiple_of(PAGE_BYTES).min(spare.len());
+    // SAFETY: these bytes follow the heap, in the room that `start` was given.
+    unsafe { HEAP.borrow_mut().extend(added_bytes) };
+    spare.start + added_bytes..spare.end
+}
+
+/// Succeeds if `bytes` can be allocated now, in one piece or many, and leave the reserve in one piece.
+pub fn admit(bytes: usize) -> Result<(), Errno> {
+    let layout = Layout::array::<u8>(bytes.saturating_add(RESERVE_BYTES)).or(Err(Errno::ENOMEM))?;
+    let mut heap = HEAP.borrow_mut();
+    let trial = heap.allocate_first_fit(layout).or(Err(Errno::ENOMEM))?;
+    // SAFETY: it was just allocated with this layout.
+    unsafe { heap.deallocate(trial, layout) };
+    Ok(())
+}
+
+/// Runs `call`, which does not sleep, and which copes with any allocation failing.
+pub fn fallibly<T>(growth: &mut Growth, call: impl FnOnce() -> T) -> T {
+    *GROWTH.borrow_mut() = Some(core::mem::take(growth));
+    let result = call();
+    *growth = GROWTH.borrow_mut().take().unwrap_or_default();
+    result
+}
+
+/// The size of the heap, with its blocks.
+pub fn size_bytes() -> usize {
+    HEAP.borrow_mut().size() + borrowed_bytes()
+}
+
+/// How much of it is allocated.
+pub fn used_bytes() -> usize {
+    HEAP.borrow_mut().used() + borrowed_bytes()
+}
+
+struct Allocator;
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
+
+// SAFETY: `Heap` keeps the trait's promises. A block is aligned to 2 MiB, at least as long as was
+// asked, and given out once.
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if let Some(growth) = GROWTH.borrow_mut().as_mut()
+            && (layout.size() >= LARGE_BYTES || admit(layout.size()).is_err())
+        {
+            let block = growth.offered.take_if(|block| block.len_bytes() >= layout.size());
+            growth.wanted_bytes = block.is_none().then_some(layout.size());
+            return block.map_or(ptr::null_mut(), Block::into_raw);
+        }
+        HEAP.borrow_mut().allocate_first_fit(layout).map_or(ptr::null_mut(), NonNull::as_ptr)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        if block::mark_dead(block) {
+            return;
+        }
+        // SAFETY: the caller got `block` from `alloc` with this layout, so it is not null.
+        unsafe { HEAP.borrow_mut().deallocate(NonNull::new_unchecked(block), layout) }
+    }
+}

@@ -1,0 +1,123 @@
+//! A process's table of descriptors, and its working directory.
+
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+
+use linux_raw_sys::general::{O_RDONLY, O_RDWR, O_WRONLY};
+use logic::Errno;
+
+use super::with_current;
+use crate::devices::console::{self, Stream};
+use crate::files::locks::{Owner, Target};
+use crate::files::{Device, Inode, OpenFile, Path};
+use crate::memory::heap;
+
+type Result<T> = core::result::Result<T, Errno>;
+
+/// Descriptors are numbered below this.
+pub const MAX_DESCRIPTORS: usize = 128;
+
+#[derive(Clone)]
+pub struct Descriptor {
+    pub file: Rc<OpenFile>,
+    pub close_on_exec: bool,
+}
+
+/// What a process has open.
+pub struct Descriptors {
+    table: Vec<Option<Descriptor>>,
+    /// `None` is the root, which the first process has before the card is mounted.
+    pub directory: Option<Inode>,
+    /// Kept only to be given back: FAT has no permissions.
+    pub umask: u32,
+    /// Of the locks taken with `fcntl`.
+    pub owner: Owner,
+}
+
+/// Lends the table to `action`, which does not sleep.
+pub fn with_descriptors<T>(action: impl FnOnce(&mut Descriptors) -> T) -> T {
+    with_current(|process| {
+        action(process.descriptors.as_mut().expect("a process that makes calls has descriptors"))
+    })
+}
+
+/// The file that is open as `fd`.
+pub fn get(fd: i32) -> Result<Rc<OpenFile>> {
+    with_descriptors(|descriptors| Ok(descriptors.descriptor(fd)?.file.clone()))
+}
+
+pub fn working_directory() -> Result<Inode> {
+    with_descriptors(|descriptors| descriptors.directory.clone()).map_or_else(Inode::root, Ok)
+}
+
+/// A path that starts from the working directory, unless it is absolute.
+pub fn path(text: &[u8]) -> Result<Path<'_>> {
+    Path::new(working_directory, text)
+}
+
+impl Descriptors {
+    /// The files of the first process: the console as standard input, output and error.
+    pub fn console() -> Result<Self> {
+        let mut files =
+            Self { table: Vec::new(), directory: None, umask: 0o022, owner: Owner::new() };
+        for (stream, access) in
+            [(Stream::Out, O_RDONLY), (Stream::Out, O_WRONLY), (Stream::Error, O_WRONLY)]
+        {
+            let file = if console::is_terminal() {
+                OpenFile::new(Inode::Device(Device::Console), O_RDWR)?
+            } else {
+                OpenFile::new(Inode::Relay(stream), access)?
+            };
+            files.add(0, Descriptor { file, close_on_exec: false })?;
+        }
+        Ok(files)
+    }
+
+    /// The files of a child. Positions are shared with it, and locks are not.
+    pub fn fork(&self) -> Result<Self> {
+        heap::admit(size_of_val(self.table.as_slice()))?;
+        let (table, directory) = (self.table.clone(), self.directory.clone());
+        Ok(Self { table, directory, umask: self.umask, owner: Owner::new() })
+    }
+
+    /// Closes the descriptors that a new program is not to have.
+    pub fn close_on_exec(&mut self) {
+        for fd in 0..self.table.len() as i32 {
+            if self.descriptor(fd).is_ok_and(|descriptor| descriptor.close_on_exec) {
+                self.remove(fd);
+            }
+        }
+    }
+
+    pub fn descriptor(&mut self, fd: i32) -> Result<&mut Descriptor> {
+        self.table.get_mut(fd as usize).and_then(Option::as_mut).ok_or(Errno::EBADF)
+    }
+
+    /// The lowest free descriptor from `lowest` on. The table has room for it afterwards.
+    pub fn vacancy(&mut self, lowest: usize) -> Result<i32> {
+        let is_free = |&fd: &usize| self.table.get(fd).is_none_or(Option::is_none);
+        let fd = (lowest..MAX_DESCRIPTORS).find(is_free).ok_or(Errno::EMFILE)?;
+        if fd >= self.table.len() {
+            let len = (fd + 1).next_multiple_of(8);
+            heap::admit(len * size_of::<Option<Descriptor>>())?;
+            self.table.reserve_exact(len - self.table.len());
+            self.table.resize(len, None);
+        }
+        Ok(fd as i32)
+    }
+
+    pub fn add(&mut self, lowest: usize, descriptor: Descriptor) -> Result<i32> {
+        let fd = self.vacancy(lowest)?;
+        self.table[fd as usize] = Some(descriptor);
+        Ok(fd)
+    }
+
+    /// As POSIX has it, closing any descriptor for a file ends the process's locks on that file.
+    pub fn remove(&mut self, fd: i32) -> Option<Rc<OpenFile>> {
+        let file = self.table.get_mut(fd as usize)?.take()?.file;
+        if let Some(target) = Target::of(&file.inode) {
+            self.owner.release(Some(&target));
+        }
+        Some(file)
+    }
+}

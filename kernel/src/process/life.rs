@@ -1,0 +1,168 @@
+//! How processes begin and end: `fork`, `exit` and `wait`.
+//!
+//! The kernel itself collects orphans, so the first program need not behave as an `init`.
+
+use alloc::rc::Rc;
+use alloc::vec;
+
+use logic::Errno;
+
+use super::descriptors::with_descriptors;
+use super::exec::DEFAULT_STACK_BYTES;
+use super::signal::{Mask, Signals};
+use super::spaces::{NewSpace, replace_space};
+use super::{Change, Ending, Life, Name, Pid, Process, Thread, power, with_current, with_table};
+use crate::arch::context::Start;
+use crate::board::Halt;
+use crate::clock::{self, Nanos};
+use crate::memory::{self, heap};
+use crate::{files, sched};
+
+/// More than the heap that the records of a process and its thread take.
+const PROCESS_HEAP_BYTES: usize = 2 * size_of::<Process>();
+
+/// What a child gets of its parent's memory.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Memory {
+    /// The same pages, until either writes one.
+    Copied,
+    /// The same space. The parent sleeps until the child has loaded a program or ended.
+    Lent,
+}
+
+/// Makes the first process, which has no program until its thread loads one.
+pub fn start_first(start: &Start) {
+    let id = sched::spawn(memory::new_stack().expect("RAM is free at boot"), start, None);
+    with_table(|table| {
+        let pid = table.new_pid();
+        table.insert(Process {
+            threads: vec![Thread { id, mask: Mask::default(), building: None }],
+            pid,
+            parent: Pid::KERNEL,
+            group: pid,
+            session: pid,
+            name: Name::new(b"init"),
+            command: Rc::default(),
+            life: Life::Running,
+            change: None,
+            space: None,
+            holds_parent: false,
+            descriptors: None,
+            signals: Signals::new(),
+            stack_limit_bytes: DEFAULT_STACK_BYTES,
+            started: clock::now(),
+            children_cpu_ns: 0,
+        });
+    });
+}
+
+/// Makes a child of the running process, with one thread.
+pub fn fork(memory: Memory, start: &Start) -> Result<Pid, Errno> {
+    let check_room =
+        || if with_table(|table| table.is_full()) { Err(Errno::EAGAIN) } else { Ok(()) };
+    check_room()?;
+    let own_space = super::own_space();
+    let copy = (memory == Memory::Copied).then(NewSpace::new).transpose()?;
+    copy.iter().try_for_each(|copy| copy.copy_from(&own_space))?;
+    let stack = memory::new_stack()?;
+
+    // Nothing sleeps from here on, so what is checked stays true.
+    check_room()?;
+    heap::admit(PROCESS_HEAP_BYTES + with_current(|parent| parent.signals.heap_bytes()))?;
+    let descriptors = with_descriptors(|descriptors| descriptors.fork())?;
+    let space = copy.map_or(own_space, NewSpace::finish);
+    let id = sched::spawn(stack, start, Some(space.root()));
+    let pid = with_table(|table| {
+        let pid = table.new_pid();
+        let parent = table.current();
+        let process = Process {
+            threads: vec![Thread { id, mask: parent.thread().mask, building: None }],
+            pid,
+            parent: parent.pid,
+            command: parent.command.clone(),
+            change: None,
+            space: Some(space),
+            holds_parent: memory == Memory::Lent,
+            descriptors: Some(descriptors),
+            signals: parent.signals.for_child(),
+            started: clock::now(),
+            children_cpu_ns: 0,
+            ..*parent
+        };
+        table.insert(process);
+        pid
+    });
+
+    let is_held = || with_table(|table| table.find(pid).is_some_and(|child| child.holds_parent));
+    while is_held() && !sched::is_cancelled() {
+        sched::sleep_uninterruptibly(None);
+    }
+    Ok(pid)
+}
+
+/// Ends the running process. Nothing on the thread's stack is dropped, so the caller owns nothing.
+pub fn exit(ending: Ending) -> ! {
+    replace_space(None);
+    drop(with_current(|process| process.descriptors.take()));
+    files::release_unused();
+
+    let pid = super::pid();
+    if pid == Pid::FIRST && !power::is_shutting_down() {
+        power::shut_down(Halt::PowerOff, ending.shell_status());
+    }
+    with_table(|table| {
+        table
+            .iter_mut()
+            .filter(|child| child.parent == pid)
+            .for_each(|child| child.parent = Pid::KERNEL);
+        let process = table.current();
+        process.life = Life::Ended { cpu_ns: process.cpu_ns() };
+        (process.threads, process.signals) = (vec![], Signals::new());
+        let parent = process.parent;
+        table.announce(pid, Change::Ended(ending));
+        let is_awaited =
+            table.find(parent).is_some_and(|parent| parent.signals.waits_for_children());
+        table
+            .forget(|process| process.parent == Pid::KERNEL || (process.pid == pid && !is_awaited));
+    });
+    sched::end()
+}
+
+/// What a parent learns by waiting.
+pub struct Report {
+    pub pid: Pid,
+    pub change: Change,
+    /// The time used by the child and its own children, if it has ended.
+    pub cpu_ns: Nanos,
+}
+
+/// Finds a child that `is_wanted` picks and whose latest change `is_of_interest`, without sleeping.
+///
+/// If `collect` is set, the change is not reported again, and a child that has ended is forgotten.
+pub fn find_changed_child(
+    is_wanted: impl Fn(&Process) -> bool,
+    is_of_interest: impl Fn(Change) -> bool,
+    collect: bool,
+) -> Result<Option<Report>, Errno> {
+    with_table(|table| {
+        let parent = table.current().pid;
+        let mut children =
+            table.iter_mut().filter(|child| child.parent == parent && is_wanted(child)).peekable();
+        children.peek().ok_or(Errno::ECHILD)?;
+        let report = children.find_map(|child| {
+            let change = child.change.filter(|&change| is_of_interest(change))?;
+            child.change.take_if(|_| collect);
+            let cpu_ns = match child.life {
+                Life::Ended { cpu_ns } => cpu_ns + child.children_cpu_ns,
+                _ => 0,
+            };
+            Some(Report { pid: child.pid, change, cpu_ns })
+        });
+        drop(children);
+        if let Some(report) = report.as_ref().filter(|_| collect) {
+            table.current().children_cpu_ns += report.cpu_ns;
+            table.forget(|child| child.pid == report.pid);
+        }
+        Ok(report)
+    })
+}

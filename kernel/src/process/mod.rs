@@ -1,0 +1,67 @@
+//! Processes: what their threads share, and what programs know them by.
+//!
+//! A [`Process`] has memory, files and signal handlers. Each of its threads has registers and a stack,
+//! which `sched` keeps, and a signal mask. So far none has more than one thread. Functions that name
+//! no process act on that of the running thread.
+
+pub mod descriptors;
+pub mod exec;
+pub mod io;
+pub mod jobs;
+mod life;
+pub mod power;
+mod record;
+pub mod signal;
+mod spaces;
+mod stats;
+mod table;
+mod tree;
+
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+
+pub use self::life::{Memory, Report, exit, find_changed_child, fork, start_first};
+pub use self::record::{Change, Ending, Name, Pid, Process};
+use self::record::{Life, Thread};
+pub use self::spaces::Processes;
+pub use self::table::{limit, with_current, with_table};
+pub use self::tree::graft_folders;
+use crate::memory::AddressSpace;
+
+pub fn pid() -> Pid {
+    with_current(|process| process.pid)
+}
+
+pub fn group() -> Pid {
+    with_current(|process| process.group)
+}
+
+pub fn session() -> Pid {
+    with_current(|process| process.session)
+}
+
+/// The address space, for a process that has a program.
+pub fn own_space() -> Rc<AddressSpace> {
+    with_current(|process| process.space.clone()).expect("the process has a program")
+}
+
+/// How many processes there are, counting those that have ended and not been waited for.
+pub fn count() -> usize {
+    with_table(|table| table.iter().count())
+}
+
+/// Whether any process is in this group.
+pub fn group_exists(group: Pid) -> bool {
+    with_table(|table| table.iter().any(|process| process.group == group))
+}
+
+/// Every process, in rising order.
+fn pids() -> Vec<Pid> {
+    let mut pids = Vec::new();
+    with_table(|table| {
+        for process in table.iter() {
+            pids.insert(pids.partition_point(|&pid| pid < process.pid), process.pid);
+        }
+    });
+    pids
+}

@@ -1,0 +1,166 @@
+//! What the kernel knows about one process and its threads.
+
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+use core::fmt;
+
+use pager::SpaceId;
+
+use super::descriptors::Descriptors;
+use super::exec::Command;
+use super::signal::{Mask, Signal, Signals};
+use crate::clock::Nanos;
+use crate::memory::AddressSpace;
+use crate::sched::{self, ThreadId};
+
+/// The number of a process. A process group or a session has the number of the process that began it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Pid(pub u32);
+
+impl Pid {
+    /// The parent of the first process and of orphans, and the sender of the kernel's signals.
+    pub const KERNEL: Self = Self(0);
+    /// The process whose end stops the machine.
+    pub const FIRST: Self = Self(1);
+}
+
+impl fmt::Display for Pid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Where a process is in its life.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Life {
+    /// Running, or asleep.
+    Running,
+    /// Held by a signal until `SIGCONT`.
+    Stopped,
+    /// Only this record is left, for the parent to collect.
+    Ended { cpu_ns: Nanos },
+}
+
+/// How a process ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    Exited(u8),
+    Killed(Signal),
+}
+
+impl Ending {
+    /// The status that a shell would report.
+    pub fn shell_status(self) -> u8 {
+        match self {
+            Self::Exited(status) => status,
+            Self::Killed(signal) => 128 + signal.number(),
+        }
+    }
+}
+
+/// Something about a child that its parent can wait for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Change {
+    Ended(Ending),
+    Stopped(Signal),
+    Continued,
+}
+
+/// A process's short name: the start of its program's, unless it has chosen another.
+#[derive(Clone, Copy, Default)]
+pub struct Name(pub [u8; 16]);
+
+impl Name {
+    /// Keeps what fits before a closing zero byte.
+    pub fn new(text: &[u8]) -> Self {
+        let mut name = Self::default();
+        let len_bytes = text.len().min(name.0.len() - 1);
+        name.0[..len_bytes].copy_from_slice(&text[..len_bytes]);
+        name
+    }
+
+    /// The name, as far as it is printable text.
+    pub fn as_str(&self) -> &str {
+        let text = self.0.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        text.split(char::is_control).next().unwrap_or(text)
+    }
+}
+
+/// What a thread does not share with the others of its process, besides what `sched` keeps.
+pub struct Thread {
+    pub id: ThreadId,
+    pub mask: Mask,
+    /// The space that it is making for a child or for the next program.
+    pub building: Option<SpaceId>,
+}
+
+pub struct Process {
+    /// None is left once it has ended.
+    pub(super) threads: Vec<Thread>,
+    pub pid: Pid,
+    pub parent: Pid,
+    pub group: Pid,
+    pub session: Pid,
+    pub name: Name,
+    pub command: Rc<Command>,
+    pub(super) life: Life,
+    /// The latest change that the parent has not collected.
+    pub change: Option<Change>,
+    /// `None` before the first program is loaded, and once the process is ending.
+    pub space: Option<Rc<AddressSpace>>,
+    /// Whether its parent is in `vfork`, waiting for it to load a program or end.
+    pub holds_parent: bool,
+    /// `None` likewise.
+    pub descriptors: Option<Descriptors>,
+    pub signals: Signals,
+    /// The size of the stack that its next program gets.
+    pub stack_limit_bytes: u64,
+    pub started: Nanos,
+    /// The time used by the children that it has waited for.
+    pub children_cpu_ns: Nanos,
+}
+
+impl Process {
+    /// Whether `space` is its own or one that it is building.
+    pub fn uses(&self, space: SpaceId) -> bool {
+        self.threads.iter().any(|thread| thread.building == Some(space))
+            || self.space.as_ref().is_some_and(|own| own.id() == space)
+    }
+
+    /// The running thread, which is one of its own.
+    pub(super) fn thread(&mut self) -> &mut Thread {
+        running_among(&mut self.threads)
+    }
+
+    pub(super) fn signals_and_mask(&mut self) -> (&mut Signals, &mut Mask) {
+        (&mut self.signals, &mut running_among(&mut self.threads).mask)
+    }
+
+    pub(super) fn wake(&self) {
+        self.threads.iter().for_each(|thread| sched::wake(thread.id));
+    }
+
+    /// The time that it has run for, without its children.
+    pub fn cpu_ns(&self) -> Nanos {
+        match self.life {
+            Life::Ended { cpu_ns } => cpu_ns,
+            _ => self.threads.iter().map(|thread| sched::cpu_ns(thread.id)).sum(),
+        }
+    }
+
+    pub fn has_ended(&self) -> bool {
+        matches!(self.life, Life::Ended { .. })
+    }
+}
+
+fn running_among(threads: &mut [Thread]) -> &mut Thread {
+    let id = sched::current();
+    threads.iter_mut().find(|thread| thread.id == id).expect("the running thread is among them")
+}
+
+/// Names the process in a message.
+impl fmt::Display for Process {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} (pid {})", self.name.as_str(), self.pid)
+    }
+}

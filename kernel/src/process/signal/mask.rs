@@ -1,0 +1,34 @@
+//! The part of signals that each thread has for itself.
+
+use super::SignalSet;
+
+/// Where handlers with `SA_ONSTACK` run. Its size is zero if there is none.
+#[derive(Clone, Copy, Default)]
+pub struct AlternateStack {
+    pub base: u64,
+    pub len_bytes: u64,
+}
+
+impl AlternateStack {
+    pub fn holds(&self, stack_pointer: u64) -> bool {
+        stack_pointer.wrapping_sub(self.base).wrapping_sub(1) < self.len_bytes
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Mask {
+    blocked: SignalSet,
+    /// What to block again when the system call that replaced it returns.
+    pub(super) blocked_before_call: Option<SignalSet>,
+    pub alternate_stack: AlternateStack,
+}
+
+impl Mask {
+    pub fn blocked(&self) -> SignalSet {
+        self.blocked
+    }
+
+    pub fn block(&mut self, signals: SignalSet) {
+        self.blocked = signals.without(SignalSet::UNCATCHABLE);
+    }
+}

@@ -1,0 +1,107 @@
+//! Which process an address space belongs to, and so which one ends when memory is exhausted.
+
+use alloc::rc::Rc;
+use core::ops::Deref;
+
+use codec::PAGE_BYTES;
+use logic::Errno;
+use pager::{SpaceId, UserAddr};
+
+use super::signal::{self, Signal};
+use super::{Pid, Process, with_current, with_table};
+use crate::global::Global;
+use crate::memory::{self, AddressSpace, Failure, with_pager};
+use crate::{log, sched};
+
+static KILLED: Global<u64> = Global::new(0);
+
+/// How many processes have been ended for want of memory.
+pub fn killed_for_memory() -> u64 {
+    KILLED.get()
+}
+
+/// A space that the running thread is making, for a child or for its next program.
+pub struct NewSpace {
+    // It is dropped first, so the thread no longer claims a space that is being destroyed.
+    claim: Claim,
+    space: AddressSpace,
+}
+
+struct Claim;
+
+impl NewSpace {
+    pub fn new() -> Result<Self, Errno> {
+        let space = AddressSpace::new()?;
+        with_current(|process| process.thread().building = Some(space.id()));
+        Ok(Self { claim: Claim, space })
+    }
+
+    /// Makes it ready for a process to own.
+    pub fn finish(self) -> Rc<AddressSpace> {
+        drop(self.claim);
+        Rc::new(self.space)
+    }
+}
+
+impl Deref for NewSpace {
+    type Target = AddressSpace;
+
+    fn deref(&self) -> &AddressSpace {
+        &self.space
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        with_current(|process| process.thread().building = None);
+    }
+}
+
+/// Moves the running process to another space or to none, and frees the old one unless it is shared.
+pub(super) fn replace_space(space: Option<Rc<AddressSpace>>) {
+    sched::set_space(space.as_ref().map(|space| space.root()));
+    let old = with_table(|table| {
+        let process = table.current();
+        let old = core::mem::replace(&mut process.space, space);
+        let (parent, was_held) = (process.parent, core::mem::take(&mut process.holds_parent));
+        if let Some(parent) = table.find(parent).filter(|_| was_held) {
+            parent.wake();
+        }
+        old
+    });
+    drop(old);
+}
+
+pub struct Processes;
+
+impl memory::Owners for Processes {
+    /// If the largest is copying itself or loading a program, that call fails instead.
+    fn end_largest(&self) -> Result<(), Failure> {
+        let is_dying = |process: &Process| process.signals.is_killed() && process.space.is_some();
+        if with_table(|table| table.iter().any(is_dying)) {
+            return Ok(());
+        }
+        let largest = with_pager(|pager| pager.largest_space()).ok_or(Failure::NoMemory)?;
+        if with_current(|process| process.thread().building.is_some() && process.uses(largest)) {
+            return Err(Failure::NoMemory);
+        }
+        kill_users_of(largest);
+        Ok(())
+    }
+
+    fn report_loss(&self, address: UserAddr) {
+        signal::on_lost_in_call(address);
+    }
+}
+
+fn kill_users_of(space: SpaceId) {
+    let kib = with_pager(|pager| pager.usage(space)).held * (PAGE_BYTES as u64 / 1024);
+    let is_user = |process: &Process| process.uses(space);
+    with_table(|table| {
+        for process in table.iter().filter(|process| is_user(process)) {
+            log!("out of memory: ending {process}, the largest task, which holds {kib} KiB");
+            *KILLED.borrow_mut() += 1;
+        }
+    });
+    signal::send_to_each(is_user, Signal::KILL, Pid::KERNEL);
+}

@@ -1,0 +1,44 @@
+//! Every counter, under the one key that `/proc/vmstat` and `--stats` both use.
+
+use alloc::string::String;
+use core::fmt::{self, Write};
+
+use crate::arch::layout;
+use crate::devices::disk;
+use crate::memory::{self, heap};
+use crate::{clock, process, sched};
+
+/// Passes each key and its value to `visitor`: the pager's, and then the kernel's.
+pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
+    memory::with_pager(|pager| pager.stats()).visit(&mut *visitor);
+    let disk = disk::counters();
+    let counters = [
+        ("uptime_ns", clock::now()),
+        ("idle_ns", sched::idle_ns()),
+        ("tasks", process::count() as u64),
+        ("tasks_limit", process::limit() as u64),
+        ("context_switches", sched::switches()),
+        ("oom_kill", super::spaces::killed_for_memory()),
+        ("kernel_image_bytes", layout::image().len() as u64),
+        ("kernel_heap_bytes", heap::size_bytes() as u64),
+        ("kernel_heap_used_bytes", heap::used_bytes() as u64),
+        ("file_reads", disk.file_reads),
+        ("file_read_bytes", disk.file_read_bytes),
+        ("file_writes", disk.file_writes),
+        ("file_write_bytes", disk.file_write_bytes),
+        ("disk_timeouts", disk.timeouts),
+    ];
+    for (key, value) in counters {
+        visitor(format_args!("{key}"), value);
+    }
+}
+
+/// All the counters as one flat JSON object.
+pub fn to_json() -> String {
+    let mut json = String::new();
+    visit(&mut |key, value| {
+        let separator = if json.is_empty() { '{' } else { ',' };
+        write!(json, "{separator}\"{key}\":{value}").expect("a string takes any text");
+    });
+    json + "}"
+}

@@ -1,0 +1,191 @@
+//! The files of `/proc` that describe the whole system, in Linux's formats.
+
+use core::fmt::{self, Write};
+
+use formats::options::TABLE;
+use pager::FrameState;
+
+use super::info;
+use super::report::{KIB_PER_PAGE, TICK, kilobytes};
+use crate::devices::disk;
+use crate::files::made_up::Text;
+use crate::memory::{heap, with_pager};
+use crate::process::{pids, stats};
+use crate::{clock, options, sched};
+
+/// The most characters in `/proc/ring`.
+const RING_CELLS: usize = 64;
+
+#[derive(Clone, Copy, Hash)]
+pub enum SystemReport {
+    CommandLine,
+    LoadAverage,
+    Meminfo,
+    Mounts,
+    Ring,
+    Stat,
+    Uptime,
+    Vmstat,
+}
+
+impl SystemReport {
+    pub const ALL: [Self; 8] = [
+        Self::CommandLine,
+        Self::LoadAverage,
+        Self::Meminfo,
+        Self::Mounts,
+        Self::Ring,
+        Self::Stat,
+        Self::Uptime,
+        Self::Vmstat,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CommandLine => "cmdline",
+            Self::LoadAverage => "loadavg",
+            Self::Meminfo => "meminfo",
+            Self::Mounts => "mounts",
+            Self::Ring => "ring",
+            Self::Stat => "stat",
+            Self::Uptime => "uptime",
+            Self::Vmstat => "vmstat",
+        }
+    }
+
+    pub(super) fn write_to(self, text: &mut Text) -> fmt::Result {
+        match self {
+            Self::CommandLine => command_line(text),
+            Self::LoadAverage => load_average(text),
+            Self::Meminfo => meminfo(text),
+            Self::Mounts => mounts(text),
+            Self::Ring => ring(text),
+            Self::Stat => stat(text),
+            Self::Uptime => {
+                writeln!(
+                    text,
+                    "{} {}",
+                    Hundredths(clock::now() / TICK),
+                    Hundredths(sched::idle_ns() / TICK)
+                )
+            }
+            Self::Vmstat => vmstat(text),
+        }
+    }
+}
+
+struct Hundredths(u64);
+
+impl fmt::Display for Hundredths {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}.{:02}", self.0 / 100, self.0 % 100)
+    }
+}
+
+/// Every option as it now stands, in a form that can be given at boot.
+fn command_line(text: &mut Text) -> fmt::Result {
+    let (options, mut separator) = (options::get(), "");
+    for entry in TABLE.iter() {
+        write!(text, "{separator}{}={}", entry.key, entry.value(&options))?;
+        separator = " ";
+    }
+    writeln!(text)
+}
+
+fn load_average(text: &mut Text) -> fmt::Result {
+    for load in sched::load_averages() {
+        write!(text, "{} ", Hundredths(load))?;
+    }
+    let pids = pids();
+    let newest = pids.last().map_or(0, |pid| pid.0);
+    writeln!(text, "{}/{} {newest}", processes_in_state('R'), pids.len())
+}
+
+fn processes_in_state(state: char) -> usize {
+    pids().into_iter().filter_map(info::of).filter(|info| info.state == state).count()
+}
+
+fn meminfo(text: &mut Text) -> fmt::Result {
+    let stats = with_pager(|pager| pager.stats());
+    let pages = |pages: u64| pages * KIB_PER_PAGE;
+    let bytes = |bytes: u64| bytes / 1024;
+    kilobytes(
+        text,
+        &[
+            ("MemTotal:", pages(stats.frames_total)),
+            ("MemFree:", pages(stats.frames_free)),
+            (
+                "MemAvailable:",
+                pages(stats.frames_free + stats.frames_file) + bytes(stats.ring_file_bytes),
+            ),
+            ("Buffers:", 0),
+            ("Cached:", pages(stats.frames_file)),
+            ("Mlocked:", pages(stats.frames_locked)),
+            ("SwapTotal:", bytes(stats.swap_total_bytes)),
+            ("SwapFree:", bytes(stats.swap_total_bytes.saturating_sub(stats.swap_live_bytes))),
+            ("Zswap:", bytes(stats.ring_ram_bytes)),
+            ("Zswapped:", bytes(stats.ring_original_bytes)),
+            ("AnonPages:", pages(stats.frames_anon)),
+            ("Dirty:", pages(stats.frames_dirty)),
+            ("Shmem:", pages(stats.pages_shmem)),
+            ("Slab:", bytes(heap::used_bytes() as u64)),
+            ("SReclaimable:", 0),
+            ("PageTables:", pages(stats.frames_tables)),
+            ("Kernel:", pages(stats.frames_kernel)),
+            ("Ring:", pages(stats.frames_ring)),
+            ("RingOriginal:", bytes(stats.ring_original_bytes)),
+            ("RingCompressed:", bytes(stats.ring_compressed_bytes)),
+            ("RingLimit:", bytes(stats.ring_limit_bytes)),
+            ("SwapOriginal:", pages(stats.pages_disk)),
+            ("SwapStored:", bytes(stats.swap_live_bytes)),
+            ("SameFilled:", pages(stats.pages_filled)),
+        ],
+    )
+}
+
+fn mounts(text: &mut Text) -> fmt::Result {
+    let access = if disk::is_read_only() { "ro" } else { "rw" };
+    writeln!(text, "/dev/root / vfat {access},noatime,utf8 0 0")?;
+    text.write_str("dev /dev devtmpfs rw 0 0\nproc /proc proc rw 0 0\nshm /dev/shm tmpfs rw 0 0\n")
+}
+
+fn ring(text: &mut Text) -> fmt::Result {
+    let mut cells = [FrameState::New; RING_CELLS];
+    let len = with_pager(|pager| pager.ring_map(&mut cells));
+    for cell in &cells[..len] {
+        text.write_char(match cell {
+            FrameState::New => 'n',
+            FrameState::Clean => 'c',
+            FrameState::Dirty => 'd',
+            FrameState::Dead => '.',
+        })?;
+    }
+    writeln!(text)
+}
+
+/// Time in the kernel is not told apart from time in programs.
+fn stat(text: &mut Text) -> fmt::Result {
+    // Each is rounded by itself, so that neither ever goes down.
+    let (now, idle) = (clock::now(), sched::idle_ns());
+    let (busy, idle) = (now.saturating_sub(idle) / TICK, idle / TICK);
+    for name in ["cpu ", "cpu0"] {
+        writeln!(text, "{name} {busy} 0 0 {idle} 0 0 0 0 0 0")?;
+    }
+    writeln!(
+        text,
+        "btime {}",
+        clock::wall_seconds().saturating_sub(now / clock::NANOS_PER_SECOND)
+    )?;
+    writeln!(
+        text,
+        "procs_running {}\nprocs_blocked {}",
+        processes_in_state('R'),
+        processes_in_state('D')
+    )
+}
+
+fn vmstat(text: &mut Text) -> fmt::Result {
+    let mut result = Ok(());
+    stats::visit(&mut |key, value| result = result.and_then(|()| writeln!(text, "{key} {value}")));
+    result
+}

@@ -1,0 +1,245 @@
+//! Threads: running them, putting them to sleep and waking them.
+//!
+//! A thread here is registers, a stack and a place in the [`RunQueue`]. What it belongs to is the
+//! business of the layers above. Functions that name no thread act on the one that is running.
+//!
+//! Data that is used across a sleep goes in a [`Mutex`]. A [`WaitQueue`] is where threads sleep until
+//! something has changed.
+
+mod alarm;
+mod mutex;
+mod wait;
+
+use alloc::boxed::Box;
+
+use logic::run_queue::RunQueue;
+pub use logic::run_queue::State;
+use logic::thread::MAX_THREADS;
+pub use logic::thread::ThreadId;
+use pager::{Idle, SpaceId};
+use spin::Once;
+
+pub use self::alarm::Alarm;
+pub use self::mutex::{Mutex, MutexGuard};
+pub use self::wait::WaitQueue;
+use crate::arch::context::{self, Context, Start};
+use crate::arch::cpu;
+use crate::arch::stack::{Stack, StackFrames};
+use crate::arch::tables::{self, Root};
+use crate::board;
+use crate::clock::{Nanos, now};
+use crate::global::Global;
+
+/// What the scheduler needs of the rest of the kernel.
+pub trait Background: Sync {
+    /// Runs the handler of each device that is interrupting. No handler sleeps.
+    fn serve_interrupts(&self);
+
+    /// Does a slice of the work that is left for when no thread can run.
+    fn use_idle_time(&self) -> Idle;
+}
+
+struct Thread {
+    /// `None` while it is running.
+    context: Option<Context>,
+    root: Option<Root>,
+    is_cancelled: bool,
+}
+
+struct Scheduler {
+    queue: RunQueue,
+    threads: [Option<Box<Thread>>; MAX_THREADS],
+    switches: u64,
+    idle_ns: Nanos,
+}
+
+static SCHEDULER: Global<Scheduler> = Global::new(Scheduler {
+    queue: RunQueue::EMPTY,
+    threads: [const { None }; _],
+    switches: 0,
+    idle_ns: 0,
+});
+static BACKGROUND: Once<&dyn Background> = Once::new();
+/// The space that the MMU is using, kept apart because every fault needs it.
+static SPACE: Global<Option<SpaceId>> = Global::new(None);
+
+impl Scheduler {
+    fn thread(&mut self, id: ThreadId) -> &mut Thread {
+        self.threads[id.index()].as_mut().expect("the thread exists")
+    }
+}
+
+/// Changes the queue, and sets the alarm to suit.
+fn change_queue<T>(change: impl FnOnce(&mut RunQueue, Nanos) -> T) -> T {
+    let queue = &mut SCHEDULER.borrow_mut().queue;
+    let result = change(queue, now());
+    Alarm::Scheduler.set(queue.deadline());
+    result
+}
+
+/// Runs threads for ever, on the boot stack.
+pub fn run(background: &'static dyn Background) -> ! {
+    BACKGROUND.call_once(|| background);
+    loop {
+        serve_interrupts();
+        match change_queue(RunQueue::switch) {
+            Some(id) => resume(id),
+            None => idle(background),
+        }
+    }
+}
+
+fn resume(id: ThreadId) {
+    let mut scheduler = SCHEDULER.borrow_mut();
+    scheduler.switches += 1;
+    use_space(scheduler.thread(id).root);
+    let mut context = scheduler.thread(id).context.take().expect("the thread is not running");
+    drop(scheduler);
+
+    context.resume();
+
+    let mut scheduler = SCHEDULER.borrow_mut();
+    if scheduler.queue.state(id) == State::Vacant {
+        scheduler.threads[id.index()] = None;
+        // Giving back the stack's frames may wake a thread.
+        drop((scheduler, context));
+    } else {
+        scheduler.thread(id).context = Some(context);
+    }
+}
+
+fn idle(background: &dyn Background) {
+    let next_work = match background.use_idle_time() {
+        Idle::Worked => return,
+        Idle::Until(time) => Some(time),
+        Idle::Nothing => None,
+    };
+    // A request of the pager's that failed at once has woken its waiters.
+    if !SCHEDULER.borrow_mut().queue.is_idle() {
+        return;
+    }
+    Alarm::Idle.set(next_work);
+    let began = now();
+    board::get().show_activity(false);
+    cpu::wait_for_interrupt();
+    board::get().show_activity(true);
+    SCHEDULER.borrow_mut().idle_ns += now() - began;
+    background.serve_interrupts();
+}
+
+fn serve_interrupts() {
+    if let Some(background) = BACKGROUND.get().filter(|_| cpu::interrupt_is_pending()) {
+        background.serve_interrupts();
+    }
+}
+
+fn use_space(root: Option<Root>) {
+    let space = root.map(|root| root.space);
+    if SPACE.replace(space) != space {
+        tables::use_space(root);
+    }
+}
+
+/// Adds a thread that is ready to run. The caller keeps to [`MAX_THREADS`].
+pub fn spawn(frames: Box<dyn StackFrames>, start: &Start, root: Option<Root>) -> ThreadId {
+    let id = change_queue(RunQueue::add).expect("there is room for a thread");
+    let context = Some(Context::new(Stack::new(id, frames), start));
+    SCHEDULER.borrow_mut().threads[id.index()] =
+        Some(Box::new(Thread { context, root, is_cancelled: false }));
+    id
+}
+
+/// Leaves the running thread for good, and frees its stack. Nothing on that is dropped.
+pub fn end() -> ! {
+    suspend_as(State::Vacant);
+    unreachable!("a thread that has ended was resumed")
+}
+
+pub fn current() -> ThreadId {
+    SCHEDULER.borrow_mut().queue.running().expect("a thread is running")
+}
+
+#[inline(always)]
+pub fn space() -> SpaceId {
+    SPACE.get().expect("the thread has a program")
+}
+
+/// Moves to another address space, or out of any.
+pub fn set_space(root: Option<Root>) {
+    let id = current();
+    SCHEDULER.borrow_mut().thread(id).root = root;
+    use_space(root);
+}
+
+/// Lets interrupts in, and any thread that should run before this one. Call it in long loops.
+pub fn breathe() {
+    serve_interrupts();
+    if SCHEDULER.borrow_mut().queue.should_give_way() {
+        context::suspend();
+    }
+}
+
+/// Goes behind the other threads that can run.
+pub fn give_way() {
+    change_queue(RunQueue::go_last);
+    context::suspend();
+}
+
+/// Sleeps until a wake-up or the deadline. It may also end for no reason.
+pub fn sleep_uninterruptibly(until: Option<Nanos>) {
+    suspend_as(State::Sleeping { until, interruptibly: false });
+}
+
+/// The same, for a caller that looks afterwards at whether it was interrupted.
+pub fn sleep_interruptibly(until: Option<Nanos>) {
+    suspend_as(State::Sleeping { until, interruptibly: true });
+}
+
+fn suspend_as(state: State) {
+    SCHEDULER.borrow_mut().queue.leave(state, now());
+    context::suspend();
+}
+
+/// Ends a thread's sleep, if there is such a thread and it is asleep.
+pub fn wake(id: ThreadId) {
+    change_queue(|queue, now| queue.wake(id, now));
+}
+
+/// Tells a thread, for good, that nothing that it could wait for matters any more.
+pub fn cancel(id: ThreadId) {
+    SCHEDULER.borrow_mut().thread(id).is_cancelled = true;
+}
+
+pub fn is_cancelled() -> bool {
+    let id = current();
+    SCHEDULER.borrow_mut().thread(id).is_cancelled
+}
+
+/// [`Alarm::Scheduler`] is due.
+pub fn on_alarm() {
+    change_queue(RunQueue::on_deadline);
+}
+
+pub fn state(id: ThreadId) -> State {
+    SCHEDULER.borrow_mut().queue.state(id)
+}
+
+/// The time that a thread has run for, in the kernel and out of it.
+pub fn cpu_ns(id: ThreadId) -> Nanos {
+    SCHEDULER.borrow_mut().queue.cpu_ns(id, now())
+}
+
+/// How many times a thread has been given the core.
+pub fn switches() -> u64 {
+    SCHEDULER.borrow_mut().switches
+}
+
+/// The load over one, five and fifteen minutes, in hundredths of a thread.
+pub fn load_averages() -> [u64; 3] {
+    SCHEDULER.borrow_mut().queue.load_averages(now())
+}
+
+/// The time spent waiting for an interrupt.
+pub fn idle_ns() -> Nanos {
+    SCHEDULER.borrow_mut().idle_ns
+}
