@@ -40,7 +40,7 @@ pub trait BlockDevice {
     /// Stores `buffer` from `sector` onwards. Writes take effect in the order they are made.
     fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError>;
 
-    /// As [`read`](Self::read), for a caller that keeps the sectors itself, so no cache need.
+    /// As [`read`](Self::read), but past any cache: the caller keeps the sectors itself.
     fn read_direct(&mut self, sector: u64, buffer: &mut [u8]) -> Result<(), IoError> {
         self.read(sector, buffer)
     }

@@ -34,8 +34,8 @@ impl<D: BlockDevice> Volume<D> {
     }
 
     /// Writes the first `len` bytes of `buffer`, and zeros to the end of their last sector, at an
-    /// `offset` of whole sectors. Their clusters are reserved, and all before them is written.
-    /// The file's time does not change.
+    /// `offset` of whole sectors. The caller has reserved their clusters, and has written all that
+    /// comes before them. The file's time does not change.
     pub fn write_direct(
         &mut self,
         file: &Node,

@@ -111,6 +111,14 @@ impl<D: BlockDevice> Directory<'_, D> {
         self.write(0, &[own.with_short_name(ShortName::DOT).0, parent.0])
     }
 
+    /// The same for a directory that has moved. In a damaged one, those slots may hold entries.
+    pub fn rewrite_dots(&mut self, own: Record, parent_cluster: Option<u32>) -> Result<()> {
+        match (self.slot(0)?, self.slot(1)?) {
+            (Slot::Other, Slot::Other) => self.write_dots(own, parent_cluster),
+            _ => Ok(()),
+        }
+    }
+
     fn short_name_for(&mut self, name: &Name) -> Result<ShortName> {
         let nearest = ShortName::nearest(name);
         if name.matches(nearest.units()) {

@@ -4,8 +4,9 @@
 //! it is opened, so all its users agree. A removed file keeps its clusters until its last node is
 //! dropped and [`Volume::release_unused`] has run.
 //!
-//! File data is written when it is handed over. Sizes and one sector of the allocation table wait in memory, until
-//! [`Volume::sync`] or until the file is released. Nothing is written until something is changed.
+//! File data is written when it is handed over. Sizes and one sector of the allocation table wait
+//! in memory, until [`Volume::sync`] or until the file is released. Nothing is written until
+//! something is changed.
 //!
 //! Writes are ordered so that a power cut can leak clusters but cannot give one to two files:
 //!

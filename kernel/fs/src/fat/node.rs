@@ -61,8 +61,14 @@ impl Node {
 
     pub(super) fn new(record: Record, place: Place) -> Self {
         let is_root = matches!(place, Place::Root);
-        let state =
-            RefCell::new(State { record, place, chain: None, changed: false, reserved_bytes: 0 });
+        let state = RefCell::new(State {
+            record,
+            place,
+            chain: None,
+            changed: false,
+            reserved_bytes: 0,
+            has_stale_entry: false,
+        });
         Self(Rc::new(Shared { kind: record.kind(), is_root, state }))
     }
 
@@ -119,6 +125,8 @@ pub struct State {
     pub changed: bool,
     /// The chain is kept this long, for data that has yet to be written.
     pub reserved_bytes: u32,
+    /// The node is removed, but the device may still list it, so none of its clusters is freed.
+    pub has_stale_entry: bool,
 }
 
 impl State {
@@ -161,7 +169,9 @@ impl State {
     /// What is due when the last user has gone. A damaged chain is not freed, because some of the
     /// clusters that it leads to may belong to other files.
     pub fn close(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
-        if let Place::Removed { .. } = self.place {
+        if self.has_stale_entry {
+            Ok(())
+        } else if let Place::Removed { .. } = self.place {
             self.chain(table)?.truncate(table, 0)?;
             table.flush()
         } else {
@@ -173,7 +183,9 @@ impl State {
     /// Frees the clusters that neither the file's size nor its reservation covers.
     pub fn trim(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
         let needed = table.geometry.clusters_for(self.record.size().max(self.reserved_bytes));
-        if self.chain(table)?.len() > needed {
+        if self.chain(table)?.len() > needed && !self.has_stale_entry {
+            // Another system may have left an empty file whose entry points to a cluster.
+            self.changed |= needed == 0 && self.record.first_cluster().is_some();
             self.store(table)?;
             self.chain(table)?.truncate(table, needed)?;
         }

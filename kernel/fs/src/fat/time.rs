@@ -18,7 +18,7 @@ fn days_before(year: u64, month: u64) -> u64 {
         + u64::from(BEFORE_MONTH[month.clamp(1, 13) as usize - 1])
 }
 
-/// The stamp nearest to `seconds` since 1970.
+/// The stamp for `seconds` since 1970, rounded down and kept within the years that FAT has.
 pub fn to_stamp(seconds: u64) -> u32 {
     let seconds = seconds.clamp(EARLIEST, LATEST) - EARLIEST;
     let (days, time) = (seconds / DAY, seconds % DAY);

@@ -99,14 +99,15 @@ impl<D: BlockDevice> Volume<D> {
 
     /// Gives `node` a new name, and removes what had that name.
     ///
-    /// This takes two writes, and the power may fail between them. A name that was taken then still
-    /// has its old file, and `node` has no name. A name that was free is written first, so `node`
-    /// has both names until `fsck.vfat` has run.
+    /// This takes two writes, and the power or the device may fail between them. A name that was
+    /// taken then still has its old file, and `node` has no name. A name that was free is written
+    /// first, so `node` has both names until `fsck.vfat` has run.
     pub fn rename(&mut self, node: &Node, directory: &Node, name: &Name) -> Result<()> {
         let (old_directory, old_slots) = listing(node)?;
         if directory.lineage().any(|above| above == *node) {
             return Err(Error::IntoItself);
         }
+        check_depth(directory)?;
         let replaced = match self.lookup(directory, name) {
             Ok(other) => Some(other).filter(|other| other != node),
             Err(Error::NotFound) => None,
@@ -127,7 +128,9 @@ impl<D: BlockDevice> Volume<D> {
             relist(node, record.with_short_name(short_name), directory, slots);
             node.state().changed = true;
             self.mark_removed(&replaced);
-            node.state().store(&mut self.table)?;
+            let stored = node.state().store(&mut self.table);
+            replaced.state().has_stale_entry = stored.is_err();
+            stored?;
         } else {
             let (slots, record) =
                 self.within(directory, |directory| directory.insert(name, record))?;
@@ -137,7 +140,7 @@ impl<D: BlockDevice> Volume<D> {
 
         if node.kind() == Kind::Directory && old_directory != *directory {
             let parent = cluster_in_dots(directory);
-            self.within(node, |moved| moved.write_dots(record, parent))?;
+            self.within(node, |moved| moved.rewrite_dots(record, parent))?;
         }
         Ok(())
     }
@@ -164,9 +167,7 @@ impl<D: BlockDevice> Volume<D> {
     }
 
     fn admit_node(&mut self, directory: &Node) -> Result<()> {
-        if directory.lineage().count() > MAX_DEPTH {
-            return Err(Error::NameTooLong);
-        }
+        check_depth(directory)?;
         if self.nodes.len() == MAX_NODES {
             self.release_unused()?;
         }
@@ -179,6 +180,10 @@ impl<D: BlockDevice> Volume<D> {
         self.nodes.push(node.clone());
         node
     }
+}
+
+fn check_depth(directory: &Node) -> Result<()> {
+    if directory.lineage().count() > MAX_DEPTH { Err(Error::NameTooLong) } else { Ok(()) }
 }
 
 /// The directory and the slots that list `node`.

@@ -122,3 +122,29 @@ fn fuzz_mutated_volumes_are_survived() {
     });
     assert!(refusals > 100, "the mutations did too little damage");
 }
+
+#[test]
+fn an_empty_file_that_came_with_clusters_lets_go_before_they_are_freed() {
+    let size_of_file = ROOT + 512 + 2 * 32 + 28;
+    let disk = damaged(size_of_file, &[0; 4]);
+    let mut volume = disk.mount();
+    let file = volume.open("/DIR/FILE").unwrap();
+    assert_eq!(volume.reserve(&file, 1 << 20, 1 << 20), Err(Error::NoSpace));
+    volume.unmount().unwrap();
+
+    let mut volume = disk.mount();
+    volume.put("/OTHER", &noise(2, 98 * 512));
+    volume.delete("/DIR/FILE").unwrap();
+    volume.unmount().unwrap();
+    assert_eq!(disk.mount().get("/OTHER").err(), None);
+}
+
+#[test]
+fn a_directory_without_its_dots_keeps_its_entries_when_it_moves() {
+    let disk = damaged(ROOT + 512, &[0xE5]);
+    let mut volume = disk.mount();
+    volume.put("/DIR/FIRST", b"in the slot of the dot");
+    volume.make("/OUTER", Kind::Directory).unwrap();
+    volume.move_to("/DIR", "/OUTER/DIR").unwrap();
+    assert_eq!(volume.get("/OUTER/DIR/FIRST").unwrap(), b"in the slot of the dot");
+}

@@ -25,6 +25,8 @@ pub struct DiskState {
     pub writes: Vec<(u64, Vec<u8>)>,
     /// A request that touches one of these fails.
     pub bad_sectors: Range<u64>,
+    /// A write that starts at this sector fails, though it can be read.
+    pub unwritable_sector: Option<u64>,
 }
 
 #[derive(Clone)]
@@ -96,6 +98,9 @@ impl BlockDevice for Disk {
 
     fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
         let range = self.check(sector, buffer.len())?;
+        if self.state().unwritable_sector == Some(sector) {
+            return Err(IoError);
+        }
         self.state().bytes[range].copy_from_slice(buffer);
         self.state().writes.push((sector, buffer.to_vec()));
         Ok(())

@@ -203,3 +203,31 @@ fn a_failed_write_is_reported_and_can_be_repeated() {
         assert_eq!(disk.mount().free(), 19 - 6);
     }
 }
+
+#[test]
+fn a_rename_that_the_card_refuses_does_not_free_the_file_that_keeps_the_name() {
+    let disk = Disk::formatted(20, 1);
+    let mut volume = disk.mount();
+    volume.make("/DIR", Kind::Directory).unwrap();
+    volume.put("/DIR/NEW", &noise(1, 1000));
+    volume.put("/OLD", &noise(2, 1000));
+    volume.sync().unwrap();
+
+    let root = RESERVED_SECTORS as u64 + 2;
+    disk.state().unwritable_sector = Some(root);
+    assert_eq!(volume.move_to("/DIR/NEW", "/OLD"), Err(Error::Io));
+    assert_eq!(volume.sync(), Err(Error::Io));
+    assert_eq!(disk.copy().mount().get("/OLD"), Ok(noise(2, 1000)));
+}
+
+#[test]
+fn a_file_is_not_moved_to_where_it_could_not_be_opened() {
+    let mut volume = Disk::formatted(200, 1).mount();
+    let mut deepest = volume.root();
+    for _ in 0..MAX_DEPTH {
+        deepest = volume.create(&deepest, &name("D"), Kind::Directory).unwrap();
+    }
+    let file = volume.put("/file", b"text");
+    assert_eq!(volume.rename(&file, &deepest, &name("file")), Err(Error::NameTooLong));
+    assert_eq!(volume.get("/file").unwrap(), b"text");
+}
