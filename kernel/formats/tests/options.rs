@@ -53,6 +53,7 @@ fn any_editor_gives_the_same_options() {
         "\u{FEFF}vm.cache=8m init=/bin/Demo\r\n",
         "coherent_pool=1M  8250.nr_uarts=1 \u{FEFF}VM.Cache=8MB\tINIT=/bin/Demo  console=tty1 rootwait\r\n\r\n",
         "vm.cache = 8 MiB\r\ninit= /bin/Demo",
+        "\"vm.cache=8M\" ‘init=/bin/Demo’",
         "vm.cache=off vm.cache=“8M”\u{A0}init=\"/bin/Demo\"",
     ];
     for line in lines {

@@ -15,7 +15,7 @@ fn is_quote(c: char) -> bool {
     matches!(c, '"' | '\'' | '“' | '”' | '‘' | '’')
 }
 
-/// A value without the spaces and quotation marks around it.
+/// A key or a value without the spaces and quotation marks around it.
 pub fn trim(value: &str) -> &str {
     value.trim_matches(|c| is_space(c) || is_quote(c))
 }
@@ -34,7 +34,7 @@ pub fn assignments(line: &str) -> impl Iterator<Item = (&str, &str)> {
         if let Some(after) = rest.trim_start_matches(is_space).strip_prefix('=') {
             (value, rest) = after.split_at(value_len(after));
         }
-        Some((key, value))
+        Some((trim(key), value))
     })
 }
 
