@@ -6,9 +6,11 @@
 use core::fmt;
 
 use codec::PAGE_BYTES;
+use elf::abi;
+use elf::endian::LittleEndian;
+use elf::file::{Class, FileHeader};
+use elf::segment::SegmentTable;
 use pager::{Protection, UserAddr};
-
-use crate::field;
 
 /// How much of a file [`Program::parse`] needs. Linkers put the program headers well inside it.
 pub const HEAD_BYTES: usize = PAGE_BYTES;
@@ -21,20 +23,7 @@ pub const HIGHEST_ADDRESS: u64 = 448 << 30;
 
 /// Where a position-independent program goes.
 const PIE_BASE: u64 = 4 << 30;
-const FILE_HEADER_BYTES: usize = 64;
 const PAGE: u64 = PAGE_BYTES as u64;
-
-const CLASS_64: u8 = 2;
-const BIG_ENDIAN: u8 = 2;
-const TYPE_FIXED: u16 = 2;
-const TYPE_POSITION_INDEPENDENT: u16 = 3;
-const MACHINE_X86: u16 = 3;
-const MACHINE_ARM: u16 = 40;
-const MACHINE_X86_64: u16 = 62;
-const MACHINE_AARCH64: u16 = 183;
-const MACHINE_RISCV: u16 = 243;
-const SEGMENT_LOAD: u32 = 1;
-const SEGMENT_INTERPRETER: u32 = 3;
 
 /// Why a file cannot be run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,10 +50,10 @@ impl fmt::Display for Error {
             Self::NotElf => f.write_str("it is not an ELF program or a #! script"),
             Self::OtherMachine(machine) => {
                 let name = match machine {
-                    MACHINE_X86 => "32-bit x86",
-                    MACHINE_ARM => "32-bit ARM",
-                    MACHINE_X86_64 => "x86-64",
-                    MACHINE_RISCV => "RISC-V",
+                    abi::EM_386 => "32-bit x86",
+                    abi::EM_ARM => "32-bit ARM",
+                    abi::EM_X86_64 => "x86-64",
+                    abi::EM_RISCV => "RISC-V",
                     _ => "another machine",
                 };
                 write!(f, "it is built for {name}, not for AArch64")
@@ -103,7 +92,7 @@ impl Segment {
 /// A program that can be loaded.
 #[derive(Clone, Copy, Debug)]
 pub struct Program<'a> {
-    headers: &'a [[u8; HEADER_ENTRY_BYTES]],
+    headers: SegmentTable<'a, LittleEndian>,
     headers_offset: u64,
     base: u64,
     entry: u64,
@@ -112,43 +101,45 @@ pub struct Program<'a> {
 impl<'a> Program<'a> {
     /// Checks a file of `file_bytes`, given its first [`HEAD_BYTES`] or all of it.
     pub fn parse(head: &'a [u8], file_bytes: u64) -> Result<Self, Error> {
-        if !head.starts_with(b"\x7FELF") {
+        if !head.starts_with(&abi::ELFMAGIC) {
             return Err(Error::NotElf);
         }
-        let header: [u8; FILE_HEADER_BYTES] = field(head, 0).ok_or(Error::CutShort)?;
-        let (class, byte_order) = (header[4], header[5]);
-        let (kind, machine, entry) =
-            (u16_at(&header, 16), u16_at(&header, 18), u64_at(&header, 24));
-        let (headers_offset, entry_bytes, count) =
-            (u64_at(&header, 32), u16_at(&header, 54), u16_at(&header, 56));
+        // `ElfBytes` wants the section headers, at the end of the file. The machine is at the same
+        // place in either class, so a 32-bit program can be read as ours in order to name it.
+        let (ident, tail) = head.split_at_checked(abi::EI_NIDENT).ok_or(Error::CutShort)?;
+        let header = FileHeader::parse_tail((LittleEndian, Class::ELF64, 0, 0), tail)
+            .or(Err(Error::CutShort))?;
+        let FileHeader { e_entry: entry, e_phoff: headers_offset, .. } = header;
 
-        if machine != MACHINE_AARCH64 && byte_order != BIG_ENDIAN {
-            return Err(Error::OtherMachine(machine));
+        let is_big_endian = ident[abi::EI_DATA] == abi::ELFDATA2MSB;
+        if header.e_machine != abi::EM_AARCH64 && !is_big_endian {
+            return Err(Error::OtherMachine(header.e_machine));
         }
-        if class != CLASS_64 || byte_order == BIG_ENDIAN {
+        if ident[abi::EI_CLASS] != abi::ELFCLASS64 || is_big_endian {
             return Err(Error::OtherAbi);
         }
-        let base = match kind {
-            TYPE_FIXED => 0,
-            TYPE_POSITION_INDEPENDENT if entry != 0 => PIE_BASE,
+        let base = match header.e_type {
+            abi::ET_EXEC => 0,
+            abi::ET_DYN if entry != 0 => PIE_BASE,
             _ => return Err(Error::NotProgram),
         };
-        if usize::from(entry_bytes) != HEADER_ENTRY_BYTES {
+        if usize::from(header.e_phentsize) != HEADER_ENTRY_BYTES {
             return Err(Error::Damaged("its program headers have the wrong size"));
         }
         let headers_end =
-            headers_offset.saturating_add(u64::from(count) * HEADER_ENTRY_BYTES as u64);
+            headers_offset.saturating_add(u64::from(header.e_phnum) * HEADER_ENTRY_BYTES as u64);
         if headers_end > HEAD_BYTES as u64 {
             return Err(Error::Damaged("its program headers are not in its first page"));
         }
         let headers =
             head.get(headers_offset as usize..headers_end as usize).ok_or(Error::CutShort)?;
-        let program = Self { headers: headers.as_chunks().0, headers_offset, base, entry };
+        let headers = SegmentTable::new(LittleEndian, Class::ELF64, headers);
+        let program = Self { headers, headers_offset, base, entry };
         program.check(file_bytes).map(|()| program)
     }
 
     fn check(&self, file_bytes: u64) -> Result<(), Error> {
-        if self.headers.iter().any(|header| u32_at(header, 0) == SEGMENT_INTERPRETER) {
+        if self.headers.iter().any(|header| header.p_type == abi::PT_INTERP) {
             return Err(Error::Dynamic);
         }
         let mut free_from = LOWEST_ADDRESS;
@@ -185,20 +176,17 @@ impl<'a> Program<'a> {
     /// The parts to map, from the lowest address up.
     pub fn segments(&self) -> impl Iterator<Item = Segment> + use<'a> {
         let base = self.base;
-        let loaded = self.headers.iter().filter(|header| u32_at(*header, 0) == SEGMENT_LOAD);
-        let segments = loaded.map(move |header| {
-            let flags = u32_at(header, 4);
-            Segment {
-                address: UserAddr::new(base.saturating_add(u64_at(header, 16))),
-                memory_bytes: u64_at(header, 40),
-                file_offset: u64_at(header, 8),
-                file_bytes: u64_at(header, 32),
-                protection: Protection {
-                    read: flags & 4 != 0,
-                    write: flags & 2 != 0,
-                    execute: flags & 1 != 0,
-                },
-            }
+        let loaded = self.headers.iter().filter(|header| header.p_type == abi::PT_LOAD);
+        let segments = loaded.map(move |header| Segment {
+            address: UserAddr::new(base.saturating_add(header.p_vaddr)),
+            memory_bytes: header.p_memsz,
+            file_offset: header.p_offset,
+            file_bytes: header.p_filesz,
+            protection: Protection {
+                read: header.p_flags & abi::PF_R != 0,
+                write: header.p_flags & abi::PF_W != 0,
+                execute: header.p_flags & abi::PF_X != 0,
+            },
         });
         segments.filter(|segment| segment.memory_bytes > 0)
     }
@@ -220,16 +208,4 @@ impl<'a> Program<'a> {
     pub fn header_count(&self) -> usize {
         self.headers.len()
     }
-}
-
-fn u16_at(header: &[u8], offset: usize) -> u16 {
-    field(header, offset).map_or(0, u16::from_le_bytes)
-}
-
-fn u32_at(header: &[u8], offset: usize) -> u32 {
-    field(header, offset).map_or(0, u32::from_le_bytes)
-}
-
-fn u64_at(header: &[u8], offset: usize) -> u64 {
-    field(header, offset).map_or(0, u64::from_le_bytes)
 }

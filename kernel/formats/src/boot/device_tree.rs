@@ -1,7 +1,6 @@
 //! The flattened device tree (Devicetree Specification, chapter 5), read in one pass.
 //!
-//! The kernel wants `/memory` and `/chosen` and nothing else. The `fdt` crate would find them, but
-//! it panics on a damaged tree.
+//! The kernel wants `/memory` and `/chosen` and nothing else.
 
 use super::BootData;
 use crate::{field, until_nul};
