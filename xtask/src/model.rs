@@ -1,5 +1,6 @@
 //! `cargo xtask model`: turns flags, or the counters of a run, into a model, and prints its advice.
 
+use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -99,11 +100,12 @@ pub fn run(options: Options) -> Result<()> {
     };
     options.apply(&mut model);
     model.check()?;
-    match options.json {
-        true => println!("{:#}", Advice::new(&model).to_json()),
-        false => println!("{}", Advice::new(&model)),
+    let advice = Advice::new(&model);
+    let text = if options.json { format!("{:#}", advice.to_json()) } else { advice.to_string() };
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write to stdout"),
     }
-    Ok(())
 }
 
 impl Options {

@@ -193,3 +193,18 @@ fn no_signal_leaves_an_emulator_or_a_file_behind() {
         }
     }
 }
+
+#[test]
+fn model_and_flash_finish_when_nobody_reads_their_output() {
+    let user = User::new();
+    let image = [&[7; 510][..], &[0x55, 0xAA]].concat();
+    fs::write(user.path("image"), &image).unwrap();
+    for line in ["model --misses 16M=4%,32M=1%", "flash --yes --image image card"] {
+        let (_, closed) = std::io::pipe().unwrap();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));
+        command.args(line.split(' ')).current_dir(user.0.path());
+        command.stdout(closed.try_clone().unwrap()).stderr(closed);
+        assert_eq!(command.status().unwrap().code(), Some(0), "{line}");
+    }
+    assert_eq!(fs::read(user.path("card")).unwrap(), image);
+}

@@ -8,7 +8,7 @@ mod linux;
 mod macos;
 
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -41,7 +41,7 @@ pub struct Options {
 pub fn run(options: Options) -> Result<()> {
     let board = options.recipe.board;
     ensure!(board == Board::PiZero2, "{board} exists only in QEMU: use `cargo xtask image`");
-    eprintln!("{ONLY_ZERO_2}");
+    let _ = writeln!(io::stderr(), "{ONLY_ZERO_2}");
     // Most refusals can come before the wait for a build.
     Device::describe(&options.device)?.accept(0)?;
 

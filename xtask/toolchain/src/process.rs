@@ -2,7 +2,7 @@
 
 use std::env;
 use std::fmt::Display;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
@@ -10,11 +10,13 @@ use anyhow::{Context, Result, ensure};
 
 /// Prints a line of progress on stderr, in cargo's layout.
 pub fn announce(verb: &str, detail: impl Display) {
-    if io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none() {
-        eprintln!("\x1b[1;36m{verb:>12}\x1b[0m {detail}");
+    let mut stderr = io::stderr();
+    // `eprintln!` would panic if stderr has been closed, perhaps halfway through writing a card.
+    let _ = if stderr.is_terminal() && env::var_os("NO_COLOR").is_none() {
+        writeln!(stderr, "\x1b[1;36m{verb:>12}\x1b[0m {detail}")
     } else {
-        eprintln!("{verb:>12} {detail}");
-    }
+        writeln!(stderr, "{verb:>12} {detail}")
+    };
 }
 
 /// Ways to run a [`Command`] to its end. Neither lets it read stdin, which may be a guest's.
