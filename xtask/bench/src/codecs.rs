@@ -3,7 +3,8 @@
 //! The usual pages are real ones: each workload runs with RAM to spare, and QEMU gives us what it
 //! wrote there.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -29,6 +30,8 @@ const PAGE_BYTES: usize = 4096;
 /// A workload's sample is so many runs of neighbouring pages.
 const RUNS: usize = 8;
 const RUN_PAGES: usize = 128;
+/// `codecbench` reads no further into a file.
+const FILE_SAMPLE_BYTES: u64 = 8 * MIB;
 
 /// What the tables show, in the order of `codecbench`'s columns, and the size of their units.
 const FIGURES: [(&str, f64, usize); 3] =
@@ -40,7 +43,7 @@ pub const CODECS_COMMAND: &str = "cargo xtask bench codecs";
 /// Measures the codecs on `files`, or on the workloads' memory if there are none.
 pub fn measure_codecs(files: &[PathBuf]) -> Result<Report> {
     let read = |path: &PathBuf| {
-        let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+        let bytes = read_start(path).with_context(|| format!("cannot read {}", path.display()))?;
         Ok((path.file_name().unwrap_or_default().display().to_string(), bytes))
     };
     let mut samples = files.iter().map(read).collect::<Result<Vec<_>>>()?;
@@ -76,6 +79,13 @@ pub fn measure_codecs(files: &[PathBuf]) -> Result<Report> {
         outputs.push((name, String::from_utf8(output.stdout)?));
     }
     Ok(Report { text: tables(&outputs)?, plots: Vec::new() })
+}
+
+/// A core dump may be too large for the host's memory, or for FAT32.
+fn read_start(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(FILE_SAMPLE_BYTES).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 fn with_card<T>(
@@ -164,6 +174,14 @@ fn tables(outputs: &[(String, String)]) -> Result<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_the_start_of_a_huge_file_is_taken() {
+        let scratch = Scratch::new().unwrap();
+        let path = scratch.path().join("core");
+        File::create(&path).unwrap().set_len(5 << 30).unwrap();
+        assert_eq!(read_start(&path).unwrap().len() as u64, FILE_SAMPLE_BYTES);
+    }
 
     #[test]
     fn each_column_of_the_output_becomes_a_table() {
