@@ -18,6 +18,9 @@ const STEPS: u64 = 256;
 /// Like the kernel, the model keeps a sixteenth of RAM uncompressed.
 const MAX_STEP: u64 = STEPS - STEPS / 16;
 
+/// The price of moving a larger page could overflow.
+const MAX_PAGE_BYTES: u64 = 16 << 30;
+
 /// What a program does with its memory.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
@@ -71,6 +74,7 @@ impl Model {
         let Device { ram_bytes, reserved_bytes, page_bytes, .. } = self.device;
         let (ram, reserved) = (Bytes(ram_bytes as f64), Bytes(reserved_bytes as f64));
         ensure!(page_bytes > 0, "a page cannot have a size of 0");
+        ensure!(page_bytes <= MAX_PAGE_BYTES, "a page cannot be larger than 16G");
         ensure!(ram_bytes > reserved_bytes, "{ram} of RAM is no more than the {reserved} reserved");
         ensure!(
             self.device.pageable_bytes() / page_bytes >= 16,

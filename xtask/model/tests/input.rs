@@ -189,3 +189,16 @@ fn the_advice_fits_the_case() {
     assert!(advice("16M=4%,32M=1%", 1.0).contains("Compression does not help"));
     assert!(advice("16M=4%,30M=0%", 3.0).contains("fits in RAM"));
 }
+
+#[test]
+fn a_page_too_large_to_price_is_refused() {
+    let workload = Workload::new("16M=4%,32M=1%".parse().unwrap());
+    let mut model = Model { device: Device::new(100 << 40), workload };
+    model.device.goal = pager::Goal::Energy;
+    model.device.profile.read_bytes_per_second = 1000;
+    model.device.profile.active_uw = 1_000_000_000;
+    model.device.page_bytes = 16 << 30;
+    assert!(model.check().is_ok() && model.best().cost.is_finite());
+    model.device.page_bytes = 1 << 40;
+    assert!(model.check().is_err());
+}
