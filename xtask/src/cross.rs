@@ -1,4 +1,4 @@
-//! `cargo xtask cross`: any cargo command, with the board's toolchain, target and flags.
+//! `cargo xtask cross`: a cargo command that compiles, with the board's toolchain, target and flags.
 
 use std::ffi::OsString;
 

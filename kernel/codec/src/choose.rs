@@ -119,7 +119,7 @@ impl Codecs {
         Some(record)
     }
 
-    /// The shortest record that any codec makes within `limit`.
+    /// The shortest record that `word`, `dictionary` or `deflate` makes within `limit`.
     pub(crate) fn densest(
         &mut self,
         page: &Page,

@@ -42,6 +42,7 @@ pub struct History {
 const _: () = assert!(size_of::<History>() == 4);
 
 impl History {
+    /// The field of `packed` after those of the three kinds of [`Content`].
     const REFUSALS: usize = 3;
 
     fn get(self, field: usize) -> u8 {

@@ -82,8 +82,8 @@ impl Line {
         self.sender.clone()
     }
 
-    /// The next bytes, which the transcript does not keep: none if the line was quiet for
-    /// `patience`, and `None` once it has closed.
+    /// The next bytes, which the transcript does not keep, or `None` once the line has closed. They
+    /// are empty if it was quiet for `patience`, or for its reader's own timeout.
     pub fn receive(&mut self, patience: Duration) -> Result<Option<Vec<u8>>> {
         if self.taken_bytes < self.transcript.len() {
             let rest = self.transcript[self.taken_bytes..].to_vec();

@@ -1,7 +1,7 @@
 //! A device tree of our own, for firmware that comes without one.
 //!
-//! The kernel knows where the board's devices are. All that it takes from the tree is the command
-//! line, which the firmware writes into `/chosen`, so the tree can be this small.
+//! The kernel knows where the board's devices are. It reads only `/chosen` and `/memory`, which
+//! the firmware fills in, so the tree can be this small.
 
 use vm_fdt::{Error, FdtReserveEntry, FdtWriter};
 
