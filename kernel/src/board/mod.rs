@@ -17,7 +17,7 @@ use core::ops::Range;
 pub use logic::disk::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
 pub use logic::time::Nanos;
 
-pub use self::registers::Registers;
+pub use self::registers::{Mmio, Registers};
 pub use crate::arch::boot::entered_at_el2;
 pub use crate::arch::layout::{PhysAddr, physical_address, ram_address};
 pub use crate::arch::time::now;

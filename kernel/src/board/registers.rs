@@ -1,5 +1,9 @@
 //! Access to a device's registers: 32 bits wide, aligned and volatile, as both boards require.
 
+use core::marker::PhantomData;
+use core::ops::Deref;
+use core::ptr::NonNull;
+
 use crate::arch::layout::{PhysAddr, device_address};
 
 /// A block of one device's registers.
@@ -20,6 +24,23 @@ impl Registers {
         Self { base: device_address(base), len_bytes }
     }
 
+    /// The block as a struct of named registers. Panics if `T` does not fit it.
+    ///
+    /// # Safety
+    ///
+    /// `T` holds only volatile 32-bit registers and padding that is never touched, as a
+    /// `register_structs!` of `tock-registers` does.
+    pub const unsafe fn typed<T>(self) -> Mmio<T> {
+        _ = self.as_ptr::<T>();
+        Mmio { base: self.base, layout: PhantomData }
+    }
+
+    /// The block's address, for a driver that makes its own accesses. Panics if `T` does not fit it.
+    pub const fn as_ptr<T>(self) -> NonNull<T> {
+        assert!(size_of::<T>() <= self.len_bytes && self.base.is_multiple_of(align_of::<T>()));
+        NonNull::new(self.base as *mut T).unwrap()
+    }
+
     /// Reads the register that is `offset` bytes into the block.
     #[inline]
     pub fn read(self, offset: usize) -> u32 {
@@ -38,5 +59,22 @@ impl Registers {
     fn register(self, offset: usize) -> *mut u32 {
         assert!(offset.is_multiple_of(4) && offset < self.len_bytes);
         (self.base + offset) as *mut u32
+    }
+}
+
+/// A block of registers that is laid out as `T`. See [`Registers::typed`].
+pub struct Mmio<T> {
+    base: usize,
+    layout: PhantomData<fn() -> T>,
+}
+
+impl<T> Deref for Mmio<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: `typed` checked that `T` fits a block that is mapped for good, and was promised
+        // that `T` makes only volatile accesses.
+        unsafe { &*(self.base as *const T) }
     }
 }
