@@ -3,41 +3,25 @@
 //! The driver keeps no state of its own, so a panic can use it whatever it interrupted.
 #![no_std]
 #![cfg(target_os = "none")]
+#![deny(unsafe_code)]
 
-use kernel::board::{Registers, Serial};
+#[allow(unsafe_code)]
+mod registers;
+
+use kernel::board::{Mmio, Registers, Serial};
+use tock_registers::interfaces::{Readable, Writeable};
+
+use self::registers::{CR, DR, FR, ICR, IMSC, LCR_H, Uart};
 
 const BAUD: u32 = 115_200;
 
-const DATA: usize = 0x00;
-const FLAGS: usize = 0x18;
-const DIVISOR_WHOLE: usize = 0x24;
-const DIVISOR_FRACTION: usize = 0x28;
-const LINE_CONTROL: usize = 0x2C;
-const CONTROL: usize = 0x30;
-const INTERRUPT_MASK: usize = 0x38;
-const INTERRUPT_CLEAR: usize = 0x44;
-
-const FLAG_BUSY: u32 = 1 << 3;
-const FLAG_RECEIVER_EMPTY: u32 = 1 << 4;
-const FLAG_TRANSMITTER_FULL: u32 = 1 << 5;
-const LINE_FIFOS: u32 = 1 << 4;
-const LINE_EIGHT_BITS: u32 = 3 << 5;
-const CONTROL_PORT_ON: u32 = 1;
-const CONTROL_TRANSMIT: u32 = 1 << 8;
-const CONTROL_RECEIVE: u32 = 1 << 9;
-const INTERRUPT_RECEIVE: u32 = 1 << 4;
-const INTERRUPT_TRANSMIT: u32 = 1 << 5;
-/// Bytes have waited in a receive FIFO that is too empty to interrupt by itself.
-const INTERRUPT_RECEIVE_TIMEOUT: u32 = 1 << 6;
-const INTERRUPT_ALL: u32 = 0x7FF;
-
 /// One port.
-pub struct Pl011(Registers);
+pub struct Pl011(Mmio<Uart>);
 
 impl Pl011 {
     /// The port whose registers these are.
     pub const fn new(registers: Registers) -> Self {
-        Self(registers)
+        Self(Uart::at(registers))
     }
 
     /// Sets the line up, given the frequency of the port's reference clock.
@@ -45,41 +29,38 @@ impl Pl011 {
         // The divisor is clock / (16 × baud), with six bits of fraction, rounded to nearest.
         let sixty_fourths =
             ((u64::from(clock_hz) * 4 + u64::from(BAUD / 2)) / u64::from(BAUD)) as u32;
-        self.0.write(CONTROL, 0);
-        self.0.write(INTERRUPT_MASK, 0);
-        self.0.write(INTERRUPT_CLEAR, INTERRUPT_ALL);
-        self.0.write(DIVISOR_WHOLE, sixty_fourths / 64);
-        self.0.write(DIVISOR_FRACTION, sixty_fourths % 64);
+        let uart = &*self.0;
+        uart.cr.write(CR::UARTEN::CLEAR);
+        uart.imsc.set(0);
+        uart.icr.write(ICR::ALL::SET);
+        uart.ibrd.set(sixty_fourths / 64);
+        uart.fbrd.set(sixty_fourths % 64);
         // This write latches the divisor, so it comes after it.
-        self.0.write(LINE_CONTROL, LINE_EIGHT_BITS | LINE_FIFOS);
-        self.0.write(CONTROL, CONTROL_PORT_ON | CONTROL_TRANSMIT | CONTROL_RECEIVE);
-    }
-
-    fn has(&self, flag: u32) -> bool {
-        self.0.read(FLAGS) & flag != 0
+        uart.lcr_h.write(LCR_H::WLEN::EightBits + LCR_H::FEN::SET);
+        uart.cr.write(CR::UARTEN::SET + CR::TXE::SET + CR::RXE::SET);
     }
 }
 
 impl Serial for Pl011 {
     fn try_write(&self, byte: u8) -> bool {
-        let room = !self.has(FLAG_TRANSMITTER_FULL);
+        let room = !self.0.fr.is_set(FR::TXFF);
         if room {
-            self.0.write(DATA, byte.into());
+            self.0.dr.write(DR::DATA.val(byte.into()));
         }
         room
     }
 
     fn try_read(&self) -> Option<u8> {
-        (!self.has(FLAG_RECEIVER_EMPTY)).then(|| self.0.read(DATA) as u8)
+        (!self.0.fr.is_set(FR::RXFE)).then(|| self.0.dr.read(DR::DATA) as u8)
     }
 
     fn interrupt_on(&self, received: bool, room: bool) {
-        let received = if received { INTERRUPT_RECEIVE | INTERRUPT_RECEIVE_TIMEOUT } else { 0 };
-        let room = if room { INTERRUPT_TRANSMIT } else { 0 };
-        self.0.write(INTERRUPT_MASK, received | room);
+        // The timeout covers bytes that wait in a FIFO too empty to interrupt by itself.
+        let received = IMSC::RXIM.val(received.into()) + IMSC::RTIM.val(received.into());
+        self.0.imsc.write(received + IMSC::TXIM.val(room.into()));
     }
 
     fn is_sending(&self) -> bool {
-        self.has(FLAG_BUSY)
+        self.0.fr.is_set(FR::BUSY)
     }
 }
