@@ -1,8 +1,10 @@
-//! The commands that the driver sends (Physical 4.7.4), each with the kind of reply it gets.
+//! Commands as the controller needs them. `sdio-host` gives each one's index, argument and kind of
+//! reply (Physical 4.7.4), but not whether data or a busy signal follows.
 
 use crate::{Direction, Error};
-use sdio_host::sd::CurrentState;
-use sdio_host::sd::{CardStatus, SD};
+use sdio_host::common_cmd::{self, Cmd, R1, R2, R3, Resp, Rz};
+use sdio_host::sd::{CardStatus, CurrentState, SD};
+use sdio_host::sd_cmd::{self, R6, R7};
 
 /// What comes back on the command line (Physical 4.9).
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,18 +28,31 @@ pub struct Data {
     pub blocks: u16,
 }
 
-/// The short address that a card takes during start-up.
-#[derive(Clone, Copy)]
-pub struct Address(pub u16);
-
-impl Address {
-    /// The address of every card that has none yet, and of no other.
-    pub const NONE: Self = Self(0);
-
-    const fn argument(self) -> u32 {
-        (self.0 as u32) << 16
-    }
+/// A kind of reply as `sdio-host` names it.
+pub trait Response: Resp {
+    const REPLY: Reply = Reply::Short;
 }
+
+impl Response for R1 {}
+impl Response for R6 {}
+impl Response for R7 {}
+
+impl Response for Rz {
+    const REPLY: Reply = Reply::None;
+}
+
+impl Response for R2 {
+    const REPLY: Reply = Reply::Long;
+}
+
+impl Response for R3 {
+    const REPLY: Reply = Reply::Unchecked;
+}
+
+/// The address of every card that has none yet, and of no other.
+pub const NO_ADDRESS: u16 = 0;
+/// The size of the status that follows [`Command::switch_to_high_speed`].
+pub const SWITCH_STATUS_BYTES: usize = 64;
 
 #[derive(Clone, Copy)]
 pub struct Command {
@@ -47,62 +62,47 @@ pub struct Command {
     pub data: Option<Data>,
 }
 
+impl<R: Response> From<Cmd<R>> for Command {
+    fn from(command: Cmd<R>) -> Self {
+        Self { index: command.cmd, argument: command.arg, reply: R::REPLY, data: None }
+    }
+}
+
 impl Command {
-    pub const GO_IDLE: Self = Self::new(0, 0, Reply::None);
-    pub const SEND_IDENTITY: Self = Self::new(2, 0, Reply::Long);
-    pub const SEND_ADDRESS: Self = Self::new(3, 0, Reply::Short);
-    /// Asks for function 1 of group 1, high speed, and leaves the other groups alone.
-    pub const SWITCH_TO_HIGH_SPEED: Self = Self::new(6, 0x80FF_FFF1, Reply::Short).reading(64);
-    pub const DESELECT: Self = Self::new(7, Address::NONE.argument(), Reply::None);
-    /// Offers 2.7 to 3.6 V and a check pattern. Cards since version 2.00 echo both.
-    pub const CHECK_INTERFACE: Self = Self::new(8, 0x1AA, Reply::Short);
-    pub const STOP: Self = Self::new(12, 0, Reply::Short);
-    pub const USE_SECTOR_BLOCKS: Self = Self::new(16, crate::SECTOR_BYTES as u32, Reply::Short);
-    /// Follows [`Self::application`].
-    pub const APP_USE_FOUR_LINES: Self = Self::new(6, 2, Reply::Short);
-
-    pub const fn select(card: Address) -> Self {
-        Self::new(7, card.argument(), Reply::Busy)
+    pub fn select(address: u16) -> Self {
+        Self { reply: Reply::Busy, ..common_cmd::select_card(address).into() }
     }
 
-    pub const fn send_description(card: Address) -> Self {
-        Self::new(9, card.argument(), Reply::Long)
+    pub fn deselect() -> Self {
+        Self { reply: Reply::None, ..common_cmd::select_card(NO_ADDRESS).into() }
     }
 
-    pub const fn send_status(card: Address) -> Self {
-        Self::new(13, card.argument(), Reply::Short)
+    pub fn send_status(address: u16) -> Self {
+        common_cmd::card_status(address, false).into()
     }
 
-    /// Makes the card look up the next command among the `APP_` ones.
-    pub const fn application(card: Address) -> Self {
-        Self::new(55, card.argument(), Reply::Short)
-    }
-
-    /// Follows [`Self::application`]. Only a card that passed the interface check may be offered
-    /// high capacity (Physical 4.2.3).
-    pub const fn app_power_up(offer_high_capacity: bool) -> Self {
-        const ANY_VOLTAGE: u32 = 0x00FF_8000;
-        Self::new(41, ANY_VOLTAGE | (offer_high_capacity as u32) << 30, Reply::Unchecked)
+    pub fn switch_to_high_speed() -> Self {
+        /// Asks for function 1 of group 1, and leaves the other groups alone.
+        const SET_HIGH_SPEED: u32 = 0x80FF_FFF1;
+        let block_bytes = SWITCH_STATUS_BYTES as u16;
+        let data = Data { direction: Direction::Read, block_bytes, blocks: 1 };
+        Self { data: Some(data), ..sd_cmd::cmd6(SET_HIGH_SPEED).into() }
     }
 
     /// Moves `blocks` sectors, from `position` in the card's own unit.
-    pub const fn transfer(direction: Direction, position: u32, blocks: u16) -> Self {
-        let index = match (direction, blocks) {
-            (Direction::Read, 1) => 17,
-            (Direction::Read, _) => 18,
-            (Direction::Write, 1) => 24,
-            (Direction::Write, _) => 25,
+    pub fn transfer(direction: Direction, position: u32, blocks: u16) -> Self {
+        let command = match (direction, blocks) {
+            (Direction::Read, 1) => common_cmd::read_single_block(position),
+            (Direction::Read, _) => common_cmd::read_multiple_blocks(position),
+            (Direction::Write, 1) => common_cmd::write_single_block(position),
+            (Direction::Write, _) => common_cmd::write_multiple_blocks(position),
         };
         let data = Data { direction, block_bytes: crate::SECTOR_BYTES as u16, blocks };
-        Self { data: Some(data), ..Self::new(index, position, Reply::Short) }
+        Self { data: Some(data), ..command.into() }
     }
 
-    const fn new(index: u8, argument: u32, reply: Reply) -> Self {
-        Self { index, argument, reply, data: None }
-    }
-
-    const fn reading(self, block_bytes: u16) -> Self {
-        Self { data: Some(Data { direction: Direction::Read, block_bytes, blocks: 1 }), ..self }
+    pub fn uses_data_lines(&self) -> bool {
+        self.data.is_some() || self.reply == Reply::Busy
     }
 }
 

@@ -12,7 +12,7 @@
 use crate::card::{Card, Speed};
 use crate::command::{Command, Status};
 use crate::host::{BUSY_NS, Host};
-use crate::registers::Event;
+use crate::registers::{Event, INTERRUPT};
 use crate::{Buffer, Bus, Direction, Error, SECTOR_BYTES};
 
 /// How often a request, or the card's start-up, is tried.
@@ -45,10 +45,10 @@ struct Request {
 impl Request {
     fn awaited(&self) -> Event {
         match (self.phase, self.direction) {
-            (Phase::Commanding | Phase::Confirming { .. }, _) => Event::REPLIED,
-            (Phase::Moving { .. }, Direction::Read) => Event::HAS_BLOCK,
-            (Phase::Moving { .. }, Direction::Write) => Event::WANTS_BLOCK,
-            (Phase::Finishing, _) => Event::FINISHED,
+            (Phase::Commanding | Phase::Confirming { .. }, _) => INTERRUPT::CMD_DONE,
+            (Phase::Moving { .. }, Direction::Read) => INTERRUPT::READ_RDY,
+            (Phase::Moving { .. }, Direction::Write) => INTERRUPT::WRITE_RDY,
+            (Phase::Finishing, _) => INTERRUPT::DATA_DONE,
         }
     }
 }
@@ -149,7 +149,7 @@ impl<B: Bus> Disk<B> {
     /// Deselects an idle card and stops its clock. The board cannot switch its supply off.
     pub fn sleep(&mut self) {
         if matches!(self.state, State::Ready) {
-            self.state = match self.host.run(Command::DESELECT) {
+            self.state = match self.host.run(Command::deselect()) {
                 Ok(_) => {
                     self.host.stop_clock();
                     State::Asleep
