@@ -1,5 +1,7 @@
 //! The spare cores, and sharing memory with those who cannot see this core's caches.
 
+use aarch64_cpu::asm::barrier::{SY, dsb};
+use aarch64_cpu::asm::sev;
 use core::arch::{asm, naked_asm};
 use kernel::board::{Nanos, PhysAddr, now, physical_address, ram_address};
 
@@ -16,8 +18,7 @@ pub fn park_spare_cores() {
         unsafe { slot.write_volatile(entry) };
         write_back_and_forget(slot);
     }
-    // SAFETY: an event only makes the other cores look at their slots.
-    unsafe { asm!("sev", options(nomem, nostack, preserves_flags)) };
+    sev();
 }
 
 /// Runs with the MMU off and with no stack. No interrupt is routed to the cores that come here.
@@ -28,11 +29,10 @@ extern "C" fn parked() -> ! {
 
 /// Makes RAM hold what was written to the cache line of `address`, and the next read come from RAM.
 pub fn write_back_and_forget<T>(address: *const T) {
-    // SAFETY: this changes no value that the kernel has written. The first barrier finishes
-    // earlier accesses, a device's included; the second finishes the cleaning before later ones.
-    unsafe {
-        asm!("dsb sy", "dc civac, {}", "dsb sy", in(reg) address, options(nostack, preserves_flags))
-    };
+    dsb(SY); // Earlier accesses, a device's included, end before the cleaning,
+    // SAFETY: this changes no value that the kernel has written.
+    unsafe { asm!("dc civac, {}", in(reg) address, options(nostack, preserves_flags)) };
+    dsb(SY); // and the cleaning ends before later ones.
 }
 
 /// Spins for `time`, by the counter and not by counting instructions.

@@ -3,12 +3,26 @@
 use crate::cpu;
 use crate::map::GPIO;
 use core::ops::RangeInclusive;
+use tock_registers::fields::{Field, FieldValue};
+use tock_registers::interfaces::{ReadWriteable, Writeable};
+use tock_registers::registers::{ReadWrite, WriteOnly};
+use tock_registers::{register_bitfields, register_structs};
 
-const FUNCTION: usize = 0x00;
-const DRIVE_HIGH: usize = 0x1C;
-const DRIVE_LOW: usize = 0x28;
-const PULL: usize = 0x94;
-const PULL_CLOCK: usize = 0x98;
+register_structs! {
+    pub Gpio {
+        (0x00 => gpfsel: [ReadWrite<u32>; 6]),
+        (0x18 => _reserved0),
+        (0x1C => gpset: [WriteOnly<u32>; 2]),
+        (0x24 => _reserved1),
+        (0x28 => gpclr: [WriteOnly<u32>; 2]),
+        (0x30 => _levels_and_events),
+        (0x94 => gppud: WriteOnly<u32, GPPUD::Register>),
+        (0x98 => gppudclk: [WriteOnly<u32>; 2]),
+        (0xA0 => @END),
+    }
+}
+
+register_bitfields![u32, GPPUD [PUD OFFSET(0) NUMBITS(2) [Off = 0, PullUp = 2]]];
 
 type Pins = RangeInclusive<usize>;
 
@@ -29,17 +43,11 @@ enum Function {
     Alternative3 = 7,
 }
 
-#[derive(Clone, Copy)]
-enum Pull {
-    None = 0,
-    Up = 2,
-}
-
 /// Takes the PL011 from the Bluetooth chip and gives it pins 8 and 10 of the header.
 pub fn route_serial_to_header() {
     select(BLUETOOTH_SERIAL, Function::Input);
     // With no cable, a floating pin would type noise.
-    pull(HEADER_RECEIVE..=HEADER_RECEIVE, Pull::Up);
+    pull(HEADER_RECEIVE..=HEADER_RECEIVE, GPPUD::PUD::PullUp);
     select(HEADER_TRANSMIT..=HEADER_RECEIVE, Function::Alternative0);
 }
 
@@ -47,8 +55,8 @@ pub fn route_serial_to_header() {
 pub fn route_controller_to_card() {
     let slot = CARD_CLOCK..=*CARD_COMMAND_AND_DATA.end();
     select(WIFI, Function::Input);
-    pull(CARD_CLOCK..=CARD_CLOCK, Pull::None);
-    pull(CARD_COMMAND_AND_DATA, Pull::Up);
+    pull(CARD_CLOCK..=CARD_CLOCK, GPPUD::PUD::Off);
+    pull(CARD_COMMAND_AND_DATA, GPPUD::PUD::PullUp);
     // QEMU takes the card from the other controller only when all six pins are inputs.
     select(slot.clone(), Function::Input);
     select(slot, Function::Alternative3);
@@ -59,26 +67,31 @@ pub fn claim_led() {
 }
 
 pub fn light_led(lit: bool) {
-    GPIO.write(if lit { DRIVE_LOW } else { DRIVE_HIGH }, 1 << LED);
+    set_bit(if lit { &GPIO.gpclr } else { &GPIO.gpset }, LED);
 }
 
 fn select(pins: Pins, function: Function) {
     for pin in pins {
-        let (register, shift) = (FUNCTION + pin / 10 * 4, pin % 10 * 3);
-        GPIO.write(register, GPIO.read(register) & !(7 << shift) | (function as u32) << shift);
+        // Each register has a field of three bits for each of ten pins.
+        let fsel = Field::<u32, ()>::new(0b111, pin % 10 * 3);
+        GPIO.gpfsel[pin / 10].modify(fsel.val(function as u32));
     }
 }
 
-fn pull(pins: Pins, pull: Pull) {
+fn pull(pins: Pins, pull: FieldValue<u32, GPPUD::Register>) {
     /// The manual asks for 150 cycles of a clock that it does not name.
     const SETTLE_NS: u64 = 10_000;
     for pin in pins {
-        let clock = PULL_CLOCK + pin / 32 * 4;
-        GPIO.write(PULL, pull as u32);
+        GPIO.gppud.write(pull);
         cpu::pause(SETTLE_NS);
-        GPIO.write(clock, 1 << (pin % 32));
+        set_bit(&GPIO.gppudclk, pin);
         cpu::pause(SETTLE_NS);
-        GPIO.write(PULL, 0);
-        GPIO.write(clock, 0);
+        GPIO.gppud.write(GPPUD::PUD::Off);
+        GPIO.gppudclk[pin / 32].set(0);
     }
+}
+
+/// Writes a one for `pin`, and zeros for its neighbours, to registers that have a bit for each pin.
+fn set_bit(banks: &[WriteOnly<u32>; 2], pin: usize) {
+    banks[pin / 32].set(1 << (pin % 32));
 }

@@ -3,16 +3,10 @@
 //! It is lit while the kernel has work. Once a second it changes for a moment, whatever its state:
 //! that takes an interrupt, so it shows that the kernel is alive. After a panic it spells SOS.
 
-use crate::map::SYSTEM_TIMER;
+use crate::system_timer::ring_in;
 use crate::{cpu, gpio};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use kernel::board::Nanos;
-
-/// The system timer's alarm that times the heartbeat, and its interrupt. The GPU uses 0 and 2.
-pub const ALARM: usize = 1;
-const ALARMS_RUNG: usize = 0x00;
-const MICROSECONDS: usize = 0x04;
-const ALARM_TIME: usize = 0x0C + 4 * ALARM;
 
 const BEAT_US: u32 = 100_000;
 const REST_US: u32 = 900_000;
@@ -52,9 +46,4 @@ pub fn signal_failure() -> ! {
         }
         cpu::pause(7 * DOT);
     }
-}
-
-fn ring_in(microseconds: u32) {
-    SYSTEM_TIMER.write(ALARMS_RUNG, 1 << ALARM);
-    SYSTEM_TIMER.write(ALARM_TIME, SYSTEM_TIMER.read(MICROSECONDS).wrapping_add(microseconds));
 }

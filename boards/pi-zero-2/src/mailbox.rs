@@ -8,18 +8,38 @@ use crate::cpu;
 use crate::map::MAILBOX;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use kernel::board::{Nanos, now, physical_address};
+use tock_registers::interfaces::{Readable, Writeable};
+use tock_registers::registers::{ReadOnly, WriteOnly};
+use tock_registers::{register_bitfields, register_structs};
 
-const INBOX: usize = 0x00;
-const INBOX_STATUS: usize = 0x18;
-const OUTBOX: usize = 0x20;
-const OUTBOX_STATUS: usize = 0x38;
-const EMPTY: u32 = 1 << 30;
-const FULL: u32 = 1 << 31;
+register_structs! {
+    /// Mailbox 0 comes from the GPU, and mailbox 1 goes to it.
+    pub Mailbox {
+        (0x00 => mail0_read: ReadOnly<u32, MAIL::Register>),
+        (0x04 => _reserved0),
+        (0x18 => mail0_status: ReadOnly<u32, STATUS::Register>),
+        (0x1C => _mail0_config),
+        (0x20 => mail1_write: WriteOnly<u32, MAIL::Register>),
+        (0x24 => _reserved1),
+        (0x38 => mail1_status: ReadOnly<u32, STATUS::Register>),
+        (0x3C => @END),
+    }
+}
 
-const PROPERTY_CHANNEL: u32 = 8;
+register_bitfields![u32,
+    /// The other bits are those of a message's address.
+    MAIL [CHANNEL OFFSET(0) NUMBITS(4) [Property = 8]],
+    STATUS [EMPTY 30, FULL 31],
+    /// The third word of a tag.
+    TAG_CODE [
+        LENGTH OFFSET(0) NUMBITS(31) [],
+        RESPONSE OFFSET(31) NUMBITS(1) [],
+    ],
+];
+
 /// Where the GPU sees RAM without going through its own cache.
 const UNCACHED_ALIAS: u32 = 0xC000_0000;
-const ANSWERED: u32 = 1 << 31;
+const REQUEST_SUCCESSFUL: u32 = 0x8000_0000;
 const PATIENCE: Nanos = 1_000_000_000;
 
 #[derive(Clone, Copy)]
@@ -83,12 +103,14 @@ fn ask(tag: Tag, values: &[u32]) -> Option<[u32; 2]> {
     }
     cpu::write_back_and_forget(&MESSAGE);
     let address = physical_address((&raw const MESSAGE).cast()).get() as u32;
-    exchange(address | UNCACHED_ALIAS | PROPERTY_CHANNEL)?;
+    exchange(MAIL::CHANNEL::Property.modify(address | UNCACHED_ALIAS))?;
     cpu::write_back_and_forget(&MESSAGE);
 
-    let [_, outcome, _, _, length, first, second, ..] =
+    let [_, outcome, _, _, code, first, second, ..] =
         MESSAGE.0.each_ref().map(|word| word.load(Relaxed));
-    (outcome == ANSWERED && length >= ANSWERED | 8).then_some([first, second])
+    let answer = [first, second];
+    let is_whole = TAG_CODE::LENGTH.read(code) as usize >= size_of_val(&answer);
+    (outcome == REQUEST_SUCCESSFUL && TAG_CODE::RESPONSE.is_set(code) && is_whole).then_some(answer)
 }
 
 /// Posts `letter` and waits until it comes back, dropping anything else that arrives.
@@ -96,12 +118,12 @@ fn exchange(letter: u32) -> Option<()> {
     let deadline = now() + PATIENCE;
     let mut posted = false;
     while now() < deadline {
-        if MAILBOX.read(INBOX_STATUS) & EMPTY == 0 {
-            if MAILBOX.read(INBOX) == letter && posted {
+        if !MAILBOX.mail0_status.is_set(STATUS::EMPTY) {
+            if MAILBOX.mail0_read.get() == letter && posted {
                 return Some(());
             }
-        } else if !posted && MAILBOX.read(OUTBOX_STATUS) & FULL == 0 {
-            MAILBOX.write(OUTBOX, letter);
+        } else if !posted && !MAILBOX.mail1_status.is_set(STATUS::FULL) {
+            MAILBOX.mail1_write.set(letter);
             posted = true;
         }
     }

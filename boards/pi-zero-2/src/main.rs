@@ -3,6 +3,7 @@
 //! `board.rs` is the place to start. `docs/hardware.md` lists what the board demands and QEMU does
 //! not. Built for the host, as `cargo build --workspace` does, it only says how to build the real thing.
 #![cfg_attr(target_os = "none", no_std, no_main)]
+#![deny(unsafe_code)]
 
 #[cfg(target_os = "none")]
 extern crate alloc;
@@ -10,8 +11,10 @@ extern crate alloc;
 #[cfg(target_os = "none")]
 mod board;
 #[cfg(target_os = "none")]
+#[allow(unsafe_code)]
 mod card;
 #[cfg(target_os = "none")]
+#[allow(unsafe_code)]
 mod cpu;
 #[cfg(target_os = "none")]
 mod gpio;
@@ -22,9 +25,12 @@ mod led;
 #[cfg(target_os = "none")]
 mod mailbox;
 #[cfg(target_os = "none")]
+#[allow(unsafe_code)]
 mod map;
 #[cfg(target_os = "none")]
 mod power;
+#[cfg(target_os = "none")]
+mod system_timer;
 
 #[cfg(not(target_os = "none"))]
 fn main() -> Result<(), &'static str> {

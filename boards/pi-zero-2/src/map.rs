@@ -8,21 +8,31 @@
 //! 0x4000_0000  each core's own interrupt routing
 //! ```
 
+use crate::gpio::Gpio;
+use crate::interrupts::{CoreInterrupts, SharedInterrupts};
+use crate::mailbox::Mailbox;
+use crate::power::PowerManager;
+use crate::system_timer::SystemTimer;
 use core::ops::Range;
-use kernel::board::{PhysAddr, Registers};
+use kernel::board::{Mmio, PhysAddr, Registers};
 
 const PERIPHERALS: Range<u64> = 0x3F00_0000..0x4000_0000;
 const PER_CORE: Range<u64> = 0x4000_0000..0x4000_1000;
 pub static DEVICE_RANGES: [Range<u64>; 2] = [PERIPHERALS, PER_CORE];
 
-pub const SYSTEM_TIMER: Registers = block(0x3F00_3000, 0x1C);
-pub const SHARED_INTERRUPTS: Registers = block(0x3F00_B200, 0x28);
-pub const MAILBOX: Registers = block(0x3F00_B880, 0x40);
-pub const POWER: Registers = block(0x3F10_0000, 0x28);
-pub const GPIO: Registers = block(0x3F20_0000, 0xA0);
+pub const SYSTEM_TIMER: Mmio<SystemTimer> = typed(0x3F00_3000);
+pub const SHARED_INTERRUPTS: Mmio<SharedInterrupts> = typed(0x3F00_B200);
+pub const MAILBOX: Mmio<Mailbox> = typed(0x3F00_B880);
+pub const POWER: Mmio<PowerManager> = typed(0x3F10_0000);
+pub const GPIO: Mmio<Gpio> = typed(0x3F20_0000);
 pub const SERIAL: Registers = block(0x3F20_1000, 0x48);
 pub const CARD: Registers = block(0x3F30_0000, 0x100);
-pub const CORE_INTERRUPTS: Registers = block(0x4000_0000, 0x80);
+pub const CORE_INTERRUPTS: Mmio<CoreInterrupts> = typed(0x4000_0000);
+
+const fn typed<T>(base: u64) -> Mmio<T> {
+    // SAFETY: the only callers are above, and each names a struct of 32-bit registers.
+    unsafe { block(base, size_of::<T>()).typed() }
+}
 
 const fn block(base: u64, len_bytes: usize) -> Registers {
     assert!(base.is_multiple_of(4));
