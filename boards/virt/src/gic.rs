@@ -1,57 +1,64 @@
 //! The GICv2 interrupt controller (Arm IHI 0048), for one core and one priority.
-#![forbid(unsafe_code)]
 
-use kernel::board::Registers;
+use tock_registers::interfaces::{Readable, Writeable};
+use tock_registers::registers::{ReadOnly, WriteOnly};
+use tock_registers::{register_bitfields, register_structs};
 
-const DISTRIBUTOR_CONTROL: usize = 0x000;
-const SET_ENABLE: usize = 0x100;
-const TARGETS: usize = 0x800;
+use crate::map::{GICC, GICD};
 
-const INTERFACE_CONTROL: usize = 0x00;
-const PRIORITY_MASK: usize = 0x04;
-const ACKNOWLEDGE: usize = 0x0C;
-const END_OF_INTERRUPT: usize = 0x10;
+register_structs! {
+    pub Distributor {
+        (0x000 => ctlr: WriteOnly<u32, CTLR::Register>),
+        (0x004 => _typer),
+        (0x100 => isenabler: [WriteOnly<u32>; 32]),
+        (0x180 => _icenabler),
+        (0x800 => itargetsr: [WriteOnly<u32>; 255]),
+        (0xBFC => @END),
+    },
+    pub CpuInterface {
+        (0x00 => ctlr: WriteOnly<u32, CTLR::Register>),
+        (0x04 => pmr: WriteOnly<u32, PMR::Register>),
+        (0x08 => _bpr),
+        (0x0C => iar: ReadOnly<u32, IAR::Register>),
+        (0x10 => eoir: WriteOnly<u32, IAR::Register>),
+        (0x14 => @END),
+    }
+}
 
-const ENABLED: u32 = 1;
-const EVERY_PRIORITY: u32 = 0xFF;
-/// A word of targets holds four interrupts. This sends them all to core 0.
-const FIRST_CORE: u32 = 0x0101_0101;
-const NUMBER_MASK: u32 = 0x3FF;
+register_bitfields![u32,
+    CTLR [ENABLE 0],
+    PMR [PRIORITY OFFSET(0) NUMBITS(8) [Lowest = 0xFF]],
+    IAR [INTERRUPT_ID OFFSET(0) NUMBITS(10) []],
+];
+
+/// A word of targets has a byte for each of four interrupts, and in it a bit for each core.
+const ALL_TO_CORE_0: u32 = u32::from_le_bytes([1; 4]);
 /// Numbers from here up mean that nothing is pending.
 const FIRST_SPECIAL: u32 = 1020;
 /// Enough for each source to be served once, and a bound if one never stops.
 const SERVED_AT_ONCE: usize = 4;
 
-pub struct Gic {
-    distributor: Registers,
-    interface: Registers,
+pub fn start() {
+    GICD.ctlr.write(CTLR::ENABLE::SET);
+    GICC.pmr.write(PMR::PRIORITY::Lowest);
+    GICC.ctlr.write(CTLR::ENABLE::SET);
 }
 
-impl Gic {
-    pub const fn new(distributor: Registers, interface: Registers) -> Self {
-        Self { distributor, interface }
-    }
+pub fn enable(number: u32) {
+    let number = number as usize;
+    GICD.itargetsr[number / 4].set(ALL_TO_CORE_0);
+    GICD.isenabler[number / 32].set(1 << (number % 32));
+}
 
-    pub fn start(&self) {
-        self.distributor.write(DISTRIBUTOR_CONTROL, ENABLED);
-        self.interface.write(PRIORITY_MASK, EVERY_PRIORITY);
-        self.interface.write(INTERFACE_CONTROL, ENABLED);
-    }
-
-    pub fn enable(&self, number: u32) {
-        self.distributor.write(TARGETS + number as usize / 4 * 4, FIRST_CORE);
-        self.distributor.write(SET_ENABLE + number as usize / 32 * 4, 1 << (number % 32));
-    }
-
-    /// Passes the number of each pending interrupt to `handle`.
-    pub fn serve(&self, mut handle: impl FnMut(u32)) {
-        for _ in 0..SERVED_AT_ONCE {
-            let acknowledged = self.interface.read(ACKNOWLEDGE);
-            if acknowledged & NUMBER_MASK >= FIRST_SPECIAL {
-                return;
-            }
-            handle(acknowledged & NUMBER_MASK);
-            self.interface.write(END_OF_INTERRUPT, acknowledged);
+/// Passes the number of each pending interrupt to `handle`.
+pub fn serve(mut handle: impl FnMut(u32)) {
+    for _ in 0..SERVED_AT_ONCE {
+        let acknowledged = GICC.iar.extract();
+        let number = acknowledged.read(IAR::INTERRUPT_ID);
+        if number >= FIRST_SPECIAL {
+            return;
         }
+        handle(number);
+        GICC.eoir.set(acknowledged.get());
     }
 }

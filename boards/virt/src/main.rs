@@ -2,6 +2,7 @@
 //!
 //! Built for the host, as `cargo build --workspace` does, it only says how to build the real thing.
 #![cfg_attr(target_os = "none", no_std, no_main)]
+#![deny(unsafe_code)]
 
 #[cfg(target_os = "none")]
 extern crate alloc;
@@ -11,6 +12,15 @@ mod board;
 #[cfg(target_os = "none")]
 mod gic;
 #[cfg(target_os = "none")]
+#[allow(unsafe_code)]
+mod map;
+#[cfg(target_os = "none")]
+#[allow(unsafe_code)]
+mod psci;
+#[cfg(target_os = "none")]
+mod rtc;
+#[cfg(target_os = "none")]
+#[allow(unsafe_code)]
 mod virtio;
 
 #[cfg(not(target_os = "none"))]

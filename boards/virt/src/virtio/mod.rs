@@ -1,120 +1,82 @@
 //! A virtio block device on the MMIO transport, legacy or modern (Virtio 1.2, sections 4.2 and 5.2).
 //!
-//! The `virtio-drivers` crate spins until a flush ends and cannot give up on a request, and the
-//! kernel may do neither. With one request at a time, little is left to write.
+//! The transport is that of `virtio-drivers`. The queue and the requests are ours, because a flush
+//! may not spin and a request must be able to time out.
 
 mod queue;
 
+use core::mem::offset_of;
 use core::ptr::NonNull;
 
-use kernel::board::{BlockDevice, Direction, DiskError, PhysAddr, Registers};
+use kernel::board::{BlockDevice, Direction, DiskError, PhysAddr};
+use tock_registers::{LocalRegisterCopy, register_bitfields};
+use virtio_drivers::PAGE_SIZE;
+use virtio_drivers::transport::mmio::MmioTransport;
+use virtio_drivers::transport::{DeviceStatus, Transport};
 
-use self::queue::{Data, QUEUE_ALIGNMENT, QUEUE_SIZE, Queue, USED_ALIGNMENT};
+use self::queue::{Data, QUEUE_SIZE, Queue, Request};
 
-const MAGIC: usize = 0x00;
-const VERSION: usize = 0x04;
-const DEVICE_KIND: usize = 0x08;
-const OFFERED_FEATURES: usize = 0x10;
-const OFFERED_FEATURES_WORD: usize = 0x14;
-const TAKEN_FEATURES: usize = 0x20;
-const TAKEN_FEATURES_WORD: usize = 0x24;
-const LEGACY_PAGE_SIZE: usize = 0x28;
-const QUEUE_SELECT: usize = 0x30;
-const QUEUE_SIZE_LIMIT: usize = 0x34;
-const QUEUE_SIZE_CHOSEN: usize = 0x38;
-const LEGACY_QUEUE_ALIGNMENT: usize = 0x3C;
-const LEGACY_QUEUE_PAGE: usize = 0x40;
-const QUEUE_READY: usize = 0x44;
-const QUEUE_NOTIFY: usize = 0x50;
-const INTERRUPT_STATUS: usize = 0x60;
-const INTERRUPT_ACKNOWLEDGE: usize = 0x64;
-const STATUS: usize = 0x70;
-/// The addresses of the descriptors, the available ring and the used ring.
-const QUEUE_PARTS: [usize; 3] = [0x80, 0x90, 0xA0];
-const CAPACITY: usize = 0x100;
+register_bitfields![u64, FEATURES [BLK_F_RO 5, BLK_F_FLUSH 9, F_VERSION_1 32]];
 
-const VIRTIO_MAGIC: u32 = u32::from_le_bytes(*b"virt");
-const LEGACY_VERSION: u32 = 1;
-const BLOCK_DEVICE: u32 = 2;
+const REQUEST_QUEUE: u16 = 0;
 
-const STATUS_DRIVER_FOUND: u32 = 1 | 2;
-const STATUS_RUNNING: u32 = 4;
-const STATUS_FEATURES_AGREED: u32 = 8;
-
-const FEATURE_READ_ONLY: u32 = 1 << 5;
-const FEATURE_FLUSH: u32 = 1 << 9;
-/// In the second word of features.
-const FEATURE_MODERN: u32 = 1;
-
-const REQUEST_READ: u32 = 0;
-const REQUEST_WRITE: u32 = 1;
-const REQUEST_FLUSH: u32 = 4;
+/// The start of the device's configuration. The capacity is read as two words.
+#[repr(C)]
+struct Config {
+    capacity_low: u32,
+    capacity_high: u32,
+}
 
 pub struct Disk {
-    registers: Registers,
+    transport: MmioTransport<'static>,
     queue: Queue,
-    features: u32,
+    features: LocalRegisterCopy<u64, FEATURES::Register>,
     sectors: u64,
 }
 
 impl Disk {
-    /// Whether this slot holds a block device.
-    pub fn is_at(registers: Registers) -> bool {
-        registers.read(MAGIC) == VIRTIO_MAGIC && registers.read(DEVICE_KIND) == BLOCK_DEVICE
-    }
-
-    pub fn open(registers: Registers) -> Result<Self, DiskError> {
-        let sectors =
-            u64::from(registers.read(CAPACITY + 4)) << 32 | u64::from(registers.read(CAPACITY));
-        let mut disk = Self { registers, queue: Queue::new(), features: 0, sectors };
+    /// Starts the block device behind `transport`. There is a queue for only one.
+    pub fn open(transport: MmioTransport<'static>) -> Result<Self, DiskError> {
+        let word =
+            |offset| transport.read_config_space::<u32>(offset).map_err(|_| DiskError::Unsupported);
+        let sectors = u64::from(word(offset_of!(Config, capacity_high))?) << u32::BITS
+            | u64::from(word(offset_of!(Config, capacity_low))?);
+        let features = LocalRegisterCopy::new(0);
+        let mut disk = Self { transport, queue: Queue::default(), features, sectors };
         disk.reset().map(|()| disk)
     }
 
     /// Makes the device let go of every buffer, and starts it afresh (section 3.1).
     fn reset(&mut self) -> Result<(), DiskError> {
-        let registers = self.registers;
-        let is_legacy = registers.read(VERSION) == LEGACY_VERSION;
-        registers.write(STATUS, 0);
+        let transport = &mut self.transport;
+        transport.set_status(DeviceStatus::empty());
         self.queue.clear();
-        registers.write(STATUS, STATUS_DRIVER_FOUND);
+        let mut status = DeviceStatus::ACKNOWLEDGE | DeviceStatus::DRIVER;
+        transport.set_status(status);
 
-        registers.write(OFFERED_FEATURES_WORD, 0);
-        self.features = registers.read(OFFERED_FEATURES) & (FEATURE_READ_ONLY | FEATURE_FLUSH);
-        registers.write(TAKEN_FEATURES_WORD, 0);
-        registers.write(TAKEN_FEATURES, self.features);
-        let mut status = STATUS_DRIVER_FOUND;
-        if !is_legacy {
-            registers.write(TAKEN_FEATURES_WORD, 1);
-            registers.write(TAKEN_FEATURES, FEATURE_MODERN);
-            status |= STATUS_FEATURES_AGREED;
-            registers.write(STATUS, status);
+        let known =
+            FEATURES::BLK_F_RO::SET + FEATURES::BLK_F_FLUSH::SET + FEATURES::F_VERSION_1::SET;
+        self.features.set(transport.read_device_features() & known.value);
+        transport.write_driver_features(self.features.get());
+        if !transport.requires_legacy_layout() {
+            status |= DeviceStatus::FEATURES_OK;
+            transport.set_status(status);
         }
-        registers.write(QUEUE_SELECT, 0);
-        if registers.read(STATUS) != status || registers.read(QUEUE_SIZE_LIMIT) < QUEUE_SIZE as u32
-        {
+        let size = QUEUE_SIZE as u32;
+        if transport.get_status() != status || transport.max_queue_size(REQUEST_QUEUE) < size {
             return Err(DiskError::Unsupported);
         }
 
-        registers.write(QUEUE_SIZE_CHOSEN, QUEUE_SIZE as u32);
-        let parts = self.queue.parts().map(PhysAddr::get);
-        if is_legacy {
-            registers.write(LEGACY_PAGE_SIZE, QUEUE_ALIGNMENT as u32);
-            registers.write(LEGACY_QUEUE_ALIGNMENT, USED_ALIGNMENT as u32);
-            registers.write(LEGACY_QUEUE_PAGE, (parts[0] / QUEUE_ALIGNMENT as u64) as u32);
-        } else {
-            for (register, address) in QUEUE_PARTS.into_iter().zip(parts) {
-                registers.write(register, address as u32);
-                registers.write(register + 4, (address >> 32) as u32);
-            }
-            registers.write(QUEUE_READY, 1);
-        }
-        registers.write(STATUS, status | STATUS_RUNNING);
+        let [descriptors, available, used] = self.queue.parts().map(PhysAddr::get);
+        transport.set_guest_page_size(PAGE_SIZE as u32);
+        transport.queue_set(REQUEST_QUEUE, size, descriptors, available, used);
+        transport.set_status(status | DeviceStatus::DRIVER_OK);
         Ok(())
     }
 
-    fn request(&mut self, kind: u32, sector: u64, data: Option<Data>) -> Result<(), DiskError> {
+    fn request(&mut self, kind: Request, sector: u64, data: Option<Data>) -> Result<(), DiskError> {
         self.queue.offer(kind, sector, data)?;
-        self.registers.write(QUEUE_NOTIFY, 0);
+        self.transport.notify(REQUEST_QUEUE);
         Ok(())
     }
 }
@@ -125,7 +87,7 @@ impl BlockDevice for Disk {
     }
 
     fn is_read_only(&self) -> bool {
-        self.features & FEATURE_READ_ONLY != 0
+        self.features.is_set(FEATURES::BLK_F_RO)
     }
 
     unsafe fn start(
@@ -135,18 +97,18 @@ impl BlockDevice for Disk {
         buffer: NonNull<[u8]>,
     ) -> Result<(), DiskError> {
         let kind = match direction {
-            Direction::Read => REQUEST_READ,
-            Direction::Write => REQUEST_WRITE,
+            Direction::Read => Request::In,
+            Direction::Write => Request::Out,
         };
         self.request(kind, sector, Some(Data { direction, buffer }))
     }
 
     fn start_flush(&mut self) -> bool {
-        self.features & FEATURE_FLUSH != 0 && self.request(REQUEST_FLUSH, 0, None).is_ok()
+        self.features.is_set(FEATURES::BLK_F_FLUSH) && self.request(Request::Flush, 0, None).is_ok()
     }
 
     fn on_interrupt(&mut self) -> Option<Result<(), DiskError>> {
-        self.registers.write(INTERRUPT_ACKNOWLEDGE, self.registers.read(INTERRUPT_STATUS));
+        self.transport.ack_interrupt();
         self.queue.take_outcome()
     }
 
