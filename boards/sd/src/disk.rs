@@ -186,7 +186,8 @@ impl<B: Bus> Disk<B> {
         loop {
             self.stop(State::Unsettled);
             request.failures += 1;
-            if request.failures == ATTEMPTS || matches!(error, Error::ReadOnly | Error::Changed) {
+            let is_final = matches!(error, Error::ReadOnly | Error::Changed | Error::BadRequest);
+            if is_final || request.failures == ATTEMPTS {
                 return Err(error);
             }
             match self.attempt(request) {
@@ -235,9 +236,14 @@ impl<B: Bus> Disk<B> {
             Phase::Moving { block } => {
                 let start = usize::from(block) * SECTOR_BYTES;
                 let sector = start..start + SECTOR_BYTES;
-                let moved = match buffer {
-                    Buffer::Read(bytes) => bytes.get_mut(sector).map(|to| host.read_block(to)),
-                    Buffer::Write(bytes) => bytes.get(sector).map(|from| host.write_block(from)),
+                let moved = match (buffer, request.direction) {
+                    (Buffer::Read(bytes), Direction::Read) => {
+                        bytes.get_mut(sector).map(|to| host.read_block(to))
+                    }
+                    (Buffer::Write(bytes), Direction::Write) => {
+                        bytes.get(sector).map(|from| host.write_block(from))
+                    }
+                    _ => None,
                 };
                 moved.ok_or(Error::BadRequest)?;
                 let block = block + 1;

@@ -39,6 +39,10 @@ impl<B: Bus> Host<B> {
 
     /// Resets everything, and leaves one data line and the identification clock running.
     pub fn reset(&mut self) -> Result<(), Error> {
+        // Pauses are counted in card clocks, so with next to no clock they would last minutes.
+        if self.base_hz < IDENTIFICATION_HZ {
+            return Err(Error::Unsupported);
+        }
         self.write_gap_ns = write_gap_ns(IDENTIFICATION_HZ);
         self.control1.set(0);
         self.pulse(CONTROL1::SRST_HC)?;
@@ -140,8 +144,8 @@ impl<B: Bus> Host<B> {
         use INTERRUPT::{CTO_ERR, DATA_DONE, DTO_ERR};
         let events = self.read(INTERRUPT);
         let mut failures = events.bitand(errors().value);
-        if events.is_set(DATA_DONE) {
-            // A transfer that finished has not timed out, whatever the other bit says.
+        if events.is_set(DATA_DONE) && events.is_set(event) {
+            // A transfer that finished has not timed out, unless blocks of it are still awaited.
             failures.modify(DTO_ERR::CLEAR);
         }
         match failures.get() {
@@ -291,5 +295,5 @@ impl<B: Bus> Host<B> {
 
 /// Two card clocks, and a microsecond for the write to get there.
 fn write_gap_ns(card_hz: u32) -> u64 {
-    2_000_000_000 / u64::from(card_hz.max(1)) + 1_000
+    2_000_000_000 / u64::from(card_hz) + 1_000
 }

@@ -66,12 +66,14 @@ pub enum Error {
     Refused(u32),
     /// The controller did not finish a step of its own.
     Stuck,
-    /// The card does not work at 3.3 V, is locked, or describes itself in an unknown way.
+    /// The card does not work at 3.3 V, is locked, or describes itself in an unknown way, or the
+    /// base clock is below 400 kHz.
     Unsupported,
     /// The card in the slot is not the one that was opened.
     Changed,
     /// The card is write-protected.
     ReadOnly,
-    /// The request is not 1 to 65,535 whole sectors inside the card, or another is under way.
+    /// The request is not 1 to 65,535 whole sectors inside the card, another is under way, or the
+    /// buffer does not match it.
     BadRequest,
 }

@@ -77,6 +77,13 @@ fn a_request_that_is_given_up_in_mid_write_does_not_harm_the_next() {
 }
 
 #[test]
+fn a_transfer_that_ends_early_with_a_timeout_does_not_hold_the_interrupt_line() {
+    let mut bench = Bench::in_slot(Slot::holding(Some(Model::of_size(GIB))).in_fast_time());
+    bench.slot.controller().faults.push_back(Fault::EndAtBlock(1));
+    bench.assert_round_trip(0, &pattern(1, 4));
+}
+
+#[test]
 fn a_card_that_stays_busy_fails_the_write() {
     let model = Model { program_ns: 1 << 60, ..Model::of_size(4 * GIB) };
     let mut bench = Bench::in_slot(Slot::holding(Some(model)).in_fast_time());

@@ -66,6 +66,26 @@ fn requests_that_do_not_fit_never_reach_the_card() {
 }
 
 #[test]
+fn a_buffer_that_is_short_or_goes_the_wrong_way_fails_the_request_at_once() {
+    for is_short in [true, false] {
+        let mut bench = Bench::new(Model::of_size(GIB));
+        let mut data = pattern(1, 2);
+        bench.disk.start(Direction::Write, 0, data.len()).unwrap();
+        let result = loop {
+            assert!(bench.slot.controller().skip());
+            let buffer =
+                if is_short { Buffer::Write(&data[..512]) } else { Buffer::Read(&mut data) };
+            if let Some(result) = bench.disk.service(buffer) {
+                break result;
+            }
+        };
+        assert_eq!(result, Err(Error::BadRequest));
+        assert_eq!(bench.slot.controller().commands, [25]);
+        bench.assert_round_trip(0, &data);
+    }
+}
+
+#[test]
 fn a_protected_card_is_only_read() {
     let mut bench = Bench::new(Model { write_protected: true, ..Model::of_size(GIB) });
     assert!(bench.disk.is_read_only());

@@ -62,6 +62,15 @@ fn a_controller_that_never_leaves_reset_is_reported() {
 }
 
 #[test]
+fn a_base_clock_that_cannot_be_right_is_refused_at_once() {
+    for base_hz in [0, 1, 1000] {
+        let slot = Slot::holding(Some(Model::of_size(GIB))).in_fast_time();
+        assert_eq!(Disk::open(slot.clone(), base_hz).err(), Some(Error::Unsupported));
+        assert!(slot.controller().now_ns < 1_000_000);
+    }
+}
+
+#[test]
 fn a_card_that_the_firmware_left_in_mid_transfer_is_started() {
     let mut bench = Bench::new(Model::of_size(4 * GIB));
     bench.disk.start(Direction::Read, 0, 4096).unwrap();

@@ -24,6 +24,8 @@ pub enum Fault {
     ReplyGarbled,
     CrcAtBlock(u32),
     TimeoutAtBlock(u32),
+    /// The controller times out, and says as well that the transfer has finished.
+    EndAtBlock(u32),
     /// The controller does nothing more until its lines are reset.
     HangAtBlock(u32),
     /// The card forgets that it was started.
@@ -237,6 +239,9 @@ impl Controller {
             _ if too_fast => return self.raise(DATA_CRC),
             Some(Fault::CrcAtBlock(n)) if n == self.block => return self.raise(DATA_CRC),
             Some(Fault::TimeoutAtBlock(n)) if n == self.block => return self.raise(DATA_TIMEOUT),
+            Some(Fault::EndAtBlock(n)) if n == self.block => {
+                return self.raise(DATA_TIMEOUT | FINISHED);
+            }
             Some(Fault::HangAtBlock(n)) if n == self.block => return,
             Some(Fault::BrownOutAtBlock(n)) if n == self.block => {
                 card.session = Default::default();

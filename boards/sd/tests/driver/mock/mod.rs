@@ -59,6 +59,7 @@ impl Slot {
     ) -> Result<(), Error> {
         disk.start(direction, sector, buffer.len())?;
         let result = loop {
+            assert!(self.controller().now_ns < FOR_EVER_NS, "the request never ends");
             if self.controller().interrupting() {
                 let buffer = match direction {
                     Direction::Read => Buffer::Read(buffer),
@@ -67,6 +68,7 @@ impl Slot {
                 if let Some(result) = disk.service(buffer) {
                     break result;
                 }
+                self.controller().pass(self.tick_ns);
             } else if !self.controller().skip() {
                 disk.abort();
                 break Err(Error::Stuck);
