@@ -14,10 +14,11 @@ impl<T> Global<T> {
         Self(spin::Mutex::new(value))
     }
 
-    #[inline(always)]
+    #[inline]
     #[track_caller]
     pub fn borrow_mut(&self) -> Borrow<'_, T> {
-        self.0.try_lock().expect("a global was borrowed twice")
+        let Some(value) = self.0.try_lock() else { borrowed_twice() };
+        value
     }
 
     pub fn try_borrow_mut(&self) -> Option<Borrow<'_, T>> {
@@ -43,6 +44,12 @@ impl<T: Copy> Global<T> {
     pub fn replace(&self, value: T) -> T {
         core::mem::replace(&mut self.borrow_mut(), value)
     }
+}
+
+#[cold]
+#[track_caller]
+fn borrowed_twice() -> ! {
+    panic!("a global was borrowed twice")
 }
 
 /// Lets a global hold what no second core may touch, such as an `Rc`.

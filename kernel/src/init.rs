@@ -3,6 +3,7 @@
 use alloc::string::String;
 use alloc::vec::Vec;
 
+use formats::options::Options;
 use formats::size::Size;
 use logic::Errno;
 
@@ -11,7 +12,7 @@ use crate::devices::console;
 use crate::devices::disk::{self, Partitions};
 use crate::process::descriptors::Descriptors;
 use crate::process::exec::{self, Arguments};
-use crate::process::{self, Ending};
+use crate::process::{self, Ending, jobs};
 use crate::{abi, board, files, log, memory, options, panic};
 
 /// A shell's status for a command that is not there.
@@ -50,6 +51,7 @@ fn greet() {
 fn start_program(registers: &mut Registers) -> Result<(), u8> {
     let path =
         if console::is_terminal() { options::get().init.as_str().into() } else { path_from_host() };
+    jobs::SHELL_IS_STARTING.set(path == Options::default().init.as_str().as_bytes());
     let started = Descriptors::console().and_then(|descriptors| {
         process::with_current(|process| process.descriptors = Some(descriptors));
         exec::replace_program(&path, registers, |arguments| write_arguments(&path, arguments))

@@ -33,7 +33,7 @@ pub(crate) struct Record {
 
 impl Record {
     fn packed_in(self, buffer: &Buffer) -> Packed<'_> {
-        Packed { method: Method(self.kind), bytes: &buffer.0[..self.len] }
+        Packed { method: Method::new(self.kind), bytes: &buffer.0[..self.len] }
     }
 }
 
@@ -104,7 +104,7 @@ impl Codecs {
         page: &mut Page,
     ) -> Result<(), Damaged> {
         let Engines { deflate, dictionary, text, .. } = &mut self.engines;
-        match method.0 {
+        match method.kind() {
             Kind::Raw if bytes.len() == PAGE_BYTES => page.bytes_mut().copy_from_slice(bytes),
             _ if bytes.len() > MAX_PACKED_BYTES => return Err(Damaged),
             Kind::Raw => return Err(Damaged),
@@ -125,14 +125,14 @@ impl Codecs {
 
     /// Counts a stored record, so that the dictionary it needs is kept.
     pub fn retain(&mut self, method: Method) {
-        if let Kind::Dictionary(generation) = method.0 {
+        if let Kind::Dictionary(generation) = method.kind() {
             self.engines.dictionary.retain(generation);
         }
     }
 
     /// Undoes one [`retain`](Self::retain).
     pub fn release(&mut self, method: Method) {
-        if let Kind::Dictionary(generation) = method.0 {
+        if let Kind::Dictionary(generation) = method.kind() {
             self.engines.dictionary.release(generation);
         }
     }

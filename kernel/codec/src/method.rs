@@ -2,7 +2,7 @@
 
 /// How a record was made. It fits in three bits of the record's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Method(pub(crate) Kind);
+pub struct Method(u8);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -22,33 +22,41 @@ pub(crate) enum Generation {
 
 impl Method {
     /// The page as it is, 4,096 bytes long. [`Codecs`](crate::Codecs) reads but never makes these.
-    pub const RAW: Self = Self(Kind::Raw);
+    pub const RAW: Self = Self::new(Kind::Raw);
 
     /// Every name that [`name`](Self::name) can give.
     pub const NAMES: [&'static str; 5] = ["raw", "word", "lz4", "deflate", "dictionary"];
 
-    /// The method as a number below 8.
-    pub const fn bits(self) -> u8 {
-        match self.0 {
+    pub(crate) const fn new(kind: Kind) -> Self {
+        Self(match kind {
             Kind::Raw => 0,
             Kind::Word => 1,
             Kind::Lz4 => 2,
             Kind::Deflate => 3,
-            Kind::Dictionary(generation) => 4 + generation as u8,
-        }
+            Kind::Dictionary(Generation::A) => 4,
+            Kind::Dictionary(Generation::B) => 5,
+        })
     }
 
-    /// The inverse of [`bits`](Self::bits).
-    pub const fn from_bits(bits: u8) -> Option<Self> {
-        Some(Self(match bits {
+    pub(crate) const fn kind(self) -> Kind {
+        match self.0 {
             0 => Kind::Raw,
             1 => Kind::Word,
             2 => Kind::Lz4,
             3 => Kind::Deflate,
             4 => Kind::Dictionary(Generation::A),
-            5 => Kind::Dictionary(Generation::B),
-            _ => return None,
-        }))
+            _ => Kind::Dictionary(Generation::B),
+        }
+    }
+
+    /// The method as a number below 8.
+    pub const fn bits(self) -> u8 {
+        self.0
+    }
+
+    /// The inverse of [`bits`](Self::bits).
+    pub const fn from_bits(bits: u8) -> Option<Self> {
+        if bits <= Self::new(Kind::Dictionary(Generation::B)).0 { Some(Self(bits)) } else { None }
     }
 
     /// The codec's name in the statistics.
@@ -58,7 +66,7 @@ impl Method {
 
     /// The place of [`name`](Self::name) in [`NAMES`](Self::NAMES).
     pub const fn name_index(self) -> usize {
-        match self.0 {
+        match self.kind() {
             Kind::Dictionary(_) => 4,
             _ => self.bits() as usize,
         }

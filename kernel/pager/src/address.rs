@@ -184,6 +184,12 @@ impl SpaceId {
     pub const fn asid(self) -> u16 {
         self.0 as u16
     }
+
+    /// The space that has this tag.
+    #[inline]
+    pub fn from_asid(asid: u8) -> Option<Self> {
+        (asid != 0).then_some(Self(asid))
+    }
 }
 
 /// The kernel's name for a file: one on the card, or shared memory.

@@ -14,7 +14,7 @@ use aarch64_cpu::asm::barrier;
 use aarch64_cpu::registers::TTBR0_EL1;
 use codec::PAGE_BYTES;
 use pager::{Descriptor, Frame, SpaceId};
-use tock_registers::interfaces::Writeable;
+use tock_registers::interfaces::{Readable, Writeable};
 
 use super::bits;
 use super::cpu::finish_invalidating;
@@ -213,6 +213,12 @@ fn stack_table(address: usize) -> &'static Table {
 
 pub(super) fn frame_physical(frame: Frame) -> u64 {
     layout::physical_address(layout::frame_address(frame) as *const u8).get()
+}
+
+/// The space that is the lower half now.
+#[inline(always)]
+pub fn current_space() -> Option<SpaceId> {
+    SpaceId::from_asid(TTBR0_EL1.read(TTBR0_EL1::ASID) as u8)
 }
 
 /// Makes the tables under this root the lower half, or leaves that half empty.

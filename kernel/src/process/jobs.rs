@@ -3,8 +3,8 @@
 use logic::Errno;
 use logic::terminal::Key;
 
-use super::Pid;
-use super::signal::{self, Signal};
+use super::signal::{self, Action, Signal};
+use super::{Pid, Process};
 use crate::files::terminal;
 use crate::global::Global;
 
@@ -18,8 +18,22 @@ pub struct Control {
 pub static CONTROL: Global<Control> =
     Global::new(Control { session: Pid::FIRST, foreground: Pid::FIRST });
 
+/// Until the usual shell has first read the terminal, it may not have its handlers yet. A key must
+/// not end it then, since that would switch the machine off.
+pub static SHELL_IS_STARTING: Global<bool> = Global::new(true);
+
 pub fn signal_foreground(signal: Signal) {
-    signal::send_to_group(CONTROL.get().foreground, signal);
+    let is_spared = |process: &Process| {
+        process.pid == Pid::FIRST
+            && SHELL_IS_STARTING.get()
+            && process.signals.action(signal) == Action::default()
+    };
+    let foreground = CONTROL.get().foreground;
+    signal::send_to_each(
+        |process| process.group == foreground && !is_spared(process),
+        signal,
+        Pid::KERNEL,
+    );
 }
 
 /// Lets the terminal take what has been typed. Call it whenever there may be more, or more room.
@@ -35,6 +49,7 @@ pub fn take_keys() {
 
 /// Stops a background job that reads the terminal.
 pub(super) fn check_may_read() -> Result<(), Errno> {
+    SHELL_IS_STARTING.set(false);
     let (Control { session, foreground }, group) = (CONTROL.get(), super::group());
     if super::session() != session || group == foreground || !super::group_exists(foreground) {
         return Ok(());

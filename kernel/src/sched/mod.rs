@@ -60,8 +60,6 @@ static SCHEDULER: Global<Scheduler> = Global::new(Scheduler {
     idle_ns: 0,
 });
 static BACKGROUND: Once<&dyn Background> = Once::new();
-/// The space that the MMU is using, kept apart because every fault needs it.
-static SPACE: Global<Option<SpaceId>> = Global::new(None);
 
 impl Scheduler {
     fn thread(&mut self, id: ThreadId) -> &mut Thread {
@@ -134,8 +132,7 @@ fn serve_interrupts() {
 }
 
 fn use_space(root: Option<Root>) {
-    let space = root.map(|root| root.space);
-    if SPACE.replace(space) != space {
+    if root.map(|root| root.space) != tables::current_space() {
         tables::use_space(root);
     }
 }
@@ -161,7 +158,7 @@ pub fn current() -> ThreadId {
 
 #[inline(always)]
 pub fn space() -> SpaceId {
-    SPACE.get().expect("the thread has a program")
+    tables::current_space().expect("the thread has a program")
 }
 
 /// Moves to another address space, or out of any.

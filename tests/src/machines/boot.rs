@@ -17,6 +17,7 @@ pub const TESTS: &[OwnMachine] = tests![
     the_start_up_script_runs_first,
     the_machine_stops_when_told,
     a_panic_says_where,
+    ctrl_c_while_booting_does_no_harm,
     the_suite_runs_through_a_serial_port,
 ];
 
@@ -86,6 +87,16 @@ fn a_panic_says_where(lab: &mut Lab) -> Result<()> {
         mentions(&log, &[&["kernel panic"], &words[..]].concat())?;
     }
     Ok(())
+}
+
+fn ctrl_c_while_booting_does_no_harm(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.power_on(&lab.config(&card))?;
+    for _ in 0..500 {
+        sh.press("\x03");
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+    sh.interrupt()
 }
 
 /// The path of `--serial`, with a pseudo-terminal for the cable.

@@ -43,7 +43,7 @@ fn shared_memory_is_refused_before_it_ends_a_task(lab: &mut Lab) -> Result<()> {
     fits_without_swap(lab, &["/suite/memory_files limited"])?;
     let card = lab.card()?;
     let mut sh = lab.boot(&Config { memory_bytes: ROOMY_BYTES, ..lab.config(&card) })?;
-    // The pager's table of objects keeps the size that this gives it.
+    // The pager's lists keep the room that this makes in them.
     sh.prints("/suite/memory_files numerous", "")?;
     let books = Books::open(&mut sh)?;
     sh.prints("/suite/memory_files numerous", "")?;

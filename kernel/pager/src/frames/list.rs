@@ -84,13 +84,14 @@ impl List {
         self.len -= 1;
     }
 
+    /// [`Link::NONE`] is beyond any table, so one check does for both.
     #[inline(always)]
     fn after<'a>(&'a mut self, rows: &'a mut [Row], link: Link) -> &'a mut Link {
-        link.get().map_or(&mut self.oldest, |frame| &mut rows[frame.index() as usize].newer)
+        rows.get_mut(link.0 as usize).map_or(&mut self.oldest, |row| &mut row.newer)
     }
 
     #[inline(always)]
     fn before<'a>(&'a mut self, rows: &'a mut [Row], link: Link) -> &'a mut Link {
-        link.get().map_or(&mut self.newest, |frame| &mut rows[frame.index() as usize].older)
+        rows.get_mut(link.0 as usize).map_or(&mut self.newest, |row| &mut row.older)
     }
 }

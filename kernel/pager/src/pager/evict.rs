@@ -4,7 +4,7 @@ use codec::Effort;
 
 use super::Pager;
 use crate::address::Frame;
-use crate::frames::{Entry, Section};
+use crate::frames::{Entry, PageInfo, Section};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::policy::age::Stamp;
@@ -59,16 +59,16 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[inline]
     pub(super) fn note_use(&mut self, frame: Frame) {
         let (frames, policy) = (&mut self.ram.frames, &mut self.policy);
-        let mut info = *frames.page(frame);
-        if !info.lru.is_replaceable() {
+        let PageInfo { lru, seen, mut second_chances, .. } = *frames.page(frame);
+        if !lru.is_replaceable() {
             return;
         }
-        if info.lru == Lru::ActiveWatched {
-            let (lists, age) = (frames.lists(&policy.clock), policy.clock.since(info.seen));
-            info.second_chances = policy.replacement.note_hit(lists, age, info.second_chances);
+        if lru == Lru::ActiveWatched {
+            let (lists, age) = (frames.lists(&policy.clock), policy.clock.since(seen));
+            second_chances = policy.replacement.note_hit(lists, age, second_chances);
         }
-        info.is_use_once = false;
-        *frames.page_mut(frame) = info;
+        let info = frames.page_mut(frame);
+        (info.is_use_once, info.second_chances) = (false, second_chances);
         self.relist(frame, Lru::Active);
     }
 

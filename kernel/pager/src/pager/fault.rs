@@ -66,12 +66,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
         access: Access,
     ) -> Result<Frame, Stop> {
         let page = address.page().ok_or(Stop::Unmapped)?;
-        let region = *self.spaces[space].regions().at(page).ok_or(Stop::Unmapped)?;
+        let (object, regions) = (self.spaces[space].object(), self.spaces[space].regions());
+        let region = *regions.at(page).ok_or(Stop::Unmapped)?;
         if !region.protection.allows(access) {
             return Err(Stop::Forbidden);
         }
         let fault = Fault { space, page, region, access };
-        let entry = self.objects.entry(&self.ram, self.spaces[space].object(), page);
+        let entry = self.objects.entry(&self.ram, object, page);
         if let Some(entry) = entry
             && let Some(mapping) = self.objects.mapping(&self.ram, entry)
             && !(mapping.borrowed && fault.needs_own_page())
