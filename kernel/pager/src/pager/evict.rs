@@ -10,7 +10,7 @@ use crate::mmu::{Format, Mapping};
 use crate::policy::age::Stamp;
 use crate::policy::placing::Resident;
 use crate::policy::reclaim::{Census, has_working_room};
-use crate::policy::replacement::{Lru, WATCHING};
+use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
 use crate::store::location::{Fill, Location, State};
 
@@ -34,16 +34,21 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Clears some access flags, to learn which pages are still in use.
     pub(super) fn watch_pages(&mut self) {
-        for &(from, to, watched_for_each) in &WATCHING {
-            for _ in 0..TUNING.watches_per_eviction {
-                let (unwatched, watched) = (self.ram.frames.lru(from), self.ram.frames.lru(to));
-                if watched.len() >= unwatched.len() * watched_for_each {
-                    break;
-                }
-                let Some(frame) = unwatched.oldest() else { break };
-                self.clear_access_flags(frame);
-                self.relist(frame, to);
+        self.watch(Lru::Inactive, Lru::InactiveWatched, TUNING.watched_per_inactive);
+        self.watch(Lru::Active, Lru::ActiveWatched, TUNING.watched_per_active);
+    }
+
+    /// Moves pages from one list to the other, until that is `times` as long.
+    #[inline(always)]
+    fn watch(&mut self, from: Lru, to: Lru, times: u32) {
+        for _ in 0..TUNING.watches_per_eviction {
+            let (unwatched, watched) = (self.ram.frames.lru(from), self.ram.frames.lru(to));
+            if watched.len() >= unwatched.len() * times {
+                break;
             }
+            let Some(frame) = unwatched.oldest() else { break };
+            self.clear_access_flags(frame);
+            self.relist(frame, to);
         }
     }
 

@@ -116,6 +116,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     /// The same, once there is room and the entry has been reached.
+    #[inline(always)]
     fn bring_to(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
         match (self.location(entry), fault.region.file_page(fault.page)) {
             (Location::Inherited(_), _) => self.inherit(entry, fault),

@@ -58,13 +58,6 @@ impl Lru {
     }
 }
 
-/// Each list of unwatched pages, the list that they join to be watched, and how many times as long
-/// as the first the second is kept.
-pub const WATCHING: [(Lru, Lru, u32); 2] = [
-    (Lru::Inactive, Lru::InactiveWatched, TUNING.watched_per_inactive),
-    (Lru::Active, Lru::ActiveWatched, TUNING.watched_per_active),
-];
-
 /// What replacement needs to know of the lists.
 #[derive(Clone, Copy, Default)]
 pub struct Lists {
