@@ -1,6 +1,6 @@
 //! Makes an empty FAT32 volume, after Microsoft's *FAT32 File System Specification* 1.03.
 //!
-//! Clusters are 4 KiB and aligned, so that each is one block of the kernel's file cache. The
+//! Clusters are 4 KiB and aligned, so that each is one page of the kernel's cache. The
 //! partition must read as zeros: only the few sectors that are not zero are written.
 
 use std::fs::File;

@@ -2,6 +2,8 @@
 
 #include "guest.h"
 #include "sharing.h"
+#include <pthread.h>
+#include <semaphore.h>
 
 /* The second half is first touched after the fork. */
 static void over_fork(void) {
@@ -86,4 +88,38 @@ static void counting(void) {
     for (size_t page = 0; page < PAGES; page++) CHECK(*(long *)(memory + page * PAGE) == COUNT(children) * ROUNDS);
 }
 
-CASES(CASE(over_fork), CASE(remapped), CASE(larger_than_ram), CASE(counting))
+/* The C library's locks work between tasks, also where they have the memory at different addresses. */
+static void locks(void) {
+    struct state {
+        sem_t done;
+        pthread_mutex_t mutex;
+        pthread_cond_t changed;
+        int turn;
+    } *state;
+    int file = memfd_create("locks", 0);
+    pthread_mutexattr_t mutex;
+    pthread_condattr_t condition;
+    CHECK(ftruncate(file, 3 * PAGE) == 0);
+    state = (void *)(map_shared(file, 3 * PAGE) + 2 * PAGE);
+    pthread_mutexattr_init(&mutex), pthread_mutexattr_setpshared(&mutex, PTHREAD_PROCESS_SHARED);
+    pthread_condattr_init(&condition), pthread_condattr_setpshared(&condition, PTHREAD_PROCESS_SHARED);
+    SHOW(sem_init(&state->done, 1, 0) | pthread_mutex_init(&state->mutex, &mutex) | pthread_cond_init(&state->changed, &condition));
+    SHOW(sem_timedwait(&state->done, &(struct timespec){1, 0}));
+    for (int child = 0; child < 3; child++) {
+        if (fork()) continue;
+        state = mmap(NULL, PAGE, READ_WRITE, MAP_SHARED, file, 2 * PAGE);
+        for (int round = 0; round < 50; round++) {
+            pthread_mutex_lock(&state->mutex);
+            while (state->turn % 3 != child) pthread_cond_wait(&state->changed, &state->mutex);
+            sched_yield();
+            state->turn++;
+            pthread_cond_broadcast(&state->changed), pthread_mutex_unlock(&state->mutex);
+        }
+        _exit(sem_post(&state->done));
+    }
+    for (int child = 0; child < 3; child++) SHOW(sem_wait(&state->done));
+    SHOW(state->turn);
+    while (wait(NULL) > 0) {}
+}
+
+CASES(CASE(locks), CASE(over_fork), CASE(remapped), CASE(larger_than_ram), CASE(counting))

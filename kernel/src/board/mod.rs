@@ -100,7 +100,6 @@ pub trait Serial: Sync {
 #[macro_export]
 macro_rules! entry {
     ($board:expr) => {
-        #[allow(unsafe_code)]
         #[unsafe(no_mangle)]
         static CONCERTINA_BOARD: &dyn $crate::board::Board = &$board;
     };

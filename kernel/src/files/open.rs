@@ -204,7 +204,7 @@ fn create(path: &Path, exclusive: bool) -> Result<Inode> {
         return Err(Errno::EISDIR);
     }
     card::change(|volume| match volume.create(&directory, &name, fat::Kind::File) {
-        // Another task made it while this one slept.
+        // Another thread made it while this one slept.
         Err(fat::Error::Exists) if !exclusive => volume.lookup(&directory, &name),
         created => created,
     })

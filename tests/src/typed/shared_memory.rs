@@ -9,6 +9,7 @@ use crate::test::{Typed, tests};
 
 pub const TESTS: &[Typed] = tests![
     both_sides_of_a_fork_see_all_writes,
+    locks_work_between_tasks,
     larger_than_the_ram,
     random_operations_match_a_model,
     a_memfd_is_a_file,
@@ -19,6 +20,10 @@ pub const TESTS: &[Typed] = tests![
 
 fn both_sides_of_a_fork_see_all_writes(sh: &mut Console) -> Result<()> {
     cases_match_linux(sh, "shared", &["over_fork", "remapped", "counting"])
+}
+
+fn locks_work_between_tasks(sh: &mut Console) -> Result<()> {
+    cases_match_linux(sh, "shared", &["locks"])
 }
 
 fn larger_than_the_ram(sh: &mut Console) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Turns the source tree into what runs on a board, setting up whatever is missing on the way.
 //!
 //! [`build_kernel`] and [`build_programs`] are the usual way in, and are quick when nothing has
-//! changed. [`Cross`] runs any other cargo command for the board, and [`Tool`] finds or installs a
+//! changed. [`Cross`] runs other cargo builds for the board, and [`Tool`] finds or installs a
 //! program of the host. All messages go to stderr: stdout belongs to the guest.
 
 #![forbid(unsafe_code)]

@@ -53,7 +53,7 @@ pub fn munlockall() -> SysResult {
         .and(Ok(0))
 }
 
-/// Marks pages as locked and brings them in, as the task's own if it can write them.
+/// Marks pages as locked and brings them in, as the process's own if it can write them.
 pub fn lock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
     space.change(|pager| pager.lock(space.id(), span, true))?;
     space.regions_in(span).try_for_each(|region| {

@@ -3,6 +3,7 @@
 //! Each handler reads like its manual page: the checks, each with its errno, and then the work.
 
 mod file;
+mod futex;
 mod memory;
 mod mlock;
 mod process;
@@ -73,7 +74,7 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
         linux::__NR_clock_nanosleep => time::clock_nanosleep(a as u32, b as u32, at(c), at(d)),
         linux::__NR_getitimer => time::setitimer(a as u32, at(0), at(b)),
         linux::__NR_setitimer => time::setitimer(a as u32, at(b), at(c)),
-        linux::__NR_futex => time::futex(at(a), b as u32, c as u32, at(d)),
+        linux::__NR_futex => futex::futex(at(a), b as u32, c as u32, d, f as u32),
         linux::__NR_times => time::times(at(a)),
         linux::__NR_getrusage => time::getrusage(a as i32, at(b)),
 

@@ -92,14 +92,14 @@ pub fn gettimeofday(time: UserAddr, zone: UserAddr) -> SysResult {
 }
 
 /// The time since boot at which a clock will show `time`, or when `time` will have passed.
-fn deadline(id: u32, time: Nanos, is_absolute: bool) -> Result<Nanos, Errno> {
+pub fn deadline(id: u32, time: Nanos, is_absolute: bool) -> Result<Nanos, Errno> {
     let shown = read_clock(id)?;
     Ok(clock::now().saturating_add(if is_absolute { time.saturating_sub(shown) } else { time }))
 }
 
-fn sleep_until(deadline: Option<Nanos>) -> Result<(), Interrupted> {
-    while deadline.is_none_or(|deadline| clock::now() < deadline) {
-        signal::sleep(deadline)?;
+fn sleep_until(deadline: Nanos) -> Result<(), Interrupted> {
+    while clock::now() < deadline {
+        signal::sleep(Some(deadline))?;
     }
     Ok(())
 }
@@ -110,39 +110,13 @@ pub fn clock_nanosleep(id: u32, flags: u32, time: UserAddr, remaining: UserAddr)
     }
     let is_absolute = flags & linux::TIMER_ABSTIME != 0;
     let deadline = deadline(id, user::read_value::<Timespec>(time)?.nanos()?, is_absolute)?;
-    if sleep_until(Some(deadline)).is_ok() {
+    if sleep_until(deadline).is_ok() {
         return Ok(0);
     }
     if !is_absolute {
         user::write_optional(remaining, &Timespec::new(deadline.saturating_sub(clock::now())))?;
     }
     Err(Errno::EINTR)
-}
-
-/// No memory is shared, so nobody else can change a futex: a wait is only a sleep.
-pub fn futex(word: UserAddr, operation: u32, expected: u32, timeout: UserAddr) -> SysResult {
-    let is_absolute = match operation & !(linux::FUTEX_PRIVATE_FLAG | linux::FUTEX_CLOCK_REALTIME) {
-        linux::FUTEX_WAIT => false,
-        linux::FUTEX_WAIT_BITSET => true,
-        linux::FUTEX_WAKE
-        | linux::FUTEX_WAKE_BITSET
-        | linux::FUTEX_REQUEUE
-        | linux::FUTEX_CMP_REQUEUE => return Ok(0),
-        _ => return Err(Errno::ENOSYS),
-    };
-    let id = if operation & linux::FUTEX_CLOCK_REALTIME != 0 {
-        linux::CLOCK_REALTIME
-    } else {
-        linux::CLOCK_MONOTONIC
-    };
-    let deadline = Timespec::read_optional(timeout)?
-        .map(|time| deadline(id, time, is_absolute))
-        .transpose()?;
-    if user::read_value::<u32>(word)? != expected {
-        return Err(Errno::EAGAIN);
-    }
-    sleep_until(deadline).or(Err(Errno::EINTR))?;
-    Err(Errno::ETIMEDOUT)
 }
 
 /// `setitimer`, and with a null `new` also `getitimer`.
