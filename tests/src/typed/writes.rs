@@ -11,6 +11,7 @@ pub const TESTS: &[Typed] = tests![
     the_other_policies_write_through,
     two_tasks_append_to_one_file,
     holes_read_as_zeros,
+    a_closed_file_leaves_the_card_alone,
     a_time_set_before_close_stays,
     a_long_gap_delays_no_other_file,
     a_running_program_is_not_written,
@@ -35,6 +36,14 @@ fn the_other_policies_write_through(sh: &mut Console) -> Result<()> {
 
 fn two_tasks_append_to_one_file(sh: &mut Console) -> Result<()> {
     cases_match_linux(sh, "logger", &["two_appenders"])
+}
+
+fn a_closed_file_leaves_the_card_alone(sh: &mut Console) -> Result<()> {
+    sh.ok("echo closed > file")?;
+    let before = sh.counters()?;
+    sh.ok("sleep 4")?;
+    ensure!(rise(&before, &sh.counters()?)["file_writes"] == 0);
+    Ok(())
 }
 
 fn holes_read_as_zeros(sh: &mut Console) -> Result<()> {

@@ -278,9 +278,12 @@ pub extern "C" fn write_back_in_time(_: &mut Registers, _: u64) {
     loop {
         if DUE.get().is_some_and(|due| due <= clock::now()) {
             DUE.set(None);
-            write_back_all();
-            release_unused();
-            _ = card::sync();
+            // What was due may have been closed since, and the card is not woken for nothing.
+            if in_use().any(|file| file.has_changes()) {
+                write_back_all();
+                release_unused();
+                _ = card::sync();
+            }
         } else {
             NOW_DUE.enlist();
             sched::sleep_uninterruptibly(DUE.get());
