@@ -34,6 +34,11 @@ impl Entry {
         self.record.kind()
     }
 
+    /// Whether it names a symbolic link, whose kind is [`Kind::File`].
+    pub fn is_link(&self) -> bool {
+        self.record.is_link()
+    }
+
     /// Where to go on listing from.
     pub fn next(&self) -> u32 {
         self.slots.end

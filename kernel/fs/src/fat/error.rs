@@ -33,7 +33,7 @@ pub enum Error {
     IntoItself,
     /// The root cannot be removed or moved.
     IsRoot,
-    /// There are [`MAX_NODES`](super::MAX_NODES) nodes already.
+    /// There are as many nodes as [the limit](super::Volume::set_node_limit) allows.
     TooManyOpen,
 }
 

@@ -22,6 +22,7 @@ mod direct;
 mod directory;
 mod error;
 mod geometry;
+mod link;
 mod medium;
 mod name;
 mod node;
@@ -34,6 +35,7 @@ use alloc::vec::Vec;
 
 pub use directory::Entry;
 pub use error::{Damage, Error};
+pub use link::MAX_LINK_BYTES;
 pub use name::Name;
 pub use node::{Kind, Metadata, Node};
 
@@ -43,7 +45,8 @@ use medium::Medium;
 use node::Place;
 use table::Table;
 
-/// The most nodes that can exist at once, counting the directories above each open file.
+/// The most nodes that can exist at once, counting the directories above each open file,
+/// unless [`Volume::set_node_limit`] says otherwise.
 pub const MAX_NODES: usize = 256;
 
 /// The most directories between the root and a file.
@@ -68,6 +71,7 @@ pub struct Volume<D> {
     root: Node,
     /// Every node but the root. Holding them here makes dropping a [`Node`] free of I/O.
     nodes: Vec<Node>,
+    node_limit: usize,
     removals: u64,
     clock: fn() -> u64,
 }
@@ -83,6 +87,7 @@ impl<D: BlockDevice> Volume<D> {
             table: Table::new(medium, geometry)?,
             root,
             nodes: Vec::new(),
+            node_limit: MAX_NODES,
             removals: 0,
             clock,
         })
@@ -91,6 +96,11 @@ impl<D: BlockDevice> Volume<D> {
     /// The device, to change its settings. Writing to it damages the volume.
     pub fn device(&mut self) -> &mut D {
         &mut self.table.medium.device
+    }
+
+    /// Sets how many nodes can exist at once. Those that exist already stay.
+    pub fn set_node_limit(&mut self, nodes: usize) {
+        self.node_limit = nodes;
     }
 
     /// The top directory.

@@ -44,6 +44,7 @@ pub struct Node(Rc<Shared>);
 
 struct Shared {
     kind: Kind,
+    is_link: bool,
     is_root: bool,
     state: RefCell<State>,
 }
@@ -52,6 +53,11 @@ impl Node {
     /// Whether this is a file or a directory.
     pub fn kind(&self) -> Kind {
         self.0.kind
+    }
+
+    /// Whether this is a symbolic link, whose kind is [`Kind::File`].
+    pub fn is_link(&self) -> bool {
+        self.0.is_link
     }
 
     /// Whether this is the top directory.
@@ -69,7 +75,7 @@ impl Node {
             reserved_bytes: 0,
             has_stale_entry: false,
         });
-        Self(Rc::new(Shared { kind: record.kind(), is_root, state }))
+        Self(Rc::new(Shared { kind: record.kind(), is_link: record.is_link(), is_root, state }))
     }
 
     pub(super) fn root(cluster: u32) -> Self {

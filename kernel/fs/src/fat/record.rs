@@ -4,7 +4,7 @@
 //! name, up to 20 [`Piece`]s of that come before the record, the last piece first.
 
 use super::name::ShortName;
-use super::{Kind, time};
+use super::{Kind, link, time};
 use crate::bytes::{field, put, u16_at, u32_at};
 
 pub const SLOT_BYTES: usize = 32;
@@ -14,6 +14,7 @@ pub type SlotBytes = [u8; SLOT_BYTES];
 pub const DELETED: u8 = 0xE5;
 
 const ATTRIBUTES_AT: usize = 11;
+const SYSTEM: u8 = 0x04;
 const VOLUME_LABEL: u8 = 0x08;
 const DIRECTORY: u8 = 0x10;
 const ARCHIVE: u8 = 0x20;
@@ -68,6 +69,16 @@ impl Record {
 
     pub fn kind(&self) -> Kind {
         if self.0[ATTRIBUTES_AT] & DIRECTORY != 0 { Kind::Directory } else { Kind::File }
+    }
+
+    pub fn is_link(&self) -> bool {
+        self.0[ATTRIBUTES_AT] & SYSTEM != 0 && self.size() == link::FILE_BYTES as u32
+    }
+
+    pub fn marked_as_link(mut self) -> Self {
+        self.0[ATTRIBUTES_AT] |= SYSTEM;
+        self.set_size(link::FILE_BYTES as u32);
+        self
     }
 
     pub fn short_name(&self) -> ShortName {

@@ -8,9 +8,8 @@ use super::chain::Chain;
 use super::directory::Directory;
 use super::node::Place;
 use super::record::Record;
-use super::{
-    Damage, Entry, Error, Kind, MAX_DEPTH, MAX_NODES, Metadata, Name, Node, Result, Volume,
-};
+use super::table::Table;
+use super::{Damage, Entry, Error, Kind, MAX_DEPTH, Metadata, Name, Node, Result, Volume};
 use crate::BlockDevice;
 
 /// Other inode numbers are places on the device, in slots, so they lie between these two.
@@ -68,22 +67,38 @@ impl<D: BlockDevice> Volume<D> {
 
     /// Makes an empty file or directory.
     pub fn create(&mut self, directory: &Node, name: &Name, kind: Kind) -> Result<Node> {
+        let record = Record::new(kind, (self.clock)());
+        self.create_with(directory, name, record, |table, chain| {
+            if kind == Kind::File {
+                return Ok(());
+            }
+            chain.push_zeroed(table)?;
+            let own = record.with_first_cluster(chain.first());
+            Directory { table, chain }.write_dots(own, cluster_in_dots(directory))
+        })
+    }
+
+    /// Lists `record` once `fill` has put its first contents on the device.
+    pub(super) fn create_with(
+        &mut self,
+        directory: &Node,
+        name: &Name,
+        record: Record,
+        fill: impl FnOnce(&mut Table<D>, &mut Chain) -> Result<()>,
+    ) -> Result<Node> {
         if self.within(directory, |directory| directory.find(name))?.is_some() {
             return Err(Error::Exists);
         }
         self.admit_node(directory)?;
-        let mut record = Record::new(kind, (self.clock)());
         let mut chain = Chain::default();
-        if kind == Kind::Directory {
-            chain.push_zeroed(&mut self.table)?;
-            record = record.with_first_cluster(chain.first());
-            let parent = cluster_in_dots(directory);
-            Directory { table: &mut self.table, chain: &mut chain }.write_dots(record, parent)?;
-        }
-        match self.within(directory, |directory| directory.insert(name, record)) {
+        let listed = fill(&mut self.table, &mut chain).and_then(|()| {
+            let record = record.with_first_cluster(chain.first());
+            self.within(directory, |directory| directory.insert(name, record))
+        });
+        match listed {
             Ok((slots, record)) => Ok(self.add_node(record, directory, slots)),
             Err(Error::NoSpace) => chain.truncate(&mut self.table, 0).and(Err(Error::NoSpace)),
-            // The entry may have arrived all the same, so it keeps its cluster.
+            // The entry may have arrived all the same, so it keeps its clusters.
             Err(error) => Err(error),
         }
     }
@@ -168,10 +183,10 @@ impl<D: BlockDevice> Volume<D> {
 
     fn admit_node(&mut self, directory: &Node) -> Result<()> {
         check_depth(directory)?;
-        if self.nodes.len() == MAX_NODES {
+        if self.nodes.len() >= self.node_limit {
             self.release_unused()?;
         }
-        let room = self.nodes.len() < MAX_NODES && self.nodes.try_reserve(1).is_ok();
+        let room = self.nodes.len() < self.node_limit && self.nodes.try_reserve(1).is_ok();
         if room { Ok(()) } else { Err(Error::TooManyOpen) }
     }
 

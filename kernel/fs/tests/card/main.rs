@@ -2,6 +2,7 @@
 
 mod cache;
 mod damage;
+mod links;
 mod model;
 mod other_tools;
 mod partition;

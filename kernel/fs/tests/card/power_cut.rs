@@ -6,7 +6,7 @@ use crate::model::{Model, is_within};
 use crate::support::{Disk, Paths, Tree, for_seeds, noise};
 
 /// Calls `check` on the card as it would be after each sector of `writes`.
-fn after_each_sector(card: &Disk, writes: &[(u64, Vec<u8>)], mut check: impl FnMut(Disk)) {
+pub fn after_each_sector(card: &Disk, writes: &[(u64, Vec<u8>)], mut check: impl FnMut(Disk)) {
     for (first, bytes) in writes {
         for (sector, contents) in (*first as usize..).zip(bytes.chunks(512)) {
             card.state().bytes[sector * 512..][..512].copy_from_slice(contents);

@@ -231,3 +231,19 @@ fn a_file_is_not_moved_to_where_it_could_not_be_opened() {
     assert_eq!(volume.rename(&file, &deepest, &name("file")), Err(Error::NameTooLong));
     assert_eq!(volume.get("/file").unwrap(), b"text");
 }
+
+#[test]
+fn the_limit_on_nodes_can_be_raised_and_lowered() {
+    let mut volume = Disk::formatted(100, 1).mount();
+    volume.set_node_limit(MAX_NODES + 10);
+    let make = |n| volume.make(&format!("/{n}"), Kind::File).ok();
+    let mut held: Vec<_> = (0..).map_while(make).collect();
+    assert_eq!(held.len(), MAX_NODES + 10);
+
+    volume.set_node_limit(5);
+    held.truncate(5);
+    volume.release_unused().unwrap();
+    assert_eq!(volume.open("/9").err(), Some(Error::TooManyOpen));
+    held.pop();
+    assert!(volume.open("/9").is_ok());
+}
