@@ -17,10 +17,14 @@ static BOOT_DATE: Global<Option<Nanos>> = Global::new(None);
 
 /// The time since 1970.
 pub fn wall() -> Nanos {
+    date_at_boot().saturating_add(now())
+}
+
+pub fn date_at_boot() -> Nanos {
     if BOOT_DATE.get().is_none() {
         set_wall(board::get().date().unwrap_or(DEFAULT_DATE).saturating_mul(NANOS_PER_SECOND));
     }
-    BOOT_DATE.get().unwrap_or(0).saturating_add(now())
+    BOOT_DATE.get().unwrap_or(0)
 }
 
 /// The seconds since 1970.

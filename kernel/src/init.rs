@@ -59,7 +59,7 @@ fn start_program(registers: &mut Registers) -> Result<(), u8> {
     started.map_err(|errno| {
         let path = String::from_utf8_lossy(&path);
         match errno {
-            Errno::ENOEXEC => {} // The loader has said what is wrong with the file.
+            Errno::ENOEXEC | Errno::ELIBACC => {} // What is wrong with the file has been said.
             _ => log!("cannot run {path}: {errno}"),
         }
         if errno == Errno::ENOENT { NOT_FOUND } else { NOT_RUNNABLE }
@@ -89,7 +89,7 @@ fn write_arguments(path: &[u8], arguments: &mut Arguments) -> Result<(), Errno> 
         }
     }
     arguments.begin_environment()?;
-    arguments.push(b"PATH=/bin:/")?;
+    arguments.push(b"PATH=/bin:/usr/bin:/")?;
     arguments.push(b"HOME=/")?;
     arguments.push(if console::is_terminal() { b"TERM=vt100" } else { b"TERM=dumb" })
 }

@@ -10,7 +10,7 @@ use crate::devices::console::{self, Arrivals};
 use crate::devices::disk;
 use crate::memory::{self, Failure};
 use crate::process::signal::{self, Signal};
-use crate::process::{Pid, jobs};
+use crate::process::{Pid, jobs, timers};
 use crate::sched::{self, Alarm, Background};
 
 pub struct Wiring;
@@ -19,8 +19,7 @@ impl Traps for Wiring {
     /// Most are put right at once. Nothing else has then happened, so there is nothing more to check.
     #[inline(always)]
     fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers) {
-        let space = sched::space();
-        if let Err(stop) = memory::with_pager(|pager| pager.fault(space, address, access)) {
+        if let Err(stop) = memory::try_fault(sched::space(), address, access) {
             finish_page_fault(stop, address, access, registers);
         }
     }
@@ -63,8 +62,13 @@ impl Background for Wiring {
 }
 
 #[inline(never)]
-fn finish_page_fault(stop: Stop, address: UserAddr, access: Access, registers: &mut Registers) {
-    match memory::finish_fault(sched::space(), address, access, Err(stop)) {
+fn finish_page_fault(
+    stop: Option<Stop>,
+    address: UserAddr,
+    access: Access,
+    registers: &mut Registers,
+) {
+    match memory::fault_in(sched::space(), address, access, stop) {
         Ok(()) | Err(Failure::Killed) => {}
         Err(failure) => abi::on_fault(Fault::Access(failure, access, address), registers),
     }
@@ -75,7 +79,7 @@ fn on_alarm(alarm: Alarm) {
     match alarm {
         Alarm::Scheduler => sched::on_alarm(),
         Alarm::Disk => disk::on_alarm(),
-        Alarm::Interval => signal::on_alarm(clock::now()),
+        Alarm::Interval => timers::on_alarm(),
         Alarm::Idle => {} // The interrupt has ended the idle wait, which is all that it is for.
     }
 }

@@ -23,9 +23,11 @@ impl Books {
     pub fn balance(&self, console: &mut Console) -> Result<()> {
         let (start, now) = (&self.0, at_rest(console)?);
         add_up(&now)?;
-        for key in ["tasks", "spaces", "frames_kernel", "frames_locked"] {
+        for key in ["tasks", "threads", "spaces", "frames_locked"] {
             ensure!(now[key] == start[key], "{key} went from {} to {}", start[key], now[key]);
         }
+        let besides_heap = |at: &Stats| at["frames_kernel"] - at["kernel_heap_bytes"] / PAGE;
+        ensure!(besides_heap(&now) == besides_heap(start), "the kernel has kept frames");
         ensure!(
             now["kernel_heap_used_bytes"] <= start["kernel_heap_used_bytes"] + HEAP_SLACK_BYTES
         );

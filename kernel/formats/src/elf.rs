@@ -1,9 +1,10 @@
-//! Static AArch64 Linux programs, fixed or position-independent (System V ABI, "Object Files").
+//! AArch64 Linux programs and their loaders (System V ABI, "Object Files").
 //!
 //! [`Program::parse`] checks everything that the loader relies on, so the segments that it gives
 //! can be mapped as they are: inside the file, inside the address space, and in rising order.
 
 use core::fmt;
+use core::ops::Range;
 
 use codec::PAGE_BYTES;
 use elf::abi;
@@ -23,6 +24,8 @@ pub const HIGHEST_ADDRESS: u64 = 448 << 30;
 
 /// Where a position-independent program goes.
 const PIE_BASE: u64 = 4 << 30;
+/// The longest path of a loader, with its closing zero.
+const MAX_LOADER_BYTES: u64 = 1024;
 const PAGE: u64 = PAGE_BYTES as u64;
 
 /// Why a file cannot be run.
@@ -36,7 +39,7 @@ pub enum Error {
     OtherAbi,
     /// It is an object file, a shared library or a core dump.
     NotProgram,
-    /// It needs a dynamic linker.
+    /// It needs a loader, and [`Program::parse`] was asked for one that does not.
     Dynamic,
     /// It ends before its headers or segments do.
     CutShort,
@@ -99,8 +102,14 @@ pub struct Program<'a> {
 }
 
 impl<'a> Program<'a> {
-    /// Checks a file of `file_bytes`, given its first [`HEAD_BYTES`] or all of it.
+    /// Checks a file of `file_bytes` that runs by itself, given its first [`HEAD_BYTES`] or all of it.
     pub fn parse(head: &'a [u8], file_bytes: u64) -> Result<Self, Error> {
+        let program = Self::parse_any(head, file_bytes)?;
+        if program.loader().is_some() { Err(Error::Dynamic) } else { Ok(program) }
+    }
+
+    /// The same for one that may name a [loader](Self::loader).
+    pub fn parse_any(head: &'a [u8], file_bytes: u64) -> Result<Self, Error> {
         if !head.starts_with(&abi::ELFMAGIC) {
             return Err(Error::NotElf);
         }
@@ -139,8 +148,12 @@ impl<'a> Program<'a> {
     }
 
     fn check(&self, file_bytes: u64) -> Result<(), Error> {
-        if self.headers.iter().any(|header| header.p_type == abi::PT_INTERP) {
-            return Err(Error::Dynamic);
+        match self.loader() {
+            Some(path) if path.end > file_bytes => return Err(Error::CutShort),
+            Some(path) if !(2..=MAX_LOADER_BYTES).contains(&(path.end - path.start)) => {
+                return Err(Error::Damaged("the path of its loader is empty or too long"));
+            }
+            _ => {}
         }
         let mut free_from = LOWEST_ADDRESS;
         for segment in self.segments() {
@@ -189,6 +202,23 @@ impl<'a> Program<'a> {
             },
         });
         segments.filter(|segment| segment.memory_bytes > 0)
+    }
+
+    /// Where in the file the path of its dynamic loader is, with a closing zero.
+    pub fn loader(&self) -> Option<Range<u64>> {
+        let header = self.headers.iter().find(|header| header.p_type == abi::PT_INTERP)?;
+        Some(header.p_offset..header.p_offset.saturating_add(header.p_filesz))
+    }
+
+    /// If it can go anywhere, the size of the room that it needs.
+    pub fn movable_bytes(&self) -> Option<u64> {
+        let last = self.segments().last().filter(|_| self.base != 0)?;
+        Some(last.end().get() - self.base)
+    }
+
+    /// The same program at the start of a room of [`Self::movable_bytes`].
+    pub fn moved_to(self, start: UserAddr) -> Self {
+        Self { base: start.get(), ..self }
     }
 
     /// The first instruction.

@@ -17,9 +17,9 @@ macro_rules! errnos {
 }
 
 errnos! {
-    E2BIG EACCES EAFNOSUPPORT EAGAIN EBADF EBUSY ECHILD EEXIST EFAULT EFBIG EINTR EINVAL EIO EISDIR ELOOP EMFILE
-    ENAMETOOLONG ENFILE ENODEV ENOENT ENOEXEC ENOLCK ENOMEM ENOSPC ENOSYS ENOTDIR ENOTEMPTY ENOTTY ENXIO
-    EOPNOTSUPP EOVERFLOW EPERM EPIPE ERANGE EROFS ESPIPE ESRCH ETIMEDOUT ETXTBSY EXDEV
+    E2BIG EACCES EAFNOSUPPORT EAGAIN EBADF EBUSY ECHILD EEXIST EFAULT EFBIG EINTR EINVAL EIO EISCONN EISDIR ELIBACC ELOOP EMFILE EMSGSIZE
+    ENAMETOOLONG ENFILE ENODEV ENOENT ENOEXEC ENOLCK ENOMEM ENOPROTOOPT ENOSPC ENOSYS ENOTDIR ENOTEMPTY ENOTSOCK ENOTTY ENXIO
+    EOPNOTSUPP EOVERFLOW EPERM EPIPE EPROTONOSUPPORT ERANGE EROFS ESPIPE ESRCH ETIMEDOUT ETXTBSY EXDEV
 }
 
 impl Errno {
@@ -47,7 +47,7 @@ impl fmt::Display for Errno {
             Self::EACCES | Self::EISDIR => "it is not a regular file",
             Self::ENAMETOOLONG => "the name is too long",
             Self::E2BIG => "the arguments are too long",
-            Self::ELOOP => "its #! lines lead through too many scripts",
+            Self::ELOOP => "it leads through too many links or scripts",
             Self::ENOMEM => "there is not enough memory",
             Self::ENODEV => "there is no file system",
             Self::EIO => "the card cannot be read",

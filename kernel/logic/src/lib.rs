@@ -12,6 +12,8 @@ pub mod bytes;
 #[allow(unsafe_code)]
 pub mod disk;
 mod errno;
+pub mod futex;
+pub mod list;
 mod load;
 pub mod locks;
 pub mod path;
@@ -20,5 +22,6 @@ pub mod run_queue;
 pub mod terminal;
 pub mod thread;
 pub mod time;
+pub mod timer;
 
 pub use errno::Errno;

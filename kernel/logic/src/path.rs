@@ -1,16 +1,34 @@
-//! Walking a path, name by name, through any tree.
+//! Walking a path, name by name and link by link, through any tree.
+
+use alloc::borrow::Cow;
+use alloc::vec::Vec;
 
 use crate::Errno;
 
+/// The longest path, with its closing zero.
+pub const MAX_PATH_BYTES: usize = 4096;
+/// The most links that one path may lead through, as on Linux.
+pub const MAX_LINKS: usize = 40;
+
 /// A place in a tree.
 pub trait Node: Clone {
+    fn root() -> Result<Self, Errno>;
+
     fn is_directory(&self) -> bool;
 
     /// What a directory lists under `name`, which may be `..`.
     fn child(&self, name: &[u8]) -> Result<Self, Errno>;
 
-    /// What it leads to if it is a link, and otherwise itself.
-    fn followed(self) -> Result<Self, Errno>;
+    /// What it leads to, if it is a link.
+    fn target(&self) -> Result<Option<Target<Self>>, Errno>;
+}
+
+/// Where a link leads.
+pub enum Target<N> {
+    /// Along a path, which starts from the link's directory unless it is absolute.
+    Path(Vec<u8>),
+    /// Straight to something, which need have no name.
+    Node(N),
 }
 
 /// What to do if the last name of a path is a link.
@@ -28,37 +46,48 @@ pub struct Path<'a, N> {
 
 impl<'a, N: Node> Path<'a, N> {
     pub fn find(&self, final_link: FinalLink) -> Result<N, Errno> {
-        let (directory, name) = self.split()?;
-        let mut found = if name.is_empty() { directory } else { step(&directory, name)? };
-        if final_link == FinalLink::Follow || self.ends_in_slash() {
-            found = found.followed()?;
-        }
-        if self.ends_in_slash() && !found.is_directory() { Err(Errno::ENOTDIR) } else { Ok(found) }
+        walk(self.start.clone(), self.text, final_link)
     }
 
     /// Walks up to the last name, and gives that too.
     pub fn split(&self) -> Result<(N, &'a [u8]), Errno> {
-        let (above, last) = self.halves();
-        let mut directory = self.start.clone();
-        for name in above.split(|&b| b == b'/').filter(|name| !name.is_empty()) {
-            directory = step(&directory, name)?.followed()?;
-        }
-        Ok((directory, last))
-    }
-
-    pub fn last_name(&self) -> &'a [u8] {
-        self.halves().1
+        let end = self.text.iter().rposition(|&b| b != b'/').map_or(0, |at| at + 1);
+        let start = self.text[..end].iter().rposition(|&b| b == b'/').map_or(0, |at| at + 1);
+        let directory = walk(self.start.clone(), &self.text[..start], FinalLink::Follow)?;
+        Ok((directory, &self.text[start..end]))
     }
 
     pub fn ends_in_slash(&self) -> bool {
         self.text.ends_with(b"/")
     }
+}
 
-    /// The text before the last name, and that name.
-    fn halves(&self) -> (&'a [u8], &'a [u8]) {
-        let text = &self.text[..self.text.iter().rposition(|&b| b != b'/').map_or(0, |at| at + 1)];
-        text.split_at(text.iter().rposition(|&b| b == b'/').map_or(0, |at| at + 1))
+/// A link's path takes the place of its name in the text, so the stack does not grow with links.
+fn walk<N: Node>(mut here: N, text: &[u8], final_link: FinalLink) -> Result<N, Errno> {
+    let (mut text, mut done, mut links) = (Cow::Borrowed(text), 0, 0);
+    while let Some(slashes) = text[done..].iter().position(|&b| b != b'/') {
+        let rest = &text[done + slashes..];
+        let (name, rest) =
+            rest.split_at(rest.iter().position(|&b| b == b'/').unwrap_or(rest.len()));
+        done = text.len() - rest.len();
+        let found = step(&here, name)?;
+        let is_kept = rest.is_empty() && final_link == FinalLink::Keep;
+        match if is_kept { None } else { found.target()? } {
+            None => here = found,
+            Some(Target::Node(node)) => here = node,
+            Some(Target::Path(_)) if links == MAX_LINKS => return Err(Errno::ELOOP),
+            Some(Target::Path(path)) if path.len() + rest.len() >= MAX_PATH_BYTES => {
+                return Err(Errno::ENAMETOOLONG);
+            }
+            Some(Target::Path(path)) => {
+                if path.starts_with(b"/") {
+                    here = N::root()?;
+                }
+                (text, done, links) = (Cow::Owned([&path, rest].concat()), 0, links + 1);
+            }
+        }
     }
+    if text.ends_with(b"/") && !here.is_directory() { Err(Errno::ENOTDIR) } else { Ok(here) }
 }
 
 /// Takes one name from `directory`, without following a link.

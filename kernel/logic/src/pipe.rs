@@ -16,8 +16,6 @@ pub const CAPACITY_BYTES: usize = 16 * PAGE_BYTES;
 pub const MAX_PAGES: usize = CAPACITY_BYTES / PAGE_BYTES + 1;
 /// A write of up to this much is never mixed with another: POSIX's `PIPE_BUF`.
 pub const ATOMIC_BYTES: usize = PAGE_BYTES;
-/// The budget of all pipes together.
-pub const SHARED_PAGES: usize = 48;
 
 /// `len` bytes that begin at `start` in the first page. An empty pipe has no pages.
 pub struct Pipe<P> {
@@ -51,9 +49,9 @@ impl<P: DerefMut<Target = [u8; PAGE_BYTES]>> Pipe<P> {
         self.pages.len()
     }
 
-    /// Whether it would take `len` bytes, while all pipes together have `pages_in_use`.
-    pub fn accepts(&self, len: usize, pages_in_use: usize) -> bool {
-        let may_grow = self.len == 0 || pages_in_use < SHARED_PAGES;
+    /// Whether it would take `len` bytes.
+    pub fn accepts(&self, len: usize, has_budget: bool) -> bool {
+        let may_grow = self.len == 0 || has_budget;
         self.len + len <= CAPACITY_BYTES && (len <= self.room() || may_grow)
     }
 
@@ -62,13 +60,13 @@ impl<P: DerefMut<Target = [u8; PAGE_BYTES]>> Pipe<P> {
         &mut self,
         bytes: &[u8],
         spare: Option<P>,
-        pages_in_use: usize,
+        has_budget: bool,
     ) -> Result<Written, Errno> {
         let (bytes, room) = (&bytes[..bytes.len().min(ATOMIC_BYTES)], self.room());
         let (fitting, rest) = bytes.split_at(bytes.len().min(room));
         if self.is_broken {
             return Err(Errno::EPIPE);
-        } else if !self.accepts(bytes.len(), pages_in_use) {
+        } else if !self.accepts(bytes.len(), has_budget) {
             return Err(Errno::EAGAIN);
         } else if !rest.is_empty() && spare.is_none() {
             return Ok(Written::NeedsPage);

@@ -1,11 +1,11 @@
-//! A thread's place in the kernel's tables, and sets of such places.
+//! A thread's place in the kernel's tables, and sets of threads that wait.
 
-/// One for each process that any machine has, and one of the kernel's own.
-pub const MAX_THREADS: usize = 65;
+/// The most threads that any machine has.
+pub const MAX_THREADS: usize = 4096;
 
 /// A place that a thread keeps until it ends. Another may then get it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ThreadId(u8);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ThreadId(pub(crate) u16);
 
 impl ThreadId {
     /// Below [`MAX_THREADS`].
@@ -14,32 +14,28 @@ impl ThreadId {
     }
 }
 
-/// A set of threads.
+/// A set of threads that takes no heap, so that a page fault can wait.
+///
+/// Threads whose places differ by a multiple of 128 share a bit. So it may also hold threads that
+/// were not put in it, which does no harm: any sleep may end for no reason.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Threads(u128);
+pub struct Waiters(u128);
 
-impl Threads {
+impl Waiters {
     pub const NONE: Self = Self(0);
-    pub const ALL: Self = Self((1 << MAX_THREADS) - 1);
 
     pub fn insert(&mut self, thread: ThreadId) {
-        self.0 |= 1 << thread.index();
+        self.0 |= 1 << (u32::from(thread.0) % u128::BITS);
     }
 
-    pub fn remove(&mut self, thread: ThreadId) {
-        self.0 &= !(1 << thread.index());
-    }
-
-    pub fn count(self) -> u64 {
-        self.0.count_ones().into()
-    }
-
-    pub fn iter(self) -> impl Iterator<Item = ThreadId> {
+    /// Its members among the first `places`.
+    pub(crate) fn iter(self, places: usize) -> impl Iterator<Item = ThreadId> {
         let mut rest = self.0;
-        core::iter::from_fn(move || {
-            let lowest = (rest != 0).then(|| ThreadId(rest.trailing_zeros() as u8))?;
+        let bits = core::iter::from_fn(move || {
+            let lowest = (rest != 0).then(|| rest.trailing_zeros() as u16)?;
             rest &= rest - 1;
             Some(lowest)
-        })
+        });
+        bits.flat_map(move |bit| (bit..places as u16).step_by(u128::BITS as usize)).map(ThreadId)
     }
 }

@@ -176,18 +176,18 @@ impl Span {
 
 /// An address space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SpaceId(pub(crate) u8);
+pub struct SpaceId(pub(crate) u16);
 
 impl SpaceId {
     /// The tag of the space's TLB entries. It is never 0.
     #[inline]
     pub const fn asid(self) -> u16 {
-        self.0 as u16
+        self.0
     }
 
     /// The space that has this tag.
     #[inline]
-    pub fn from_asid(asid: u8) -> Option<Self> {
+    pub fn from_asid(asid: u16) -> Option<Self> {
         (asid != 0).then_some(Self(asid))
     }
 }

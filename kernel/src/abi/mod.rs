@@ -12,6 +12,7 @@ use logic::Errno;
 use self::aarch64::{self as native, Info, frame};
 pub use self::fault::{Fault, on_fault};
 use crate::arch::trap::Registers;
+use crate::memory::heap;
 use crate::process::signal;
 use crate::sched;
 
@@ -20,6 +21,7 @@ type SysResult = Result<u64, Errno>;
 
 /// Makes the call that `registers` describe, and then acts on signals.
 pub fn on_system_call(registers: &mut Registers) {
+    heap::adjust();
     let (number, arguments) = native::call(registers);
     let mut interrupted = None;
     match calls::dispatch(number, arguments, registers) {

@@ -40,6 +40,7 @@ const UNUSED_ADDRESS_BITS: u64 = pager::USER_END.leading_zeros() as u64 + 1;
 
 const TCR: u64 = bits!(
     TCR_EL1::IPS::Bits_40,
+    TCR_EL1::AS::ASID16Bits,
     TCR_EL1::T0SZ.val(UNUSED_ADDRESS_BITS),
     TCR_EL1::TG0::KiB_4,
     TCR_EL1::SH0::Inner,

@@ -3,6 +3,7 @@
 //! [`Context::resume`] runs a thread until it calls [`suspend`]. Threads never switch to each other.
 //! A switch also carries the thread's floating-point registers and its thread pointer.
 
+use alloc::boxed::Box;
 use core::arch::global_asm;
 use core::mem::offset_of;
 use core::sync::atomic::AtomicUsize;
@@ -13,7 +14,7 @@ use bytemuck::{Pod, Zeroable};
 use pager::UserAddr;
 use tock_registers::interfaces::{Readable, Writeable};
 
-use super::stack::Stack;
+use super::stack::{self, Stack};
 use super::trap::Registers;
 
 global_asm!(
@@ -96,12 +97,12 @@ static OTHER_SIDE: AtomicUsize = AtomicUsize::new(0);
 
 /// A thread that is not running, with its kernel stack.
 pub struct Context {
-    _stack: Stack,
+    _stack: Box<dyn Stack>,
     stack_pointer: usize,
 }
 
 impl Context {
-    pub fn new(stack: Stack, start: &Start) -> Self {
+    pub fn new(stack: Box<dyn Stack>, start: &Start) -> Self {
         let mut x19_to_x29 = [0; 11];
         x19_to_x29[0] = start.entry as usize as u64;
         x19_to_x29[1] = start.argument;
@@ -111,7 +112,7 @@ impl Context {
             thread_pointer: start.thread_pointer.unwrap_or(TPIDR_EL0.get()),
             fp_state: FpState::current(),
         };
-        let frame = stack.top() - size_of::<Registers>();
+        let frame = stack::top_of(stack.slot()) - size_of::<Registers>();
         let stack_pointer = frame - size_of::<Saved>();
         // SAFETY: both lie at the top of a mapped stack that this context owns, suitably aligned.
         unsafe {
@@ -123,7 +124,7 @@ impl Context {
 
     /// Runs the thread until it suspends itself. Only the scheduler calls this.
     pub fn resume(&mut self) {
-        assert!(!super::stack::is_running_on_one());
+        assert!(!stack::is_running_on_one());
         // SAFETY: `stack_pointer` is where `new` or the thread's last switch left a `Saved`, and the
         // borrow keeps the stack mapped until the thread switches back.
         unsafe { switch_stacks(OTHER_SIDE.as_ptr(), self.stack_pointer) };
@@ -133,7 +134,19 @@ impl Context {
 
 /// Returns from [`Context::resume`], until that is called again.
 pub fn suspend() {
-    assert!(super::stack::is_running_on_one(), "only a thread can sleep");
+    assert!(stack::is_running_on_one(), "only a thread can sleep");
     // SAFETY: a thread runs only inside `resume`, which left the scheduler's `Saved` at this address.
     unsafe { switch_stacks(OTHER_SIDE.as_ptr(), OTHER_SIDE.load(Relaxed)) }
+}
+
+/// Runs `work`, which does not sleep, on the scheduler's stack.
+#[inline(always)]
+pub fn on_schedulers_stack<T>(work: impl FnOnce() -> T) -> T {
+    #[inline(never)]
+    fn free_top() -> usize {
+        if stack::is_running_on_one() { OTHER_SIDE.load(Relaxed) } else { 0 }
+    }
+    // SAFETY: the scheduler uses nothing below its `Saved` until the thread suspends itself, and
+    // `suspend` refuses to do that from there.
+    unsafe { stack::run_below(free_top(), work) }
 }

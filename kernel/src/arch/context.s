@@ -74,3 +74,15 @@ first_resume:
     mov     x1, x20
     blr     x19
     b       return_to_program
+
+// Calls x1 with x0, on the stack whose top is x2, or on this one if that is zero.
+.global call_on_stack
+call_on_stack:
+    stp     x29, x30, [sp, #-16]!
+    mov     x29, sp
+    cbz     x2, 1f
+    mov     sp, x2
+1:  blr     x1
+    mov     sp, x29
+    ldp     x29, x30, [sp], #16
+    ret

@@ -1,8 +1,11 @@
-//! The core's idle state, and the way out of an emulator.
+//! What the core is, its idle state, and the way out of an emulator.
 
 use core::arch::asm;
+use core::fmt;
 
 use aarch64_cpu::asm::{barrier, wfi};
+use aarch64_cpu::registers::MIDR_EL1;
+use tock_registers::interfaces::Readable;
 use tock_registers::register_bitfields;
 
 // `aarch64-cpu` lacks this register.
@@ -10,6 +13,16 @@ register_bitfields! {u64,
     ISR_EL1 [
         I OFFSET(7) NUMBITS(1) [],
     ]
+}
+
+/// Writes what Linux has in `/proc/cpuinfo`.
+pub fn describe(text: &mut dyn fmt::Write) -> fmt::Result {
+    let [maker, variant, part, revision] =
+        [MIDR_EL1::Implementer, MIDR_EL1::Variant, MIDR_EL1::PartNum, MIDR_EL1::Revision]
+            .map(|field| MIDR_EL1.read(field));
+    writeln!(text, "processor\t: 0\nFeatures\t: fp asimd crc32\nCPU implementer\t: {maker:#04x}")?;
+    writeln!(text, "CPU architecture: 8\nCPU variant\t: {variant:#x}\nCPU part\t: {part:#05x}")?;
+    writeln!(text, "CPU revision\t: {revision}\n")
 }
 
 /// Whether an interrupt would be taken if it were not masked.

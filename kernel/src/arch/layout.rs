@@ -10,8 +10,8 @@
 //!                  __image_end         tables for RAM past 1 GiB, then the heap
 //!                  …                   frames for the pager
 //! DEVICE_WINDOW  the first 2 GiB of physical addresses, mapped only where the board has devices
-//! STACK_WINDOW   for each thread, 32 KiB unmapped and then its 32 KiB kernel stack
-//! LARGE_WINDOW   2 MiB for each large allocation, mapped as far as it reaches
+//! STACK_WINDOW   32 KiB for each kernel stack: unmapped, and then the stack
+//! LARGE_WINDOW   2 MiB for each block of the heap, mapped as far as it reaches
 //! ```
 //!
 //! Only the image's code is executable. `linker/kernel.ld` defines the symbols.

@@ -1,64 +1,103 @@
-//! Threads' kernel stacks: borrowed frames, mapped side by side above an unmapped guard.
+//! Kernel stacks: where they are, and running a function on another.
+//!
+//! A thread's is small, because it cannot be paged. The deepest work is the pager's and the file
+//! system's, and each of those serves one thread at a time, so each runs on a stack that all share.
 
-use alloc::boxed::Box;
+use core::mem::{ManuallyDrop, MaybeUninit};
 
 use codec::PAGE_BYTES;
-use logic::thread::{MAX_THREADS, ThreadId};
 use pager::Frame;
 
-use super::layout::STACK_WINDOW;
-use super::tables;
+use super::layout::{LARGE_WINDOW, STACK_WINDOW};
+use super::tables::{self, BLOCK_BYTES};
 
 /// The frames in one stack.
-pub const STACK_PAGES: usize = 8;
+pub const STACK_PAGES: usize = 4;
 const STACK_BYTES: usize = STACK_PAGES * PAGE_BYTES;
-/// A guard and a stack of the same size.
-const SLOT_BYTES: usize = 2 * STACK_BYTES;
-pub(super) const STACK_WINDOW_BYTES: usize = MAX_THREADS * SLOT_BYTES;
+/// An unmapped guard, and a stack above it.
+const SLOT_BYTES: usize = 32 << 10;
+/// The slots that one page table maps.
+pub const TABLE_SLOTS: usize = BLOCK_BYTES / SLOT_BYTES;
 
-/// The owner of frames that nothing else uses until it is dropped.
-pub trait StackFrames: Send {
-    fn frames(&self) -> [Frame; STACK_PAGES];
+/// The owner of a mapped stack.
+///
+/// # Safety
+///
+/// The slot is mapped, and used by nothing else, until this is dropped.
+pub unsafe trait Stack: Send {
+    fn slot(&self) -> usize;
 }
 
-/// A mapped stack. Dropping it unmaps the frames and then gives them back.
-pub struct Stack {
-    bottom: usize,
-    _frames: Box<dyn StackFrames>,
+// SAFETY: `context.s` defines it.
+unsafe extern "C" {
+    fn call_on_stack(data: *mut (), function: extern "C" fn(*mut ()), top: usize);
 }
 
-impl Stack {
-    /// Maps `frames` in the place that belongs to `thread`, which has no stack.
-    pub fn new(thread: ThreadId, frames: Box<dyn StackFrames>) -> Self {
-        let bottom = STACK_WINDOW + (thread.index() + 1) * SLOT_BYTES - STACK_BYTES;
-        for (index, frame) in frames.frames().into_iter().enumerate() {
-            tables::map_stack_page(bottom + index * PAGE_BYTES, frame);
-        }
-        Self { bottom, _frames: frames }
+pub(super) fn top_of(slot: usize) -> usize {
+    STACK_WINDOW + (slot + 1) * SLOT_BYTES
+}
+
+/// Maps `frames` in a slot, or unmaps those that are there, which may then be reused.
+///
+/// # Safety
+///
+/// `table` is the caller's frame for this slot's group, and was zeros when the group was empty.
+pub unsafe fn set_frames(slot: usize, table: Frame, frames: [Option<Frame>; STACK_PAGES]) {
+    let bottom = top_of(slot) - STACK_BYTES;
+    for (index, frame) in frames.into_iter().enumerate() {
+        // SAFETY: that is the caller's promise.
+        unsafe { tables::set_page(table, bottom + index * PAGE_BYTES, frame) };
     }
+}
 
-    pub(super) fn top(&self) -> usize {
-        self.bottom + STACK_BYTES
+/// Makes `table` map a group of slots, or takes the empty one that is there away.
+pub fn set_table(group: usize, table: Option<Frame>) {
+    let address = STACK_WINDOW + group * BLOCK_BYTES;
+    tables::set_block_table(address, table);
+    tables::invalidate(address);
+}
+
+/// Runs `work` on `stack`. A thread may sleep there.
+pub fn run_on<T>(stack: &mut dyn Stack, work: impl FnOnce() -> T) -> T {
+    // SAFETY: the borrow keeps the stack mapped, and all others off it.
+    unsafe { run_below(top_of(stack.slot()), work) }
+}
+
+/// Runs `work` with this stack pointer, or where the caller is if that is zero.
+///
+/// # Safety
+///
+/// The memory below `top` is a stack that nothing else uses until this returns.
+#[inline(always)]
+pub(super) unsafe fn run_below<T, F: FnOnce() -> T>(top: usize, work: F) -> T {
+    type Call<F, T> = (ManuallyDrop<F>, MaybeUninit<T>);
+    extern "C" fn enter<T, F: FnOnce() -> T>(call: *mut ()) {
+        // SAFETY: this is the call below, which is entered once.
+        let (work, result) = unsafe {
+            let (work, result) = &mut *call.cast::<Call<F, T>>();
+            (ManuallyDrop::take(work), result)
+        };
+        result.write(work());
+    }
+    let mut call: Call<F, T> = (ManuallyDrop::new(work), MaybeUninit::uninit());
+    // SAFETY: the caller vouches for the stack, and `enter` has written the result when it returns.
+    unsafe {
+        call_on_stack((&raw mut call).cast(), enter::<T, F>, top);
+        call.1.assume_init()
     }
 }
 
-impl Drop for Stack {
-    fn drop(&mut self) {
-        (self.bottom..self.top()).step_by(PAGE_BYTES).for_each(tables::unmap_stack_page);
-    }
-}
-
-/// Whether `address` is in the guard below some thread's stack.
+/// Whether `address` is in the guard below some stack.
 pub(super) fn is_guard(address: usize) -> bool {
     is_in_window(address) && address % SLOT_BYTES < SLOT_BYTES - STACK_BYTES
 }
 
-/// Whether the caller is on a thread's stack.
+/// Whether the caller is on one of these stacks, and not on the scheduler's.
 pub(super) fn is_running_on_one() -> bool {
     let local = 0u8;
     is_in_window((&raw const local).addr())
 }
 
 fn is_in_window(address: usize) -> bool {
-    address.wrapping_sub(STACK_WINDOW) < STACK_WINDOW_BYTES
+    (STACK_WINDOW..LARGE_WINDOW).contains(&address)
 }

@@ -18,8 +18,7 @@ use tock_registers::interfaces::{Readable, Writeable};
 
 use super::bits;
 use super::cpu::finish_invalidating;
-use super::layout::{self, DEVICE_WINDOW, DEVICE_WINDOW_BYTES, PhysAddr, RAM_WINDOW, STACK_WINDOW};
-use super::stack::STACK_WINDOW_BYTES;
+use super::layout::{self, DEVICE_WINDOW, DEVICE_WINDOW_BYTES, PhysAddr, RAM_WINDOW};
 
 pub const BLOCK_BYTES: usize = 2 << 20;
 const GIB: usize = 1 << 30;
@@ -71,7 +70,6 @@ pub(super) struct Tables {
     identity_gib: Table,
     devices: [Table; DEVICE_WINDOW_BYTES / GIB],
     stack_gib: Table,
-    stack_blocks: [Table; STACK_WINDOW_BYTES.div_ceil(BLOCK_BYTES)],
 }
 
 pub(super) const ROOT_OFFSET: usize = offset_of!(Tables, root);
@@ -88,7 +86,6 @@ pub(super) static TABLES: Tables = Tables {
     identity_gib: Table::new(),
     devices: [const { Table::new() }; _],
     stack_gib: Table::new(),
-    stack_blocks: [const { Table::new() }; _],
 };
 
 /// Writes an entry, after all earlier stores and before any later access is translated.
@@ -177,18 +174,21 @@ fn blocks(range: Range<usize>) -> impl Iterator<Item = usize> {
     (range.start / BLOCK_BYTES * BLOCK_BYTES..range.end).step_by(BLOCK_BYTES)
 }
 
-/// Maps `frame` at an unmapped `address` in the stack window.
-pub(super) fn map_stack_page(address: usize, frame: Frame) {
-    let table = stack_table(address);
-    publish(table.entry(address, PAGE_BYTES), frame_physical(frame) | PAGE | DATA);
-    publish(TABLES.stack_gib.entry(address, BLOCK_BYTES), table.address() | TABLE);
-    publish(TABLES.root.entry(address, GIB), TABLES.stack_gib.address() | TABLE);
-}
-
-/// Unmaps a page of the stack window. Its frame may be reused on return.
-pub(super) fn unmap_stack_page(address: usize) {
-    publish(stack_table(address).entry(address, PAGE_BYTES), 0);
-    invalidate(address);
+/// Maps `frame` at an unmapped `address` through `table`, or unmaps the page that is there.
+///
+/// # Safety
+///
+/// The table's frame is the caller's, and no reference to it is alive.
+pub(super) unsafe fn set_page(table: Frame, address: usize, frame: Option<Frame>) {
+    // SAFETY: a frame is mapped and aligned, and the caller lends it.
+    let table = unsafe { &*(layout::frame_address(table) as *const Table) };
+    publish(
+        table.entry(address, PAGE_BYTES),
+        frame.map_or(0, |frame| frame_physical(frame) | PAGE | DATA),
+    );
+    if frame.is_none() {
+        invalidate(address);
+    }
 }
 
 /// Drops what the TLB holds about a page of the kernel's, at every level.
@@ -205,10 +205,7 @@ pub(super) fn invalidate(address: usize) {
 pub(super) fn set_block_table(address: usize, table: Option<Frame>) {
     let bits = table.map_or(0, |table| frame_physical(table) | TABLE);
     publish(TABLES.stack_gib.entry(address, BLOCK_BYTES), bits);
-}
-
-fn stack_table(address: usize) -> &'static Table {
-    &TABLES.stack_blocks[(address - STACK_WINDOW) / BLOCK_BYTES]
+    publish(TABLES.root.entry(address, GIB), TABLES.stack_gib.address() | TABLE);
 }
 
 pub(super) fn frame_physical(frame: Frame) -> u64 {
@@ -218,7 +215,7 @@ pub(super) fn frame_physical(frame: Frame) -> u64 {
 /// The space that is the lower half now.
 #[inline(always)]
 pub fn current_space() -> Option<SpaceId> {
-    SpaceId::from_asid(TTBR0_EL1.read(TTBR0_EL1::ASID) as u8)
+    SpaceId::from_asid(TTBR0_EL1.read(TTBR0_EL1::ASID) as u16)
 }
 
 /// Makes the tables under this root the lower half, or leaves that half empty.

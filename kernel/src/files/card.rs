@@ -3,6 +3,8 @@
 //! One thread at a time is inside the volume. It may sleep there for the disk, but never for memory:
 //! the pager's block store declines a block sooner than wait.
 
+use alloc::boxed::Box;
+
 use fs::cache::{Block, Cache, Store};
 use fs::fat::{self, Damage};
 use fs::partition::Partition;
@@ -10,9 +12,10 @@ use fs::{BlockDevice, IoError};
 use logic::Errno;
 
 use super::Result;
+use crate::arch::stack::{self, Stack};
 use crate::devices::disk;
 use crate::global::{Global, OneCore};
-use crate::memory::with_pager;
+use crate::memory::{self, with_pager};
 use crate::sched::{self, Mutex};
 use crate::{clock, log, options};
 
@@ -21,7 +24,10 @@ const READ_AHEAD_BLOCKS: usize = 4;
 
 pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
 
-static VOLUME: Mutex<OneCore<Option<Volume>>> = Mutex::new(OneCore(None));
+/// The volume, and the stack that its user runs on.
+type Mounted = (Volume, Box<dyn Stack>);
+
+static VOLUME: Mutex<OneCore<Option<Mounted>>> = Mutex::new(OneCore(None));
 
 /// A bit for each kind of [`Damage`] that has been logged.
 static LOGGED_DAMAGE: Global<u8> = Global::new(0);
@@ -31,7 +37,12 @@ pub fn mount(partition: Partition) {
     super::regular::start();
     let cache = Cache::new(FatPartition(partition), PagerStore, READ_AHEAD_BLOCKS);
     match Volume::mount(cache, clock::wall_seconds) {
-        Ok(volume) => **VOLUME.lock() = Some(volume),
+        Ok(mut volume) => {
+            // The heap is the limit.
+            volume.set_node_limit(usize::MAX);
+            let stack = memory::new_stack().expect("RAM is free at boot");
+            **VOLUME.lock() = Some((volume, stack));
+        }
         Err(fat::Error::Damaged(damage)) => log!("cannot use the FAT partition: {damage}"),
         Err(_) => log!("cannot use the FAT partition: the card cannot be read"),
     }
@@ -42,8 +53,8 @@ pub fn with_volume<T>(
     work: impl FnOnce(&mut Volume) -> core::result::Result<T, fat::Error>,
 ) -> Result<T> {
     let mut guard = VOLUME.lock();
-    let volume = guard.as_mut().ok_or(Errno::ENODEV)?;
-    work(volume).map_err(errno_of)
+    let (volume, stack) = guard.as_mut().ok_or(Errno::ENODEV)?;
+    stack::run_on(&mut **stack, || work(volume)).map_err(errno_of)
 }
 
 /// As [`with_volume`], for work that writes to the card.
@@ -75,7 +86,9 @@ pub fn sync() -> Result<()> {
 /// Leaves the volume consistent for power-off. A thread that uses it afterwards sleeps for ever.
 pub fn unmount(all_written: bool) {
     let mut guard = VOLUME.lock();
-    let is_consistent = guard.take().is_none_or(|volume| volume.unmount().is_ok());
+    let is_consistent = guard
+        .take()
+        .is_none_or(|(volume, mut stack)| stack::run_on(&mut *stack, || volume.unmount().is_ok()));
     if !(is_consistent && all_written) {
         log!("some files could not be written to the card");
     }

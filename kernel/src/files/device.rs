@@ -3,6 +3,7 @@
 use linux_raw_sys::general::{POLLIN, POLLOUT};
 use logic::Errno;
 
+use super::channel::Readiness;
 use super::{Inode, Result, terminal};
 use crate::devices::console::{self, Input, Stream};
 use crate::random;
@@ -11,6 +12,7 @@ use crate::random;
 pub enum Device {
     Null,
     Zero,
+    Full,
     Random,
     Urandom,
     Tty,
@@ -18,13 +20,14 @@ pub enum Device {
 }
 
 impl Device {
-    pub const ALL: [Self; 6] =
-        [Self::Console, Self::Null, Self::Random, Self::Tty, Self::Urandom, Self::Zero];
+    pub const ALL: [Self; 7] =
+        [Self::Console, Self::Full, Self::Null, Self::Random, Self::Tty, Self::Urandom, Self::Zero];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Null => "null",
             Self::Zero => "zero",
+            Self::Full => "full",
             Self::Random => "random",
             Self::Urandom => "urandom",
             Self::Tty => "tty",
@@ -37,6 +40,7 @@ impl Device {
         match self {
             Self::Null => (1, 3),
             Self::Zero => (1, 5),
+            Self::Full => (1, 7),
             Self::Random => (1, 8),
             Self::Urandom => (1, 9),
             Self::Tty => (5, 0),
@@ -61,20 +65,19 @@ impl Device {
         match self {
             Self::Null => return Ok(0),
             Self::Tty | Self::Console => return terminal::read(out),
-            Self::Zero => out.fill(0),
+            Self::Zero | Self::Full => out.fill(0),
             Self::Random | Self::Urandom => random::fill(out),
         }
         Ok(out.len())
     }
 
-    pub fn write(self, bytes: &[u8]) {
-        if self.is_terminal() {
-            terminal::write(bytes);
+    pub fn write(self, bytes: &[u8]) -> Result<()> {
+        match self {
+            Self::Full => return Err(Errno::ENOSPC),
+            Self::Tty | Self::Console => terminal::write(bytes),
+            _ => {}
         }
-    }
-
-    pub fn poll(self) -> u32 {
-        if !self.is_terminal() || terminal::poll() { POLLIN | POLLOUT } else { POLLOUT }
+        Ok(())
     }
 }
 
@@ -87,8 +90,11 @@ pub fn read_relay(out: &mut [u8]) -> Result<usize> {
     }
 }
 
-/// Says whether [`read_relay`] would answer, and has the thread woken when that changes.
-pub fn poll_relay() -> bool {
-    console::INPUT.enlist();
-    console::has_input()
+/// The host is asked for input only if the relay `is_readable`.
+pub fn poll_relay(is_readable: bool) -> Readiness {
+    let changes = console::INPUT.enlist();
+    Readiness {
+        events: if is_readable && console::has_input() { POLLIN | POLLOUT } else { POLLOUT },
+        changes,
+    }
 }

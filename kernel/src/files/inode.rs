@@ -3,19 +3,20 @@
 use alloc::rc::Rc;
 
 use fs::fat::{self, Node};
-use linux_raw_sys::general::{S_IFCHR, S_IFDIR, S_IFIFO, S_IFLNK, S_IFREG};
+use linux_raw_sys::general::{S_IFCHR, S_IFDIR, S_IFIFO, S_IFLNK, S_IFREG, S_IFSOCK};
 use logic::Errno;
 
+use super::channel::Channel;
 use super::device::Device;
 use super::made_up::{Folder, Link, Report, number_of};
-use super::{RegularFile, Result, card, pipe};
+use super::{RegularFile, Result, card};
 use crate::clock;
 use crate::devices::console::Stream;
 
 /// Something that can be opened.
 #[derive(Clone)]
 pub enum Inode {
-    /// A file or directory on the card, as a path finds it.
+    /// A file, directory or link on the card, as a path finds it.
     Card(Node),
     /// A file with its pages: one on the card that has been opened, or one in memory.
     Regular(RegularFile),
@@ -25,7 +26,7 @@ pub enum Inode {
     Device(Device),
     /// A file under `/proc`.
     Report(Rc<dyn Report>),
-    Pipe(Rc<pipe::End>),
+    Channel(Rc<dyn Channel>),
     /// The host's standard input, and one of its outputs, when the console is a link.
     Relay(Stream),
 }
@@ -39,11 +40,18 @@ pub enum Kind {
     Link = S_IFLNK,
     Device = S_IFCHR,
     Pipe = S_IFIFO,
+    Socket = S_IFSOCK,
+    /// What only a descriptor can lead to, and is neither of the last two.
+    Nameless = 0,
 }
 
-impl From<fat::Kind> for Kind {
-    fn from(kind: fat::Kind) -> Self {
-        if kind == fat::Kind::File { Self::File } else { Self::Directory }
+impl Kind {
+    pub(super) fn on_card(kind: fat::Kind, is_link: bool) -> Self {
+        match kind {
+            _ if is_link => Self::Link,
+            fat::Kind::File => Self::File,
+            fat::Kind::Directory => Self::Directory,
+        }
     }
 }
 
@@ -68,12 +76,13 @@ impl Inode {
 
     pub fn kind(&self) -> Kind {
         match self {
-            Self::Card(node) => node.kind().into(),
+            Self::Card(node) => Kind::on_card(node.kind(), node.is_link()),
             Self::Folder(_) => Kind::Directory,
             Self::Link(_) => Kind::Link,
             Self::Device(_) => Kind::Device,
             Self::Regular(_) | Self::Report(_) => Kind::File,
-            Self::Pipe(_) | Self::Relay(_) => Kind::Pipe,
+            Self::Channel(channel) => channel.kind().0,
+            Self::Relay(_) => Kind::Pipe,
         }
     }
 
@@ -93,6 +102,10 @@ impl Inode {
             Self::Regular(file) => Some(file.clone()),
             _ => None,
         }
+    }
+
+    pub fn channel<T: Channel>(&self) -> Option<Rc<T>> {
+        if let Self::Channel(channel) = self { channel.downcast() } else { None }
     }
 
     pub fn is_in_memory(&self) -> bool {
@@ -124,7 +137,17 @@ impl Inode {
                     card::with_volume(|volume| volume.metadata(node))?;
                 let latest = self.regular().map(|file| (file.size(), file.modified()));
                 let (size, modified) = latest.unwrap_or((size.into(), modified));
-                Status { links: (!removed).into(), size, modified, ..made_up(1, inode, 0o755) }
+                let (size, permissions) = if node.is_link() {
+                    (self.link_text()?.len() as u64, 0o777)
+                } else {
+                    (size, 0o755)
+                };
+                Status {
+                    links: (!removed).into(),
+                    size,
+                    modified,
+                    ..made_up(1, inode, permissions)
+                }
             }
             Self::Folder(folder) if folder.is_shm() => made_up(8, 0, 0o1777),
             Self::Folder(folder) => made_up(2, folder.number(), 0o555),
@@ -135,7 +158,7 @@ impl Inode {
             Self::Report(report) => {
                 made_up(5, report.number(), if report.is_writable() { 0o644 } else { 0o444 })
             }
-            Self::Pipe(end) => made_up(6, end.number(), 0o600),
+            Self::Channel(channel) => made_up(6, channel.number(), 0o600),
             Self::Relay(stream) => made_up(7, 1 + *stream as u64, 0o600),
         })
     }

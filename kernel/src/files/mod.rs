@@ -1,7 +1,7 @@
 //! Everything that a path or a descriptor can lead to.
 //!
 //! ```text
-//! OpenFile ──▶ Inode ──▶ page cache, card, pipe, terminal, or something made up
+//! OpenFile ──▶ Inode ──▶ page cache, card, channel, terminal, or something made up
 //!     Path ──────▲
 //! ```
 //!
@@ -11,24 +11,25 @@
 //! types may wake a thread but never sleeps; [`release_unused`] does the I/O.
 
 pub mod card;
+pub mod channel;
 mod device;
 mod inode;
 pub mod locks;
 pub mod made_up;
 mod open;
 mod path;
-pub mod pipe;
+
 mod regular;
 pub mod shm;
 pub mod terminal;
 
-pub use logic::path::FinalLink;
+pub use logic::path::{FinalLink, MAX_PATH_BYTES};
 
 pub use card::mount;
 pub use device::Device;
 pub use inode::{Inode, Kind, Status};
 pub use open::OpenFile;
-pub use path::{MAX_PATH_BYTES, Path, graft};
+pub use path::{Path, graft};
 pub use regular::{
     Executable, PageCache, RegularFile, release_unused, sync, sync_for_power_off, write_back_all,
     write_back_in_time,

@@ -1,31 +1,30 @@
 //! An open file: an inode, a position and flags, shared by the descriptors that came from one `open`.
 
+use alloc::borrow::Cow;
 use alloc::rc::Rc;
 use core::cell::Cell;
 
 use fs::fat;
 use linux_raw_sys::general::{
     O_ACCMODE, O_APPEND, O_CREAT, O_DIRECTORY, O_DSYNC, O_EXCL, O_LARGEFILE, O_NOFOLLOW,
-    O_NONBLOCK, O_PATH, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY, POLLIN, POLLOUT,
+    O_NONBLOCK, O_PATH, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY, POLLIN, POLLOUT, POLLRDNORM,
+    POLLWRNORM,
 };
 use logic::Errno;
+use logic::path::MAX_LINKS;
 
+use super::channel::Readiness;
 use super::device::{self, Device};
 use super::locks::Owner;
 use super::made_up::Snapshot;
-use super::{FinalLink, Inode, Kind, Path, RegularFile, Result, card, shm};
+use super::{FinalLink, Inode, Kind, Path, RegularFile, Result, card, shm, terminal};
 use crate::devices::console;
-use crate::global::Global;
-use crate::memory::heap;
 
-/// The most files that all processes together can have open.
-const MAX_OPEN_FILES: usize = 384;
+use crate::memory::heap;
 
 /// The flags that last beyond `open`, and those of them that `fcntl` can change.
 const LASTING_FLAGS: u32 = O_ACCMODE | O_PATH | O_SYNC | CHANGEABLE_FLAGS;
 const CHANGEABLE_FLAGS: u32 = O_APPEND | O_NONBLOCK;
-
-static OPEN_FILES: Global<usize> = Global::new(0);
 
 pub struct OpenFile {
     pub inode: Inode,
@@ -40,11 +39,7 @@ pub struct OpenFile {
 impl OpenFile {
     pub fn new(inode: Inode, flags: u32) -> Result<Rc<Self>> {
         heap::admit(size_of::<Self>())?;
-        let mut count = OPEN_FILES.borrow_mut();
-        if *count == MAX_OPEN_FILES {
-            return Err(Errno::ENFILE);
-        }
-        *count += 1;
+
         let (flags, snapshot) = (Cell::new(flags & LASTING_FLAGS), Snapshot::default());
         Ok(Rc::new(Self { inode, position: Cell::new(0), owner: Owner::new(), flags, snapshot }))
     }
@@ -55,18 +50,22 @@ impl OpenFile {
             if flags & O_PATH != 0 { flags & (O_PATH | O_DIRECTORY | O_NOFOLLOW) } else { flags };
         let has = |flag| flags & flag != 0;
         let exclusive = has(O_CREAT) && has(O_EXCL);
-        let inode =
-            match path.find(if has(O_NOFOLLOW) { FinalLink::Keep } else { FinalLink::Follow }) {
-                Ok(_) if exclusive => return Err(Errno::EEXIST),
-                Err(Errno::ENOENT) if has(O_CREAT) => create(path, exclusive)?,
-                found => found?,
-            };
+        let inode = match path.find(if has(O_NOFOLLOW) || exclusive {
+            FinalLink::Keep
+        } else {
+            FinalLink::Follow
+        }) {
+            Ok(_) if exclusive => return Err(Errno::EEXIST),
+            Err(Errno::ENOENT) if has(O_CREAT) => create(path, exclusive)?,
+            found => found?,
+        };
         let writes = flags & O_ACCMODE != O_RDONLY || has(O_TRUNC);
         let inode = match (&inode, inode.kind()) {
             (_, Kind::Directory) if writes || has(O_CREAT) => return Err(Errno::EISDIR),
             (_, kind) if has(O_DIRECTORY) && kind != Kind::Directory => return Err(Errno::ENOTDIR),
             _ if has(O_PATH) => inode,
-            (Inode::Link(_), _) => return Err(Errno::ELOOP),
+            (_, Kind::Link) => return Err(Errno::ELOOP),
+            (_, Kind::Socket | Kind::Nameless) => return Err(Errno::ENXIO),
             (Inode::Report(report), _) if writes && !report.is_writable() => {
                 return Err(Errno::EACCES);
             }
@@ -86,13 +85,18 @@ impl OpenFile {
 
     /// What is due when the last descriptor has gone, and somebody can still be told of a failure.
     pub fn close(self) -> Result<()> {
-        let written = match &self.inode {
-            Inode::Regular(file) if self.is_writable() => file.commit_for_owner(),
-            Inode::Regular(_) | Inode::Card(_) => Ok(()),
-            _ => return Ok(()),
+        let Some(file) = self.inode.regular().filter(|_| self.is_writable()) else {
+            let may_be_unused = matches!(self.inode, Inode::Regular(_) | Inode::Card(_));
+            drop(self);
+            if may_be_unused {
+                super::release_unused();
+            }
+            return Ok(());
         };
-        drop(self);
-        written.and(super::regular::try_release_unused())
+        let (written, is_on_card) = (file.commit_for_owner(), file.node().is_some());
+        drop((self, file));
+        let released = super::regular::try_release_unused();
+        if is_on_card { written.and(released) } else { written }
     }
 
     /// The file that `mmap` maps for it, or `None` for `/dev/zero`.
@@ -130,7 +134,17 @@ impl OpenFile {
 
     /// Whether it has no position, so that what has been read cannot be read again.
     pub fn is_stream(&self) -> bool {
-        self.inode.kind() == Kind::Pipe || self.is_terminal()
+        matches!(self.inode, Inode::Channel(_) | Inode::Relay(_)) || self.is_terminal()
+    }
+
+    /// Whether each read gives what one write gave.
+    pub fn keeps_messages(&self) -> bool {
+        matches!(&self.inode, Inode::Channel(channel) if channel.keeps_messages())
+    }
+
+    /// Whether it only stands for its inode, and cannot be used to do anything to that.
+    pub fn is_only_path(&self) -> bool {
+        self.flags.get() & O_PATH != 0
     }
 
     pub fn may_block(&self) -> bool {
@@ -146,7 +160,7 @@ impl OpenFile {
                 self.snapshot.read(&**report, position.get(), out).inspect(advance)
             }
             Inode::Device(device) => device.read(out),
-            Inode::Pipe(end) => end.read(out),
+            Inode::Channel(channel) => channel.read(out),
             Inode::Relay(_) => device::read_relay(out),
             Inode::Card(_) | Inode::Folder(_) | Inode::Link(_) => Err(Errno::EISDIR),
         }
@@ -156,9 +170,9 @@ impl OpenFile {
     pub fn write(&self, position: &Cell<u64>, bytes: &[u8]) -> Result<usize> {
         match &self.inode {
             Inode::Regular(file) => return self.write_to_file(file, position, bytes),
-            Inode::Pipe(end) => return end.write(bytes),
+            Inode::Channel(channel) => return channel.write(bytes),
             Inode::Report(report) => report.write(bytes)?,
-            Inode::Device(device) => device.write(bytes),
+            Inode::Device(device) => device.write(bytes)?,
             Inode::Relay(stream) => console::write(*stream, bytes),
             Inode::Card(_) | Inode::Folder(_) | Inode::Link(_) => return Err(Errno::EISDIR),
         }
@@ -178,24 +192,37 @@ impl OpenFile {
         Ok(len)
     }
 
-    /// The `POLL` events that hold now. The thread's next sleep ends when they may have changed.
-    pub fn poll(&self) -> u32 {
-        match &self.inode {
-            Inode::Device(device) => device.poll(),
-            Inode::Pipe(end) => end.poll(),
-            Inode::Relay(_) if !(self.is_readable() && device::poll_relay()) => POLLOUT,
-            _ => POLLIN | POLLOUT,
-        }
+    /// The thread's next sleep ends when the answer may have changed.
+    pub fn poll(&self) -> Readiness {
+        let Readiness { events, changes } = match &self.inode {
+            Inode::Channel(channel) => channel.poll(),
+            Inode::Relay(_) => device::poll_relay(self.is_readable()),
+            _ if self.is_terminal() => terminal::poll(),
+            _ => Readiness { events: POLLIN | POLLOUT, changes: 0 },
+        };
+        let also = |event, alias| if events & event != 0 { alias } else { 0 };
+        Readiness { events: events | also(POLLIN, POLLRDNORM) | also(POLLOUT, POLLWRNORM), changes }
     }
 }
 
-impl Drop for OpenFile {
-    fn drop(&mut self) {
-        *OPEN_FILES.borrow_mut() -= 1;
-    }
-}
-
+/// Makes the file that `path` leads to, which is where it points if it is a dangling link.
 fn create(path: &Path, exclusive: bool) -> Result<Inode> {
+    let (mut start, mut text) = (path.start.clone(), Cow::Borrowed(path.text));
+    for _ in 0..=MAX_LINKS {
+        let path = Path::new(|| Ok(start), &text)?;
+        let Ok(target) = path.find(FinalLink::Keep).and_then(|link| link.link_text()) else {
+            return create_entry(&path, exclusive);
+        };
+        if exclusive {
+            return Err(Errno::EEXIST);
+        }
+        (start, text) = (path.split()?.0, Cow::Owned(target));
+    }
+    Err(Errno::ELOOP)
+}
+
+#[inline(never)]
+fn create_entry(path: &Path, exclusive: bool) -> Result<Inode> {
     if let Some(name) = path.name_in_shm()?.filter(|_| !path.ends_in_slash()) {
         return shm::create(name, exclusive).map(Inode::Regular);
     }

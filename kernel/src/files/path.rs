@@ -5,20 +5,18 @@
 use alloc::format;
 use alloc::rc::Rc;
 use alloc::string::String;
+use alloc::vec::Vec;
 use core::ops::Deref;
 
 use fs::fat::{self, Name, Node};
 use logic::Errno;
-use logic::path::{FinalLink, step};
+use logic::path::{MAX_PATH_BYTES, Target, step};
 use spin::Once;
 
 use super::card::{self, with_volume};
 use super::made_up::{self, Folder};
 use super::{Inode, Kind, Result};
 use crate::memory::heap;
-
-/// The longest path, with its closing zero.
-pub const MAX_PATH_BYTES: usize = 4096;
 
 /// More than the longest name takes, or a node with its share of the table of nodes.
 const NAME_HEAP_BYTES: usize = 1024;
@@ -82,8 +80,10 @@ impl<'a> Path<'a> {
 
     /// What the last name lists, on the card or in `/dev/shm`, to be removed or renamed.
     pub fn for_old_entry(&self) -> Result<Inode> {
-        match self.find(FinalLink::Keep)? {
-            _ if matches!(self.last_name(), b"." | b"..") => Err(Errno::EINVAL),
+        let (directory, name) = self.split()?;
+        match if name.is_empty() { directory } else { step(&directory, name)? } {
+            _ if matches!(name, b"." | b"..") => Err(Errno::EINVAL),
+            found if self.ends_in_slash() && found.kind() != Kind::Directory => Err(Errno::ENOTDIR),
             found @ (Inode::Card(_) | Inode::Regular(_)) => Ok(found),
             _ => Err(Errno::EPERM),
         }
@@ -91,6 +91,10 @@ impl<'a> Path<'a> {
 }
 
 impl logic::path::Node for Inode {
+    fn root() -> Result<Self> {
+        Self::root()
+    }
+
     fn is_directory(&self) -> bool {
         self.kind() == Kind::Directory
     }
@@ -111,8 +115,12 @@ impl logic::path::Node for Inode {
         }
     }
 
-    fn followed(self) -> Result<Self> {
-        if let Self::Link(link) = self { link.follow() } else { Ok(self) }
+    fn target(&self) -> Result<Option<Target<Self>>> {
+        Ok(match self {
+            Self::Link(link) => Some(Target::Node(link.follow()?)),
+            Self::Card(node) if node.is_link() => Some(Target::Path(self.link_text()?)),
+            _ => None,
+        })
     }
 }
 
@@ -125,6 +133,9 @@ impl Inode {
             Ok(Some(Listed { name: name.into(), kind, number, next: position + 1 }))
         };
         const DOTS: [&str; 2] = [".", ".."];
+        if position == 0 && self.status()?.links == 0 {
+            return Err(Errno::ENOENT);
+        }
         let Some(from) = position.checked_sub(DOTS.len() as u32) else {
             let name = DOTS[position as usize];
             return listed(name, step(self, name.as_bytes())?, position);
@@ -143,7 +154,7 @@ impl Inode {
         let before = (DOTS.len() + grafts.len()) as u32;
         Ok(with_volume(|volume| volume.list(node, position - before))?.map(|entry| Listed {
             name: entry.name.chars().collect(),
-            kind: entry.kind().into(),
+            kind: Kind::on_card(entry.kind(), entry.is_link()),
             number: entry.inode,
             next: before + entry.next(),
         }))
@@ -158,14 +169,22 @@ impl Inode {
             }
             Self::Folder(folder) => Ok(folder.path()),
             Self::Device(device) => Ok(format!("/dev/{}", device.name())),
-            Self::Pipe(_) | Self::Relay(_) => Ok(format!("pipe:[{}]", self.status()?.number)),
+            Self::Channel(channel) => Ok(match channel.kind() {
+                (Kind::Nameless, word) => format!("anon_inode:[{word}]"),
+                (_, word) => format!("{word}:[{}]", channel.number()),
+            }),
+            Self::Relay(_) => Ok(format!("pipe:[{}]", self.status()?.number)),
             Self::Link(_) | Self::Report(_) => Ok("anon_inode:[proc]".into()),
         }
     }
 
     /// What `readlink` gives.
-    pub fn link_text(&self) -> Result<String> {
-        if let Self::Link(link) = self { link.text() } else { Err(Errno::EINVAL) }
+    pub fn link_text(&self) -> Result<Vec<u8>> {
+        match self {
+            Self::Link(link) => link.text().map(String::into_bytes),
+            Self::Card(node) if node.is_link() => with_volume(|volume| volume.read_link(node)),
+            _ => Err(Errno::EINVAL),
+        }
     }
 }
 

@@ -4,11 +4,12 @@
 //! reading. What does not fit stays in the console's queue until a program has read.
 
 use bytemuck::{Pod, Zeroable};
-use linux_raw_sys::general::{ICANON, VMIN, VTIME};
+use linux_raw_sys::general::{ICANON, POLLIN, POLLOUT, VMIN, VTIME};
 use logic::Errno;
 use logic::terminal::{Key, Settings, Typed};
 
 use super::Result;
+use super::channel::Readiness;
 use crate::clock::{NANOS_PER_SECOND, Nanos};
 use crate::devices::console::{self, Input, Stream};
 use crate::global::Global;
@@ -40,6 +41,7 @@ pub fn configure(settings: Settings) {
     SETTINGS.set(settings);
     if !settings.has(ICANON) {
         TYPED.borrow_mut().finish_line();
+        READABLE.wake_all();
     }
 }
 
@@ -50,8 +52,8 @@ pub fn take_input(mut on_key: impl FnMut(Key)) {
         let Input::Bytes(_) = console::take_input(&mut byte) else { break };
         let key = TYPED.borrow_mut().accept(byte[0], &settings, &console::echo);
         key.into_iter().for_each(&mut on_key);
+        READABLE.wake_all();
     }
-    READABLE.wake_all();
 }
 
 pub fn discard_input() {
@@ -77,8 +79,9 @@ pub(super) fn write(bytes: &[u8]) {
     settings().translate(bytes, &|bytes| console::write(Stream::Out, bytes));
 }
 
-/// Says whether [`read`] would answer, and has the thread woken when that changes.
-pub(super) fn poll() -> bool {
-    READABLE.enlist();
-    waiting_bytes() > 0
+pub(super) fn poll() -> Readiness {
+    Readiness {
+        events: if waiting_bytes() > 0 { POLLIN | POLLOUT } else { POLLOUT },
+        changes: READABLE.enlist(),
+    }
 }

@@ -2,25 +2,32 @@
 //!
 //! The pager never sleeps. When it cannot go on it returns a [`Stop`], and the kernel does what
 //! that asks: sleeps for the card, lets other threads in, reads a file, or ends the largest process.
-//! The caller then repeats its call. [`retry`] and [`access`] are that loop.
+//! The caller then repeats its call. [`retry`] is that loop, and `access` has it for one page.
 
+mod access;
 mod exhaustion;
 #[allow(unsafe_code)]
 pub mod heap;
+mod layout;
 #[allow(unsafe_code)]
 mod page;
 mod space;
+#[allow(unsafe_code)]
+mod stack;
 pub mod user;
 
 use codec::PAGE_BYTES;
 use logic::Errno;
 use logic::disk::Swap;
-use pager::{Access, FileId, Frame, Layout, SpaceId, Stop, UserAddr};
+use pager::{FileId, Frame, Layout, SpaceId, Stop, UserAddr};
 use spin::Once;
 
+pub use self::access::{fault_in, read, try_fault, write};
 pub use self::exhaustion::while_freeing;
-pub use self::page::{KernelPage, new_stack};
-pub use self::space::AddressSpace;
+pub use self::page::KernelPage;
+pub use self::space::{AddressSpace, READ_WRITE};
+pub use self::stack::new_stack;
+use crate::arch::context;
 use crate::arch::machine::Hardware;
 use crate::devices::disk;
 use crate::global::Global;
@@ -133,9 +140,15 @@ fn lend<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
     call(PAGER.borrow_mut().as_mut().expect("memory is started at boot"))
 }
 
-/// Makes one call to the pager, and starts the disk requests that came of it.
+/// Makes one call to the pager, and starts the disk requests that came of it. The codecs need more
+/// stack than a thread may have left.
 #[inline(always)]
 pub fn with_pager<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
+    context::on_schedulers_stack(|| with_pager_here(call))
+}
+
+#[inline(always)]
+fn with_pager_here<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
     let (result, has_request) = lend(|pager| (call(pager), pager.has_request()));
     if has_request {
         disk::advance();
@@ -143,9 +156,9 @@ pub fn with_pager<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
     result
 }
 
-/// The same for the disk queue, which collects the requests itself.
+/// Lends the pager to the disk queue, which collects its requests itself.
 pub fn lend_to_disk(call: &mut dyn FnMut(&mut dyn Swap)) {
-    lend(|pager| call(pager));
+    context::on_schedulers_stack(|| lend(|pager| call(pager)));
     log_events();
 }
 
@@ -201,31 +214,6 @@ pub fn patiently<T>(work: &mut dyn FnMut() -> Result<T, Errno>) -> Result<T, Err
     }
 }
 
-/// Repeats a call that needs the page at `address` until it ends. It has just given `result`.
-fn access(
-    (space, address): (SpaceId, UserAddr),
-    mut result: Result<(), Stop>,
-    call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>,
-) -> Result<(), Failure> {
-    let mut may_write_back = true;
-    while let Err(stop) = result {
-        match stop {
-            Stop::File { file, page } => match above().files.supply(file, page, (space, address)) {
-                Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
-                supplied => supplied.or(Err(Failure::Unreadable))?,
-            },
-            Stop::Busy => {
-                // Only once, since a write-back takes away the very permission that a store needs.
-                above().files.note_stores(core::mem::take(&mut may_write_back));
-                wait_out(stop)?;
-            }
-            _ => wait_out(stop)?,
-        }
-        result = with_pager(&mut *call);
-    }
-    Ok(())
-}
-
 fn wait_out(stop: Stop) -> Result<(), Failure> {
     log_events();
     match stop {
@@ -239,58 +227,4 @@ fn wait_out(stop: Stop) -> Result<(), Failure> {
         Stop::Limit => return Err(Failure::NoMemory),
     }
     if sched::is_cancelled() { Err(Failure::Killed) } else { Ok(()) }
-}
-
-/// Makes the page at `address` resident, and ready for this kind of access.
-pub fn fault_in(space: SpaceId, address: UserAddr, kind: Access) -> Result<(), Failure> {
-    finish_fault(space, address, kind, with_pager(|pager| pager.fault(space, address, kind)))
-}
-
-/// The same, after a first try that gave `result`.
-pub fn finish_fault(
-    space: SpaceId,
-    address: UserAddr,
-    kind: Access,
-    result: Result<(), Stop>,
-) -> Result<(), Failure> {
-    access((space, address), result, &mut |pager| pager.fault(space, address, kind))
-}
-
-/// Fills `bytes` from an address space.
-pub fn read(space: SpaceId, from: UserAddr, bytes: &mut [u8]) -> Result<(), Errno> {
-    copy(space, from, bytes.len(), &mut |pager, address, part| {
-        pager.read(space, address, &mut bytes[part])
-    })
-}
-
-/// Copies `bytes` into an address space.
-pub fn write(space: SpaceId, to: UserAddr, bytes: &[u8]) -> Result<(), Errno> {
-    copy(space, to, bytes.len(), &mut |pager, address, part| {
-        pager.write(space, address, &bytes[part])
-    })
-}
-
-/// Copies the part of a buffer that lies in one page, at the address given.
-type CopyPart<'a> =
-    dyn FnMut(&mut Pager, UserAddr, core::ops::Range<usize>) -> Result<(), Stop> + 'a;
-
-fn copy(
-    space: SpaceId,
-    start: UserAddr,
-    len_bytes: usize,
-    copy_part: &mut CopyPart,
-) -> Result<(), Errno> {
-    let mut done = 0;
-    while done < len_bytes {
-        let address = user::at(start, done as u64);
-        let end = len_bytes.min(done + PAGE_BYTES - address.get() as usize % PAGE_BYTES);
-        let mut call = |pager: &mut Pager| copy_part(pager, address, done..end);
-        let copied = access((space, address), with_pager(&mut call), &mut call);
-        if copied == Err(Failure::Lost) {
-            above().owners.report_loss(address);
-        }
-        copied?;
-        done = end;
-    }
-    Ok(())
 }

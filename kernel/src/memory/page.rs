@@ -1,7 +1,5 @@
 //! Frames that the kernel borrows from the pager, for stacks and pipes.
 
-use alloc::boxed::Box;
-use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
 
 use codec::PAGE_BYTES;
@@ -9,7 +7,6 @@ use logic::Errno;
 use pager::Frame;
 
 use crate::arch::layout::frame_address;
-use crate::arch::stack::{STACK_PAGES, StackFrames};
 
 /// One frame, which goes back when this is dropped. It holds whatever its last user left.
 pub struct KernelPage(Frame);
@@ -22,19 +19,6 @@ impl KernelPage {
 
     pub fn frame(&self) -> Frame {
         self.0
-    }
-}
-
-/// The frames for a thread's stack. This may sleep too.
-pub fn new_stack() -> Result<Box<dyn StackFrames>, Errno> {
-    let pages: Result<Vec<_>, _> = (0..STACK_PAGES).map(|_| KernelPage::new()).collect();
-    let pages: Box<[_; STACK_PAGES]> = pages?.try_into().or(Err(Errno::ENOMEM))?;
-    Ok(pages)
-}
-
-impl StackFrames for [KernelPage; STACK_PAGES] {
-    fn frames(&self) -> [Frame; STACK_PAGES] {
-        self.each_ref().map(KernelPage::frame)
     }
 }
 

@@ -5,18 +5,28 @@ use core::cell::Cell;
 use logic::Errno;
 use pager::{Backing, Progress, Protection, Region, Sharing, SpaceId, Span, Stop, UserAddr};
 
+use super::layout::LayoutGuard;
 use super::{Failure, exhaustion, heap, persist, retry, with_pager};
 use crate::arch::tables::Root;
+use crate::sched::Mutex;
 
-/// The memory of one process, or of a parent and its child during `vfork`.
+const PAGE: u64 = pager::PAGE_BYTES as u64;
+pub const READ_WRITE: Protection = Protection { read: true, write: true, execute: false };
+
+/// The memory of one process, or of a parent and its child during `vfork`. Once threads run in it,
+/// its regions are changed only under [`AddressSpace::lock`].
 ///
 /// Dropping it frees every page, which may sleep: do that outside any borrow.
 pub struct AddressSpace {
     id: SpaceId,
     /// Where the memory that `brk` moves starts, and where it ends now.
     pub brk: Cell<(UserAddr, UserAddr)>,
+    /// The lowest address of the first thread's stack, and the one that its limit counts from.
+    pub stack: Cell<(UserAddr, UserAddr)>,
     /// Whether `mlockall` asked for future mappings to be locked.
     pub locks_new_mappings: Cell<bool>,
+    /// Held over a write of the kernel's that other threads must not get ahead of.
+    pub turn: Mutex<()>,
 }
 
 impl AddressSpace {
@@ -24,15 +34,28 @@ impl AddressSpace {
     pub fn new() -> Result<Self, Errno> {
         heap::admit(size_of::<Self>())?;
         let id = retry(|pager| pager.create_space())?;
-        let nowhere = UserAddr::new(0);
-        Ok(Self { id, brk: Cell::new((nowhere, nowhere)), locks_new_mappings: Cell::new(false) })
+        let nowhere = || Cell::new((UserAddr::new(0), UserAddr::new(0)));
+        Ok(Self {
+            id,
+            brk: nowhere(),
+            stack: nowhere(),
+            locks_new_mappings: Cell::new(false),
+            turn: Mutex::new(()),
+        })
     }
 
     /// Makes an empty space a copy, which shares every page until one of the two writes it.
     pub fn copy_from(&self, original: &Self) -> Result<(), Errno> {
+        let _guard = original.lock();
         self.brk.set(original.brk.get());
+        self.stack.set(original.stack.get());
         let mut progress = Progress::default();
         retry(|pager| pager.copy_space(original.id, self.id, &mut progress)).or(Err(Errno::ENOMEM))
+    }
+
+    /// Keeps the other threads from changing the regions, and from seeing them half changed.
+    pub fn lock(&self) -> LayoutGuard {
+        LayoutGuard::lock(self.id)
     }
 
     pub fn id(&self) -> SpaceId {
@@ -56,6 +79,29 @@ impl AddressSpace {
         sharing: Sharing,
     ) -> Result<(), Errno> {
         self.change(|pager| pager.map_as(self.id, span, protection, backing, sharing))
+    }
+
+    /// Makes the stack `len_bytes` deep, as far as that loses no data and covers no other mapping.
+    pub fn resize_stack(&self, len_bytes: u64) -> Result<(), Errno> {
+        let _guard = self.lock();
+        let (bottom, top) = self.stack.get();
+        let mut wanted = UserAddr::new(top.get().saturating_sub(len_bytes) / PAGE * PAGE);
+        let between = |low: UserAddr, high: UserAddr| {
+            Span::covering(low, high.get().saturating_sub(low.get()))
+        };
+        if let Some(more) = between(wanted, bottom) {
+            wanted = self.regions_in(more).last().map_or(wanted, |other| other.span.end_address());
+            between(wanted, bottom)
+                .map_or(Ok(()), |more| self.map(more, READ_WRITE, Backing::Stack))?;
+        } else if let Some(less) = between(bottom, wanted) {
+            let other = self.regions_in(less).find(|region| region.backing != Backing::Stack);
+            let used = with_pager(|pager| pager.lowest_used(self.id, less));
+            let kept = used.into_iter().chain(other.map(|other| other.span.start())).min();
+            wanted = kept.map_or(wanted, |page| page.address());
+            between(bottom, wanted).map_or(Ok(()), |less| self.unmap(less))?;
+        }
+        self.stack.set((wanted, top));
+        Ok(())
     }
 
     pub fn unmap(&self, span: Span) -> Result<(), Errno> {

@@ -26,6 +26,11 @@ pub fn write(to: UserAddr, bytes: &[u8]) -> Result<(), Errno> {
     memory::write(sched::space(), to, bytes)
 }
 
+/// Changes an aligned word in one step that no thread can come between, and gives what it was.
+pub fn update(word: UserAddr, change: &dyn Fn(u32) -> u32) -> Result<u32, Errno> {
+    super::access::update(sched::space(), word, change)
+}
+
 /// Reads a number or a C structure.
 pub fn read_value<T: Pod>(from: UserAddr) -> Result<T, Errno> {
     let mut value = T::zeroed();

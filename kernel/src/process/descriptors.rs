@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 use linux_raw_sys::general::{O_RDONLY, O_RDWR, O_WRONLY};
 use logic::Errno;
 
+use super::limits::{self, Resource};
 use super::with_current;
 use crate::devices::console::{self, Stream};
 use crate::files::locks::{Owner, Target};
@@ -13,9 +14,6 @@ use crate::files::{Device, Inode, OpenFile, Path};
 use crate::memory::heap;
 
 type Result<T> = core::result::Result<T, Errno>;
-
-/// Descriptors are numbered below this.
-pub const MAX_DESCRIPTORS: usize = 128;
 
 #[derive(Clone)]
 pub struct Descriptor {
@@ -34,16 +32,69 @@ pub struct Descriptors {
     pub owner: Owner,
 }
 
-/// Lends the table to `action`, which does not sleep.
+/// Lends the table to `action`, which does not sleep or look at any process.
 pub fn with_descriptors<T>(action: impl FnOnce(&mut Descriptors) -> T) -> T {
     with_current(|process| {
         action(process.descriptors.as_mut().expect("a process that makes calls has descriptors"))
     })
 }
 
-/// The file that is open as `fd`.
+/// The file that is open as `fd`, to do something to.
 pub fn get(fd: i32) -> Result<Rc<OpenFile>> {
+    get_any(fd).ok().filter(|file| !file.is_only_path()).ok_or(Errno::EBADF)
+}
+
+/// The same, though it may only stand for its inode.
+pub fn get_any(fd: i32) -> Result<Rc<OpenFile>> {
     with_descriptors(|descriptors| Ok(descriptors.descriptor(fd)?.file.clone()))
+}
+
+/// New descriptors are numbered below this.
+pub fn limit() -> usize {
+    limits::soft(Resource::Descriptors) as usize
+}
+
+/// All that are open are numbered below this.
+pub fn end() -> usize {
+    with_descriptors(|descriptors| descriptors.table.len())
+}
+
+/// The lowest free descriptor from `lowest` on. The table has room for it afterwards.
+pub fn vacancy(lowest: usize) -> Result<i32> {
+    loop {
+        let limit = limit();
+        let fd = with_descriptors(|descriptors| {
+            (lowest..limit).find(|&fd| descriptors.table.get(fd).is_none_or(Option::is_none))
+        });
+        let fd = fd.ok_or(Errno::EMFILE)?;
+        if fd < end() {
+            return Ok(fd as i32);
+        }
+        // Another thread may take it meanwhile.
+        reach(fd)?;
+    }
+}
+
+/// Makes the table long enough for `fd`, which may sleep.
+pub fn reach(fd: usize) -> Result<()> {
+    let len = (fd + 1).next_power_of_two().max(8);
+    if len > end() {
+        heap::make_room(len * size_of::<Option<Descriptor>>())?;
+        with_descriptors(|Descriptors { table, .. }| {
+            table.reserve_exact(len.saturating_sub(table.len()));
+            table.resize(len.max(table.len()), None);
+        });
+    }
+    Ok(())
+}
+
+/// Gives a file the lowest free descriptor from `lowest` on.
+pub fn add(file: Rc<OpenFile>, lowest: usize, close_on_exec: bool) -> Result<i32> {
+    let fd = vacancy(lowest)?;
+    with_descriptors(|descriptors| {
+        descriptors.replace(fd, Some(Descriptor { file, close_on_exec }))
+    });
+    Ok(fd)
 }
 
 pub fn working_directory() -> Result<Inode> {
@@ -68,14 +119,18 @@ impl Descriptors {
             } else {
                 OpenFile::new(Inode::Relay(stream), access)?
             };
-            files.add(0, Descriptor { file, close_on_exec: false })?;
+            files.table.push(Some(Descriptor { file, close_on_exec: false }));
         }
         Ok(files)
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(self.table.as_slice())
+    }
+
     /// The files of a child. Positions are shared with it, and locks are not.
     pub fn fork(&self) -> Result<Self> {
-        heap::admit(size_of_val(self.table.as_slice()))?;
+        heap::admit(self.heap_bytes())?;
         let (table, directory) = (self.table.clone(), self.directory.clone());
         Ok(Self { table, directory, umask: self.umask, owner: Owner::new() })
     }
@@ -84,7 +139,7 @@ impl Descriptors {
     pub fn close_on_exec(&mut self) {
         for fd in 0..self.table.len() as i32 {
             if self.descriptor(fd).is_ok_and(|descriptor| descriptor.close_on_exec) {
-                self.remove(fd);
+                self.replace(fd, None);
             }
         }
     }
@@ -93,28 +148,11 @@ impl Descriptors {
         self.table.get_mut(fd as usize).and_then(Option::as_mut).ok_or(Errno::EBADF)
     }
 
-    /// The lowest free descriptor from `lowest` on. The table has room for it afterwards.
-    pub fn vacancy(&mut self, lowest: usize) -> Result<i32> {
-        let is_free = |&fd: &usize| self.table.get(fd).is_none_or(Option::is_none);
-        let fd = (lowest..MAX_DESCRIPTORS).find(is_free).ok_or(Errno::EMFILE)?;
-        if fd >= self.table.len() {
-            let len = (fd + 1).next_multiple_of(8);
-            heap::admit(len * size_of::<Option<Descriptor>>())?;
-            self.table.reserve_exact(len - self.table.len());
-            self.table.resize(len, None);
-        }
-        Ok(fd as i32)
-    }
-
-    pub fn add(&mut self, lowest: usize, descriptor: Descriptor) -> Result<i32> {
-        let fd = self.vacancy(lowest)?;
-        self.table[fd as usize] = Some(descriptor);
-        Ok(fd)
-    }
-
+    /// Gives the file that was open as `fd`, which the table reaches unless this closes it.
+    ///
     /// As POSIX has it, closing any descriptor for a file ends the process's locks on that file.
-    pub fn remove(&mut self, fd: i32) -> Option<Rc<OpenFile>> {
-        let file = self.table.get_mut(fd as usize)?.take()?.file;
+    pub fn replace(&mut self, fd: i32, new: Option<Descriptor>) -> Option<Rc<OpenFile>> {
+        let file = core::mem::replace(self.table.get_mut(fd as usize)?, new)?.file;
         if let Some(target) = Target::of(&file.inode) {
             self.owner.release(Some(&target));
         }

@@ -2,52 +2,78 @@
 
 use core::cell::Cell;
 
+use linux_raw_sys::general::POLLIN;
 use logic::Errno;
 
 use super::jobs;
 use super::signal::{self, Signal};
-use crate::clock::{self, Nanos};
+use crate::clock;
 use crate::files::{OpenFile, terminal};
 
-/// Reads at `position` and moves it on. Waits until there is something, or an end.
-pub fn read(file: &OpenFile, position: &Cell<u64>, out: &mut [u8]) -> Result<usize, Errno> {
-    let patience = if file.is_terminal() { terminal::patience() } else { None };
-    retry(file, patience.map(|ns| clock::now() + ns), &mut || read_now(file, position, out))
+/// A file, the position that moves on in it, and what to do if it is not ready.
+#[derive(Clone, Copy)]
+pub struct Transfer<'a> {
+    pub file: &'a OpenFile,
+    pub position: &'a Cell<u64>,
+    /// Whether to wait for another thread or a person, or else give `EAGAIN`.
+    pub may_block: bool,
+    /// Whether a write that nobody can read also brings `SIGPIPE`.
+    pub may_signal: bool,
 }
 
-/// The same, but gives `EAGAIN` rather than wait for another process or a person.
-pub fn read_now(file: &OpenFile, position: &Cell<u64>, out: &mut [u8]) -> Result<usize, Errno> {
-    if !file.is_terminal() {
-        return file.read(position, out);
-    }
-    jobs::check_may_read()?;
-    file.read(position, out).inspect(|_| jobs::take_keys())
-}
-
-/// Writes at least one of `bytes` at `position`, and moves it on. Waits until there is room.
-pub fn write(file: &OpenFile, position: &Cell<u64>, bytes: &[u8]) -> Result<usize, Errno> {
-    let written = retry(file, None, &mut || file.write(position, bytes));
-    if written == Err(Errno::EPIPE) {
-        signal::raise(Signal::PIPE);
-    }
-    written
-}
-
-/// Repeats `attempt` while it gives `EAGAIN`. Passing the deadline counts as no bytes.
-fn retry(
-    file: &OpenFile,
-    deadline: Option<Nanos>,
-    attempt: &mut dyn FnMut() -> Result<usize, Errno>,
-) -> Result<usize, Errno> {
-    loop {
-        match attempt() {
-            Err(Errno::EAGAIN) if file.may_block() => {}
-            outcome => return outcome,
+impl<'a> Transfer<'a> {
+    /// At the file's own position, unless there is another.
+    pub fn new(file: &'a OpenFile, position: Option<&'a Cell<u64>>) -> Self {
+        Self {
+            file,
+            position: position.unwrap_or(&file.position),
+            may_block: file.may_block(),
+            may_signal: true,
         }
-        if deadline.is_some_and(|deadline| clock::now() >= deadline) {
-            return Ok(0);
+    }
+
+    /// Gives no bytes only at the end, or when a terminal's patience is.
+    pub fn read(self, out: &mut [u8]) -> Result<usize, Errno> {
+        let patience = terminal::patience().filter(|_| self.file.is_terminal());
+        let deadline = patience.map(|ns| clock::now() + ns);
+        loop {
+            match self.try_read(out) {
+                Err(Errno::EAGAIN) if self.may_block => {}
+                outcome => return outcome,
+            }
+            if deadline.is_some_and(|deadline| clock::now() >= deadline) {
+                return Ok(0);
+            }
+            // A timer may have run out since.
+            if self.file.poll().events & POLLIN == 0 {
+                signal::sleep(deadline)?;
+            }
         }
-        file.poll();
-        signal::sleep(deadline)?;
+    }
+
+    fn try_read(self, out: &mut [u8]) -> Result<usize, Errno> {
+        if !self.file.is_terminal() {
+            return self.file.read(self.position, out);
+        }
+        jobs::check_may_read()?;
+        jobs::take_keys();
+        self.file.read(self.position, out).inspect(|_| jobs::take_keys())
+    }
+
+    /// Writes at least one of `bytes`, if there are any.
+    pub fn write(self, bytes: &[u8]) -> Result<usize, Errno> {
+        loop {
+            match self.file.write(self.position, bytes) {
+                Err(Errno::EAGAIN) if self.may_block => {
+                    self.file.poll();
+                    signal::sleep(None)?;
+                }
+                Err(Errno::EPIPE) if self.may_signal => {
+                    signal::raise(Signal::PIPE);
+                    return Err(Errno::EPIPE);
+                }
+                outcome => return outcome,
+            }
+        }
     }
 }

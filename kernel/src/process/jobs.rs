@@ -3,7 +3,7 @@
 use logic::Errno;
 use logic::terminal::Key;
 
-use super::signal::{self, Action, Signal};
+use super::signal::{self, Action, Cause, Signal};
 use super::{Pid, Process};
 use crate::files::terminal;
 use crate::global::Global;
@@ -18,8 +18,8 @@ pub struct Control {
 pub static CONTROL: Global<Control> =
     Global::new(Control { session: Pid::FIRST, foreground: Pid::FIRST });
 
-/// Until the usual shell has first read the terminal, it may not have its handlers yet. A key must
-/// not end it then, since that would switch the machine off.
+/// Until something has first read the terminal, the usual shell may not have its handlers yet.
+/// A key must not end it then, since that would switch the machine off.
 pub static SHELL_IS_STARTING: Global<bool> = Global::new(true);
 
 pub fn signal_foreground(signal: Signal) {
@@ -32,7 +32,7 @@ pub fn signal_foreground(signal: Signal) {
     signal::send_to_each(
         |process| process.group == foreground && !is_spared(process),
         signal,
-        Pid::KERNEL,
+        Cause::KERNEL,
     );
 }
 

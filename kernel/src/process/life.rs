@@ -8,14 +8,17 @@ use alloc::vec;
 use logic::Errno;
 
 use super::descriptors::with_descriptors;
-use super::exec::DEFAULT_STACK_BYTES;
+use super::limits::Limits;
 use super::signal::{Mask, Signals};
 use super::spaces::{NewSpace, replace_space};
-use super::{Change, Ending, Life, Name, Pid, Process, Thread, power, with_current, with_table};
+use super::{
+    CHANGED, Change, Ending, Life, Name, Pid, Process, Thread, exec, futex, power, threads, timers,
+    with_current, with_table,
+};
 use crate::arch::context::Start;
 use crate::board::Halt;
 use crate::clock::{self, Nanos};
-use crate::memory::{self, heap};
+use crate::memory;
 use crate::{files, sched};
 
 /// More than the heap that the records of a process and its thread take.
@@ -33,23 +36,27 @@ pub enum Memory {
 /// Makes the first process, which has no program until its thread loads one.
 pub fn start_first(start: &Start) {
     let id = sched::spawn(memory::new_stack().expect("RAM is free at boot"), start, None);
+    futex::keep_room_for(1);
     with_table(|table| {
-        let pid = table.new_pid();
+        let (pid, name) = (table.new_pid(), Name::new(b"init"));
         table.insert(Process {
-            threads: vec![Thread { id, mask: Mask::default(), building: None }],
+            threads: vec![Thread::new(id, pid, name, Mask::default())],
             pid,
             parent: Pid::KERNEL,
             group: pid,
             session: pid,
-            name: Name::new(b"init"),
+            name,
             command: Rc::default(),
             life: Life::Running,
+            ending: None,
             change: None,
             space: None,
             holds_parent: false,
             descriptors: None,
             signals: Signals::new(),
-            stack_limit_bytes: DEFAULT_STACK_BYTES,
+            limits: Limits::default(),
+            missing_library: None,
+            past_cpu_ns: 0,
             started: clock::now(),
             children_cpu_ns: 0,
         });
@@ -64,19 +71,26 @@ pub fn fork(memory: Memory, start: &Start) -> Result<Pid, Errno> {
     let own_space = super::own_space();
     let copy = (memory == Memory::Copied).then(NewSpace::new).transpose()?;
     copy.iter().try_for_each(|copy| copy.copy_from(&own_space))?;
-    let stack = memory::new_stack()?;
+    let own_bytes = with_current(|parent| parent.signals.heap_bytes())
+        + with_descriptors(|descriptors| descriptors.heap_bytes());
+    let stack = threads::prepare(PROCESS_HEAP_BYTES + own_bytes)?;
 
     // Nothing sleeps from here on, so what is checked stays true.
     check_room()?;
-    heap::admit(PROCESS_HEAP_BYTES + with_current(|parent| parent.signals.heap_bytes()))?;
+
     let descriptors = with_descriptors(|descriptors| descriptors.fork())?;
     let space = copy.map_or(own_space, NewSpace::finish);
     let id = sched::spawn(stack, start, Some(space.root()));
     let pid = with_table(|table| {
         let pid = table.new_pid();
         let parent = table.current();
+        let Thread { name, mask, .. } = *parent.thread();
         let process = Process {
-            threads: vec![Thread { id, mask: parent.thread().mask, building: None }],
+            threads: vec![Thread::new(id, pid, name, mask)],
+            name,
+            life: Life::Running,
+            missing_library: None,
+            past_cpu_ns: 0,
             pid,
             parent: parent.pid,
             command: parent.command.clone(),
@@ -95,13 +109,26 @@ pub fn fork(memory: Memory, start: &Start) -> Result<Pid, Errno> {
 
     let is_held = || with_table(|table| table.find(pid).is_some_and(|child| child.holds_parent));
     while is_held() && !sched::is_cancelled() {
-        sched::sleep_uninterruptibly(None);
+        CHANGED.wait_uninterruptibly();
     }
     Ok(pid)
 }
 
 /// Ends the running process. Nothing on the thread's stack is dropped, so the caller owns nothing.
 pub fn exit(ending: Ending) -> ! {
+    with_current(|process| process.end(ending));
+    exit_thread(0)
+}
+
+/// The same for the running thread alone. The last one ends the process, with this status unless
+/// there is one already.
+pub fn exit_thread(status: u8) -> ! {
+    if threads::leave() {
+        sched::end();
+    }
+    let ending = with_current(|process| *process.ending.get_or_insert(Ending::Exited(status)));
+    exec::explain(ending);
+    timers::forget(|_| true);
     replace_space(None);
     drop(with_current(|process| process.descriptors.take()));
     files::release_unused();
@@ -116,7 +143,7 @@ pub fn exit(ending: Ending) -> ! {
             .filter(|child| child.parent == pid)
             .for_each(|child| child.parent = Pid::KERNEL);
         let process = table.current();
-        process.life = Life::Ended { cpu_ns: process.cpu_ns() };
+        (process.life, process.past_cpu_ns) = (Life::Ended, process.cpu_ns());
         (process.threads, process.signals) = (vec![], Signals::new());
         let parent = process.parent;
         table.announce(pid, Change::Ended(ending));
@@ -152,10 +179,7 @@ pub fn find_changed_child(
         let report = children.find_map(|child| {
             let change = child.change.filter(|&change| is_of_interest(change))?;
             child.change.take_if(|_| collect);
-            let cpu_ns = match child.life {
-                Life::Ended { cpu_ns } => cpu_ns + child.children_cpu_ns,
-                _ => 0,
-            };
+            let cpu_ns = if child.has_ended() { child.cpu_ns() + child.children_cpu_ns } else { 0 };
             Some(Report { pid: child.pid, change, cpu_ns })
         });
         drop(children);

@@ -1,30 +1,35 @@
 //! Processes: what their threads share, and what programs know them by.
 //!
 //! A [`Process`] has memory, files and signal handlers. Each of its threads has registers and a stack,
-//! which `sched` keeps, and a signal mask. So far none has more than one thread. Functions that name
-//! no process act on that of the running thread.
+//! which `sched` keeps, a signal mask and signals of its own. Functions that name no process act on
+//! that of the running thread.
 
 pub mod descriptors;
 pub mod exec;
+pub mod futex;
 pub mod io;
 pub mod jobs;
 mod life;
+pub mod limits;
 pub mod power;
 mod record;
 pub mod signal;
 mod spaces;
 mod stats;
 mod table;
+mod threads;
+pub mod timers;
 mod tree;
 
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 
-pub use self::life::{Memory, Report, exit, find_changed_child, fork, start_first};
+pub use self::life::{Memory, Report, exit, exit_thread, find_changed_child, fork, start_first};
+use self::record::Life;
 pub use self::record::{Change, Ending, Name, Pid, Process};
-use self::record::{Life, Thread};
 pub use self::spaces::Processes;
-pub use self::table::{limit, with_current, with_table};
+pub use self::table::{CHANGED, limit, with_current, with_table};
+pub use self::threads::{Thread, start_thread, with_thread};
 pub use self::tree::graft_folders;
 use crate::memory::AddressSpace;
 
@@ -57,11 +62,5 @@ pub fn group_exists(group: Pid) -> bool {
 
 /// Every process, in rising order.
 fn pids() -> Vec<Pid> {
-    let mut pids = Vec::new();
-    with_table(|table| {
-        for process in table.iter() {
-            pids.insert(pids.partition_point(|&pid| pid < process.pid), process.pid);
-        }
-    });
-    pids
+    with_table(|table| table.iter().map(|process| process.pid).collect())
 }

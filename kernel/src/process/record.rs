@@ -1,20 +1,24 @@
-//! What the kernel knows about one process and its threads.
+//! What the kernel knows about one process.
 
+use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use core::fmt;
 
 use pager::SpaceId;
 
+use super::Thread;
 use super::descriptors::Descriptors;
 use super::exec::Command;
-use super::signal::{Mask, Signal, Signals};
+use super::limits::Limits;
+use super::signal::{Signal, Signals};
 use crate::clock::Nanos;
 use crate::memory::AddressSpace;
-use crate::sched::{self, ThreadId};
+use crate::sched;
 
-/// The number of a process. A process group or a session has the number of the process that began it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// The number of a thread. A process has that of its first, and a process group or a session that
+/// of the process that began it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Pid(pub u32);
 
 impl Pid {
@@ -38,7 +42,7 @@ pub enum Life {
     /// Held by a signal until `SIGCONT`.
     Stopped,
     /// Only this record is left, for the parent to collect.
-    Ended { cpu_ns: Nanos },
+    Ended,
 }
 
 /// How a process ended.
@@ -86,16 +90,8 @@ impl Name {
     }
 }
 
-/// What a thread does not share with the others of its process, besides what `sched` keeps.
-pub struct Thread {
-    pub id: ThreadId,
-    pub mask: Mask,
-    /// The space that it is making for a child or for the next program.
-    pub building: Option<SpaceId>,
-}
-
 pub struct Process {
-    /// None is left once it has ended.
+    /// By rising id. None is left once it has ended.
     pub(super) threads: Vec<Thread>,
     pub pid: Pid,
     pub parent: Pid,
@@ -104,18 +100,23 @@ pub struct Process {
     pub name: Name,
     pub command: Rc<Command>,
     pub(super) life: Life,
+    /// Set once all its threads have been told to end.
+    pub(super) ending: Option<Ending>,
     /// The latest change that the parent has not collected.
     pub change: Option<Change>,
     /// `None` before the first program is loaded, and once the process is ending.
     pub space: Option<Rc<AddressSpace>>,
     /// Whether its parent is in `vfork`, waiting for it to load a program or end.
     pub holds_parent: bool,
-    /// `None` likewise.
+    /// `None` before the first process has any, and once it is ending.
     pub descriptors: Option<Descriptors>,
     pub signals: Signals,
-    /// The size of the stack that its next program gets.
-    pub stack_limit_bytes: u64,
+    pub limits: Limits,
+    /// A library that its program has looked for and not found.
+    pub(super) missing_library: Option<Box<str>>,
     pub started: Nanos,
+    /// The time used by its threads that have ended.
+    pub(super) past_cpu_ns: Nanos,
     /// The time used by the children that it has waited for.
     pub children_cpu_ns: Nanos,
 }
@@ -127,35 +128,48 @@ impl Process {
             || self.space.as_ref().is_some_and(|own| own.id() == space)
     }
 
-    /// The running thread, which is one of its own.
-    pub(super) fn thread(&mut self) -> &mut Thread {
-        running_among(&mut self.threads)
+    /// Where the running thread, which is one of its own, is in `threads`.
+    pub(super) fn running(&self) -> usize {
+        let id = sched::current();
+        self.threads.binary_search_by_key(&id, |thread| thread.id).expect("the thread is its own")
     }
 
-    pub(super) fn signals_and_mask(&mut self) -> (&mut Signals, &mut Mask) {
-        (&mut self.signals, &mut running_among(&mut self.threads).mask)
+    pub(super) fn thread(&mut self) -> &mut Thread {
+        let index = self.running();
+        &mut self.threads[index]
+    }
+
+    pub fn find_thread(&mut self, tid: Pid) -> Option<&mut Thread> {
+        self.threads.iter_mut().find(|thread| thread.tid == tid)
+    }
+
+    /// Names one of its threads. The first one's name is also its own.
+    pub fn rename(&mut self, tid: Pid, name: Name) {
+        self.find_thread(tid).into_iter().for_each(|thread| thread.name = name);
+        if tid == self.pid {
+            self.name = name;
+        }
     }
 
     pub(super) fn wake(&self) {
         self.threads.iter().for_each(|thread| sched::wake(thread.id));
     }
 
+    /// Tells all its threads to end. The first reason stands.
+    pub(super) fn end(&mut self, ending: Ending) {
+        self.ending.get_or_insert(ending);
+        self.life = Life::Running;
+        self.threads.iter().for_each(|thread| sched::cancel(thread.id));
+    }
+
     /// The time that it has run for, without its children.
     pub fn cpu_ns(&self) -> Nanos {
-        match self.life {
-            Life::Ended { cpu_ns } => cpu_ns,
-            _ => self.threads.iter().map(|thread| sched::cpu_ns(thread.id)).sum(),
-        }
+        self.past_cpu_ns + self.threads.iter().map(|thread| sched::cpu_ns(thread.id)).sum::<Nanos>()
     }
 
     pub fn has_ended(&self) -> bool {
-        matches!(self.life, Life::Ended { .. })
+        self.life == Life::Ended
     }
-}
-
-fn running_among(threads: &mut [Thread]) -> &mut Thread {
-    let id = sched::current();
-    threads.iter_mut().find(|thread| thread.id == id).expect("the running thread is among them")
 }
 
 /// Names the process in a message.

@@ -7,8 +7,8 @@ use codec::PAGE_BYTES;
 use logic::Errno;
 use pager::{SpaceId, UserAddr};
 
-use super::signal::{self, Signal};
-use super::{Pid, Process, with_current, with_table};
+use super::signal::{self, Cause, Signal};
+use super::{CHANGED, Process, with_current, with_table};
 use crate::global::Global;
 use crate::memory::{self, AddressSpace, Failure, with_pager};
 use crate::{log, sched};
@@ -60,12 +60,10 @@ impl Drop for Claim {
 /// Moves the running process to another space or to none, and frees the old one unless it is shared.
 pub(super) fn replace_space(space: Option<Rc<AddressSpace>>) {
     sched::set_space(space.as_ref().map(|space| space.root()));
-    let old = with_table(|table| {
-        let process = table.current();
+    let old = with_current(|process| {
         let old = core::mem::replace(&mut process.space, space);
-        let (parent, was_held) = (process.parent, core::mem::take(&mut process.holds_parent));
-        if let Some(parent) = table.find(parent).filter(|_| was_held) {
-            parent.wake();
+        if core::mem::take(&mut process.holds_parent) {
+            CHANGED.wake_all();
         }
         old
     });
@@ -77,7 +75,7 @@ pub struct Processes;
 impl memory::Owners for Processes {
     /// If the largest is copying itself or loading a program, that call fails instead.
     fn end_largest(&self) -> Result<(), Failure> {
-        let is_dying = |process: &Process| process.signals.is_killed() && process.space.is_some();
+        let is_dying = |process: &Process| process.ending.is_some() && process.space.is_some();
         if with_table(|table| table.iter().any(is_dying)) {
             return Ok(());
         }
@@ -103,5 +101,5 @@ fn kill_users_of(space: SpaceId) {
             *KILLED.borrow_mut() += 1;
         }
     });
-    signal::send_to_each(is_user, Signal::KILL, Pid::KERNEL);
+    signal::send_to_each(is_user, Signal::KILL, Cause::KERNEL);
 }

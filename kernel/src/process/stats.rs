@@ -17,6 +17,8 @@ pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
         ("idle_ns", sched::idle_ns()),
         ("tasks", process::count() as u64),
         ("tasks_limit", process::limit() as u64),
+        ("threads", process::with_table(|table| table.threads()) as u64),
+        ("threads_limit", super::table::thread_limit() as u64),
         ("context_switches", sched::switches()),
         ("oom_kill", super::spaces::killed_for_memory()),
         ("kernel_image_bytes", layout::image().len() as u64),

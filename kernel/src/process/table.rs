@@ -1,32 +1,46 @@
 //! The table of processes.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 
-use logic::thread::MAX_THREADS;
+use logic::list;
+use logic::thread::{MAX_THREADS, ThreadId};
 
+use super::limits::Resource;
 use super::signal::{self, Cause, Signal};
-use super::{Change, Pid, Process};
+use super::{Change, Pid, Process, Thread};
+use crate::arch::stack::STACK_PAGES;
 use crate::global::{Global, OneCore};
-use crate::{memory, sched};
+use crate::memory;
+use crate::sched::{self, WaitQueue};
 
-/// Each has one thread, and so has the kernel itself. [`limit`] is lower where RAM is small.
-pub(super) const MAX_PROCESSES: usize = MAX_THREADS - 1;
+/// The pager has a few more address spaces than this. [`limit`] is lower where RAM is small.
+const MAX_PROCESSES: usize = 1000;
+/// The kernel has stacks of its own: for writing files back, and for the volume.
+const KERNEL_STACKS: usize = 2;
 /// Numbers wrap after this, as on Linux.
-const LAST_PID: u32 = 32767;
+pub(super) const LAST_PID: u32 = 32767;
 /// A stack and tables cannot be paged, so there is at most one process for this many frames.
 const FRAMES_FOR_A_PROCESS: usize = 64;
+/// Nor do stacks take more than a third of RAM.
+const FRAMES_FOR_A_THREAD: usize = 3 * STACK_PAGES;
+
+/// Woken when a process has stopped, continued, ended or let go of its parent, or a thread has left.
+pub static CHANGED: WaitQueue = WaitQueue::new();
 
 /// Every process that has not been waited for.
 pub struct Table {
-    processes: [Option<Box<Process>>; MAX_PROCESSES],
-    /// For each thread, where its process is.
-    places: [Option<u8>; MAX_THREADS],
+    /// By rising number. Each is in a box so that the list is cheap to change.
+    #[expect(clippy::vec_box)]
+    processes: Vec<Box<Process>>,
+    /// For each thread, the number of its process.
+    owners: Vec<Pid>,
     last_pid: Pid,
 }
 
 static TABLE: Global<OneCore<Table>> = Global::new(OneCore(Table {
-    processes: [const { None }; _],
-    places: [None; _],
+    processes: Vec::new(),
+    owners: Vec::new(),
     last_pid: Pid::KERNEL,
 }));
 
@@ -47,27 +61,48 @@ pub fn limit() -> usize {
     (memory::frames() / FRAMES_FOR_A_PROCESS).min(MAX_PROCESSES)
 }
 
+/// The most threads that all of them have together.
+pub(super) fn thread_limit() -> usize {
+    (memory::frames() / FRAMES_FOR_A_THREAD).min(MAX_THREADS - KERNEL_STACKS)
+}
+
 impl Table {
     pub fn current(&mut self) -> &mut Process {
-        let place = self.places[sched::current().index()];
-        place.and_then(|place| self.at(place.into())).expect("the running thread has a process")
+        self.find(self.owners[sched::current().index()]).expect("the running thread has a process")
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Process> {
-        self.processes.iter().filter_map(Option::as_deref)
+        self.processes.iter().map(Box::as_ref)
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Process> {
-        self.processes.iter_mut().filter_map(Option::as_deref_mut)
+        self.processes.iter_mut().map(Box::as_mut)
     }
 
     pub fn find(&mut self, pid: Pid) -> Option<&mut Process> {
-        self.iter_mut().find(|process| process.pid == pid)
+        let index = self.processes.binary_search_by_key(&pid, |process| process.pid).ok()?;
+        self.at(index)
     }
 
-    /// `place` is below [`MAX_PROCESSES`].
-    pub(super) fn at(&mut self, place: usize) -> Option<&mut Process> {
-        self.processes[place].as_deref_mut()
+    /// The process that has this number, or a thread with it.
+    pub fn find_owner(&mut self, id: Pid) -> Option<&mut Process> {
+        self.iter_mut().find(|process| {
+            process.pid == id || process.threads.iter().any(|thread| thread.tid == id)
+        })
+    }
+
+    /// The process that comes after `index` others.
+    pub(super) fn at(&mut self, index: usize) -> Option<&mut Process> {
+        self.processes.get_mut(index).map(Box::as_mut)
+    }
+
+    pub(super) fn threads(&self) -> usize {
+        self.iter().map(|process| process.threads.len()).sum()
+    }
+
+    pub(super) fn has_room_for_thread(&mut self) -> bool {
+        let allowed = self.current().limits.soft(Resource::Threads);
+        (self.threads() as u64) < allowed.min(thread_limit() as u64)
     }
 
     /// Whether no member of `group` has a parent that is in its session but outside the group.
@@ -85,26 +120,25 @@ impl Table {
         let Some(process) = self.find(pid) else { return };
         process.change = Some(change);
         let parent = process.parent;
-        if let Some(parent) = self.find(parent).filter(|parent| !parent.has_ended()) {
-            if matches!(change, Change::Ended(_)) || parent.signals.hears_of_stops() {
-                signal::post(parent, Signal::CHLD, Cause::child(pid, change));
-            }
-            parent.wake();
+        if let Some(parent) = self.find(parent).filter(|parent| !parent.has_ended())
+            && (matches!(change, Change::Ended(_)) || parent.signals.hears_of_stops())
+        {
+            _ = signal::post(parent, None, Signal::CHLD, Cause::child(pid, change));
         }
+        CHANGED.wake_all();
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.iter().count() >= limit()
+        self.processes.len() >= limit()
     }
 
-    /// A number that no process, group or session has.
+    /// A number that no thread, process, group or session has.
     pub(super) fn new_pid(&mut self) -> Pid {
         loop {
             let pid = Pid(self.last_pid.0 % LAST_PID + 1);
             self.last_pid = pid;
-            if !self
-                .iter()
-                .any(|process| [process.pid, process.group, process.session].contains(&pid))
+            if self.find_owner(pid).is_none()
+                && !self.iter().any(|process| [process.group, process.session].contains(&pid))
             {
                 return pid;
             }
@@ -112,18 +146,31 @@ impl Table {
     }
 
     pub(super) fn insert(&mut self, process: Process) {
-        let place = self.processes.iter().position(Option::is_none).expect("the table is not full");
-        process
-            .threads
-            .iter()
-            .for_each(|thread| self.places[thread.id.index()] = Some(place as u8));
-        self.processes[place] = Some(Box::new(process));
+        process.threads.iter().for_each(|thread| self.set_owner(thread.id, process.pid));
+        let index = self.processes.partition_point(|other| other.pid < process.pid);
+        self.processes.insert(index, Box::new(process));
+    }
+
+    /// Gives the running process another thread.
+    pub(super) fn add_thread(&mut self, thread: Thread) {
+        let pid = self.current().pid;
+        self.set_owner(thread.id, pid);
+        let threads = &mut self.current().threads;
+        threads.insert(threads.partition_point(|other| other.id < thread.id), thread);
+    }
+
+    fn set_owner(&mut self, thread: ThreadId, pid: Pid) {
+        self.owners.resize(self.owners.len().max(thread.index() + 1), Pid::KERNEL);
+        self.owners[thread.index()] = pid;
     }
 
     /// Forgets the processes that have ended and that `is_done` picks.
     pub(super) fn forget(&mut self, is_done: impl Fn(&Process) -> bool) {
-        for place in &mut self.processes {
-            place.take_if(|process| process.has_ended() && is_done(process));
-        }
+        self.processes.retain(|process| !(process.has_ended() && is_done(process)));
+        list::trim(&mut self.processes);
+        let last =
+            self.iter().filter_map(|process| process.threads.last()).map(|thread| thread.id).max();
+        self.owners.truncate(last.map_or(0, |last| last.index() + 1));
+        list::trim(&mut self.owners);
     }
 }

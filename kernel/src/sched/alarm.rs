@@ -11,7 +11,7 @@ pub enum Alarm {
     Scheduler,
     /// The card is late, has spun up, or has been idle for long enough.
     Disk,
-    /// A program's interval timer runs out.
+    /// A program's timer may have run out.
     Interval,
     /// There is background work to do.
     Idle,

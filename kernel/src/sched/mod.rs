@@ -11,20 +11,22 @@ mod mutex;
 mod wait;
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 
 use logic::run_queue::RunQueue;
 pub use logic::run_queue::State;
-use logic::thread::MAX_THREADS;
 pub use logic::thread::ThreadId;
+use logic::thread::Waiters;
+use logic::{Errno, list};
 use pager::{Idle, SpaceId};
 use spin::Once;
 
 pub use self::alarm::Alarm;
 pub use self::mutex::{Mutex, MutexGuard};
-pub use self::wait::WaitQueue;
+pub use self::wait::{Changes, WaitQueue};
 use crate::arch::context::{self, Context, Start};
 use crate::arch::cpu;
-use crate::arch::stack::{Stack, StackFrames};
+use crate::arch::stack::Stack;
 use crate::arch::tables::{self, Root};
 use crate::board;
 use crate::clock::{Nanos, now};
@@ -39,31 +41,30 @@ pub trait Background: Sync {
     fn use_idle_time(&self) -> Idle;
 }
 
+#[derive(Default)]
 struct Thread {
-    /// `None` while it is running.
+    /// `None` while it is running, and once it has ended.
     context: Option<Context>,
     root: Option<Root>,
     is_cancelled: bool,
+    /// When its next sleep ends at the latest.
+    wakes_by: Option<Nanos>,
 }
 
 struct Scheduler {
     queue: RunQueue,
-    threads: [Option<Box<Thread>>; MAX_THREADS],
+    threads: Vec<Thread>,
     switches: u64,
     idle_ns: Nanos,
 }
 
-static SCHEDULER: Global<Scheduler> = Global::new(Scheduler {
-    queue: RunQueue::EMPTY,
-    threads: [const { None }; _],
-    switches: 0,
-    idle_ns: 0,
-});
+static SCHEDULER: Global<Scheduler> =
+    Global::new(Scheduler { queue: RunQueue::EMPTY, threads: Vec::new(), switches: 0, idle_ns: 0 });
 static BACKGROUND: Once<&dyn Background> = Once::new();
 
 impl Scheduler {
     fn thread(&mut self, id: ThreadId) -> &mut Thread {
-        self.threads[id.index()].as_mut().expect("the thread exists")
+        &mut self.threads[id.index()]
     }
 }
 
@@ -98,7 +99,9 @@ fn resume(id: ThreadId) {
 
     let mut scheduler = SCHEDULER.borrow_mut();
     if scheduler.queue.state(id) == State::Vacant {
-        scheduler.threads[id.index()] = None;
+        let places = scheduler.queue.trim();
+        scheduler.threads.truncate(places);
+        list::trim(&mut scheduler.threads);
         // Giving back the stack's frames may wake a thread.
         drop((scheduler, context));
     } else {
@@ -137,18 +140,20 @@ fn use_space(root: Option<Root>) {
     }
 }
 
-/// Adds a thread that is ready to run. The caller keeps to [`MAX_THREADS`].
-pub fn spawn(frames: Box<dyn StackFrames>, start: &Start, root: Option<Root>) -> ThreadId {
+/// Adds a thread that is ready to run. The caller has seen to it that there is room.
+pub fn spawn(stack: Box<dyn Stack>, start: &Start, root: Option<Root>) -> ThreadId {
     let id = change_queue(RunQueue::add).expect("there is room for a thread");
-    let context = Some(Context::new(Stack::new(id, frames), start));
-    SCHEDULER.borrow_mut().threads[id.index()] =
-        Some(Box::new(Thread { context, root, is_cancelled: false }));
+    let threads = &mut SCHEDULER.borrow_mut().threads;
+    threads.resize_with(threads.len().max(id.index() + 1), Thread::default);
+    threads[id.index()] =
+        Thread { context: Some(Context::new(stack, start)), root, ..Thread::default() };
     id
 }
 
 /// Leaves the running thread for good, and frees its stack. Nothing on that is dropped.
 pub fn end() -> ! {
-    suspend_as(State::Vacant);
+    SCHEDULER.borrow_mut().queue.leave(State::Vacant, now());
+    context::suspend();
     unreachable!("a thread that has ended was resumed")
 }
 
@@ -163,8 +168,7 @@ pub fn space() -> SpaceId {
 
 /// Moves to another address space, or out of any.
 pub fn set_space(root: Option<Root>) {
-    let id = current();
-    SCHEDULER.borrow_mut().thread(id).root = root;
+    with_running(|thread| thread.root = root);
     use_space(root);
 }
 
@@ -176,6 +180,12 @@ pub fn breathe() {
     }
 }
 
+/// The same for a loop that can be left half done, which it is if the thread is to end.
+pub fn breathe_unless_cancelled() -> Result<(), Errno> {
+    breathe();
+    if is_cancelled() { Err(Errno::EINTR) } else { Ok(()) }
+}
+
 /// Goes behind the other threads that can run.
 pub fn give_way() {
     change_queue(RunQueue::go_last);
@@ -184,17 +194,31 @@ pub fn give_way() {
 
 /// Sleeps until a wake-up or the deadline. It may also end for no reason.
 pub fn sleep_uninterruptibly(until: Option<Nanos>) {
-    suspend_as(State::Sleeping { until, interruptibly: false });
+    sleep(until, false);
 }
 
 /// The same, for a caller that looks afterwards at whether it was interrupted.
 pub fn sleep_interruptibly(until: Option<Nanos>) {
-    suspend_as(State::Sleeping { until, interruptibly: true });
+    sleep(until, true);
 }
 
-fn suspend_as(state: State) {
-    SCHEDULER.borrow_mut().queue.leave(state, now());
+fn sleep(until: Option<Nanos>, interruptibly: bool) {
+    let until = with_running(|thread| thread.wakes_by.take()).into_iter().chain(until).min();
+    SCHEDULER.borrow_mut().queue.leave(State::Sleeping { until, interruptibly }, now());
     context::suspend();
+}
+
+/// Makes the next sleep end by `time`, as [`WaitQueue::enlist`] makes it end at a change.
+pub fn wake_by(time: Nanos) {
+    with_running(|thread| {
+        thread.wakes_by = Some(thread.wakes_by.map_or(time, |other| other.min(time)))
+    });
+}
+
+fn with_running<T>(action: impl FnOnce(&mut Thread) -> T) -> T {
+    let mut scheduler = SCHEDULER.borrow_mut();
+    let id = scheduler.queue.running().expect("a thread is running");
+    action(scheduler.thread(id))
 }
 
 /// Ends a thread's sleep, if there is such a thread and it is asleep.
@@ -202,14 +226,20 @@ pub fn wake(id: ThreadId) {
     change_queue(|queue, now| queue.wake(id, now));
 }
 
-/// Tells a thread, for good, that nothing that it could wait for matters any more.
+fn wake_all(waiters: Waiters) {
+    if waiters != Waiters::NONE {
+        change_queue(|queue, now| queue.wake_all(waiters, now));
+    }
+}
+
+/// Wakes a thread and marks it, for good, as one that is to end as soon as it can.
 pub fn cancel(id: ThreadId) {
     SCHEDULER.borrow_mut().thread(id).is_cancelled = true;
+    wake(id);
 }
 
 pub fn is_cancelled() -> bool {
-    let id = current();
-    SCHEDULER.borrow_mut().thread(id).is_cancelled
+    with_running(|thread| thread.is_cancelled)
 }
 
 /// [`Alarm::Scheduler`] is due.

@@ -92,7 +92,10 @@ fn exec_and_vfork(sh: &mut Console) -> Result<()> {
 fn what_cannot_run_says_why(sh: &mut Console) -> Result<()> {
     for (name, cause) in [
         ("bad-machine", "x86-64"),
-        ("libc-dynamic", "dynamically linked"),
+        (
+            "libc-dynamic",
+            "/lib/ld-linux-aarch64.so.1 is not on the card; add its Debian package with --package",
+        ),
         ("bad-length", "cut short"),
         ("bad-entry", "entry point"),
         ("bad-headers", "program headers"),

@@ -18,7 +18,7 @@ use core::ptr::NonNull;
 use pager::{DiskPower, IoError, Machine, Pager, Reason, Request};
 
 use super::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
-use crate::thread::{MAX_THREADS, ThreadId, Threads};
+
 use crate::time::{NANOS_PER_SECOND, Nanos};
 
 /// The largest request that a driver has to take.
@@ -28,8 +28,8 @@ pub const TIMEOUT_NS: Nanos = 10 * NANOS_PER_SECOND;
 /// After this many timeouts in a row, reads or writes fail without being tried. They are counted
 /// apart, because a worn card that can no longer be written can often still be read.
 const TIMEOUTS_WHEN_DEAD: u32 = 3;
-/// The pager has at most one read and one write out.
-const MAX_SWAP_JOBS: usize = 2;
+/// The pager has at most one read and one write out, and the file system one job.
+const MAX_JOBS: usize = 3;
 
 type Outcome = Result<(), DiskError>;
 
@@ -57,8 +57,8 @@ impl<M: Machine> Swap for Pager<M> {
 /// What has happened that somebody may be waiting for.
 #[derive(Default)]
 pub struct News {
-    /// The threads whose jobs have ended.
-    pub served: Threads,
+    /// The file system's job has ended.
+    pub has_served: bool,
     pub has_swapped: bool,
     /// No more such requests will be tried.
     pub given_up: Option<Direction>,
@@ -82,27 +82,27 @@ impl Transfer {
     }
 }
 
-/// Something for the device to do, and who asked for it.
+/// Something for the device to do.
 pub enum Job {
     Swap(Request),
-    File(ThreadId, Transfer),
-    Flush(ThreadId),
+    File(Transfer),
+    Flush,
 }
 
 impl Job {
     fn direction(&self) -> Direction {
         match self {
             Self::Swap(request) => request.direction(),
-            Self::File(_, transfer) => transfer.direction,
-            Self::Flush(_) => Direction::Write,
+            Self::File(transfer) => transfer.direction,
+            Self::Flush => Direction::Write,
         }
     }
 
     fn reason(&self) -> Reason {
         match self {
             Self::Swap(request) => request.reason(),
-            Self::File(_, Transfer { direction: Direction::Read, .. }) => Reason::FileRead,
-            Self::File(..) | Self::Flush(_) => Reason::FileWrite,
+            Self::File(Transfer { direction: Direction::Read, .. }) => Reason::FileRead,
+            Self::File(..) | Self::Flush => Reason::FileWrite,
         }
     }
 }
@@ -129,9 +129,10 @@ pub struct Queue {
     /// The sectors that the pager may use.
     swap_log: Range<u64>,
     state: State,
-    /// It has room for a job from every thread and the pager's, so it never allocates.
+    /// It has room for every job, so it never allocates.
     waiting: VecDeque<Job>,
-    outcomes: [Option<Outcome>; MAX_THREADS],
+    /// Of the file system's job, until it is taken.
+    outcome: Option<Outcome>,
     has_unflushed_writes: bool,
     /// For each [`Direction`].
     timeouts_in_a_row: [u32; 2],
@@ -146,8 +147,8 @@ impl Queue {
             clock,
             swap_log: 0..0,
             state: State::Idle,
-            waiting: VecDeque::with_capacity(MAX_THREADS + MAX_SWAP_JOBS),
-            outcomes: [None; _],
+            waiting: VecDeque::with_capacity(MAX_JOBS),
+            outcome: None,
             has_unflushed_writes: false,
             timeouts_in_a_row: [0; _],
             counters: Counters::default(),
@@ -179,14 +180,15 @@ impl Queue {
         current.into_iter().chain(&self.waiting).any(|job| matches!(job, Job::Swap(_)))
     }
 
-    pub fn take_outcome(&mut self, thread: ThreadId) -> Option<Outcome> {
-        self.outcomes[thread.index()].take()
+    pub fn take_outcome(&mut self) -> Option<Outcome> {
+        self.outcome.take()
     }
 
     pub fn take_news(&mut self) -> News {
         mem::take(&mut self.news)
     }
 
+    /// Adds the file system's job. It has no other until it has taken the outcome.
     pub fn submit(&mut self, job: Job) {
         self.waiting.push_back(job);
     }
@@ -255,8 +257,8 @@ impl Queue {
             Job::Swap(request) => {
                 self.locate(request).and_then(|transfer| self.start_transfer(transfer))
             }
-            Job::File(_, transfer) => self.start_transfer(*transfer),
-            Job::Flush(_) => Ok(self.device.start_flush()),
+            Job::File(transfer) => self.start_transfer(*transfer),
+            Job::Flush => Ok(self.device.start_flush()),
         };
         match is_under_way {
             Ok(true) => self.state = State::Busy { job, deadline: (self.clock)() + TIMEOUT_NS },
@@ -312,26 +314,23 @@ impl Queue {
         let now = (self.clock)();
         let mut account =
             |direction, len_bytes: usize| swap.power().end(now, direction, len_bytes as _);
-        let thread = match job {
+        match job {
             Job::Swap(mut request) => {
                 account(request.direction(), request.buffer().len());
                 swap.complete(request, outcome.or(Err(IoError)));
                 self.news.has_swapped = true;
                 return;
             }
-            Job::File(thread, Transfer { direction, buffer, .. }) => {
+            Job::File(Transfer { direction, buffer, .. }) => {
                 account(direction, buffer.len());
                 self.count(direction, buffer.len() as u64);
-                thread
             }
-            Job::Flush(thread) => {
+            Job::Flush => {
                 account(Direction::Write, 0);
                 self.has_unflushed_writes &= outcome.is_err();
-                thread
             }
-        };
-        self.outcomes[thread.index()] = Some(outcome);
-        self.news.served.insert(thread);
+        }
+        (self.outcome, self.news.has_served) = (Some(outcome), true);
     }
 
     fn count(&mut self, direction: Direction, len_bytes: u64) {

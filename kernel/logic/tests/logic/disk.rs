@@ -7,7 +7,7 @@ use concertina_logic::disk::Direction::{Read, Write};
 use concertina_logic::disk::{
     BlockDevice, Direction, DiskError, Job, Queue, Swap, TIMEOUT_NS, Transfer,
 };
-use concertina_logic::thread::{ThreadId, Threads};
+
 use concertina_logic::time::Nanos;
 use pager::{DiskPower, IoError, ProfileKind, Request, Settings};
 
@@ -92,10 +92,6 @@ struct Bench {
     swap: Quiet,
 }
 
-fn thread(index: usize) -> ThreadId {
-    Threads::ALL.iter().nth(index).unwrap()
-}
-
 impl Bench {
     fn new(is_read_only: bool) -> Self {
         let settings = Settings { profile: ProfileKind::Hdd, ..Settings::default() };
@@ -105,11 +101,11 @@ impl Bench {
         }
     }
 
-    fn ask(&mut self, index: usize, direction: Direction, sector: u64, len_bytes: usize) {
+    fn ask(&mut self, direction: Direction, sector: u64, len_bytes: usize) {
         // SAFETY: the buffer is leaked, and nothing else has it.
         let transfer =
             unsafe { Transfer::new(direction, sector, NonNull::from(vec![0; len_bytes].leak())) };
-        self.queue.submit(Job::File(thread(index), transfer));
+        self.queue.submit(Job::File(transfer));
         self.queue.advance(&mut self.swap);
     }
 
@@ -125,26 +121,25 @@ impl Bench {
         self.queue.advance(&mut self.swap);
     }
 
-    fn outcome(&mut self, index: usize) -> Option<Result<(), DiskError>> {
-        self.queue.take_outcome(thread(index))
+    fn outcome(&mut self) -> Option<Result<(), DiskError>> {
+        self.queue.take_outcome()
     }
 }
 
 #[test]
-fn jobs_are_served_one_at_a_time_in_order_and_each_owner_is_told() {
+fn a_job_ends_when_the_card_answers_and_its_owner_is_told_once() {
     let mut bench = Bench::new(false);
-    bench.ask(0, Write, 9, 512);
-    bench.ask(1, Read, 3, 1024);
-    assert_eq!((ORDERS.take(), bench.outcome(0)), (vec!["Write 9".into()], None));
-    bench.answer(Err(DiskError::Failed));
-    assert!(bench.queue.take_news().served.iter().eq([thread(0)]));
+    for (direction, order, outcome) in
+        [(Write, "Write 9", Err(DiskError::Failed)), (Read, "Read 9", Ok(()))]
+    {
+        bench.ask(direction, 9, 512);
+        assert_eq!((ORDERS.take(), bench.outcome()), (vec![order.into()], None));
+        bench.answer(outcome);
+        assert!(bench.queue.take_news().has_served);
+        assert_eq!([bench.outcome(), bench.outcome()], [Some(outcome), None]);
+    }
     bench.answer(Ok(()));
-    assert_eq!(ORDERS.take(), ["Read 3"]);
-    assert_eq!([bench.outcome(0), bench.outcome(1)], [Some(Err(DiskError::Failed)), Some(Ok(()))]);
-
-    bench.queue.take_news();
-    bench.answer(Ok(()));
-    assert_eq!(bench.queue.take_news().served, Threads::NONE, "nobody had asked");
+    assert!(!bench.queue.take_news().has_served, "nobody had asked");
 }
 
 #[test]
@@ -156,8 +151,8 @@ fn a_request_that_the_card_cannot_serve_never_reaches_it() {
         (Read, 0, 100, DiskError::OutOfRange),
         (Write, 0, 512, DiskError::ReadOnly),
     ] {
-        bench.ask(0, direction, sector, len_bytes);
-        assert_eq!(bench.outcome(0), Some(Err(error)));
+        bench.ask(direction, sector, len_bytes);
+        assert_eq!(bench.outcome(), Some(Err(error)));
     }
     assert!(ORDERS.take().is_empty());
 }
@@ -165,15 +160,20 @@ fn a_request_that_the_card_cannot_serve_never_reaches_it() {
 #[test]
 fn after_three_timeouts_writes_are_given_up_and_reads_are_not() {
     let mut bench = Bench::new(false);
-    (0..4).for_each(|index| bench.ask(index, Write, 1, 512));
-    bench.ask(4, Read, 2, 512);
-    (0..3).for_each(|_| bench.wait_for_deadline());
+    for attempt in 0..4 {
+        bench.ask(Write, 1, 512);
+        if attempt < 3 {
+            bench.wait_for_deadline();
+        }
+        assert_eq!(bench.outcome(), Some(Err(DiskError::Timeout)));
+    }
+    bench.ask(Read, 2, 512);
     assert_eq!(NOW.get(), 3 * TIMEOUT_NS);
     assert_eq!(
         ORDERS.take(),
         ["Write 1", "abort", "Write 1", "abort", "Write 1", "abort", "Read 2"]
     );
-    assert!((0..4).all(|index| bench.outcome(index) == Some(Err(DiskError::Timeout))));
+
     assert_eq!(
         (bench.queue.take_news().given_up, bench.queue.counters().timeouts),
         (Some(Write), 3)
@@ -183,10 +183,10 @@ fn after_three_timeouts_writes_are_given_up_and_reads_are_not() {
 #[test]
 fn an_answer_that_waits_behind_the_timer_is_no_timeout() {
     let mut bench = Bench::new(false);
-    bench.ask(0, Read, 0, 512);
+    bench.ask(Read, 0, 512);
     ANSWER.set(Some(Ok(())));
     bench.wait_for_deadline();
-    assert_eq!((bench.outcome(0), ORDERS.take()), (Some(Ok(())), vec!["Read 0".into()]));
+    assert_eq!((bench.outcome(), ORDERS.take()), (Some(Ok(())), vec!["Read 0".into()]));
 }
 
 #[test]
@@ -194,7 +194,7 @@ fn an_idle_disk_sleeps_and_the_next_job_waits_for_it_to_spin_up() {
     let mut bench = Bench::new(false);
     bench.wait_for_deadline();
     assert_eq!(bench.queue.advance(&mut bench.swap), None);
-    bench.ask(0, Read, 5, 512);
+    bench.ask(Read, 5, 512);
     assert_eq!(ORDERS.take(), ["sleep", "wake"]);
     bench.wait_for_deadline();
     assert_eq!(ORDERS.take(), ["Read 5"]);
@@ -203,11 +203,11 @@ fn an_idle_disk_sleeps_and_the_next_job_waits_for_it_to_spin_up() {
 #[test]
 fn writes_count_as_unflushed_until_a_flush_succeeds() {
     let mut bench = Bench::new(false);
-    bench.ask(0, Write, 0, 512);
+    bench.ask(Write, 0, 512);
     bench.answer(Ok(()));
     for outcome in [Err(DiskError::Failed), Ok(())] {
         assert!(bench.queue.has_unflushed_writes());
-        bench.queue.submit(Job::Flush(thread(0)));
+        bench.queue.submit(Job::Flush);
         bench.queue.advance(&mut bench.swap);
         bench.answer(outcome);
     }

@@ -1,8 +1,10 @@
 //! One binary for all of the crate's tests, so that it links once.
 
 mod disk;
+mod futex;
 mod locks;
 mod path;
 mod pipe;
 mod run_queue;
 mod terminal;
+mod timer;

@@ -1,10 +1,19 @@
 use concertina_logic::Errno;
 use concertina_logic::path::FinalLink::{Follow, Keep};
-use concertina_logic::path::{Node, Path};
+use concertina_logic::path::{Node, Path, Target};
 
 const FOLDERS: [&str; 3] = ["", "/a", "/a/b"];
 const FILES: [&str; 2] = ["/file", "/a/b/deep"];
-const LINKS: [(&str, &str); 3] = [("/to-b", "/a/b"), ("/to-file", "/file"), ("/dangling", "/gone")];
+const LINKS: [(&str, &str); 8] = [
+    ("/to-b", "/a/b"),
+    ("/to-file", "file"),
+    ("/dangling", "/gone"),
+    ("/loop", "loop"),
+    ("/a/up", "../to-b/"),
+    ("/a/b/to-root", "/"),
+    ("/slashed", "file/"),
+    ("/growing", "growing/x"),
+];
 
 /// An absolute path in that tree.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +25,10 @@ fn place(path: &str) -> Result<Place, Errno> {
 }
 
 impl Node for Place {
+    fn root() -> Result<Self, Errno> {
+        place("")
+    }
+
     fn is_directory(&self) -> bool {
         FOLDERS.contains(&self.0)
     }
@@ -27,8 +40,11 @@ impl Node for Place {
         }
     }
 
-    fn followed(self) -> Result<Self, Errno> {
-        LINKS.iter().find(|(link, _)| *link == self.0).map_or(Ok(self), |(_, target)| place(target))
+    fn target(&self) -> Result<Option<Target<Self>>, Errno> {
+        Ok(LINKS
+            .iter()
+            .find(|(link, _)| *link == self.0)
+            .map(|&(_, path)| Target::Path(path.into())))
     }
 }
 
@@ -56,6 +72,12 @@ fn paths_lead_where_posix_says() {
         ("file/.", Follow, Err(Errno::ENOTDIR)),
         ("file/../a", Follow, Err(Errno::ENOTDIR)),
         ("to-file/", Keep, Err(Errno::ENOTDIR)),
+        ("a/up/deep", Keep, Ok("/a/b/deep")),
+        ("a/up/to-root/a/up", Follow, Ok("/a/b")),
+        ("slashed", Follow, Err(Errno::ENOTDIR)),
+        ("loop", Keep, Ok("/loop")),
+        ("loop", Follow, Err(Errno::ELOOP)),
+        ("growing", Follow, Err(Errno::ELOOP)),
     ] {
         assert_eq!(from_root(text).find(final_link), expected.map(Place), "{text}");
     }
@@ -65,4 +87,10 @@ fn paths_lead_where_posix_says() {
 fn the_last_name_need_not_exist() {
     assert_eq!(from_root("to-b/new//").split(), Ok((Place("/a/b"), &b"new"[..])));
     assert_eq!(from_root("gone/new").split(), Err(Errno::ENOENT));
+}
+
+#[test]
+fn a_path_may_lead_through_forty_links_and_no_more() {
+    let through = |links: usize| from_root(&"a/b/to-root/".repeat(links)).find(Follow);
+    assert_eq!([through(40), through(41)], [Ok(Place("")), Err(Errno::ELOOP)]);
 }

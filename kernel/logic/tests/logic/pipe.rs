@@ -1,16 +1,15 @@
 use std::collections::VecDeque;
 
 use concertina_logic::Errno;
-use concertina_logic::pipe::{ATOMIC_BYTES, CAPACITY_BYTES, MAX_PAGES, SHARED_PAGES, Written};
+use concertina_logic::pipe::{ATOMIC_BYTES, CAPACITY_BYTES, MAX_PAGES, Written};
 use pager::PAGE_BYTES;
 
 type Pipe = concertina_logic::pipe::Pipe<Box<[u8; PAGE_BYTES]>>;
 
-/// Writes as the kernel does, while other pipes have `other_pages`.
-fn write(pipe: &mut Pipe, bytes: &[u8], other_pages: usize) -> Result<usize, Errno> {
-    let in_use = other_pages + pipe.pages();
+/// Writes as the kernel does.
+fn write(pipe: &mut Pipe, bytes: &[u8], has_budget: bool) -> Result<usize, Errno> {
     for spare in [None, Some(Box::new([0xEE; PAGE_BYTES]))] {
-        if let Written::Bytes(len) = pipe.write(bytes, spare, in_use)? {
+        if let Written::Bytes(len) = pipe.write(bytes, spare, has_budget)? {
             return Ok(len);
         }
     }
@@ -30,7 +29,7 @@ fn random_transfers_keep_every_byte_in_order_and_no_spare_page() {
             let len = bytes.len().min(ATOMIC_BYTES);
             let fits = model.len() + len <= CAPACITY_BYTES;
             assert_eq!(
-                write(&mut pipe, &bytes, 0),
+                write(&mut pipe, &bytes, true),
                 if fits { Ok(len) } else { Err(Errno::EAGAIN) }
             );
             model.extend(&bytes[..if fits { len } else { 0 }]);
@@ -49,16 +48,16 @@ fn random_transfers_keep_every_byte_in_order_and_no_spare_page() {
 #[test]
 fn with_the_budget_spent_a_pipe_still_gets_one_page() {
     let mut pipe = Pipe::default();
-    assert_eq!(write(&mut pipe, &[1; 4000], SHARED_PAGES), Ok(4000));
-    assert_eq!(write(&mut pipe, &[2; 97], SHARED_PAGES), Err(Errno::EAGAIN));
-    assert_eq!(write(&mut pipe, &[2; 96], SHARED_PAGES), Ok(96));
+    assert_eq!(write(&mut pipe, &[1; 4000], false), Ok(4000));
+    assert_eq!(write(&mut pipe, &[2; 97], false), Err(Errno::EAGAIN));
+    assert_eq!(write(&mut pipe, &[2; 96], false), Ok(96));
 }
 
 #[test]
 fn a_broken_pipe_gives_what_it_has_and_then_its_end() {
     let mut pipe = Pipe::default();
-    write(&mut pipe, b"last", 0).unwrap();
+    write(&mut pipe, b"last", true).unwrap();
     pipe.is_broken = true;
-    assert_eq!(write(&mut pipe, b"more", 0), Err(Errno::EPIPE));
+    assert_eq!(write(&mut pipe, b"more", true), Err(Errno::EPIPE));
     assert_eq!([pipe.read(&mut [0; 9]), pipe.read(&mut [0; 9])], [Ok(4), Ok(0)]);
 }

@@ -1,5 +1,5 @@
 use concertina_logic::run_queue::{RunQueue, SLICE_NS, State};
-use concertina_logic::thread::{MAX_THREADS, ThreadId};
+use concertina_logic::thread::{MAX_THREADS, ThreadId, Waiters};
 use concertina_logic::time::{NANOS_PER_MILLI as MS, NANOS_PER_SECOND as SECOND, Nanos};
 
 fn sleeping(until: Option<Nanos>) -> State {
@@ -17,7 +17,7 @@ fn compute(queue: &mut RunQueue, from: Nanos, to: Nanos) {
     }
 }
 
-fn with_threads<const N: usize>() -> (RunQueue, [ThreadId; N]) {
+pub fn with_threads<const N: usize>() -> (RunQueue, [ThreadId; N]) {
     let mut queue = RunQueue::EMPTY;
     let threads = std::array::from_fn(|_| queue.add(0).unwrap());
     (queue, threads)
@@ -86,4 +86,38 @@ fn an_ended_thread_is_not_woken_and_its_id_starts_afresh() {
     queue.wake(threads[0], MS);
     assert_eq!(queue.add(MS), Some(threads[0]));
     assert_eq!(queue.cpu_ns(threads[0], MS), 0);
+}
+
+#[test]
+fn sleepers_wake_in_the_order_of_their_deadlines_unless_woken_first() {
+    let (mut queue, _) = with_threads::<300>();
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut sleepers = Vec::new();
+    while let Some(thread) = queue.switch(0) {
+        sleepers.push((random.u64(1..100) * MS, thread));
+        queue.leave(sleeping(Some(sleepers.last().unwrap().0)), 0);
+    }
+    let mut waiters = Waiters::NONE;
+    waiters.insert(sleepers[0].1);
+    queue.wake_all(waiters, 0);
+    assert_eq!(queue.state(sleepers[0].1), State::Runnable);
+    sleepers.retain(|&(_, thread)| queue.state(thread) != State::Runnable);
+    assert!(sleepers.len() >= 297, "only those that share its bit are woken with it");
+    for now in (0..100).map(|ms| ms * MS) {
+        queue.on_deadline(now);
+        assert!(
+            sleepers
+                .iter()
+                .all(|&(until, thread)| (queue.state(thread) == State::Runnable) == (until <= now))
+        );
+    }
+}
+
+#[test]
+fn the_places_of_ended_threads_are_given_back() {
+    let (mut queue, threads) = with_threads::<200>();
+    while let Some(thread) = queue.switch(0) {
+        queue.leave(if thread == threads[2] { sleeping(None) } else { State::Vacant }, 0);
+    }
+    assert_eq!((queue.trim(), queue.state(threads[199])), (3, State::Vacant));
 }

@@ -17,6 +17,8 @@ pub struct AArch64;
 
 impl Format for AArch64 {
     const ROOT_FRAMES: u32 = 1;
+    /// Tags have 16 bits, but each fork also takes two of the objects.
+    const MAX_SPACES: usize = crate::name::MAX_OBJECTS / 4;
     const ATTACH_FRAMES: u32 = 1;
 
     fn new_root(ram: &mut Ram<impl Machine>) -> Frame {

@@ -38,6 +38,8 @@ pub struct Root {
 pub trait Format {
     /// The most frames that [`Format::new_root`] takes.
     const ROOT_FRAMES: u32;
+    /// The most spaces at once. Each has a tag of its own in the TLB.
+    const MAX_SPACES: usize;
     /// The most frames that [`Format::attach`] takes.
     const ATTACH_FRAMES: u32;
 

@@ -15,7 +15,7 @@ use crate::stop::Stop;
 impl<M: Machine, F: Format> Pager<M, F> {
     /// A space with nothing mapped.
     pub fn create_space(&mut self) -> Result<SpaceId, Stop> {
-        let space = self.spaces.reserve()?;
+        let space = self.spaces.reserve(F::MAX_SPACES)?;
         self.objects.reserve()?;
         self.make_room(F::ROOT_FRAMES)?;
         let root = Root { space, frame: F::new_root(&mut self.ram) };
@@ -34,6 +34,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.spaces.remove(space);
         F::free_root(&mut self.ram, root);
         Ok(())
+    }
+
+    /// Bounds what one space may map from now on, as [`Settings::limit`](crate::Settings) does for all.
+    pub fn limit_space(&mut self, space: SpaceId, bytes: u64) {
+        self.spaces[space].limit = frames_in(Some(bytes));
     }
 
     /// The frame of the space's top-level table.
@@ -164,11 +169,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     pub(super) fn allow_growth(&self, space: SpaceId, pages: u32) -> Result<(), Stop> {
         let total = self.spaces[space].regions().totals().limited + pages;
-        if pages == 0 || total <= frames_in(self.policy.settings.limit) {
-            Ok(())
-        } else {
-            Err(Stop::Limit)
-        }
+        let limit = frames_in(self.policy.settings.limit).min(self.spaces[space].limit);
+        if pages == 0 || total <= limit { Ok(()) } else { Err(Stop::Limit) }
     }
 
     /// Takes `span` out of the space. It may leave chores.

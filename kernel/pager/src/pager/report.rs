@@ -1,7 +1,7 @@
 //! Looking in from outside: statistics, a space's usage, a picture of the ring.
 
 use super::Pager;
-use crate::address::{SpaceId, Span};
+use crate::address::{SpaceId, Span, VirtPage};
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
@@ -52,6 +52,19 @@ impl<M: Machine, F: Format> Pager<M, F> {
             locked: totals.locked.into(),
             held: self.held_by(space),
         }
+    }
+
+    /// Whether a page could be read without bringing it in, or `None` if it is not mapped.
+    pub fn is_resident(&self, space: SpaceId, page: VirtPage) -> Option<bool> {
+        let space = &self.spaces[space];
+        Some(self.frame_shown(space.object(), space.regions().at(page)?, page).is_some())
+    }
+
+    /// A page of `span` below which the space has stored nothing, if it may have stored any.
+    pub fn lowest_used(&self, space: SpaceId, span: Span) -> Option<VirtPage> {
+        let entry =
+            self.objects.next(&self.ram, &mut Scan::new(self.spaces[space].object(), span))?;
+        Some(entry.key(&self.ram.frames).page().max(span.start()))
     }
 
     /// The space that holds the most pages, in all tiers and its tables together.

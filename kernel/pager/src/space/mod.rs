@@ -24,6 +24,8 @@ pub struct Space {
     regions: Regions,
     views: Views,
     streams: Streams,
+    /// The most pages that it may map, besides its stack.
+    pub limit: u32,
 }
 
 impl Space {
@@ -99,11 +101,11 @@ pub struct Spaces(Table<Space>);
 /// No space has the id 0, which is the tag that the kernel keeps in the TLB.
 #[inline(always)]
 fn row_of(id: SpaceId) -> u16 {
-    u16::from(id.0).wrapping_sub(1)
+    id.0.wrapping_sub(1)
 }
 
 fn id_of(row: u16) -> SpaceId {
-    SpaceId(row as u8 + 1)
+    SpaceId(row + 1)
 }
 
 impl Spaces {
@@ -111,15 +113,15 @@ impl Spaces {
         self.0.iter_from(0).map(|(row, space)| (id_of(row), space))
     }
 
-    /// Makes sure that a space can be added, and gives the id that it will have.
-    pub fn reserve(&mut self) -> Result<SpaceId, Stop> {
-        self.0.reserve(1, u8::MAX.into())?;
+    /// Makes sure that a space can be added, of `most` in all, and gives the id that it will have.
+    pub fn reserve(&mut self, most: usize) -> Result<SpaceId, Stop> {
+        self.0.reserve(1, most)?;
         Ok(id_of(self.0.next_id()))
     }
 
     pub fn add(&mut self, object: ObjectId) {
         let (regions, views, streams) = Default::default();
-        self.0.insert(Space { object, regions, views, streams });
+        self.0.insert(Space { object, regions, views, streams, limit: u32::MAX });
     }
 
     pub fn remove(&mut self, id: SpaceId) {

@@ -15,7 +15,7 @@ use super::{Info, SigStack};
 use crate::arch::STACK_ALIGN_BYTES;
 use crate::arch::context::FpState;
 use crate::arch::trap::Registers;
-use crate::memory::user;
+use crate::memory::{READ_WRITE, user};
 use crate::process::signal::{self, Action, Signal, SignalSet};
 use crate::process::{self};
 
@@ -46,6 +46,7 @@ struct Frame {
 }
 
 /// Saves the registers on the program's stack and sets them to run the handler.
+#[inline(never)]
 pub fn enter_handler(signal: Signal, action: &Action, info: &Info, registers: &mut Registers) {
     let mask = signal::begin_handler(signal, action);
     let stack = mask.alternate_stack;
@@ -89,9 +90,15 @@ fn return_address(action: &Action) -> Result<u64, Errno> {
         return Ok(action.restorer);
     }
     let space = process::own_space();
-    if let Some(page) = Span::covering(RETURN_PAGE, 1).filter(|&page| space.is_free(page)) {
-        space.map(page, Protection { read: true, write: true, execute: false }, Backing::Stack)?;
+    let page = Span::covering(RETURN_PAGE, 1).ok_or(Errno::EFAULT)?;
+    // It is written before it can be run, so a second thread must wait for the first.
+    let _turn = space.turn.lock();
+    if space.is_free(page) {
+        let guard = space.lock();
+        space.map(page, READ_WRITE, Backing::Stack)?;
+        drop(guard);
         user::write_value(RETURN_PAGE, &RETURN_CODE)?;
+        let _guard = space.lock();
         space.protect(page, Protection { read: true, write: false, execute: true })?;
     }
     Ok(RETURN_PAGE.get())

@@ -5,7 +5,7 @@ mod structures;
 
 use logic::Errno;
 
-pub use self::structures::{Info, SigAction, SigStack, Stat};
+pub use self::structures::{EpollEvent, Info, SigAction, SigStack, Stat};
 use super::SysResult;
 use crate::arch::trap::Registers;
 

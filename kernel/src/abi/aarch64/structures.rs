@@ -5,6 +5,7 @@ use linux_raw_sys::general::{SS_DISABLE, SS_ONSTACK};
 use pager::{PAGE_BYTES, UserAddr};
 
 use crate::files::Status;
+use crate::files::channel::Event;
 use crate::process::signal::{Action, AlternateStack, Cause, Signal, SignalSet};
 
 /// A `siginfo_t`.
@@ -15,17 +16,27 @@ pub struct Info {
     errno: u32,
     code: i32,
     padding: u32,
-    /// `si_addr`, or `si_pid` and a user id of zero.
+    /// `si_addr`, or the source of a [`Cause`].
     pub(super) subject: u64,
-    status: u64,
+    value: u64,
     unused: [u64; 12],
 }
 
 impl Info {
     /// Describes a signal that was sent.
     pub fn new(signal: Signal, cause: Cause) -> Self {
-        let (code, subject, status) = (cause.code.into(), cause.sender.into(), cause.status.into());
-        Self { number: signal.number().into(), code, subject, status, ..Self::zeroed() }
+        let Cause { code, source, value } = cause;
+        Self {
+            number: signal.number().into(),
+            code,
+            subject: bytemuck::cast(source),
+            value,
+            ..Self::zeroed()
+        }
+    }
+
+    pub fn cause(&self) -> Cause {
+        Cause { code: self.code, source: bytemuck::cast(self.subject), value: self.value }
     }
 
     pub fn fault(signal: Signal, code: u32, address: UserAddr) -> Self {
@@ -79,6 +90,27 @@ impl SigStack {
             _ => 0,
         };
         Self { base: stack.base, flags, padding: 0, len_bytes: stack.len_bytes }
+    }
+}
+
+/// Linux's `struct epoll_event`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct EpollEvent {
+    events: u32,
+    padding: u32,
+    data: u64,
+}
+
+impl From<Event> for EpollEvent {
+    fn from(Event { events, data }: Event) -> Self {
+        Self { events, padding: 0, data }
+    }
+}
+
+impl From<EpollEvent> for Event {
+    fn from(EpollEvent { events, data, .. }: EpollEvent) -> Self {
+        Self { events, data }
     }
 }
 

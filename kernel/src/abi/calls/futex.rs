@@ -1,86 +1,117 @@
-//! Futexes. A process has one thread, so only those in shared memory can ever be woken.
+//! `futex`, and the list of robust mutexes.
 
 use linux_raw_sys::general as linux;
 use logic::Errno;
-use logic::thread::{MAX_THREADS, Threads};
-use pager::{Backing, FileId, Span, UserAddr};
+use pager::UserAddr;
 
-use super::time::{self, Timespec};
+use super::time::Timespec;
 use crate::abi::SysResult;
-use crate::global::Global;
 use crate::memory::user;
-use crate::process::{self, signal};
-use crate::{clock, sched};
+use crate::process::futex::{RobustList, Word};
+use crate::process::timers::Clock;
+use crate::process::{self, Pid, signal};
 
-/// A word of a file: the same for every process, wherever each has mapped it.
-type Word = (FileId, u32, u16);
+const ANY: u32 = linux::FUTEX_BITSET_MATCH_ANY;
 
-/// What each thread waits for, and with which bits. Whoever wakes it takes this away.
-static WAITS: Global<[Option<(Word, u32)>; MAX_THREADS]> = Global::new([None; _]);
-
-/// `extra` is the address of a timeout, or a second count. `last` is the bits, or a value to compare.
-pub fn futex(address: UserAddr, operation: u32, value: u32, extra: u64, last: u32) -> SysResult {
-    const ANY: u32 = linux::FUTEX_BITSET_MATCH_ANY;
-    let word = shared_word(address).filter(|_| operation & linux::FUTEX_PRIVATE_FLAG == 0);
-    let is_realtime = operation & linux::FUTEX_CLOCK_REALTIME != 0;
-    let clock = if is_realtime { linux::CLOCK_REALTIME } else { linux::CLOCK_MONOTONIC };
-    let (is_absolute, bits) = match operation
-        & !(linux::FUTEX_PRIVATE_FLAG | linux::FUTEX_CLOCK_REALTIME)
-    {
-        linux::FUTEX_WAIT => (false, ANY),
-        linux::FUTEX_WAIT_BITSET => (true, last),
-        linux::FUTEX_WAKE => return Ok(wake(word, value, ANY)),
-        linux::FUTEX_WAKE_BITSET => return Ok(wake(word, value, last)),
-        linux::FUTEX_CMP_REQUEUE if word.is_some() && user::read_value::<u32>(address)? != last => {
-            return Err(Errno::EAGAIN);
+/// `extra` is the address of a timeout, or a second count. `last` is bits, a value or an operation.
+pub fn futex(
+    address: UserAddr,
+    operation: u32,
+    value: u32,
+    extra: u64,
+    other: UserAddr,
+    last: u32,
+) -> SysResult {
+    let word = |address| Word::at(address, operation & linux::FUTEX_PRIVATE_FLAG != 0);
+    let clock =
+        if operation & linux::FUTEX_CLOCK_REALTIME != 0 { Clock::Wall } else { Clock::SinceBoot };
+    let check = |expected| {
+        if user::read_value::<u32>(address)? == expected { Ok(()) } else { Err(Errno::EAGAIN) }
+    };
+    // As on Linux, a wake-up for none or fewer still wakes one.
+    let at_least_one = |count: u32| count.cast_signed().max(1).cast_unsigned();
+    let wait = |bits, is_absolute| {
+        let timeout = Timespec::read_optional(UserAddr::new(extra))?;
+        let deadline = timeout.map(|time| clock.due(time, is_absolute)).transpose()?;
+        word(address)?;
+        check(value)?;
+        match word(address)?.wait(bits, deadline) {
+            Err(Errno::EINTR) if timeout.is_none() => Err(Errno::RESTART),
+            Err(Errno::EINTR) if is_absolute => Err(Errno::RESTART_UNLESS_HANDLED),
+            // To restart it would be to wait the whole time again, and any wait may end early.
+            Err(Errno::EINTR) if !signal::is_interrupted() => Ok(0),
+            result => result.and(Ok(0)),
         }
-        // Any wait may end early, so those that would be moved are woken instead.
-        linux::FUTEX_REQUEUE | linux::FUTEX_CMP_REQUEUE => {
-            return Ok(wake(word, value.saturating_add(extra as u32), ANY));
+    };
+    let woken = match operation & !(linux::FUTEX_PRIVATE_FLAG | linux::FUTEX_CLOCK_REALTIME) {
+        linux::FUTEX_WAIT_BITSET | linux::FUTEX_WAKE_BITSET if last == 0 => {
+            return Err(Errno::EINVAL);
+        }
+        linux::FUTEX_WAIT => return wait(ANY, false),
+        linux::FUTEX_WAIT_BITSET => return wait(last, true),
+        linux::FUTEX_WAKE => word(address)?.wake(ANY, at_least_one(value)),
+        linux::FUTEX_WAKE_BITSET => word(address)?.wake(last, at_least_one(value)),
+        command @ (linux::FUTEX_REQUEUE | linux::FUTEX_CMP_REQUEUE) => {
+            if (value | extra as u32).cast_signed() < 0 {
+                return Err(Errno::EINVAL);
+            } else if command == linux::FUTEX_CMP_REQUEUE {
+                check(last)?;
+            }
+            let (from, to) = (word(address)?, word(other)?);
+            from.wake(ANY, value) + from.requeue(to, extra as u32)
+        }
+        linux::FUTEX_WAKE_OP => {
+            let (first, second) = (word(address)?, word(other)?);
+            let more = if operate(other, last)? { at_least_one(extra as u32) } else { 0 };
+            first.wake(ANY, at_least_one(value)) + second.wake(ANY, more)
         }
         _ => return Err(Errno::ENOSYS),
     };
-    let timeout = Timespec::read_optional(UserAddr::new(extra))?;
-    let deadline = timeout.map(|time| time::deadline(clock, time, is_absolute)).transpose()?;
-    if user::read_value::<u32>(address)? != value {
-        return Err(Errno::EAGAIN);
-    }
-    // Nothing has slept since the word was read, so no wake-up can have been missed.
-    let thread = sched::current().index();
-    WAITS.borrow_mut()[thread] = word.map(|word| (word, bits));
-    let mut slept = Ok(());
-    let result = loop {
-        if word.is_some() && WAITS.borrow_mut()[thread].is_none() {
-            break Ok(0);
-        } else if slept.is_err() {
-            break Err(Errno::EINTR);
-        } else if deadline.is_some_and(|deadline| deadline <= clock::now()) {
-            break Err(Errno::ETIMEDOUT);
-        }
-        slept = signal::sleep(deadline);
+    Ok(woken.into())
+}
+
+/// Changes a word as `FUTEX_WAKE_OP` is told to, and compares what it was.
+fn operate(address: UserAddr, code: u32) -> Result<bool, Errno> {
+    // From the top: four bits each of operation and comparison, and twelve of each one's operand.
+    let (operation, comparison) = (code >> 28, code >> 24 & 0xF);
+    let [operand, bound] = [code << 8, code << 20].map(|bits| bits.cast_signed() >> 20);
+    let operand = if operation & linux::FUTEX_OP_OPARG_SHIFT != 0 {
+        1 << (operand & 31)
+    } else {
+        operand as u32
     };
-    WAITS.borrow_mut()[thread] = None;
-    result
+    let change: fn(u32, u32) -> u32 = match operation & !linux::FUTEX_OP_OPARG_SHIFT {
+        linux::FUTEX_OP_SET => |_, operand| operand,
+        linux::FUTEX_OP_ADD => u32::wrapping_add,
+        linux::FUTEX_OP_OR => |old, operand| old | operand,
+        linux::FUTEX_OP_ANDN => |old, operand| old & !operand,
+        linux::FUTEX_OP_XOR => |old, operand| old ^ operand,
+        _ => return Err(Errno::ENOSYS),
+    };
+    let order = user::update(address, &|old| change(old, operand))?.cast_signed().cmp(&bound);
+    Ok(match comparison {
+        linux::FUTEX_OP_CMP_EQ => order.is_eq(),
+        linux::FUTEX_OP_CMP_NE => order.is_ne(),
+        linux::FUTEX_OP_CMP_LT => order.is_lt(),
+        linux::FUTEX_OP_CMP_LE => order.is_le(),
+        linux::FUTEX_OP_CMP_GT => order.is_gt(),
+        linux::FUTEX_OP_CMP_GE => order.is_ge(),
+        _ => return Err(Errno::ENOSYS),
+    })
 }
 
-fn shared_word(address: UserAddr) -> Option<Word> {
-    let region = process::own_space().regions_in(Span::covering(address, 1)?).next()?;
-    let Backing::File { file, first_page } = region.backing else { return None };
-    region.is_shared().then_some((file, first_page, address.offset() as u16))
-}
-
-/// Wakes up to `most` threads, and says how many.
-fn wake(word: Option<Word>, most: u32, bits: u32) -> u64 {
-    let (mut waits, mut woken) = (WAITS.borrow_mut(), 0);
-    for thread in Threads::ALL.iter() {
-        let wait = &mut waits[thread.index()];
-        if woken < most.into()
-            && wait.is_some_and(|(its, its_bits)| Some(its) == word && its_bits & bits != 0)
-        {
-            *wait = None;
-            sched::wake(thread);
-            woken += 1;
-        }
+pub fn set_robust_list(head: UserAddr, len_bytes: u64) -> SysResult {
+    if len_bytes != size_of::<RobustList>() as u64 {
+        return Err(Errno::EINVAL);
     }
-    woken
+    process::with_thread(|thread| thread.robust_list = head);
+    Ok(0)
+}
+
+pub fn get_robust_list(tid: i32, head: UserAddr, len_bytes: UserAddr) -> SysResult {
+    let tid = if tid == 0 { process::with_thread(|thread| thread.tid) } else { Pid(tid as u32) };
+    let list =
+        process::with_table(|table| Some(table.find_owner(tid)?.find_thread(tid)?.robust_list));
+    user::write_value(head, &(list.ok_or(Errno::ESRCH)?.get() as usize))?;
+    user::write_value(len_bytes, &size_of::<RobustList>()).and(Ok(0))
 }

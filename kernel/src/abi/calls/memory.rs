@@ -6,14 +6,15 @@ use linux_raw_sys::general as linux;
 use logic::Errno;
 use pager::{Advice, Backing, Placement, Progress, Protection, Region, Sharing, Span, UserAddr};
 
-use super::mlock::lock;
+use super::mlock;
 use crate::abi::SysResult;
 use crate::files::{self, RegularFile};
-use crate::memory::{self, AddressSpace, with_pager};
+use crate::memory::{self, AddressSpace, READ_WRITE, user, with_pager};
+use crate::process::limits::{self, Resource};
 use crate::process::{self, descriptors};
+use crate::sched;
 
 const PAGE: u64 = PAGE_BYTES as u64;
-const READ_WRITE: Protection = Protection { read: true, write: true, execute: false };
 
 /// The pages of a range that starts on a page. If they are not all in user space, it is `error`.
 fn pages(address: UserAddr, len_bytes: u64, error: Errno) -> Result<Span, Errno> {
@@ -43,27 +44,50 @@ fn protection(bits: u32) -> Result<Protection, Errno> {
     })
 }
 
+/// Changes the regions, within the process's limit, while no other thread
+/// can. Afterwards it lets go of any file that only `replaced` had mapped.
+fn changing<T>(space: &AddressSpace, replaced: Option<Span>, change: impl FnOnce() -> T) -> T {
+    let (guard, limit_bytes) = (space.lock(), limits::soft(Resource::AddressSpace));
+    let is_file = |region: Region| matches!(region.backing, Backing::File { .. });
+    let had_files = with_pager(|pager| {
+        pager.limit_space(space.id(), limit_bytes);
+        replaced.is_some_and(|span| pager.regions_in(space.id(), span).any(is_file))
+    });
+    let result = change();
+    drop(guard);
+    if had_files {
+        files::release_unused();
+    }
+    result
+}
+
 /// Moves the break if it can, and returns where it is.
 pub fn brk(wanted: UserAddr) -> UserAddr {
     let space = process::own_space();
-    let (start, end) = space.brk.get();
     let between = |low: UserAddr, high: UserAddr| {
         let low = low.get().next_multiple_of(PAGE);
         Span::covering(UserAddr::new(low), high.get().saturating_sub(low))
     };
-    if wanted < start || wanted.page().is_none() {
-        return end;
-    }
-    let is_moved = match (between(end, wanted), between(wanted, end)) {
-        (Some(more), _) => {
-            space.is_free(more)
-                && map(&space, more, READ_WRITE, (Backing::Zero, Sharing::Private), false).is_ok()
+    let locked = changing(&space, None, || {
+        let (start, end) = space.brk.get();
+        if wanted < start || wanted.page().is_none() {
+            return Err(Errno::ENOMEM);
         }
-        (_, Some(less)) => space.unmap(less).is_ok(),
-        _ => true,
-    };
-    if is_moved {
+        let mut locked = None;
+        match (between(end, wanted), between(wanted, end)) {
+            (Some(more), _) if !space.is_free(more) => return Err(Errno::ENOMEM),
+            (Some(more), _) => {
+                locked = map(&space, more, READ_WRITE, (Backing::Zero, Sharing::Private), false)?
+            }
+            (_, Some(less)) => space.unmap(less)?,
+            _ => {}
+        }
         space.brk.set((start, wanted));
+        Ok(locked)
+    });
+    if let Ok(Some(span)) = locked {
+        // The pages that cannot be brought in now are left to faults.
+        _ = mlock::bring_in(&space, span);
     }
     space.brk.get().1
 }
@@ -82,6 +106,7 @@ pub fn mmap(
     if !offset.is_multiple_of(PAGE) {
         return Err(Errno::EINVAL);
     }
+    let open = (!has(linux::MAP_ANONYMOUS)).then(|| descriptors::get(fd)).transpose()?;
     let is_shared = match flags & linux::MAP_TYPE {
         linux::MAP_PRIVATE => false,
         // It asks that stores be on the card without `msync`.
@@ -89,12 +114,14 @@ pub fn mmap(
         linux::MAP_SHARED | linux::MAP_SHARED_VALIDATE => true,
         _ => return Err(Errno::EINVAL),
     };
-    let open = (!has(linux::MAP_ANONYMOUS)).then(|| descriptors::get(fd)).transpose()?;
+    let is_running =
+        open.as_ref().and_then(|open| open.inode.regular()).is_some_and(|file| file.is_running());
     let sharing = match open.as_ref().is_none_or(|open| open.is_writable()) {
         _ if !is_shared => Sharing::Private,
-        true => Sharing::Shared,
+        true if !is_running => Sharing::Shared,
+        true if protection.write => return Err(Errno::ETXTBSY),
         false if protection.write => return Err(Errno::EACCES),
-        false => Sharing::SharedReadOnly,
+        _ => Sharing::SharedReadOnly,
     };
     // The file is held until the pager has the mapping.
     let (file, first_page) = match open.map(|open| open.mappable()).transpose()?.flatten() {
@@ -113,52 +140,42 @@ pub fn mmap(
     let space = process::own_space();
     let wanted = pages(address, len_bytes, Errno::ENOMEM)
         .and_then(|span| if address.get() < LOWEST_ADDRESS { Err(Errno::EPERM) } else { Ok(span) });
-    let span = match wanted {
-        Ok(span) if space.is_free(span) => span,
-        Ok(_) if has(linux::MAP_FIXED_NOREPLACE) => return Err(Errno::EEXIST),
-        _ if has(linux::MAP_FIXED | linux::MAP_FIXED_NOREPLACE) => wanted?,
-        _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
-    };
-    replacing(&space, span, || {
-        map(&space, span, protection, (backing, sharing), has(linux::MAP_LOCKED))
+    let replaced = wanted.ok().filter(|_| has(linux::MAP_FIXED));
+    let (span, locked) = changing(&space, replaced, || {
+        let span = match wanted {
+            Ok(span) if space.is_free(span) => span,
+            Ok(_) if has(linux::MAP_FIXED_NOREPLACE) => return Err(Errno::EEXIST),
+            _ if has(linux::MAP_FIXED | linux::MAP_FIXED_NOREPLACE) => wanted?,
+            _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
+        };
+        Ok((span, map(&space, span, protection, (backing, sharing), has(linux::MAP_LOCKED))?))
     })?;
+    // As on Linux, the pages that cannot be brought in now are left to faults.
+    locked.into_iter().for_each(|span| _ = mlock::bring_in(&space, span));
     Ok(span.start().address().get())
 }
 
+/// Gives the span back if it is locked, and so has yet to be brought in.
 fn map(
     space: &AddressSpace,
     span: Span,
     protection: Protection,
     (backing, sharing): (Backing, Sharing),
     locked: bool,
-) -> Result<(), Errno> {
+) -> Result<Option<Span>, Errno> {
     space.map_as(span, protection, backing, sharing)?;
-    if (locked || space.locks_new_mappings.get()) && lock(space, span).is_err() {
+    let locked = locked || space.locks_new_mappings.get();
+    if locked && mlock::mark(space, span, true).is_err() {
         space.unmap(span)?;
         return Err(Errno::EAGAIN);
     }
-    Ok(())
+    Ok(locked.then_some(span))
 }
 
 pub fn munmap(address: UserAddr, len_bytes: u64) -> SysResult {
     let span = pages(address, len_bytes, Errno::EINVAL)?;
     let space = process::own_space();
-    replacing(&space, span, || space.unmap(span)).and(Ok(0))
-}
-
-/// Runs `change`, which unmaps `span`, and lets go of any file that only `span` had mapped.
-fn replacing<T>(
-    space: &AddressSpace,
-    span: Span,
-    change: impl FnOnce() -> Result<T, Errno>,
-) -> Result<T, Errno> {
-    let is_file = |region: Region| matches!(region.backing, Backing::File { .. });
-    let had_files = with_pager(|pager| pager.regions_in(space.id(), span).any(is_file));
-    let result = change();
-    if had_files {
-        files::release_unused();
-    }
-    result
+    changing(&space, Some(span), || space.unmap(span)).and(Ok(0))
 }
 
 pub fn mremap(
@@ -184,25 +201,22 @@ pub fn mremap(
     };
     let space = process::own_space();
     let mut progress = Progress::default();
-    let mut remap = || {
-        Ok(memory::retry(|pager| {
-            pager.remap(space.id(), old, new_pages, placement, &mut progress)
-        })?)
-    };
-    let new = match placement {
-        Placement::At(_) => replacing(&space, pages(target, new_bytes, Errno::EINVAL)?, remap)?,
-        _ => remap()?,
-    };
+    let replaced = pages(target, new_bytes, Errno::EINVAL).ok().filter(|_| flags == MOVE_TO_TARGET);
+    let new = changing(&space, replaced, || {
+        memory::retry(|pager| pager.remap(space.id(), old, new_pages, placement, &mut progress))
+    })?;
     if space.regions_in(new).any(|region| region.is_locked()) {
         // As on Linux, the pages that cannot be brought in now are left to faults.
-        _ = lock(&space, new);
+        _ = mlock::lock(&space, new);
     }
     Ok(new.start().address().get())
 }
 
 pub fn mprotect(address: UserAddr, len_bytes: u64, prot: u32) -> SysResult {
     let protection = protection(prot)?;
-    for_pages(address, len_bytes, |space, span| space.protect(span, protection))
+    for_pages(address, len_bytes, |space, span| {
+        changing(space, None, || space.protect(span, protection))
+    })
 }
 
 pub fn madvise(address: UserAddr, len_bytes: u64, advice: u32) -> SysResult {
@@ -219,13 +233,33 @@ pub fn madvise(address: UserAddr, len_bytes: u64, advice: u32) -> SysResult {
         _ => return Err(Errno::EINVAL),
     };
     for_pages(address, len_bytes, |space, span| {
-        let mut progress = Progress::default();
+        let (_guard, mut progress) = (space.lock(), Progress::default());
         memory::retry(|pager| pager.advise(space.id(), span, advice, &mut progress)).map_err(
             |failure| match failure {
                 memory::Failure::Forbidden => Errno::EINVAL,
                 _ => Errno::ENOMEM,
             },
         )
+    })
+}
+
+/// A page counts as resident only if it is not compressed either.
+pub fn mincore(address: UserAddr, len_bytes: u64, answers: UserAddr) -> SysResult {
+    for_pages(address, len_bytes, |space, span| {
+        let (mut pages, mut piece) = (span.iter(), [0; 256]);
+        for done in (0..span.pages()).step_by(piece.len()) {
+            let piece = &mut piece[..256.min(span.pages() - done) as usize];
+            let guard = space.lock();
+            for (answer, page) in piece.iter_mut().zip(&mut pages) {
+                *answer = with_pager(|pager| pager.is_resident(space.id(), page))
+                    .ok_or(Errno::ENOMEM)?
+                    .into();
+            }
+            drop(guard);
+            user::write(user::at(answers, done.into()), piece)?;
+            sched::breathe_unless_cancelled()?;
+        }
+        Ok(())
     })
 }
 

@@ -53,22 +53,34 @@ pub fn munlockall() -> SysResult {
         .and(Ok(0))
 }
 
-/// Marks pages as locked and brings them in, as the process's own if it can write them.
 pub fn lock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
-    space.change(|pager| pager.lock(space.id(), span, true))?;
+    let guard = space.lock();
+    mark(space, span, true)?;
+    drop(guard);
+    bring_in(space, span)
+}
+
+/// The caller has locked the layout.
+pub fn mark(space: &AddressSpace, span: Span, locked: bool) -> Result<(), Errno> {
+    space.change(|pager| pager.lock(space.id(), span, locked))
+}
+
+/// Makes pages resident, as the process's own if it can write them.
+pub fn bring_in(space: &AddressSpace, span: Span) -> Result<(), Errno> {
     space.regions_in(span).try_for_each(|region| {
         let is_own = region.protection.write && !region.is_shared();
         let access = if is_own { Access::Write } else { Access::Read };
         for page in region.span.iter().filter(|_| region.protection.read) {
-            memory::fault_in(space.id(), page.address(), access).or(Err(Errno::ENOMEM))?;
-            sched::breathe();
+            memory::fault_in(space.id(), page.address(), access, None).or(Err(Errno::ENOMEM))?;
+            sched::breathe_unless_cancelled()?;
         }
         Ok(())
     })
 }
 
 fn unlock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
-    space.change(|pager| pager.lock(space.id(), span, false))
+    let _guard = space.lock();
+    mark(space, span, false)
 }
 
 fn everything_from(address: UserAddr) -> Result<Span, Errno> {

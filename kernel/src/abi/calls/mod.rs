@@ -10,6 +10,7 @@ mod process;
 mod signal;
 mod system;
 mod time;
+mod timer;
 mod wait;
 
 use linux_raw_sys::general as linux;
@@ -20,7 +21,7 @@ use crate::abi::SysResult;
 use crate::arch::trap::Registers;
 use crate::global::Global;
 use crate::memory::user;
-use crate::process::{Ending, exit, with_current};
+use crate::process::{Ending, exit, exit_thread, pid, with_current};
 use crate::{log, sched};
 
 pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> SysResult {
@@ -34,6 +35,7 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
         linux::__NR_mremap => memory::mremap(at(a), b, c, d as u32, at(e)),
         linux::__NR_mprotect => memory::mprotect(at(a), b, c as u32),
         linux::__NR_madvise => memory::madvise(at(a), b, c as u32),
+        linux::__NR_mincore => memory::mincore(at(a), b, at(c)),
         linux::__NR_msync => memory::msync(at(a), b, c as u32),
         linux::__NR_mlock | linux::__NR_mlock2 => mlock::mlock(at(a), b, true),
         linux::__NR_munlock => mlock::mlock(at(a), b, false),
@@ -42,12 +44,13 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
 
         linux::__NR_clone => process::clone(registers, a, b, at(c), d, at(e)),
         linux::__NR_execve => process::execve(registers, at(a), at(b), at(c)),
-        linux::__NR_exit | linux::__NR_exit_group => exit(Ending::Exited(a as u8)),
+        linux::__NR_exit => exit_thread(a as u8),
+        linux::__NR_exit_group => exit(Ending::Exited(a as u8)),
         linux::__NR_wait4 => wait::wait4(a as i32, at(b), c as u32, at(d)),
         linux::__NR_waitid => wait::waitid(a as u32, b as i32, at(c), d as u32, at(e)),
-        linux::__NR_getpid | linux::__NR_gettid | linux::__NR_set_tid_address => {
-            process::id(0, |process| process.pid)
-        }
+        linux::__NR_getpid => Ok(pid().0.into()),
+        linux::__NR_gettid => process::gettid(),
+        linux::__NR_set_tid_address => process::set_tid_address(at(a)),
         linux::__NR_getppid => process::id(0, |process| process.parent),
         linux::__NR_getpgid => process::id(a as i32, |process| process.group),
         linux::__NR_getsid => process::id(a as i32, |process| process.session),
@@ -55,9 +58,17 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
         linux::__NR_setsid => process::setsid(),
         linux::__NR_prctl => process::prctl(a as u32, at(b)),
 
+        linux::__NR_futex => futex::futex(at(a), b as u32, c as u32, d, at(e), f as u32),
+        linux::__NR_set_robust_list => futex::set_robust_list(at(a), b),
+        linux::__NR_get_robust_list => futex::get_robust_list(a as i32, at(b), at(c)),
+
         linux::__NR_kill => signal::kill(a as i32, b as u32),
-        linux::__NR_tkill => signal::tgkill(a as i32, a as i32, b as u32),
-        linux::__NR_tgkill => signal::tgkill(a as i32, b as i32, c as u32),
+        linux::__NR_tkill => signal::send_to(None, Some(a as i32), b as u32, None),
+        linux::__NR_tgkill => signal::send_to(Some(a as i32), Some(b as i32), c as u32, None),
+        linux::__NR_rt_sigqueueinfo => signal::send_to(Some(a as i32), None, b as u32, Some(at(c))),
+        linux::__NR_rt_tgsigqueueinfo => {
+            signal::send_to(Some(a as i32), Some(b as i32), c as u32, Some(at(d)))
+        }
         linux::__NR_rt_sigaction => signal::sigaction(a as u32, at(b), at(c), d),
         linux::__NR_rt_sigprocmask => signal::sigprocmask(a as u32, at(b), at(c), d),
         linux::__NR_rt_sigpending => signal::sigpending(at(a), b),
@@ -72,9 +83,16 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
         linux::__NR_gettimeofday => time::gettimeofday(at(a), at(b)),
         linux::__NR_nanosleep => time::clock_nanosleep(linux::CLOCK_MONOTONIC, 0, at(a), at(b)),
         linux::__NR_clock_nanosleep => time::clock_nanosleep(a as u32, b as u32, at(c), at(d)),
-        linux::__NR_getitimer => time::setitimer(a as u32, at(0), at(b)),
-        linux::__NR_setitimer => time::setitimer(a as u32, at(b), at(c)),
-        linux::__NR_futex => futex::futex(at(a), b as u32, c as u32, d, f as u32),
+        linux::__NR_getitimer => timer::setitimer(a as u32, at(0), at(b)),
+        linux::__NR_setitimer => timer::setitimer(a as u32, at(b), at(c)),
+        linux::__NR_timer_create => timer::timer_create(a as u32, at(b), at(c)),
+        linux::__NR_timer_settime => timer::timer_settime(a as u32, b as u32, at(c), at(d)),
+        linux::__NR_timer_gettime => timer::timer_gettime(a as u32, at(b)),
+        linux::__NR_timer_getoverrun => timer::timer_getoverrun(a as u32),
+        linux::__NR_timer_delete => timer::timer_delete(a as u32),
+        linux::__NR_timerfd_create => timer::timerfd_create(a as u32, b as u32),
+        linux::__NR_timerfd_settime => timer::timerfd_settime(a as i32, b as u32, at(c), at(d)),
+        linux::__NR_timerfd_gettime => timer::timerfd_gettime(a as i32, at(b)),
         linux::__NR_times => time::times(at(a)),
         linux::__NR_getrusage => time::getrusage(a as i32, at(b)),
 
@@ -91,7 +109,7 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
     }
 }
 
-/// The calls about things of which there is only one: one user, one core, one thread, one priority.
+/// The calls about things of which there is only one: one user, one core, one priority.
 fn with_one_answer(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
     /// `getpriority` returns 20 minus the niceness.
     const USUAL_PRIORITY: u64 = 20;
@@ -133,10 +151,15 @@ fn with_one_answer(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
         linux::__NR_getcpu => {
             [a, b].iter().try_for_each(|&to| user::write_optional(at(to), &0u32)).and(Ok(0))
         }
-        linux::__NR_set_robust_list => Ok(0),
 
-        // C libraries try these and do without, so they are not worth a line in the log.
-        linux::__NR_rseq | linux::__NR_clone3 | linux::__NR_membarrier => Err(Errno::ENOSYS),
+        // Runtimes try these and do without, so they are not worth a line in the log.
+        linux::__NR_rseq
+        | linux::__NR_clone3
+        | linux::__NR_membarrier
+        | linux::__NR_capget
+        | linux::__NR_io_uring_setup
+        | linux::__NR_pidfd_open
+        | linux::__NR_pkey_alloc => Err(Errno::ENOSYS),
         linux::__NR_socket => Err(Errno::EAFNOSUPPORT),
         _ => return None,
     })

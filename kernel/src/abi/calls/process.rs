@@ -1,4 +1,4 @@
-//! Calls that make processes, load programs, and arrange processes in groups and sessions.
+//! Calls that make threads and processes, load programs, and arrange processes in groups and sessions.
 
 use linux_raw_sys::general as linux;
 use linux_raw_sys::prctl::{PR_GET_NAME, PR_SET_NAME};
@@ -8,14 +8,12 @@ use pager::UserAddr;
 use crate::abi::{self, SysResult, native};
 use crate::arch::context::Start;
 use crate::arch::trap::Registers;
+use crate::files::MAX_PATH_BYTES;
 use crate::memory::user;
 use crate::process::exec::{self, Arguments};
 use crate::process::{self, Memory, Name, Pid, Process};
 
-/// The longest path of a program. It is shorter than a file's, because loading needs much stack.
-const PROGRAM_PATH_BYTES: usize = 1024;
-
-/// `fork` and `vfork`, which are all that `clone` is here.
+/// A thread, `fork` or `vfork`. A thread shares all that its process has, and a child only ever memory.
 pub fn clone(
     registers: &Registers,
     flags: u64,
@@ -25,7 +23,14 @@ pub fn clone(
     child_tid: UserAddr,
 ) -> SysResult {
     const LEND: u32 = linux::CLONE_VM | linux::CLONE_VFORK;
+    const THREAD: u32 = linux::CLONE_THREAD
+        | linux::CLONE_VM
+        | linux::CLONE_SIGHAND
+        | linux::CLONE_FILES
+        | linux::CLONE_FS;
     const SETTINGS: u32 = linux::CSIGNAL
+        | linux::CLONE_SYSVSEM
+        | linux::CLONE_DETACHED
         | linux::CLONE_SETTLS
         | linux::CLONE_PARENT_SETTID
         | linux::CLONE_CHILD_SETTID
@@ -33,30 +38,47 @@ pub fn clone(
     let flags = flags as u32;
     let has = |flag| flags & flag != 0;
     let memory = match flags & !SETTINGS {
-        0 => Memory::Copied,
-        LEND => Memory::Lent,
-        // There are no threads. Programs take this error as a reason to do without them.
-        _ if has(linux::CLONE_THREAD) => return Err(Errno::EAGAIN),
+        0 => Some(Memory::Copied),
+        LEND => Some(Memory::Lent),
+        THREAD => None,
         _ => return Err(Errno::EINVAL),
     };
     let mut registers = *registers;
     native::set_result(&mut registers, Ok(0));
     registers.sp = if stack == 0 { registers.sp } else { stack };
-    let argument = if has(linux::CLONE_CHILD_SETTID) { child_tid.get() } else { 0 };
+    let given = |flag, address: UserAddr| if has(flag) { address } else { UserAddr::new(0) };
+    let parent_tid = given(linux::CLONE_PARENT_SETTID, parent_tid);
+    let argument = given(linux::CLONE_CHILD_SETTID, child_tid).get();
     let thread_pointer = has(linux::CLONE_SETTLS).then_some(tls);
-    let pid =
-        process::fork(memory, &Start { entry: begin_child, registers, argument, thread_pointer })?
-            .0;
-    if has(linux::CLONE_PARENT_SETTID) {
-        // The child exists by now, so as on Linux a bad pointer is not an error.
-        _ = user::write_value(parent_tid, &pid);
-    }
-    Ok(pid.into())
+    let start = Start { entry: begin, registers, argument, thread_pointer };
+    // A thread does not begin until its number has been written, or that could undo its ending.
+    let space = process::own_space();
+    let _turn = memory.is_none().then(|| space.turn.lock());
+    let tid = match memory {
+        Some(memory) => process::fork(memory, &start)?,
+        None => process::start_thread(&start, given(linux::CLONE_CHILD_CLEARTID, child_tid))?,
+    };
+    // The child exists by now, so as on Linux a bad pointer is not an error.
+    _ = user::write_optional(parent_tid, &tid.0);
+    Ok(tid.0.into())
 }
 
-extern "C" fn begin_child(registers: &mut Registers, tid_address: u64) {
-    _ = user::write_optional(UserAddr::new(tid_address), &process::pid().0);
+extern "C" fn begin(registers: &mut Registers, tid_address: u64) {
+    drop(process::own_space().turn.lock());
+    _ = user::write_optional(
+        UserAddr::new(tid_address),
+        &process::with_thread(|thread| thread.tid).0,
+    );
     abi::before_return(registers);
+}
+
+pub fn gettid() -> SysResult {
+    Ok(process::with_thread(|thread| thread.tid).0.into())
+}
+
+pub fn set_tid_address(address: UserAddr) -> SysResult {
+    process::with_thread(|thread| thread.clear_on_exit = address);
+    gettid()
 }
 
 #[inline(never)]
@@ -66,7 +88,7 @@ pub fn execve(
     argv: UserAddr,
     envp: UserAddr,
 ) -> SysResult {
-    let mut buffer = [0; PROGRAM_PATH_BYTES];
+    let mut buffer = [0; MAX_PATH_BYTES];
     exec::replace_program(user::read_string(path, &mut buffer)?, registers, |arguments| {
         copy_strings(argv, arguments)?;
         arguments.begin_environment()?;
@@ -98,10 +120,10 @@ pub fn target(pid: i32) -> Result<Pid, Errno> {
     if pid == 0 { Ok(process::pid()) } else { pid.try_into().map(Pid).or(Err(Errno::ESRCH)) }
 }
 
-/// `getpid`, `getppid`, `getpgid` and `getsid`.
+/// `getppid`, `getpgid` and `getsid`.
 pub fn id(pid: i32, field: fn(&Process) -> Pid) -> SysResult {
     let pid = target(pid)?;
-    process::with_table(|table| table.find(pid).map(|process| field(process).0.into()))
+    process::with_table(|table| table.find_owner(pid).map(|process| field(process).0.into()))
         .ok_or(Errno::ESRCH)
 }
 
@@ -135,14 +157,15 @@ pub fn setsid() -> SysResult {
 
 pub fn prctl(option: u32, name: UserAddr) -> SysResult {
     match option {
-        PR_GET_NAME => user::write(name, &process::with_current(|process| process.name).0)?,
+        PR_GET_NAME => user::write(name, &process::with_thread(|thread| thread.name).0)?,
         PR_SET_NAME => {
             let mut buffer = Name::default().0;
             let name = match user::read_string(name, &mut buffer) {
                 Err(Errno::ENAMETOOLONG) => Name::new(&buffer),
                 text => Name::new(text?),
             };
-            process::with_current(|process| process.name = name);
+            let tid = process::with_thread(|thread| thread.tid);
+            process::with_current(|process| process.rename(tid, name));
         }
         _ => return Err(Errno::EINVAL),
     }

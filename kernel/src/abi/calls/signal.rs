@@ -9,37 +9,56 @@ use crate::abi::SysResult;
 use crate::abi::native::{Info, SigAction, SigStack};
 use crate::clock;
 use crate::memory::user;
-use crate::process::signal::{self, AlternateStack, Signal, SignalSet, with_signals};
+use crate::process::signal::{self, AlternateStack, Cause, Signal, SignalSet, with_signals};
 use crate::process::{self, Pid, Process};
 
 pub fn kill(pid: i32, number: u32) -> SysResult {
     let (caller, own_group, named) = (process::pid(), process::group(), Pid(pid.unsigned_abs()));
-    send(number, |process| match pid {
-        1.. => process.pid == named,
+    let cause = Cause::sent_by(caller, linux::SI_USER as i32);
+    let is_target = |process: &Process| match pid {
         0 => process.group == own_group,
         -1 => process.pid != caller && process.pid != Pid::FIRST,
         _ => process.group == named,
-    })
+    };
+    let signal = signal_or_none(number)?;
+    if pid > 0 {
+        return send(Some(named), None, signal, cause);
+    } else if !process::with_table(|table| table.iter().any(is_target)) {
+        return Err(Errno::ESRCH);
+    }
+    signal.into_iter().for_each(|signal| signal::send_to_each(is_target, signal, cause));
+    Ok(0)
 }
 
-/// A process's one thread has the process's own number.
-pub fn tgkill(pid: i32, thread: i32, number: u32) -> SysResult {
-    if pid <= 0 || thread <= 0 {
+/// `tkill` and `tgkill`, and with `info` the two calls that queue. Each names a process, a thread or both.
+pub fn send_to(
+    pid: Option<i32>,
+    tid: Option<i32>,
+    number: u32,
+    info: Option<UserAddr>,
+) -> SysResult {
+    if [pid, tid].into_iter().flatten().any(|id| id <= 0) {
         return Err(Errno::EINVAL);
     }
-    send(number, |process| pid == thread && process.pid == Pid(pid.unsigned_abs()))
+    let [pid, tid] = [pid, tid].map(|id| id.map(|id| Pid(id as u32)));
+    let cause = match info {
+        Some(info) => user::read_value::<Info>(info)?.cause(),
+        None => Cause::sent_by(process::pid(), linux::SI_TKILL),
+    };
+    send(pid, tid, signal_or_none(number)?, cause)
 }
 
 /// Signal 0 only asks whether there is such a process.
-fn send(number: u32, is_target: impl Fn(&Process) -> bool) -> SysResult {
-    let signal = (number != 0).then(|| Signal::new(number).ok_or(Errno::EINVAL)).transpose()?;
-    if !process::with_table(|table| table.iter().any(&is_target)) {
-        return Err(Errno::ESRCH);
-    }
-    if let Some(signal) = signal {
-        signal::send_to_each(is_target, signal, process::pid());
-    }
-    Ok(0)
+fn signal_or_none(number: u32) -> Result<Option<Signal>, Errno> {
+    (number != 0).then(|| Signal::new(number).ok_or(Errno::EINVAL)).transpose()
+}
+
+fn send(pid: Option<Pid>, tid: Option<Pid>, signal: Option<Signal>, cause: Cause) -> SysResult {
+    let owner = process::with_table(|table| Some(table.find_owner(tid.or(pid)?)?.pid));
+    let owner = owner
+        .filter(|&owner| tid.is_none() || pid.is_none_or(|pid| pid == owner))
+        .ok_or(Errno::ESRCH)?;
+    signal.map_or(Ok(()), |signal| signal::send_to_thread(owner, tid, signal, cause)).and(Ok(0))
 }
 
 fn check_set_size(set_bytes: u64) -> Result<(), Errno> {
@@ -51,7 +70,7 @@ pub fn sigaction(number: u32, new: UserAddr, old: UserAddr, set_bytes: u64) -> S
     let signal = Signal::new(number).ok_or(Errno::EINVAL)?;
     let before = SigAction::from(with_signals(|signals, _| signals.action(signal)));
     if let Some(action) = user::read_optional::<SigAction>(new)? {
-        with_signals(|signals, _| signals.set_action(signal, action.into()))?;
+        process::with_current(|process| process.set_action(signal, action.into()))?;
     }
     user::write_optional(old, &before).and(Ok(0))
 }
@@ -73,7 +92,7 @@ pub fn sigprocmask(how: u32, new: UserAddr, old: UserAddr, set_bytes: u64) -> Sy
 
 pub fn sigpending(set: UserAddr, set_bytes: u64) -> SysResult {
     check_set_size(set_bytes)?;
-    let pending = with_signals(|signals, mask| signals.pending().within(mask.blocked()));
+    let pending = signal::pending().within(with_signals(|_, mask| mask.blocked()));
     user::write_value(set, &pending).and(Ok(0))
 }
 
@@ -89,18 +108,21 @@ pub fn sigtimedwait(set: UserAddr, info: UserAddr, timeout: UserAddr, set_bytes:
     let wanted = user::read_value::<SignalSet>(set)?.without(SignalSet::UNCATCHABLE);
     let deadline =
         Timespec::read_optional(timeout)?.map(|timeout| clock::now().saturating_add(timeout));
+    with_signals(|_, mask| mask.awaited = wanted);
     let mut slept = Ok(());
-    loop {
-        if let Some((signal, cause)) = with_signals(|signals, _| signals.take(wanted)) {
-            return user::write_optional(info, &Info::new(signal, cause))
-                .and(Ok(signal.number().into()));
+    let taken = loop {
+        if let Some(taken) = signal::take(wanted) {
+            break Ok(taken);
+        } else if deadline.is_some_and(|deadline| deadline <= clock::now()) {
+            break Err(Errno::EAGAIN);
+        } else if slept.is_err() {
+            break Err(Errno::EINTR);
         }
-        if deadline.is_some_and(|deadline| deadline <= clock::now()) {
-            return Err(Errno::EAGAIN);
-        }
-        slept.or(Err(Errno::EINTR))?;
         slept = signal::sleep(deadline);
-    }
+    };
+    with_signals(|_, mask| mask.awaited = SignalSet::default());
+    let (signal, cause) = taken?;
+    user::write_optional(info, &Info::new(signal, cause)).and(Ok(signal.number().into()))
 }
 
 pub fn sigaltstack(new: UserAddr, old: UserAddr, stack_pointer: u64) -> SysResult {

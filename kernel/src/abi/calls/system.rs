@@ -10,13 +10,11 @@ use crate::abi::{SysResult, native};
 use crate::board::Halt;
 use crate::clock::{self, NANOS_PER_SECOND};
 use crate::memory::{self, user};
-use crate::process::descriptors::MAX_DESCRIPTORS;
-use crate::process::exec::MAX_STACK_BYTES;
+use crate::process::limits::{Limit, Resource, UNLIMITED};
 use crate::process::{self, power, signal};
 use crate::{options, random, sched};
 
 const PAGE: u64 = PAGE_BYTES as u64;
-const UNLIMITED: u64 = u64::MAX;
 
 pub fn uname(buffer: UserAddr) -> SysResult {
     // C libraries compare the release with the oldest Linux that they support, so it is that of the ABI.
@@ -84,31 +82,46 @@ pub fn getrandom(buffer: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
     Ok(done)
 }
 
-/// Only the stack's limit can be changed. To accept another and not enforce it would be a lie.
-pub fn prlimit(pid: i32, resource: u32, new: UserAddr, old: UserAddr) -> SysResult {
-    if super::process::target(pid)? != process::pid() {
-        return Err(Errno::EPERM);
+pub fn prlimit(pid: i32, number: u32, new: UserAddr, old: UserAddr) -> SysResult {
+    let (pid, new) = (super::process::target(pid)?, user::read_optional::<Limit>(new)?);
+    if new.is_some_and(|[soft, hard]| soft > hard) {
+        return Err(Errno::EINVAL);
     }
-    let limit = match resource {
-        linux::RLIMIT_STACK => process::with_current(|process| process.stack_limit_bytes),
-        linux::RLIMIT_NOFILE => MAX_DESCRIPTORS as u64,
-        linux::RLIMIT_NPROC => process::limit() as u64,
+    let Some(resource) = Resource::from_number(number) else {
+        return user::write_optional(old, &fixed_limit(number, new)?).and(Ok(0));
+    };
+    let (mut before, limits, owner) = process::with_table(|table| {
+        let process = table.find_owner(pid).ok_or(Errno::ESRCH)?;
+        let before = process.limits.get(resource);
+        new.map_or(Ok(()), |new| process.limits.set(resource, new))?;
+        Ok::<_, Errno>((before, process.limits, process.pid))
+    })?;
+    match resource {
+        // During `vfork` the stack is the parent's.
+        Resource::Stack
+            if new.is_some()
+                && owner == process::pid()
+                && !process::with_current(|process| process.holds_parent) =>
+        {
+            process::own_space().resize_stack(limits.stack_bytes())?
+        }
+        Resource::AddressSpace => {
+            before = before.map(|bytes| bytes.min(options::get().pager.limit.unwrap_or(UNLIMITED)))
+        }
+        _ => {}
+    }
+    user::write_optional(old, &before).and(Ok(0))
+}
+
+/// A limit that cannot be changed. To accept another and not enforce it would be a lie.
+fn fixed_limit(number: u32, new: Option<Limit>) -> Result<Limit, Errno> {
+    let limit = match number {
         linux::RLIMIT_MEMLOCK => memory::frames() as u64 / 4 * PAGE,
-        linux::RLIMIT_AS => options::get().pager.limit.unwrap_or(UNLIMITED),
-        linux::RLIMIT_CORE | linux::RLIMIT_NICE | linux::RLIMIT_RTPRIO => 0,
+        linux::RLIMIT_NICE | linux::RLIMIT_RTPRIO => 0,
         ..linux::RLIM_NLIMITS => UNLIMITED,
         _ => return Err(Errno::EINVAL),
     };
-    let ceiling = if resource == linux::RLIMIT_STACK { UNLIMITED } else { limit };
-    match user::read_optional::<[u64; 2]>(new)? {
-        Some([soft, hard]) if soft > hard => return Err(Errno::EINVAL),
-        Some([soft, _]) if resource == linux::RLIMIT_STACK => {
-            process::with_current(|process| process.stack_limit_bytes = soft.min(MAX_STACK_BYTES));
-        }
-        Some([soft, _]) if soft != limit => return Err(Errno::EPERM),
-        _ => {}
-    }
-    user::write_optional(old, &[limit, ceiling]).and(Ok(0))
+    if new.is_none_or(|[soft, _]| soft == limit) { Ok([limit; 2]) } else { Err(Errno::EPERM) }
 }
 
 pub fn reboot(magic: u32, second_magic: u32, command: u32) -> SysResult {

@@ -8,8 +8,9 @@ use pager::UserAddr;
 use crate::abi::SysResult;
 use crate::clock::{self, NANOS_PER_MICRO, NANOS_PER_SECOND, Nanos, TICKS_PER_SECOND};
 use crate::memory::user;
-use crate::process::signal::{self, Interrupted, IntervalTimer};
-use crate::process::{self};
+use crate::process::signal::{self, Interrupted};
+use crate::process::timers::Clock;
+use crate::process::{self, Pid};
 use crate::sched;
 
 /// Seconds, and a fraction of a second in units of `UNIT` nanoseconds.
@@ -54,23 +55,31 @@ impl Usage {
     }
 }
 
-fn read_clock(id: u32) -> Result<Nanos, Errno> {
-    match id {
-        linux::CLOCK_REALTIME | linux::CLOCK_REALTIME_COARSE | linux::CLOCK_TAI => {
-            Ok(clock::wall())
-        }
+/// The clock that Linux knows by `id`.
+pub fn clock_of(id: u32) -> Result<Clock, Errno> {
+    /// A negative id has this bit for a thread's clock, and the complement of its number above it.
+    const OF_THREAD: u32 = 4;
+    let tid = || process::with_thread(|thread| thread.tid);
+    Ok(match id {
+        linux::CLOCK_REALTIME | linux::CLOCK_REALTIME_COARSE | linux::CLOCK_TAI => Clock::Wall,
         linux::CLOCK_MONOTONIC
         | linux::CLOCK_MONOTONIC_RAW
         | linux::CLOCK_MONOTONIC_COARSE
-        | linux::CLOCK_BOOTTIME => Ok(clock::now()),
-        linux::CLOCK_PROCESS_CPUTIME_ID => Ok(cpu_ns()),
-        linux::CLOCK_THREAD_CPUTIME_ID => Ok(sched::cpu_ns(sched::current())),
-        _ => Err(Errno::EINVAL),
-    }
+        | linux::CLOCK_BOOTTIME => Clock::SinceBoot,
+        linux::CLOCK_PROCESS_CPUTIME_ID => Clock::Process(process::pid()),
+        linux::CLOCK_THREAD_CPUTIME_ID => Clock::Thread(tid()),
+        _ if id.cast_signed() >= 0 || id % OF_THREAD == 3 => return Err(Errno::EINVAL),
+        _ => match (id & OF_THREAD != 0, !id >> 3) {
+            (true, 0) => Clock::Thread(tid()),
+            (true, tid) => Clock::Thread(Pid(tid)),
+            (false, 0) => Clock::Process(process::pid()),
+            (false, pid) => Clock::Process(Pid(pid)),
+        },
+    })
 }
 
 pub fn clock_gettime(id: u32, time: UserAddr) -> SysResult {
-    user::write_value(time, &Timespec::new(read_clock(id)?)).and(Ok(0))
+    user::write_value(time, &Timespec::new(clock_of(id)?.read()?)).and(Ok(0))
 }
 
 pub fn clock_settime(id: u32, time: UserAddr) -> SysResult {
@@ -82,19 +91,13 @@ pub fn clock_settime(id: u32, time: UserAddr) -> SysResult {
 }
 
 pub fn clock_getres(id: u32, resolution: UserAddr) -> SysResult {
-    read_clock(id)?;
+    clock_of(id)?.read()?;
     user::write_optional(resolution, &Timespec::new(1)).and(Ok(0))
 }
 
 pub fn gettimeofday(time: UserAddr, zone: UserAddr) -> SysResult {
     user::write_optional(time, &Timeval::new(clock::wall()))?;
     user::write_optional(zone, &[0u32; 2]).and(Ok(0))
-}
-
-/// The time since boot at which a clock will show `time`, or when `time` will have passed.
-pub fn deadline(id: u32, time: Nanos, is_absolute: bool) -> Result<Nanos, Errno> {
-    let shown = read_clock(id)?;
-    Ok(clock::now().saturating_add(if is_absolute { time.saturating_sub(shown) } else { time }))
 }
 
 fn sleep_until(deadline: Nanos) -> Result<(), Interrupted> {
@@ -105,11 +108,9 @@ fn sleep_until(deadline: Nanos) -> Result<(), Interrupted> {
 }
 
 pub fn clock_nanosleep(id: u32, flags: u32, time: UserAddr, remaining: UserAddr) -> SysResult {
-    if matches!(id, linux::CLOCK_PROCESS_CPUTIME_ID | linux::CLOCK_THREAD_CPUTIME_ID) {
-        return Err(Errno::EINVAL);
-    }
+    let clock = Some(clock_of(id)?).filter(|clock| !clock.is_cpu_time()).ok_or(Errno::EINVAL)?;
     let is_absolute = flags & linux::TIMER_ABSTIME != 0;
-    let deadline = deadline(id, user::read_value::<Timespec>(time)?.nanos()?, is_absolute)?;
+    let deadline = clock.due(user::read_value::<Timespec>(time)?.nanos()?, is_absolute)?;
     if sleep_until(deadline).is_ok() {
         return Ok(0);
     }
@@ -117,25 +118,6 @@ pub fn clock_nanosleep(id: u32, flags: u32, time: UserAddr, remaining: UserAddr)
         user::write_optional(remaining, &Timespec::new(deadline.saturating_sub(clock::now())))?;
     }
     Err(Errno::EINTR)
-}
-
-/// `setitimer`, and with a null `new` also `getitimer`.
-pub fn setitimer(which: u32, new: UserAddr, old: UserAddr) -> SysResult {
-    if which != linux::ITIMER_REAL {
-        return Err(Errno::EINVAL);
-    }
-    let now = clock::now();
-    let before = process::with_current(|process| process.signals.timer()).map_or([0; 2], |timer| {
-        // Zero would say that it is not running.
-        [timer.period, timer.due.saturating_sub(now).max(NANOS_PER_MICRO)]
-    });
-    if let Some([period, delay]) = user::read_optional::<[Timeval; 2]>(new)? {
-        let (period, delay) = (period.nanos()?, delay.nanos()?);
-        signal::set_timer(
-            (delay > 0).then(|| IntervalTimer { due: now.saturating_add(delay), period }),
-        );
-    }
-    user::write_optional(old, &before.map(Timeval::new)).and(Ok(0))
 }
 
 fn cpu_ns() -> Nanos {

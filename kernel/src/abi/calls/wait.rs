@@ -11,7 +11,7 @@ use crate::memory::user;
 use crate::process::signal::{self, Cause, Signal};
 use crate::process::{self, Change, Ending, Pid, Process, Report};
 
-/// Flags that choose among threads, of which there are none.
+/// Flags that choose among children by the thread that made them. Any thread waits for any here.
 const THREAD_FLAGS: u32 = linux::__WALL | linux::__WNOTHREAD | linux::__WCLONE;
 const COMMON_FLAGS: u32 = linux::WNOHANG | linux::WSTOPPED | linux::WCONTINUED | THREAD_FLAGS;
 
@@ -27,6 +27,7 @@ pub fn wait4(pid: i32, status: UserAddr, flags: u32, usage: UserAddr) -> SysResu
         return Err(Errno::EINVAL);
     }
     let children = match pid {
+        i32::MIN => return Err(Errno::ESRCH),
         -1 => Children::All,
         0 => Children::Group(process::group()),
         1.. => Children::One(Pid(pid.unsigned_abs())),
@@ -86,6 +87,7 @@ fn wait(children: Children, flags: u32, usage: UserAddr) -> Result<Option<Report
             return Ok(None);
         }
         slept?;
+        process::CHANGED.enlist();
         slept = signal::sleep(None);
     }
 }

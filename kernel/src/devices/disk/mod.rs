@@ -15,7 +15,7 @@ pub use self::transfer::{read, write};
 use crate::board::{Direction, DiskError};
 use crate::global::{Global, OneCore};
 use crate::log;
-use crate::sched::{self, Alarm, WaitQueue};
+use crate::sched::{self, Alarm, Mutex, WaitQueue};
 
 /// Lends the pager to a function.
 pub type LendSwap = fn(&mut dyn FnMut(&mut dyn Swap));
@@ -28,6 +28,9 @@ struct Disk {
 /// `None` if there is no card.
 static DISK: Global<OneCore<Option<Disk>>> = Global::new(OneCore(None));
 static SWAP_DONE: WaitQueue = WaitQueue::new();
+/// Held by the one thread that has a job in the queue.
+static TURN: Mutex<()> = Mutex::new(());
+static SERVED: WaitQueue = WaitQueue::new();
 
 fn with_queue<T>(action: impl FnOnce(&mut Queue) -> T) -> Option<T> {
     DISK.borrow_mut().as_mut().map(|disk| action(&mut disk.queue))
@@ -41,7 +44,9 @@ fn drive(event: fn(&mut Queue, &mut dyn Swap)) {
         Alarm::Disk.set(queue.advance(swap));
     });
     let news = queue.take_news();
-    news.served.iter().for_each(sched::wake);
+    if news.has_served {
+        SERVED.wake_all();
+    }
     if news.has_swapped {
         SWAP_DONE.wake_all();
     }
@@ -75,19 +80,20 @@ pub fn is_read_only() -> bool {
 /// Waits until everything that was written would survive a power cut.
 pub fn flush() -> Result<(), DiskError> {
     match with_queue(|queue| queue.has_unflushed_writes()) {
-        Some(true) => run(Job::Flush(sched::current())),
+        Some(true) => run(Job::Flush),
         _ => Ok(()),
     }
 }
 
 /// Returns once the running thread's job has ended.
 fn run(job: Job) -> Result<(), DiskError> {
+    let _turn = TURN.lock();
     with_queue(|queue| queue.submit(job)).ok_or(DiskError::Absent)?;
     advance();
     loop {
-        match with_queue(|queue| queue.take_outcome(sched::current())).flatten() {
+        match with_queue(Queue::take_outcome).flatten() {
             Some(outcome) => return outcome,
-            None => sched::sleep_uninterruptibly(None),
+            None => SERVED.wait_uninterruptibly(),
         }
     }
 }

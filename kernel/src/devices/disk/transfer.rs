@@ -5,7 +5,6 @@ use core::ptr::NonNull;
 use logic::disk::{Job, Transfer};
 
 use crate::board::{Direction, DiskError};
-use crate::sched;
 
 /// Reads whole sectors.
 pub fn read(sector: u64, buffer: &mut [u8]) -> Result<(), DiskError> {
@@ -19,5 +18,5 @@ pub fn write(sector: u64, buffer: &[u8]) -> Result<(), DiskError> {
 
 fn transfer(direction: Direction, sector: u64, buffer: NonNull<[u8]>) -> Result<(), DiskError> {
     // SAFETY: both callers lend `buffer`, mutably for a read, and `run` returns only once the job has ended.
-    super::run(Job::File(sched::current(), unsafe { Transfer::new(direction, sector, buffer) }))
+    super::run(Job::File(unsafe { Transfer::new(direction, sector, buffer) }))
 }

@@ -4,10 +4,11 @@
 use alloc::string::String;
 use core::ops::Deref;
 
+use fs::fat;
 use logic::Errno;
 
 use super::RegularFile;
-use crate::files::{FinalLink, Inode, Kind, Path, Result};
+use crate::files::{FinalLink, Inode, Path, Result};
 use crate::memory::with_pager;
 
 #[derive(Clone, Copy, Default)]
@@ -24,7 +25,7 @@ pub struct Executable(RegularFile);
 impl Executable {
     pub fn open(path: &Path) -> Result<Self> {
         let file = match path.find(FinalLink::Follow)? {
-            Inode::Card(node) if Kind::from(node.kind()) == Kind::File => RegularFile::open(&node)?,
+            Inode::Card(node) if node.kind() == fat::Kind::File => RegularFile::open(&node)?,
             Inode::Regular(file) => file,
             _ => return Err(Errno::EACCES),
         };
@@ -58,7 +59,7 @@ impl RegularFile {
         self.running.update(|running| Running { has_run: self.is_running(), ..running });
     }
 
-    pub(super) fn is_running(&self) -> bool {
+    pub fn is_running(&self) -> bool {
         let Running { loaders, has_run } = self.running.get();
         loaders > 0 || has_run && with_pager(|pager| pager.maps_file(self.id))
     }

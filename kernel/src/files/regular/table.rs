@@ -26,9 +26,10 @@ use crate::sched::Mutex;
 const FRAMES_FOR_A_CLOSED_FILE: usize = 32;
 const MAX_CLOSED_FILES: usize = 1024;
 
-/// Files in memory, shared anonymous mappings too, get at most about half of the heap: a byte in
-/// this many of it stands for one.
-const HEAP_BYTES_FOR_A_MEMORY_FILE: usize = 768;
+/// Files in memory, shared anonymous mappings too, each pin a few frames. There may be one for this
+/// many frames, and this many more.
+const FRAMES_FOR_A_MEMORY_FILE: usize = 192;
+const LEAST_MEMORY_FILES: usize = 213;
 
 /// Ids stay below this, so that a folder's listing can count on from one.
 const ID_LIMIT: u32 = 1 << 31;
@@ -49,6 +50,7 @@ struct Closed {
 impl RegularFile {
     /// The file of a node on the card.
     pub fn open(node: &Node) -> Result<Self> {
+        make_room();
         let mut spare = None;
         let result = loop {
             // Getting an id may sleep, and anything can happen to the file meanwhile.
@@ -111,11 +113,12 @@ impl RegularFile {
     }
 
     fn new_in_memory(medium: Medium, size: u64) -> Result<Self> {
+        make_room();
         // Also those that were made for a call which then failed.
         free_unused_memory();
-        let ram_bytes = memory::frames() * PAGE_BYTES;
+
         let in_memory = IN_USE.borrow_mut().iter().filter(|file| file.node().is_none()).count();
-        if in_memory >= heap::general_bytes(ram_bytes) / HEAP_BYTES_FOR_A_MEMORY_FILE {
+        if in_memory >= LEAST_MEMORY_FILES + memory::frames() / FRAMES_FOR_A_MEMORY_FILE {
             return Err(Errno::ENFILE);
         }
         let id = new_id(FileKind::InMemory)?;
@@ -149,6 +152,7 @@ impl RegularFile {
 
     fn leave_table(&self) {
         IN_USE.borrow_mut().retain(|other| other.id != self.id);
+        logic::list::trim(&mut IN_USE.borrow_mut());
     }
 
     /// Writes an unused file of the card back, and keeps only its pages.
@@ -242,8 +246,18 @@ fn take_closed(first_cluster: u32) -> Option<Closed> {
     closed.remove(index)
 }
 
+/// Grows the heap for one more file. [`admit`] says whether that was enough.
+fn make_room() {
+    let bytes = 2 * size_of_val(IN_USE.borrow_mut().as_slice());
+    _ = heap::make_room(bytes);
+}
+
 fn admit() -> Result<()> {
-    heap::admit(size_of::<State>() + 2 * size_of_val(IN_USE.borrow_mut().as_slice()))
+    let mut in_use = IN_USE.borrow_mut();
+    let is_full = in_use.len() == in_use.capacity();
+    heap::admit(size_of::<State>() + if is_full { 2 * size_of_val(in_use.as_slice()) } else { 0 })?;
+    in_use.reserve(1);
+    Ok(())
 }
 
 /// Opens a new file in the pager.

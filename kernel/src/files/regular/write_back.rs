@@ -12,6 +12,7 @@ use super::table::{in_use, release_unused, try_release_unused};
 use super::{RegularFile, buffer, errno_of};
 use crate::arch::trap::Registers;
 use crate::clock::{self, NANOS_PER_SECOND, Nanos};
+use crate::devices::disk;
 use crate::files::Result;
 use crate::files::card::{self, with_volume};
 use crate::global::Global;
@@ -283,6 +284,8 @@ pub extern "C" fn write_back_in_time(_: &mut Registers, _: u64) {
                 write_back_all();
                 release_unused();
                 _ = card::sync();
+            } else {
+                _ = disk::flush();
             }
         } else {
             NOW_DUE.enlist();

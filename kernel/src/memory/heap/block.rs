@@ -81,12 +81,11 @@ impl Drop for Block {
     }
 }
 
-/// Notes that an allocation has ended, if it was a block. Says whether it was.
-pub(super) fn mark_dead(start: *mut u8) -> bool {
-    let Some(area) = window::area_of(start.addr()) else { return false };
+/// Notes that the allocation which a block became has ended.
+pub(super) fn mark_dead(start: *mut u8) {
+    let area = window::area_of(start.addr()).expect("it is a block");
     IN_USE.borrow_mut()[area].as_mut().expect("the block was allocated").is_dead = true;
     HAS_DEAD.set(true);
-    true
 }
 
 /// Gives back the frames of the blocks whose allocations have ended.
@@ -99,7 +98,7 @@ pub fn free_dead_blocks() {
 }
 
 /// The size of all blocks, with their tables.
-pub fn borrowed_bytes() -> usize {
+pub(super) fn borrowed_bytes() -> usize {
     IN_USE
         .borrow_mut()
         .iter()

@@ -1,12 +1,17 @@
-//! The kernel's heap, most of which is set aside at boot. It is never used on the path of a page fault.
+//! The kernel's heap. A little is set aside at boot, and the rest is frames borrowed from the pager.
+//! It is never used on the path of a page fault.
 //!
 //! Running out would be a panic, so no program may be able to bring that about. An allocation that
 //! a program can make large, or make last, is preceded by [`admit`], which keeps a reserve free.
 //! The reserve is for small allocations that end with the system call that made them.
 //!
+//! Borrowing may sleep and allocating may not, so the heap grows ahead of need: in [`adjust`] between
+//! system calls, and in [`make_room`] before anything large.
+//!
 //! The pager's lists, of a program's mappings above all, can outgrow any fixed size. It allocates only
 //! within [`fallibly`], where what is large goes into a [`Block`] of borrowed frames.
 
+mod arena;
 mod block;
 
 use core::alloc::{GlobalAlloc, Layout};
@@ -14,14 +19,24 @@ use core::ops::Range;
 use core::ptr::{self, NonNull};
 
 use codec::PAGE_BYTES;
-use linked_list_allocator::Heap;
+
 use logic::Errno;
 
-pub use self::block::{Block, borrowed_bytes, free_dead_blocks};
+use self::arena::Arenas;
+use self::block::borrowed_bytes;
+pub use self::block::{Block, free_dead_blocks};
 use crate::arch::layout::RAM_WINDOW;
+use crate::arch::window::AREA_BYTES;
 use crate::global::Global;
 
 const RESERVE_BYTES: usize = 32 << 10;
+/// Kept free beyond the reserve, for what one system call admits.
+const HEADROOM_BYTES: usize = 16 << 10;
+/// The heap grows by at least this much, and by this part of what it has borrowed.
+const LEAST_GROWTH_BYTES: usize = 64 << 10;
+const GROWTH_DIVISOR: usize = 8;
+/// It cannot be paged, so its arenas borrow at most this part of RAM.
+const RAM_DIVISOR: usize = 8;
 
 /// From this size on, what the pager allocates always gets a block.
 const LARGE_BYTES: usize = 16 << 10;
@@ -37,11 +52,11 @@ pub struct Growth {
 
 /// It is there during [`fallibly`].
 static GROWTH: Global<Option<Growth>> = Global::new(None);
-static HEAP: Global<Heap> = Global::new(Heap::empty());
+static HEAP: Global<Arenas> = Global::new(Arenas::NONE);
 /// The RAM just above the heap, which is held back until the size of swap is known.
 static SPARE: Global<Range<usize>> = Global::new(0..0);
 
-/// The heap for everything but the pager's tables: processes, mappings and open files.
+/// What is set aside at boot besides the pager's tables, for the first processes and their files.
 pub fn general_bytes(ram_bytes: usize) -> usize {
     (160 << 10) + (ram_bytes / 1024).min(8 << 20)
 }
@@ -55,7 +70,7 @@ pub unsafe fn start(room: Range<usize>, len_bytes: usize) {
     let len_bytes = len_bytes.next_multiple_of(PAGE_BYTES);
     *SPARE.borrow_mut() = room.start + len_bytes..room.end;
     // SAFETY: the caller's promise is the one that `init` asks for.
-    unsafe { HEAP.borrow_mut().init((RAM_WINDOW + room.start) as *mut u8, len_bytes) }
+    unsafe { HEAP.borrow_mut().first().init((RAM_WINDOW + room.start) as *mut u8, len_bytes) }
 }
 
 /// Adds `bytes` to the heap, and gives back the rest of its room.
@@ -63,18 +78,50 @@ pub fn grow_for_last_time(bytes: usize) -> Range<usize> {
     let spare = core::mem::take(&mut *SPARE.borrow_mut());
     let added_bytes = bytes.next_multiple_of(PAGE_BYTES).min(spare.len());
     // SAFETY: these bytes follow the heap, in the room that `start` was given.
-    unsafe { HEAP.borrow_mut().extend(added_bytes) };
+    unsafe { HEAP.borrow_mut().first().extend(added_bytes) };
     spare.start + added_bytes..spare.end
 }
 
 /// Succeeds if `bytes` can be allocated now, in one piece or many, and leave the reserve in one piece.
 pub fn admit(bytes: usize) -> Result<(), Errno> {
-    let layout = Layout::array::<u8>(bytes.saturating_add(RESERVE_BYTES)).or(Err(Errno::ENOMEM))?;
     let mut heap = HEAP.borrow_mut();
-    let trial = heap.allocate_first_fit(layout).or(Err(Errno::ENOMEM))?;
-    // SAFETY: it was just allocated with this layout.
-    unsafe { heap.deallocate(trial, layout) };
-    Ok(())
+    if heap.has_piece(bytes.saturating_add(RESERVE_BYTES + HEADROOM_BYTES)) {
+        return Ok(());
+    }
+    heap.needs_adjusting = true;
+    if heap.has_piece(bytes.saturating_add(RESERVE_BYTES)) { Ok(()) } else { Err(Errno::ENOMEM) }
+}
+
+/// The same, but first grows the heap if it has to, which may sleep.
+pub fn make_room(bytes: usize) -> Result<(), Errno> {
+    let wanted = bytes.saturating_add(RESERVE_BYTES + HEADROOM_BYTES);
+    if HEAP.borrow_mut().has_piece(wanted) {
+        return Ok(());
+    }
+    let borrowed = || HEAP.borrow_mut().borrowed_and_free_bytes().0;
+    let growth = wanted.max(LEAST_GROWTH_BYTES).max((borrowed() / GROWTH_DIVISOR).min(AREA_BYTES));
+    let is_allowed =
+        || borrowed().saturating_add(growth) <= super::frames() * PAGE_BYTES / RAM_DIVISOR;
+    // Another thread may grow it while this one waits for frames.
+    if is_allowed()
+        && let Ok(block) = Block::new(growth)
+        && is_allowed()
+    {
+        let refused = HEAP.borrow_mut().add(block);
+        drop(refused);
+        HEAP.borrow_mut().needs_adjusting = true;
+    }
+    admit(bytes)
+}
+
+/// Grows the heap if it is nearly full, and gives back what it no longer needs. This may sleep.
+#[inline]
+pub fn adjust() {
+    if core::mem::take(&mut HEAP.borrow_mut().needs_adjusting) {
+        HEAP.borrow_mut().remove_empty(RESERVE_BYTES + 2 * HEADROOM_BYTES);
+        free_dead_blocks();
+        _ = make_room(HEADROOM_BYTES / 2);
+    }
 }
 
 /// Runs `call`, which does not sleep, and which copes with any allocation failing.
@@ -87,12 +134,13 @@ pub fn fallibly<T>(growth: &mut Growth, call: impl FnOnce() -> T) -> T {
 
 /// The size of the heap, with its blocks.
 pub fn size_bytes() -> usize {
-    HEAP.borrow_mut().size() + borrowed_bytes()
+    HEAP.borrow_mut().first().size() + borrowed_bytes()
 }
 
 /// How much of it is allocated.
 pub fn used_bytes() -> usize {
-    HEAP.borrow_mut().used() + borrowed_bytes()
+    let mut heap = HEAP.borrow_mut();
+    heap.first().used() + borrowed_bytes() - heap.borrowed_and_free_bytes().1
 }
 
 struct Allocator;
@@ -111,14 +159,13 @@ unsafe impl GlobalAlloc for Allocator {
             growth.wanted_bytes = block.is_none().then_some(layout.size());
             return block.map_or(ptr::null_mut(), Block::into_raw);
         }
-        HEAP.borrow_mut().allocate_first_fit(layout).map_or(ptr::null_mut(), NonNull::as_ptr)
+        HEAP.borrow_mut().allocate(layout).map_or(ptr::null_mut(), NonNull::as_ptr)
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        if block::mark_dead(block) {
-            return;
-        }
         // SAFETY: the caller got `block` from `alloc` with this layout, so it is not null.
-        unsafe { HEAP.borrow_mut().deallocate(NonNull::new_unchecked(block), layout) }
+        if !unsafe { HEAP.borrow_mut().free(NonNull::new_unchecked(block), layout) } {
+            block::mark_dead(block);
+        }
     }
 }

@@ -11,23 +11,19 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use codec::PAGE_BYTES;
-use formats::elf::{self, Program};
+use formats::elf;
 use linux_raw_sys::auxvec::{
-    AT_CLKTCK, AT_EGID, AT_ENTRY, AT_EUID, AT_EXECFN, AT_GID, AT_HWCAP, AT_NULL, AT_PAGESZ,
-    AT_PHDR, AT_PHENT, AT_PHNUM, AT_RANDOM, AT_SECURE, AT_UID,
+    AT_BASE, AT_CLKTCK, AT_EGID, AT_ENTRY, AT_EUID, AT_EXECFN, AT_GID, AT_HWCAP, AT_NULL,
+    AT_PAGESZ, AT_PHDR, AT_PHENT, AT_PHNUM, AT_RANDOM, AT_SECURE, AT_UID,
 };
 use logic::Errno;
-use pager::{Backing, Protection, Span, USER_END, UserAddr};
+use pager::{Backing, Span, USER_END, UserAddr};
 
+use super::load::Loaded;
 use crate::arch::{HARDWARE_CAPABILITIES, STACK_ALIGN_BYTES};
 use crate::clock::TICKS_PER_SECOND;
-use crate::memory::{self, AddressSpace, user};
+use crate::memory::{self, AddressSpace, READ_WRITE, user};
 use crate::{process, random, sched};
-
-/// The stack of a program whose parent has set no limit.
-pub const DEFAULT_STACK_BYTES: u64 = 8 << 20;
-/// The largest stack. The pager puts no mapping of its own choice in the top GiB.
-pub const MAX_STACK_BYTES: u64 = 1000 << 20;
 
 /// The most that arguments and environment may take, with their pointers.
 const MAX_ARGUMENT_BYTES: u64 = 1 << 20;
@@ -51,11 +47,11 @@ pub struct Arguments<'a> {
 
 impl<'a> Arguments<'a> {
     pub(super) fn new(space: &'a AddressSpace) -> Result<Self, Errno> {
-        let stack_bytes =
-            process::with_current(|process| process.stack_limit_bytes).max(2 * MAX_ARGUMENT_BYTES);
-        let bottom = UserAddr::new(STRINGS.get() - stack_bytes);
-        let span = Span::covering(bottom, stack_bytes + MAX_ARGUMENT_BYTES).ok_or(Errno::ENOMEM)?;
-        space.map(span, Protection { read: true, write: true, execute: false }, Backing::Stack)?;
+        // The strings go above, and their pointers below.
+        let bottom = UserAddr::new((STRINGS.get() - MAX_ARGUMENT_BYTES) / PAGE * PAGE - PAGE);
+        let span = Span::covering(bottom, STRINGS.get() + MAX_ARGUMENT_BYTES - bottom.get());
+        space.map(span.ok_or(Errno::ENOMEM)?, READ_WRITE, Backing::Stack)?;
+        space.stack.set((bottom, STRINGS));
         Ok(Self { space, len_bytes: 0, strings: 0, arguments: None, is_skipping: false })
     }
 
@@ -78,7 +74,7 @@ impl<'a> Arguments<'a> {
         if self.len_bytes + self.strings * WORD > MAX_ARGUMENT_BYTES {
             return Err(Errno::E2BIG);
         }
-        sched::breathe();
+        sched::breathe_unless_cancelled()?;
         memory::write(self.space.id(), at, bytes)
     }
 
@@ -104,7 +100,7 @@ impl<'a> Arguments<'a> {
     }
 
     /// Writes everything below the strings, and returns the stack pointer.
-    pub(super) fn finish(self, program: &Program) -> Result<UserAddr, Errno> {
+    pub(super) fn finish(self, program: &Loaded) -> Result<UserAddr, Errno> {
         let random_address = UserAddr::new(STRINGS.get() - RANDOM_BYTES as u64);
         let mut random_bytes = [0; RANDOM_BYTES];
         random::fill(&mut random_bytes);
@@ -133,6 +129,7 @@ impl<'a> Arguments<'a> {
         if let Some(span) = Span::covering(UserAddr::new(unused), USER_END - unused) {
             self.space.unmap(span)?;
         }
+        self.space.resize_stack(process::with_current(|process| process.limits.stack_bytes()))?;
         Ok(stack_pointer)
     }
 
@@ -158,12 +155,13 @@ impl<'a> Arguments<'a> {
     }
 }
 
-fn auxiliary_vector(program: &Program, random_address: UserAddr) -> [[usize; 2]; 15] {
+fn auxiliary_vector(program: &Loaded, random_address: UserAddr) -> [[usize; 2]; 16] {
     [
-        (AT_PHDR, program.headers_address().map_or(0, UserAddr::get)),
+        (AT_PHDR, program.headers.map_or(0, UserAddr::get)),
         (AT_PHENT, elf::HEADER_ENTRY_BYTES as u64),
-        (AT_PHNUM, program.header_count() as u64),
-        (AT_ENTRY, program.entry().get()),
+        (AT_PHNUM, program.header_count as u64),
+        (AT_ENTRY, program.entry.get()),
+        (AT_BASE, program.loader.as_ref().map_or(0, |loader| loader.base.get())),
         (AT_PAGESZ, PAGE),
         (AT_HWCAP, HARDWARE_CAPABILITIES),
         (AT_CLKTCK, TICKS_PER_SECOND),

@@ -1,4 +1,4 @@
-//! Replaces a process's program with a static ELF file or a `#!` script.
+//! Replaces a process's program with an ELF file or a `#!` script.
 //!
 //! The new address space is built beside the old one, so a failure leaves the caller as it was.
 //! No page of the file is read until the program touches it.
@@ -8,10 +8,12 @@
 //! ```
 
 mod arguments;
+mod libraries;
 mod load;
 
 use alloc::rc::Rc;
 use alloc::string::String;
+use alloc::vec;
 use alloc::vec::Vec;
 use core::cell::Cell;
 
@@ -19,16 +21,20 @@ use formats::elf::{self, Program};
 use formats::script::Interpreter;
 use logic::Errno;
 
-pub use self::arguments::{Arguments, DEFAULT_STACK_BYTES, MAX_STACK_BYTES};
+pub use self::arguments::Arguments;
+pub(super) use self::libraries::explain;
+pub use self::libraries::note_open;
 use super::descriptors::{self, Descriptors, with_descriptors};
+use super::limits::{self, Resource};
 use super::signal::{AlternateStack, with_signals};
 use super::spaces::{NewSpace, replace_space};
-use super::{Name, with_current};
+use super::timers::{self, TimerId};
+use super::{Name, threads, with_current};
 use crate::arch::context;
 use crate::arch::trap::Registers;
 use crate::files::{self, Executable};
 use crate::log;
-use crate::memory::heap;
+use crate::memory::{heap, with_pager};
 
 /// How many scripts may lead to a program, as on Linux.
 const MAX_SCRIPTS: usize = 4;
@@ -48,19 +54,19 @@ pub fn replace_program(
     registers: &mut Registers,
     fill: impl FnOnce(&mut Arguments) -> Result<(), Errno>,
 ) -> Result<(), Errno> {
-    let mut head = [0; elf::HEAD_BYTES];
-    let found = find_program(path, &mut head)?;
-    let program =
-        Program::parse(&head[..found.head_bytes], found.file.size()).map_err(|error| {
-            // A shell takes plain text for a script of its own, so only the first process is told of that.
-            if error != elf::Error::NotElf || with_current(|process| process.space.is_none()) {
-                log!("cannot run {}: {error}", String::from_utf8_lossy(path));
-            }
-            Errno::ENOEXEC
-        })?;
+    let found = find_program(path)?;
+    let program = Program::parse_any(&found.head, found.file.size()).map_err(|error| {
+        // A shell takes plain text for a script of its own, so only the first process is told of that.
+        if error != elf::Error::NotElf || with_current(|process| process.space.is_none()) {
+            log!("cannot run {}: {error}", String::from_utf8_lossy(path));
+        }
+        Errno::ENOEXEC
+    })?;
 
     let space = NewSpace::new()?;
-    load::map_segments(&space, &program, found.file.id())?;
+    let limit_bytes = limits::soft(Resource::AddressSpace);
+    with_pager(|pager| pager.limit_space(space.id(), limit_bytes));
+    let program = load::map_program(&space, &program, &found.file, path)?;
     let mut arguments = Arguments::new(&space)?;
     if !found.interpreters.is_empty() {
         arguments.append(&found.interpreters)?;
@@ -71,11 +77,16 @@ pub fn replace_program(
     let command = Command { path: found.file.path()?, line: arguments.command_line()? };
     let stack_pointer = arguments.finish(&program)?;
     heap::admit(command.path.capacity())?;
+    threads::become_the_only_one()?;
 
     with_current(|process| {
-        process.name = Name::new(path.rsplit(|&byte| byte == b'/').next().unwrap_or(path));
-        process.command = Rc::new(command);
+        process.rename(
+            process.pid,
+            Name::new(path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)),
+        );
+        (process.command, process.missing_library) = (Rc::new(command), None);
     });
+    timers::forget(|id| matches!(id, TimerId::Posix(_)));
     with_signals(|signals, mask| {
         signals.forget_handlers();
         mask.alternate_stack = AlternateStack::default();
@@ -83,7 +94,11 @@ pub fn replace_program(
     with_descriptors(Descriptors::close_on_exec);
     replace_space(Some(space.finish()));
     files::release_unused();
-    context::reset(registers, program.entry(), stack_pointer);
+    context::reset(
+        registers,
+        program.loader.map_or(program.entry, |loader| loader.entry),
+        stack_pointer,
+    );
     Ok(())
 }
 
@@ -91,23 +106,31 @@ fn open(path: &[u8]) -> Result<Executable, Errno> {
     if path.is_empty() { Err(Errno::ENOENT) } else { Executable::open(&descriptors::path(path)?) }
 }
 
+/// As much of the start of a file as says what it is.
+fn read_head(file: &Executable) -> Result<Vec<u8>, Errno> {
+    heap::make_room(elf::HEAD_BYTES)?;
+    let mut head = vec![0; elf::HEAD_BYTES];
+    let len_bytes = file.read(&Cell::new(0), &mut head)?;
+    head.truncate(len_bytes);
+    Ok(head)
+}
+
 /// The file that a path leads to in the end.
 struct Found {
     file: Executable,
-    /// How much of its start has been read.
-    head_bytes: usize,
+    head: Vec<u8>,
     /// The words that `#!` lines put before the path, each ended by a zero byte.
     interpreters: Vec<u8>,
 }
 
-/// Follows `#!` lines from `path`, and leaves the start of the last file in `head`.
-fn find_program(path: &[u8], head: &mut [u8]) -> Result<Found, Errno> {
+/// Follows `#!` lines from `path`.
+fn find_program(path: &[u8]) -> Result<Found, Errno> {
     let mut file = open(path)?;
     let mut interpreters = Vec::new();
     for _ in 0..=MAX_SCRIPTS {
-        let head_bytes = file.read(&Cell::new(0), head)?;
-        let Some(interpreter) = Interpreter::parse(&head[..head_bytes]) else {
-            return Ok(Found { file, head_bytes, interpreters });
+        let head = read_head(&file)?;
+        let Some(interpreter) = Interpreter::parse(&head) else {
+            return Ok(Found { file, head, interpreters });
         };
         file = open(interpreter.path).inspect_err(|errno| {
             log!(

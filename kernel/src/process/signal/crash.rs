@@ -12,7 +12,7 @@ pub const LOST: &str = "the page was lost: its stored copy is damaged or cannot 
 
 pub fn crash(signal: Signal, what: fmt::Arguments) -> ! {
     if sched::is_cancelled() {
-        process::exit(Ending::Killed(Signal::KILL));
+        process::exit_thread(0);
     }
     report(signal, what);
     process::exit(Ending::Killed(signal))
@@ -20,10 +20,10 @@ pub fn crash(signal: Signal, what: fmt::Arguments) -> ! {
 
 /// A system call needed a page that is lost. The process cannot be given its bytes, so it will end.
 pub fn on_lost_in_call(address: UserAddr) {
-    let is_first = with_signals(|signals, mask| {
+    let is_first = !super::pending().contains(Signal::BUS) && !sched::is_cancelled();
+    with_signals(|signals, mask| {
         signals.reset(Signal::BUS);
         mask.block(mask.blocked().without(Signal::BUS.into()));
-        !signals.pending().contains(Signal::BUS)
     });
     if is_first {
         report(Signal::BUS, format_args!("a system call used {:#x}: {LOST}", address.get()));

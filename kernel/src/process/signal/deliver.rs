@@ -6,10 +6,10 @@ use logic::Errno;
 use super::state::Effect;
 use super::{Action, Cause, Mask, Signal, SignalSet, Signals};
 use crate::clock::Nanos;
-use crate::process::{self, Change, Ending, Life};
+use crate::process::{self, Change, Ending, Life, Process};
 use crate::sched;
 
-/// A signal is waiting that will end the process or run a handler.
+/// The thread is to end, or a signal is waiting that will end the process or run a handler.
 #[derive(Clone, Copy, Debug)]
 pub struct Interrupted;
 
@@ -19,12 +19,55 @@ impl From<Interrupted> for Errno {
     }
 }
 
+impl Process {
+    /// The signals that the running thread is to act on.
+    fn deliverable(&self) -> SignalSet {
+        let thread = &self.threads[self.running()];
+        let is_its =
+            |&signal: &Signal| self.recipient(signal).is_some_and(|other| other.id == thread.id);
+        let shared = self.signals.pending.set().iter().filter(is_its);
+        shared
+            .fold(thread.pending.set(), |all, signal| all.with(signal.into()))
+            .without(thread.mask.blocked())
+    }
+
+    /// Removes one of `wanted`, the running thread's own first.
+    fn take(&mut self, wanted: SignalSet) -> Option<(Signal, Cause)> {
+        self.thread().pending.take(wanted).or_else(|| self.signals.pending.take(wanted))
+    }
+
+    /// The next signal for the running thread, before its mask goes back to what it was and after.
+    fn take_next(&mut self) -> Option<(Signal, Cause)> {
+        self.wake_recipients();
+        let wanted = self.deliverable();
+        if wanted != SignalSet::default() {
+            return self.take(wanted);
+        }
+        let mask = &mut self.thread().mask;
+        let blocked = mask.blocked_before_call.take()?;
+        mask.block(blocked);
+        self.take_next()
+    }
+}
+
 /// Lends `action` the signals of the running process, and the mask of the running thread.
 pub fn with_signals<T>(action: impl FnOnce(&mut Signals, &mut Mask) -> T) -> T {
     process::with_current(|process| {
-        let (signals, mask) = process.signals_and_mask();
-        action(signals, mask)
+        let index = process.running();
+        action(&mut process.signals, &mut process.threads[index].mask)
     })
+}
+
+/// The signals that are waiting for the running thread or its process.
+pub fn pending() -> SignalSet {
+    process::with_current(|process| {
+        process.signals.pending.set().with(process.thread().pending.set())
+    })
+}
+
+/// Removes one of those that is among `wanted`, without acting on it.
+pub fn take(wanted: SignalSet) -> Option<(Signal, Cause)> {
+    process::with_current(|process| process.take(wanted))
 }
 
 /// Sleeps until a wake-up, the deadline or a signal. It may also end for no reason.
@@ -36,18 +79,22 @@ pub fn sleep(deadline: Option<Nanos>) -> Result<(), Interrupted> {
     if is_interrupted() { Err(Interrupted) } else { Ok(()) }
 }
 
-/// Whether there is a signal to act on.
+/// Whether there is a signal to act on, or the thread is to stop or end.
 pub fn is_pending() -> bool {
-    with_signals(|signals, mask| signals.deliverable(mask) != SignalSet::default())
+    sched::is_cancelled()
+        || process::with_current(|process| {
+            process.life == Life::Stopped || process.deliverable() != SignalSet::default()
+        })
 }
 
-/// Whether a signal is waiting that will end the process or run a handler.
+/// See [`Interrupted`].
 pub fn is_interrupted() -> bool {
-    with_signals(|signals, mask| {
-        let interrupts =
-            |signal| matches!(signals.effect(signal), Effect::End | Effect::Handler(_));
-        signals.deliverable(mask).iter().any(interrupts)
-    })
+    sched::is_cancelled()
+        || process::with_current(|process| {
+            let interrupts =
+                |signal| matches!(process.signals.effect(signal), Effect::End | Effect::Handler(_));
+            process.deliverable().iter().any(interrupts)
+        })
 }
 
 /// Blocks these in place of the thread's own until the system call returns, as `sigsuspend` does.
@@ -56,18 +103,19 @@ pub fn mask_during_call(blocked: SignalSet) {
         mask.blocked_before_call.get_or_insert(mask.blocked());
         mask.block(blocked);
     });
+    process::with_current(|process| process.wake_recipients());
 }
 
 /// Acts on the signals that are not blocked, up to one that has a handler.
 pub fn next_to_handle() -> Option<(Signal, Cause, Action)> {
     loop {
-        let (signal, cause, effect) = with_signals(|signals, mask| {
-            let (signal, cause) = signals.take(signals.deliverable(mask)).or_else(|| {
-                let blocked = mask.blocked_before_call.take()?;
-                mask.block(blocked);
-                signals.take(signals.deliverable(mask))
-            })?;
-            Some((signal, cause, signals.effect(signal)))
+        stay_while_stopped();
+        if sched::is_cancelled() {
+            process::exit_thread(0);
+        }
+        let (signal, cause, effect) = process::with_current(|process| {
+            let (signal, cause) = process.take_next()?;
+            Some((signal, cause, process.signals.effect(signal)))
         })?;
         match effect {
             Effect::Nothing => {}
@@ -102,14 +150,18 @@ pub fn begin_handler(signal: Signal, action: &Action) -> Mask {
 
 /// Acts on the signals that need not interrupt a system call: those that stop, or do nothing.
 fn obey_stops() {
-    while let Some((signal, effect)) = with_signals(|signals, mask| {
+    let take_quiet = |process: &mut Process| {
         let mut effects =
-            signals.deliverable(mask).iter().map(|signal| (signal, signals.effect(signal)));
+            process.deliverable().iter().map(|signal| (signal, process.signals.effect(signal)));
         let found = effects.find(|(_, effect)| matches!(effect, Effect::Stop | Effect::Nothing))?;
-        signals.take(found.0.into()).and(Some(found))
-    }) {
-        if effect == Effect::Stop {
-            stop(signal);
+        process.take(found.0.into()).and(Some(found))
+    };
+    loop {
+        stay_while_stopped();
+        match process::with_current(take_quiet) {
+            Some((signal, Effect::Stop)) => stop(signal),
+            Some(_) => {}
+            None => break,
         }
     }
 }
@@ -121,11 +173,18 @@ fn stop(signal: Signal) {
         return;
     }
     process::with_table(|table| {
-        table.current().life = Life::Stopped;
-        let pid = table.current().pid;
-        table.announce(pid, Change::Stopped(signal));
+        let process = table.current();
+        if process.ending.is_none() {
+            let pid = process.pid;
+            process.life = Life::Stopped;
+            process.wake();
+            table.announce(pid, Change::Stopped(signal));
+        }
     });
-    while process::with_current(|process| process.life) == Life::Stopped {
+}
+
+fn stay_while_stopped() {
+    while process::with_current(|process| process.life) == Life::Stopped && !sched::is_cancelled() {
         sched::sleep_uninterruptibly(None);
     }
 }

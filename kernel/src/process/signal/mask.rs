@@ -1,6 +1,6 @@
 //! The part of signals that each thread has for itself.
 
-use super::SignalSet;
+use super::{Signal, SignalSet};
 
 /// Where handlers with `SA_ONSTACK` run. Its size is zero if there is none.
 #[derive(Clone, Copy, Default)]
@@ -20,12 +20,18 @@ pub struct Mask {
     blocked: SignalSet,
     /// What to block again when the system call that replaced it returns.
     pub(super) blocked_before_call: Option<SignalSet>,
+    /// What it is waiting to take, in `sigtimedwait`.
+    pub awaited: SignalSet,
     pub alternate_stack: AlternateStack,
 }
 
 impl Mask {
     pub fn blocked(&self) -> SignalSet {
         self.blocked
+    }
+
+    pub(super) fn accepts(&self, signal: Signal) -> bool {
+        !self.blocked.without(self.awaited).contains(signal)
     }
 
     pub fn block(&mut self, signals: SignalSet) {

@@ -1,22 +1,24 @@
-//! Signals, as Linux has them, except that a real-time signal is not queued more than once.
+//! Signals, as Linux has them.
 //!
-//! Sending a signal marks it as pending and wakes the process. A thread acts on it itself, in
+//! Sending a signal marks it as pending and wakes one thread. That acts on it itself, in
 //! [`next_to_handle`] on its way back to its program, when it holds nothing to let go of.
 
 mod crash;
 mod deliver;
 mod mask;
 mod number;
+mod pending;
 mod send;
 mod state;
 
 pub use self::crash::{LOST, crash, on_lost_in_call};
 pub use self::deliver::{
     Interrupted, begin_handler, handler_for_fault, is_interrupted, is_pending, mask_during_call,
-    next_to_handle, sleep, with_signals,
+    next_to_handle, pending, sleep, take, with_signals,
 };
 pub use self::mask::{AlternateStack, Mask};
 pub use self::number::{Signal, SignalSet};
+pub use self::pending::{Cause, Pending};
 pub(super) use self::send::{kill_all_others, post};
-pub use self::send::{on_alarm, raise, send_to_each, send_to_group, set_timer};
-pub use self::state::{Action, Cause, IntervalTimer, Signals};
+pub use self::send::{raise, send_to_each, send_to_group, send_to_thread};
+pub use self::state::{Action, Signals};

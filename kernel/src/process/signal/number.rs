@@ -18,6 +18,7 @@ impl Signal {
     pub const INT: Self = Self(linux::SIGINT as u8);
     pub const KILL: Self = Self(linux::SIGKILL as u8);
     pub const PIPE: Self = Self(linux::SIGPIPE as u8);
+    pub const PROF: Self = Self(linux::SIGPROF as u8);
     pub const QUIT: Self = Self(linux::SIGQUIT as u8);
     pub const SEGV: Self = Self(linux::SIGSEGV as u8);
     pub const STOP: Self = Self(linux::SIGSTOP as u8);
@@ -26,6 +27,7 @@ impl Signal {
     pub const TTIN: Self = Self(linux::SIGTTIN as u8);
     pub const TTOU: Self = Self(linux::SIGTTOU as u8);
     pub const URG: Self = Self(linux::SIGURG as u8);
+    pub const VTALRM: Self = Self(linux::SIGVTALRM as u8);
     pub const WINCH: Self = Self(linux::SIGWINCH as u8);
 
     pub fn new(number: u32) -> Option<Self> {
@@ -34,6 +36,11 @@ impl Signal {
 
     pub fn number(self) -> u8 {
         self.0
+    }
+
+    /// Whether it is delivered as often as it is sent.
+    pub(super) fn is_real_time(self) -> bool {
+        u32::from(self.0) >= linux::SIGRTMIN
     }
 
     pub(super) fn index(self) -> usize {
@@ -47,6 +54,7 @@ impl Signal {
 pub struct SignalSet(pub u64);
 
 impl SignalSet {
+    pub const ALL: Self = Self(u64::MAX);
     /// Those that cannot be caught, ignored or blocked.
     pub const UNCATCHABLE: Self = Self::of(&[Signal::KILL, Signal::STOP]);
     /// Those that stop a process by default.

@@ -1,97 +1,130 @@
-//! Sending signals. Nothing here sleeps, so an interrupt may do it.
+//! Sending signals, and choosing the thread that gets one. Nothing here sleeps, so an interrupt may do it.
+
+use logic::Errno;
 
 use super::state::Effect;
-use super::{Cause, IntervalTimer, Signal, SignalSet};
-use crate::clock::{NANOS_PER_MILLI, Nanos};
-use crate::process::table::MAX_PROCESSES;
-use crate::process::{self, Change, Life, Pid, Process};
-use crate::sched::{self, Alarm};
+use super::{Action, Cause, Signal, SignalSet};
+use crate::process::{self, Change, Ending, Life, Pid, Process, Thread};
+use crate::sched;
 
-/// An interval timer rings no more often than this, so that it cannot keep the kernel busy.
-const SHORTEST_PERIOD_NS: Nanos = NANOS_PER_MILLI;
-
-/// Marks `signal` as pending and wakes the process, unless it would do nothing.
-pub fn post(process: &mut Process, signal: Signal, cause: Cause) {
-    let is_blocked = process.threads.iter().any(|thread| thread.mask.blocked().contains(signal));
-    if is_blocked || process.signals.effect(signal) != Effect::Nothing {
-        process.signals.add(signal, cause);
-        process.wake();
+impl Process {
+    /// The thread that is to act on a signal for the process: the first, if it will, as on Linux.
+    pub(super) fn recipient(&self, signal: Signal) -> Option<&Thread> {
+        let willing = || self.threads.iter().filter(|thread| thread.mask.accepts(signal));
+        willing().find(|thread| thread.tid == self.pid).or_else(|| willing().next())
     }
-    if signal == Signal::KILL {
-        process.threads.iter().for_each(|thread| sched::cancel(thread.id));
+
+    /// Call it when a thread may have blocked what it was woken for.
+    pub(in crate::process) fn wake_recipients(&self) {
+        let recipients =
+            self.signals.pending.set().iter().filter_map(|signal| self.recipient(signal));
+        recipients.for_each(|thread| sched::wake(thread.id));
+    }
+
+    pub fn set_action(&mut self, signal: Signal, action: Action) -> Result<(), Errno> {
+        self.signals.set_action(signal, action)?;
+        if self.signals.effect(signal) == Effect::Nothing {
+            self.discard(signal.into());
+        }
+        Ok(())
+    }
+
+    fn discard(&mut self, signals: SignalSet) {
+        self.signals.pending.discard(signals);
+        self.threads.iter_mut().for_each(|thread| thread.pending.discard(signals));
     }
 }
 
-/// Sends `signal` to every process that `is_target` picks.
-pub fn send_to_each(is_target: impl Fn(&Process) -> bool, signal: Signal, sender: Pid) {
+/// Marks `signal` as pending for one thread or for the process, unless it would do nothing, and
+/// wakes whoever is to act on it. Gives the cause as it now stands.
+pub fn post(
+    process: &mut Process,
+    tid: Option<Pid>,
+    signal: Signal,
+    cause: Cause,
+) -> Result<Cause, Errno> {
+    let mut concerned =
+        process.threads.iter().filter(|thread| tid.is_none_or(|tid| tid == thread.tid));
+    let is_blocked = concerned.any(|thread| thread.mask.blocked().contains(signal));
+    match tid {
+        _ if signal == Signal::KILL => {
+            process.end(Ending::Killed(signal));
+            Ok(cause)
+        }
+        _ if !is_blocked && process.signals.effect(signal) == Effect::Nothing => Ok(cause),
+        Some(tid) => {
+            let thread = process.find_thread(tid).ok_or(Errno::ESRCH)?;
+            sched::wake(thread.id);
+            thread.pending.add(signal, cause)
+        }
+        None => process.signals.pending.add(signal, cause).inspect(|_| process.wake_recipients()),
+    }
+}
+
+/// Sends `signal` to every process that `is_target` picks, or to its thread `tid`.
+fn send(
+    is_target: &dyn Fn(&Process) -> bool,
+    tid: Option<Pid>,
+    signal: Signal,
+    cause: Cause,
+) -> Result<(), Errno> {
     process::with_table(|table| {
-        for place in 0..MAX_PROCESSES {
-            let target =
-                table.at(place).filter(|process| !process.has_ended() && is_target(process));
-            let Some(process) = target else { continue };
+        let mut result = Ok(());
+        for index in 0.. {
+            let Some(process) = table.at(index) else { break };
+            if process.has_ended() || !is_target(process) {
+                continue;
+            }
             // Stopping and continuing cancel each other, whether or not they are caught.
-            let cancelled = match signal {
-                Signal::CONT => SignalSet::STOPPING,
-                _ if SignalSet::STOPPING.contains(signal) => Signal::CONT.into(),
-                _ => SignalSet::default(),
-            };
-            process.signals.pending = process.signals.pending.without(cancelled);
-            post(process, signal, Cause::sent_by(sender));
-            if process.life == Life::Stopped && matches!(signal, Signal::CONT | Signal::KILL) {
+            if signal == Signal::CONT {
+                process.discard(SignalSet::STOPPING);
+            } else if SignalSet::STOPPING.contains(signal) {
+                process.discard(Signal::CONT.into());
+            }
+            result = result.and(post(process, tid, signal, cause).map(drop));
+            if process.life == Life::Stopped && signal == Signal::CONT {
                 let pid = process.pid;
                 process.life = Life::Running;
                 process.wake();
-                if signal == Signal::CONT {
-                    table.announce(pid, Change::Continued);
-                }
+                table.announce(pid, Change::Continued);
             }
         }
-    });
+        result
+    })
+}
+
+pub fn send_to_each(is_target: impl Fn(&Process) -> bool, signal: Signal, cause: Cause) {
+    // Only a signal that `sigqueue` sends can be refused.
+    _ = send(&is_target, None, signal, cause);
+}
+
+/// Sends `signal` to one thread of a process, or to any.
+pub fn send_to_thread(
+    pid: Pid,
+    tid: Option<Pid>,
+    signal: Signal,
+    cause: Cause,
+) -> Result<(), Errno> {
+    send(&|process| process.pid == pid, tid, signal, cause)
 }
 
 /// Sends `signal` from the kernel to a process group.
 pub fn send_to_group(group: Pid, signal: Signal) {
-    send_to_each(|process| process.group == group, signal, Pid::KERNEL);
+    send_to_each(|process| process.group == group, signal, Cause::KERNEL);
 }
 
-/// Sends `signal` from the kernel to the running process.
+/// Sends `signal` from the kernel to the running thread.
 pub fn raise(signal: Signal) {
-    let pid = process::pid();
-    send_to_each(|process| process.pid == pid, signal, Pid::KERNEL);
+    process::with_current(|process| {
+        let tid = process.thread().tid;
+        _ = post(process, Some(tid), signal, Cause::KERNEL);
+    });
 }
 
 /// Kills every process but the running one, and returns whether any has yet to end.
 pub fn kill_all_others() -> bool {
     let pid = process::pid();
     let is_other = |process: &Process| process.pid != pid && !process.has_ended();
-    send_to_each(is_other, Signal::KILL, Pid::KERNEL);
+    send_to_each(is_other, Signal::KILL, Cause::KERNEL);
     process::with_table(|table| table.iter().any(is_other))
-}
-
-/// Starts or stops the running process's interval timer.
-pub fn set_timer(timer: Option<IntervalTimer>) {
-    process::with_current(|process| process.signals.timer = timer);
-    set_alarm();
-}
-
-/// Sends `SIGALRM` for each interval timer that has run out.
-pub fn on_alarm(now: Nanos) {
-    process::with_table(|table| {
-        for process in table.iter_mut() {
-            if let Some(IntervalTimer { due, period }) =
-                process.signals.timer.take_if(|timer| timer.due <= now)
-            {
-                let due = due.saturating_add(period).max(now + SHORTEST_PERIOD_NS);
-                process.signals.timer = (period > 0).then_some(IntervalTimer { due, period });
-                post(process, Signal::ALRM, Cause::sent_by(Pid::KERNEL));
-            }
-        }
-    });
-    set_alarm();
-}
-
-fn set_alarm() {
-    Alarm::Interval.set(process::with_table(|table| {
-        table.iter().filter_map(|process| Some(process.signals.timer?.due)).min()
-    }));
 }

@@ -1,4 +1,4 @@
-//! What `/proc` shows of a process, copied so that it can be used across a sleep.
+//! What `/proc` shows of a process or one of its threads, copied so that it can be used across a sleep.
 
 use alloc::rc::Rc;
 use alloc::string::String;
@@ -7,11 +7,14 @@ use pager::SpaceId;
 
 use crate::clock::Nanos;
 use crate::process::exec::Command;
-use crate::process::{Life, Pid, Process, with_table};
-use crate::sched::{self, State};
+use crate::process::{Life, Pid, with_table};
+use crate::sched::{self, State, ThreadId};
 
 pub struct Info {
     pub pid: Pid,
+    /// The same, unless it is about another thread than the first.
+    pub tid: Pid,
+    pub threads: usize,
     pub parent: Pid,
     pub group: Pid,
     pub session: Pid,
@@ -24,26 +27,39 @@ pub struct Info {
     pub started: Nanos,
 }
 
-pub fn of(pid: Pid) -> Option<Info> {
+/// About a process, or about its `thread` alone.
+pub fn of(pid: Pid, thread: Option<Pid>) -> Option<Info> {
     with_table(|table| {
-        table.find(pid).map(|process| Info {
+        let process = table.find(pid)?;
+        let (name, cpu_ns, id) = match thread {
+            Some(tid) => {
+                process.find_thread(tid).map(|it| (it.name, sched::cpu_ns(it.id), Some(it.id)))?
+            }
+            None => {
+                let first = process.threads.iter().min_by_key(|thread| thread.tid != pid);
+                (process.name, process.cpu_ns(), first.map(|thread| thread.id))
+            }
+        };
+        Some(Info {
             pid,
+            tid: thread.unwrap_or(pid),
+            threads: process.threads.len().max(1),
             parent: process.parent,
             group: process.group,
             session: process.session,
-            name: process.name.as_str().into(),
-            state: state_letter(process),
+            name: name.as_str().into(),
+            state: state_letter(process.life, id),
             space: process.space.as_ref().map(|space| space.id()),
             command: process.command.clone(),
-            cpu_ns: process.cpu_ns(),
+            cpu_ns,
             started: process.started,
         })
     })
 }
 
-fn state_letter(process: &Process) -> char {
-    match (process.life, process.threads.first().map(|thread| sched::state(thread.id))) {
-        (Life::Ended { .. }, _) => 'Z',
+fn state_letter(life: Life, thread: Option<ThreadId>) -> char {
+    match (life, thread.map(sched::state)) {
+        (Life::Ended, _) => 'Z',
         (Life::Stopped, _) => 'T',
         (_, Some(State::Sleeping { interruptibly: true, .. })) => 'S',
         (_, Some(State::Sleeping { .. })) => 'D',

@@ -10,6 +10,7 @@ mod system;
 use alloc::format;
 use alloc::rc::Rc;
 use alloc::string::{String, ToString};
+use alloc::vec::Vec;
 
 use logic::Errno;
 use logic::path::step;
@@ -18,9 +19,9 @@ use self::process::ProcessReport;
 use self::report::Report;
 use self::system::SystemReport;
 use super::Pid;
-use super::descriptors::{self, MAX_DESCRIPTORS};
+use super::descriptors;
 use crate::files::made_up::{self, Visitor, number_of};
-use crate::files::{self, Device, Inode, shm};
+use crate::files::{self, Device, Inode, Kind, shm};
 
 type Result<T> = core::result::Result<T, Errno>;
 
@@ -34,7 +35,10 @@ enum Folder {
     /// `/dev/shm`.
     Shm,
     Proc,
-    Process(u32),
+    /// `/proc/PID`, or the folder of one of its threads.
+    Process(Pid, Option<Pid>),
+    /// `/proc/PID/task`.
+    Threads(Pid),
     /// The descriptors of the process that looks: `/dev/fd` and `/proc/self/fd`.
     Descriptors,
     Sys,
@@ -45,7 +49,7 @@ enum Folder {
 #[derive(Clone, Copy, Hash)]
 enum Link {
     OwnProcess,
-    Program(u32),
+    Program(Pid),
     Descriptor(i32),
 }
 
@@ -82,21 +86,34 @@ impl made_up::Folder for Folder {
                 }
                 next("self", Inode::Link(Rc::new(Link::OwnProcess)));
                 next("sys", Inode::Folder(Rc::new(Self::Sys)));
-                for Pid(pid) in super::pids() {
-                    child(count + pid, &pid, Inode::Folder(Rc::new(Self::Process(pid))));
+                for pid in super::pids() {
+                    child(count + pid.0, &pid, Inode::Folder(Rc::new(Self::Process(pid, None))));
                 }
             }
-            Self::Process(pid) => {
+            Self::Threads(pid) => {
+                for tid in threads_of(pid) {
+                    child(tid.0, &tid, Inode::Folder(Rc::new(Self::Process(pid, Some(tid)))));
+                }
+            }
+            Self::Process(pid, thread) => {
                 for report in ProcessReport::ALL {
-                    next(report.name(), Inode::Report(Rc::new(Report::Process(pid, report))));
+                    next(
+                        report.name(),
+                        Inode::Report(Rc::new(Report::Process(pid, thread, report))),
+                    );
                 }
                 next("exe", Inode::Link(Rc::new(Link::Program(pid))));
-                if Pid(pid) == super::pid() {
+                if thread.is_none() {
+                    next("task", Inode::Folder(Rc::new(Self::Threads(pid))));
+                }
+                if pid == super::pid() {
                     next("fd", Inode::Folder(Rc::new(Self::Descriptors)));
                 }
             }
             Self::Descriptors => {
-                for fd in (0..MAX_DESCRIPTORS as i32).filter(|&fd| descriptors::get(fd).is_ok()) {
+                for fd in
+                    (0..descriptors::end() as i32).filter(|&fd| descriptors::get_any(fd).is_ok())
+                {
                     child(fd as u32, &fd, Inode::Link(Rc::new(Link::Descriptor(fd))));
                 }
             }
@@ -118,7 +135,9 @@ impl made_up::Folder for Folder {
     fn parent(&self) -> Result<Inode> {
         Ok(Inode::Folder(Rc::new(match self {
             Self::Dev | Self::Proc => return Inode::root(),
-            Self::Process(_) | Self::Sys => Self::Proc,
+            Self::Process(_, None) | Self::Sys => Self::Proc,
+            &Self::Process(pid, Some(_)) => Self::Threads(pid),
+            &Self::Threads(pid) => Self::Process(pid, None),
             Self::Descriptors | Self::Shm => Self::Dev,
             Self::Options(_) => Self::Sys,
         })))
@@ -129,12 +148,26 @@ impl made_up::Folder for Folder {
             Self::Dev => "/dev".into(),
             Self::Shm => "/dev/shm".into(),
             Self::Proc => "/proc".into(),
-            Self::Process(pid) => format!("/proc/{pid}"),
+            Self::Process(pid, None) => format!("/proc/{pid}"),
+            Self::Process(pid, Some(tid)) => format!("/proc/{pid}/task/{tid}"),
+            Self::Threads(pid) => format!("/proc/{pid}/task"),
             Self::Descriptors => "/dev/fd".into(),
             Self::Sys => "/proc/sys".into(),
             Self::Options(group) => format!("/proc/sys/{group}"),
         }
     }
+}
+
+/// In rising order.
+fn threads_of(pid: Pid) -> Vec<Pid> {
+    super::with_table(|table| {
+        let threads = table.find(pid).map_or(&[][..], |process| &process.threads);
+        let mut tids = Vec::with_capacity(threads.len());
+        for thread in threads {
+            tids.insert(tids.partition_point(|&tid| tid < thread.tid), thread.tid);
+        }
+        tids
+    })
 }
 
 impl made_up::Link for Link {
@@ -144,21 +177,25 @@ impl made_up::Link for Link {
 
     fn follow(&self) -> Result<Inode> {
         let target = match *self {
-            Self::OwnProcess => Inode::Folder(Rc::new(Folder::Process(super::pid().0))),
+            Self::OwnProcess => Inode::Folder(Rc::new(Folder::Process(super::pid(), None))),
             // This follows no link on the way, so no path can lead back here.
             Self::Program(_) => {
                 let down = |above: Inode, name: &str| step(&above, name.as_bytes());
                 self.text()?.split('/').skip(1).try_fold(Inode::root()?, down)?
             }
-            Self::Descriptor(fd) => descriptors::get(fd).map_err(|_| Errno::ENOENT)?.inode.clone(),
+            Self::Descriptor(fd) => {
+                descriptors::get_any(fd).map_err(|_| Errno::ENOENT)?.inode.clone()
+            }
         };
-        if let Inode::Link(_) = target { Err(Errno::ELOOP) } else { Ok(target) }
+        if target.kind() == Kind::Link { Err(Errno::ELOOP) } else { Ok(target) }
     }
 
     fn text(&self) -> Result<String> {
         match *self {
             Self::OwnProcess => Ok(super::pid().to_string()),
-            Self::Program(pid) => Ok(info::of(Pid(pid)).ok_or(Errno::ENOENT)?.command.path.clone()),
+            Self::Program(pid) => {
+                Ok(info::of(pid, None).ok_or(Errno::ENOENT)?.command.path.clone())
+            }
             Self::Descriptor(_) => self.follow()?.path(),
         }
     }

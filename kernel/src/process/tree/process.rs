@@ -18,12 +18,13 @@ pub enum ProcessReport {
     Name,
     Maps,
     Stat,
+    Sizes,
     Status,
 }
 
 impl ProcessReport {
-    pub const ALL: [Self; 5] =
-        [Self::CommandLine, Self::Name, Self::Maps, Self::Stat, Self::Status];
+    pub const ALL: [Self; 6] =
+        [Self::CommandLine, Self::Name, Self::Maps, Self::Stat, Self::Sizes, Self::Status];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -31,6 +32,7 @@ impl ProcessReport {
             Self::Name => "comm",
             Self::Maps => "maps",
             Self::Stat => "stat",
+            Self::Sizes => "statm",
             Self::Status => "status",
         }
     }
@@ -41,6 +43,10 @@ impl ProcessReport {
             Self::Name => writeln!(text, "{}", info.name),
             Self::Maps => maps(text, info),
             Self::Stat => stat(text, info),
+            Self::Sizes => {
+                let Usage { mapped, resident, .. } = usage(info.space);
+                writeln!(text, "{mapped} {resident} 0 0 0 0 0")
+            }
             Self::Status => status(text, info),
         }
     }
@@ -53,17 +59,17 @@ fn usage(space: Option<SpaceId>) -> Usage {
 /// The fields are those of proc(5). Counters that are not kept for each process are zero.
 fn stat(text: &mut Text, info: &Info) -> fmt::Result {
     const FIELDS_AFTER_RSS: usize = 28;
-    let Info { pid, name, state, parent, group, session, .. } = info;
+    let Info { tid, threads, name, state, parent, group, session, .. } = info;
     let usage = usage(info.space);
-    write!(text, "{pid} ({name}) {state} {parent} {group} {session} 0 -1 0 0 0 0 0 ")?;
-    write!(text, "{} 0 0 0 20 0 1 0 {} ", info.cpu_ns / TICK, info.started / TICK)?;
+    write!(text, "{tid} ({name}) {state} {parent} {group} {session} 0 -1 0 0 0 0 0 ")?;
+    write!(text, "{} 0 0 0 20 0 {threads} 0 {} ", info.cpu_ns / TICK, info.started / TICK)?;
     write!(text, "{} {}", usage.mapped * PAGE_BYTES as u64, usage.resident)?;
     (0..FIELDS_AFTER_RSS).try_for_each(|_| text.write_str(" 0"))?;
     writeln!(text)
 }
 
 fn status(text: &mut Text, info: &Info) -> fmt::Result {
-    let Info { pid, name, state, parent, .. } = info;
+    let Info { pid, tid, threads, name, state, parent, .. } = info;
     let meaning = match state {
         'R' => "running",
         'D' => "disk sleep",
@@ -73,9 +79,9 @@ fn status(text: &mut Text, info: &Info) -> fmt::Result {
     };
     writeln!(
         text,
-        "Name:\t{name}\nState:\t{state} ({meaning})\nTgid:\t{pid}\nPid:\t{pid}\nPPid:\t{parent}"
+        "Name:\t{name}\nState:\t{state} ({meaning})\nTgid:\t{pid}\nPid:\t{tid}\nPPid:\t{parent}"
     )?;
-    text.write_str("Uid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nThreads:\t1\n")?;
+    writeln!(text, "Uid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nThreads:\t{threads}")?;
     let usage = usage(info.space);
     let tiers = [
         ("VmSize:", usage.mapped),
@@ -93,7 +99,7 @@ fn status(text: &mut Text, info: &Info) -> fmt::Result {
 /// meanwhile, so it is looked up each time.
 fn maps(text: &mut Text, info: &Info) -> fmt::Result {
     let first_from = |address: UserAddr| {
-        let space = info::of(info.pid)?.space?;
+        let space = info::of(info.pid, None)?.space?;
         let rest = Span::covering(address, USER_END - address.get())?;
         with_pager(|pager| pager.regions_in(space, rest).next())
     };

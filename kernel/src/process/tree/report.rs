@@ -11,7 +11,8 @@ use crate::clock::{NANOS_PER_SECOND, Nanos, TICKS_PER_SECOND};
 use crate::devices::disk;
 use crate::files::made_up::{self, Text, number_of};
 use crate::memory::with_pager;
-use crate::process::Pid;
+use crate::process::table::LAST_PID;
+use crate::process::{Name, Pid, with_table};
 use crate::{log, options, panic, random};
 
 /// The unit of the times in `stat` files, a hundredth of a second.
@@ -21,7 +22,9 @@ pub const KIB_PER_PAGE: u64 = PAGE_BYTES as u64 / 1024;
 #[derive(Clone, Copy, Hash)]
 pub enum Report {
     System(SystemReport),
-    Process(u32, ProcessReport),
+    /// About a process, or one of its threads.
+    Process(Pid, Option<Pid>, ProcessReport),
+    LastPid,
     /// The option with this key.
     Option {
         key: &'static str,
@@ -37,7 +40,8 @@ pub fn controls() -> impl Iterator<Item = (&'static str, &'static str, Report)> 
         let (group, name) = entry.key.split_once('.')?;
         Some((group, name, Report::Option { key: entry.key, is_live: entry.live }))
     });
-    options.chain([("debug", "flip_ring", Report::FlipRing)])
+    options
+        .chain([("debug", "flip_ring", Report::FlipRing), ("kernel", "pid_max", Report::LastPid)])
 }
 
 impl made_up::Report for Report {
@@ -46,15 +50,21 @@ impl made_up::Report for Report {
     }
 
     fn is_writable(&self) -> bool {
-        matches!(self, Self::Option { is_live: true, .. } | Self::FlipRing)
+        matches!(
+            self,
+            Self::Option { is_live: true, .. }
+                | Self::FlipRing
+                | Self::Process(.., ProcessReport::Name)
+        )
     }
 
     fn describe(&self, text: &mut Text) -> Result<()> {
         match *self {
             Self::System(report) => report.write_to(text),
-            Self::Process(pid, report) => {
-                report.write_to(text, &info::of(Pid(pid)).ok_or(Errno::ESRCH)?)
+            Self::Process(pid, thread, report) => {
+                report.write_to(text, &info::of(pid, thread).ok_or(Errno::ESRCH)?)
             }
+            Self::LastPid => writeln!(text, "{}", LAST_PID + 1),
             Self::Option { key, .. } => {
                 writeln!(text, "{}", Entry::find(key).ok_or(Errno::ENOENT)?.value(&options::get()))
             }
@@ -69,6 +79,13 @@ impl made_up::Report for Report {
             // Some programs send the end of the line in a write of its own.
             _ if value.is_empty() => Ok(()),
             Self::Option { key, is_live: true } => set_option(key, value),
+            Self::Process(pid, thread, ProcessReport::Name) => with_table(|table| {
+                table
+                    .find(pid)
+                    .ok_or(Errno::ESRCH)?
+                    .rename(thread.unwrap_or(pid), Name::new(value.as_bytes()));
+                Ok(())
+            }),
             Self::FlipRing => flip_ring_bit(Pid(value.parse().map_err(|_| Errno::EINVAL)?)),
             _ => Err(Errno::EACCES),
         }
@@ -92,7 +109,7 @@ fn set_option(key: &str, value: &str) -> Result<()> {
 }
 
 fn flip_ring_bit(pid: Pid) -> Result<()> {
-    let space = info::of(pid).and_then(|info| info.space).ok_or(Errno::ESRCH)?;
+    let space = info::of(pid, None).and_then(|info| info.space).ok_or(Errno::ESRCH)?;
     let mut seed = [0; 8];
     random::fill(&mut seed);
     let flipped = with_pager(|pager| pager.flip_ring_bit(space, u64::from_le_bytes(seed)));

@@ -7,6 +7,7 @@ use pager::FrameState;
 
 use super::info;
 use super::report::{KIB_PER_PAGE, TICK, kilobytes};
+use crate::arch::cpu;
 use crate::devices::disk;
 use crate::files::made_up::Text;
 use crate::memory::{heap, with_pager};
@@ -19,6 +20,7 @@ const RING_CELLS: usize = 64;
 #[derive(Clone, Copy, Hash)]
 pub enum SystemReport {
     CommandLine,
+    Cpu,
     LoadAverage,
     Meminfo,
     Mounts,
@@ -29,8 +31,9 @@ pub enum SystemReport {
 }
 
 impl SystemReport {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::CommandLine,
+        Self::Cpu,
         Self::LoadAverage,
         Self::Meminfo,
         Self::Mounts,
@@ -43,6 +46,7 @@ impl SystemReport {
     pub fn name(self) -> &'static str {
         match self {
             Self::CommandLine => "cmdline",
+            Self::Cpu => "cpuinfo",
             Self::LoadAverage => "loadavg",
             Self::Meminfo => "meminfo",
             Self::Mounts => "mounts",
@@ -56,6 +60,7 @@ impl SystemReport {
     pub(super) fn write_to(self, text: &mut Text) -> fmt::Result {
         match self {
             Self::CommandLine => command_line(text),
+            Self::Cpu => cpu::describe(text),
             Self::LoadAverage => load_average(text),
             Self::Meminfo => meminfo(text),
             Self::Mounts => mounts(text),
@@ -102,7 +107,11 @@ fn load_average(text: &mut Text) -> fmt::Result {
 }
 
 fn processes_in_state(state: char) -> usize {
-    pids().into_iter().filter_map(info::of).filter(|info| info.state == state).count()
+    pids()
+        .into_iter()
+        .filter_map(|pid| info::of(pid, None))
+        .filter(|info| info.state == state)
+        .count()
 }
 
 fn meminfo(text: &mut Text) -> fmt::Result {

@@ -10,9 +10,9 @@ use crate::files::{FinalLink, Inode, MAX_PATH_BYTES, Path};
 use crate::memory::user;
 use crate::process::descriptors;
 
-/// What a descriptor is open to.
+/// What a descriptor stands for.
 pub fn inode(fd: i32) -> Result<Inode> {
-    Ok(descriptors::get(fd)?.inode.clone())
+    Ok(descriptors::get_any(fd)?.inode.clone())
 }
 
 /// A position or length, which Linux passes as a signed number.
@@ -133,7 +133,8 @@ impl Buffers {
     /// Checks that the next byte can be written, and leaves it as it is.
     pub fn probe(&mut self) -> Result<()> {
         let (address, _) = self.advance(0)?;
-        user::write_value(address, &user::read_value::<u8>(address)?)
+        let word = address.get() - address.get() % size_of::<u32>() as u64;
+        user::update(UserAddr::new(word), &|old| old).map(drop)
     }
 
     /// The next piece of one buffer, of at most `wanted` bytes.

@@ -5,9 +5,9 @@ use alloc::rc::Rc;
 use alloc::string::String;
 
 use linux_raw_sys::general::{
-    __O_TMPFILE, F_DUPFD, F_DUPFD_CLOEXEC, F_GETFD, F_GETFL, F_GETLK, F_GETPIPE_SZ, F_OFD_GETLK,
-    F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW, FD_CLOEXEC, MFD_ALLOW_SEALING, MFD_CLOEXEC,
-    O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY,
+    __O_TMPFILE, EFD_SEMAPHORE, F_DUPFD, F_DUPFD_CLOEXEC, F_GETFD, F_GETFL, F_GETLK, F_GETPIPE_SZ,
+    F_OFD_GETLK, F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW, FD_CLOEXEC, MFD_ALLOW_SEALING,
+    MFD_CLOEXEC, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY,
 };
 use logic::Errno;
 use pager::UserAddr;
@@ -15,9 +15,11 @@ use pager::UserAddr;
 use super::arguments::{self, At};
 use super::{Result, lock};
 use crate::abi::SysResult;
-use crate::files::{self, Inode, Kind, OpenFile, RegularFile, card, pipe};
+use crate::files::channel::{self, Channel, EventCounter};
+use crate::files::{self, Inode, Kind, OpenFile, RegularFile, card};
 use crate::memory::user;
-use crate::process::descriptors::{self, Descriptor, MAX_DESCRIPTORS, with_descriptors};
+use crate::process::descriptors::{self, Descriptor, with_descriptors};
+use crate::process::exec;
 
 /// In the flags of `close_range`.
 const CLOSE_RANGE_CLOEXEC: u32 = 4;
@@ -27,18 +29,49 @@ pub fn openat(at: At, flags: u32) -> SysResult {
         return Err(Errno::EOPNOTSUPP);
     }
     // First, so that no file is made or emptied for a process that cannot have it.
-    with_descriptors(|files| files.vacancy(0))?;
-    let file = at.with_path(|path| OpenFile::open(path, flags))?;
-    install(file, 0, flags & O_CLOEXEC != 0).map(|fd| fd as u64)
+    descriptors::vacancy(0)?;
+    let file = at.with_path(|path| {
+        let file = OpenFile::open(path, flags);
+        exec::note_open(path.text, file.as_ref().err().copied());
+        file
+    })?;
+    descriptors::add(file, 0, flags & O_CLOEXEC != 0).map(|fd| fd as u64)
 }
 
-fn install(file: Rc<OpenFile>, lowest: usize, close_on_exec: bool) -> Result<i32> {
-    with_descriptors(|files| files.add(lowest, Descriptor { file, close_on_exec }))
+/// Gives a new channel a descriptor. The only flags are `O_CLOEXEC` and `O_NONBLOCK`.
+pub fn open_channel(channel: Rc<dyn Channel>, flags: u32) -> SysResult {
+    add_channel(Inode::Channel(channel), O_RDWR, flags).map(|fd| fd as u64)
+}
+
+fn add_channel(inode: Inode, access: u32, flags: u32) -> Result<i32> {
+    if flags & !(O_CLOEXEC | O_NONBLOCK) != 0 {
+        return Err(Errno::EINVAL);
+    }
+    descriptors::add(OpenFile::new(inode, access | flags)?, 0, flags & O_CLOEXEC != 0)
+}
+
+/// The same for two, each with its kind of access. Their descriptors go to `address`.
+pub fn open_pair(ends: [Inode; 2], access: [u32; 2], flags: u32, address: UserAddr) -> SysResult {
+    let mut fds = [-1; 2];
+    let added = fds.iter_mut().zip(ends).zip(access).try_for_each(|((fd, end), access)| {
+        add_channel(end, access, flags).map(|added| *fd = added)
+    });
+    let result = added.and_then(|()| user::write_value(address, &fds));
+    result.inspect_err(|_| _ = fds.map(close)).and(Ok(0))
+}
+
+pub fn eventfd2(count: u32, flags: u32) -> SysResult {
+    let counter = EventCounter::new(count.into(), flags & EFD_SEMAPHORE != 0);
+    open_channel(Rc::new(counter), flags & !EFD_SEMAPHORE)
 }
 
 pub fn close(fd: i32) -> SysResult {
-    let file = with_descriptors(|files| files.remove(fd)).ok_or(Errno::EBADF)?;
-    Rc::into_inner(file).map_or(Ok(()), OpenFile::close).and(Ok(0))
+    let_go(with_descriptors(|files| files.replace(fd, None)).ok_or(Errno::EBADF)?).and(Ok(0))
+}
+
+/// Closes a file, unless another descriptor or another thread still has it.
+fn let_go(file: Rc<OpenFile>) -> Result<()> {
+    Rc::into_inner(file).map_or(Ok(()), OpenFile::close)
 }
 
 pub fn memfd_create(name: UserAddr, flags: u32) -> SysResult {
@@ -55,14 +88,14 @@ pub fn memfd_create(name: UserAddr, flags: u32) -> SysResult {
     };
     let file =
         OpenFile::new(Inode::Regular(RegularFile::in_memory(format!("/memfd:{name}"))?), O_RDWR)?;
-    install(file, 0, flags & MFD_CLOEXEC != 0).map(|fd| fd as u64)
+    descriptors::add(file, 0, flags & MFD_CLOEXEC != 0).map(|fd| fd as u64)
 }
 
 pub fn close_range(first: u32, last: u32, flags: u32) -> SysResult {
     if first > last {
         return Err(Errno::EINVAL);
     }
-    for fd in first..=last.min(MAX_DESCRIPTORS as u32) {
+    for fd in first..=last.min(descriptors::end() as u32) {
         // Most of the range is not open.
         let _ = if flags & CLOSE_RANGE_CLOEXEC != 0 {
             set_close_on_exec(fd as i32, true)
@@ -74,45 +107,33 @@ pub fn close_range(first: u32, last: u32, flags: u32) -> SysResult {
 }
 
 pub fn duplicate(fd: i32, lowest: u64, close_on_exec: bool) -> SysResult {
-    let file = descriptors::get(fd)?;
-    if lowest >= MAX_DESCRIPTORS as u64 {
+    let file = descriptors::get_any(fd)?;
+    if lowest >= descriptors::limit() as u64 {
         return Err(Errno::EINVAL);
     }
-    install(file, lowest as usize, close_on_exec).map(|fd| fd as u64)
+    descriptors::add(file, lowest as usize, close_on_exec).map(|fd| fd as u64)
 }
 
 pub fn dup3(fd: i32, target: i32, flags: u32) -> SysResult {
     if fd == target || flags & !O_CLOEXEC != 0 {
         return Err(Errno::EINVAL);
     }
-    let file = descriptors::get(fd)?;
-    if target as usize >= MAX_DESCRIPTORS {
+    let new = Descriptor { file: descriptors::get_any(fd)?, close_on_exec: flags != 0 };
+    if target as usize >= descriptors::limit() {
         return Err(Errno::EBADF);
     }
-    // Linux does not report a failure to close it either.
-    let _ = close(target);
-    install(file, target as usize, flags != 0).map(|fd| fd as u64)
+    descriptors::reach(target as usize)?;
+    // Linux does not report a failure to close the old one either.
+    _ = with_descriptors(|files| files.replace(target, Some(new))).map(let_go);
+    Ok(target as u64)
 }
 
 pub fn pipe2(address: UserAddr, flags: u32) -> SysResult {
-    if flags & !(O_CLOEXEC | O_NONBLOCK) != 0 {
-        return Err(Errno::EINVAL);
-    }
-    let mut fds = [-1; 2];
-    let ends = pipe::new()?.into_iter().zip([O_RDONLY, O_WRONLY]);
-    let installed = fds.iter_mut().zip(ends).try_for_each(|(fd, (end, access))| {
-        *fd = install(OpenFile::new(end, access | flags)?, 0, flags & O_CLOEXEC != 0)?;
-        Ok(())
-    });
-    let result = installed.and_then(|()| user::write_value(address, &fds));
-    if result.is_err() {
-        drop(fds.map(|fd| with_descriptors(|files| files.remove(fd))));
-    }
-    result.and(Ok(0))
+    open_pair(channel::new_pipe()?, [O_RDONLY, O_WRONLY], flags, address)
 }
 
 pub fn fcntl(fd: i32, command: u32, argument: u64) -> SysResult {
-    let file = descriptors::get(fd)?;
+    let file = descriptors::get_any(fd)?;
     match command {
         F_DUPFD | F_DUPFD_CLOEXEC => {
             duplicate(fd, (argument as u32).into(), command == F_DUPFD_CLOEXEC)
@@ -120,6 +141,7 @@ pub fn fcntl(fd: i32, command: u32, argument: u64) -> SysResult {
         F_GETFD => with_descriptors(|files| Ok(files.descriptor(fd)?.close_on_exec.into())),
         F_SETFD => set_close_on_exec(fd, argument as u32 & FD_CLOEXEC != 0),
         F_GETFL => Ok(file.flags().into()),
+        _ if file.is_only_path() => Err(Errno::EBADF),
         F_SETFL => {
             file.set_flags(argument as u32);
             Ok(0)
@@ -127,7 +149,7 @@ pub fn fcntl(fd: i32, command: u32, argument: u64) -> SysResult {
         F_GETLK..=F_SETLKW | F_OFD_GETLK..=F_OFD_SETLKW => {
             lock::fcntl(&file, command, UserAddr::new(argument))
         }
-        F_GETPIPE_SZ if file.inode.kind() == Kind::Pipe => Ok(pipe::CAPACITY_BYTES as u64),
+        F_GETPIPE_SZ if file.inode.kind() == Kind::Pipe => Ok(channel::CAPACITY_BYTES as u64),
         _ => Err(Errno::EINVAL),
     }
 }
@@ -142,7 +164,7 @@ pub fn set_close_on_exec(fd: i32, close_on_exec: bool) -> SysResult {
 pub fn truncate(at: At, size: u64) -> SysResult {
     let file = at.with_path(|path| OpenFile::open(path, O_WRONLY))?;
     let resized = resize(&file, size, true);
-    resized.and(Rc::into_inner(file).map_or(Ok(()), OpenFile::close)).and(Ok(0))
+    resized.and(let_go(file)).and(Ok(0))
 }
 
 pub fn ftruncate(fd: i32, size: u64) -> SysResult {
@@ -171,7 +193,7 @@ fn resize(file: &OpenFile, size: u64, may_shrink: bool) -> SysResult {
 }
 
 pub fn fsync(fd: i32) -> SysResult {
-    match arguments::inode(fd)? {
+    match descriptors::get(fd)?.inode.clone() {
         Inode::Regular(file) => file.sync(),
         Inode::Card(_) => {
             files::write_back_all();

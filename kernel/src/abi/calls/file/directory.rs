@@ -82,6 +82,17 @@ pub fn mkdirat(at: At) -> SysResult {
     card::change(|volume| volume.create(&directory, &name, Directory)).and(Ok(0))
 }
 
+#[inline(never)]
+pub fn symlinkat(target: UserAddr, at: At) -> SysResult {
+    let mut buffer = [0; fat::MAX_LINK_BYTES + 1];
+    let target = user::read_string(target, &mut buffer)?;
+    let (directory, name) = at.with_path(|path| match path.for_new_entry() {
+        Ok(_) if path.ends_in_slash() => Err(Errno::ENOENT),
+        entry => entry,
+    })?;
+    card::change(|volume| volume.create_link(&directory, &name, target)).and(Ok(0))
+}
+
 pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
     let inode = at.with_path(|path| path.for_old_entry())?;
     match (inode.kind() == Kind::Directory, is_rmdir, inode) {
@@ -137,5 +148,5 @@ pub fn readlinkat(at: At, address: UserAddr, capacity: i32) -> SysResult {
     }
     let text = at.find(AT_SYMLINK_NOFOLLOW)?.link_text()?;
     let len = text.len().min(capacity as usize);
-    user::write(address, &text.as_bytes()[..len]).and(Ok(len as u64))
+    user::write(address, &text[..len]).and(Ok(len as u64))
 }

@@ -38,7 +38,7 @@ fn waiting_bytes(file: &OpenFile) -> Result<u64> {
         Inode::Card(_) | Inode::Regular(_) => {
             Ok(file.inode.status()?.size.saturating_sub(file.position.get()))
         }
-        Inode::Pipe(end) => Ok(end.waiting_bytes() as u64),
+        Inode::Channel(channel) => Ok(channel.waiting_bytes().ok_or(Errno::ENOTTY)? as u64),
         _ if file.is_terminal() => Ok(terminal::waiting_bytes() as u64),
         _ => Err(Errno::ENOTTY),
     }

@@ -8,13 +8,16 @@ mod directory;
 mod ioctl;
 mod lock;
 mod poll;
+mod socket;
 mod status;
 mod transfer;
 
 use linux_raw_sys::general::{self as linux, AT_FDCWD, AT_REMOVEDIR};
 use pager::UserAddr;
 
+pub use self::descriptor::open_channel;
 use crate::abi::SysResult;
+use crate::process::descriptors;
 use arguments::{At, Buffers};
 use logic::Errno;
 
@@ -49,6 +52,7 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_dup => descriptor::duplicate(fd, 0, false),
         linux::__NR_dup3 => descriptor::dup3(fd, b as i32, c as u32),
         linux::__NR_pipe2 => descriptor::pipe2(address(a), b as u32),
+        linux::__NR_eventfd2 => descriptor::eventfd2(a as u32, b as u32),
         linux::__NR_fcntl => descriptor::fcntl(fd, b as u32, c),
         linux::__NR_flock => lock::flock(fd, b as u32),
         linux::__NR_ioctl => ioctl::ioctl(fd, b as u32, address(c)),
@@ -56,6 +60,30 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_pselect6 => {
             poll::pselect6(a as u32, [b, c, d].map(address), address(e), address(f))
         }
+
+        linux::__NR_epoll_create1 => poll::epoll_create1(a as u32),
+        linux::__NR_epoll_ctl => poll::epoll_ctl(fd, b as u32, c as i32, address(d)),
+        linux::__NR_epoll_pwait => {
+            poll::epoll_pwait(fd, address(b), c as i32, d as i32, address(e))
+        }
+
+        linux::__NR_socketpair => socket::socketpair(a as u32, b as u32, c as u32, address(d)),
+        linux::__NR_sendto => {
+            socket::sendto(fd, plain(), d as u32, if e == 0 { 0 } else { f as u32 })
+        }
+        linux::__NR_sendmsg => socket::sendmsg(fd, address(b), c as u32),
+        linux::__NR_recvfrom => {
+            socket::recvfrom(fd, plain(), d as u32, address(if e == 0 { 0 } else { f }))
+        }
+        linux::__NR_recvmsg => socket::recvmsg(fd, address(b), c as u32),
+        linux::__NR_shutdown => socket::shutdown(fd, b as u32),
+        linux::__NR_getsockname | linux::__NR_getpeername => {
+            socket::name(fd, address(b), address(c))
+        }
+        linux::__NR_getsockopt => {
+            socket::getsockopt(fd, b as u32, c as u32, address(d), address(e))
+        }
+        linux::__NR_setsockopt => socket::setsockopt(fd, b as u32, c as u32),
 
         linux::__NR_getcwd => directory::getcwd(address(a), b),
         linux::__NR_chdir => directory::chdir(At::new(AT_FDCWD, a).find(0)),
@@ -66,6 +94,7 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_unlinkat => directory::unlinkat(at, c as u32 == AT_REMOVEDIR),
         linux::__NR_renameat => directory::renameat2(at, At::new(c as i32, d), 0),
         linux::__NR_renameat2 => directory::renameat2(at, At::new(c as i32, d), e as u32),
+        linux::__NR_symlinkat => directory::symlinkat(address(a), At::new(b as i32, c)),
         linux::__NR_readlinkat => directory::readlinkat(at, address(c), d as i32),
 
         linux::__NR_fstat => status::stat(arguments::inode(fd), address(b)),
@@ -85,13 +114,13 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
 
         // FAT has no owners or permissions, and the cache takes no advice: only the file is checked.
         linux::__NR_fchmod | linux::__NR_fchown | linux::__NR_fadvise64 => {
-            arguments::inode(fd).and(Ok(0))
+            descriptors::get(fd).and(Ok(0))
         }
         linux::__NR_fchmodat | linux::__NR_fchmodat2 => at.find(0).and(Ok(0)),
         linux::__NR_fchownat => at.find(e as u32).and(Ok(0)),
 
         // Linux gives these answers on FAT, and programs fall back quietly when they get them.
-        linux::__NR_linkat | linux::__NR_symlinkat | linux::__NR_mknodat => Err(Errno::EPERM),
+        linux::__NR_linkat | linux::__NR_mknodat => Err(Errno::EPERM),
         linux::__NR_setxattr..=linux::__NR_fremovexattr => Err(Errno::EOPNOTSUPP),
         linux::__NR_splice => Err(Errno::EINVAL),
         _ => return None,

@@ -1,26 +1,30 @@
-//! `ppoll` and `pselect6`.
+//! `ppoll`, `pselect6` and `epoll`.
 //!
-//! Both copy their question in before they look at any file, and their answer out afterwards. A copy
+//! All copy their question in before they look at any file, and their answer out afterwards. A copy
 //! can sleep, and a sleep between looking and waiting would miss a wake-up.
 
+use alloc::rc::Rc;
+use alloc::vec;
+use alloc::vec::Vec;
+
 use bytemuck::{Pod, Zeroable};
-use linux_raw_sys::general::{POLLERR, POLLHUP, POLLIN, POLLNVAL, POLLOUT, POLLRDNORM, POLLWRNORM};
+use linux_raw_sys::general::{
+    EPOLL_CTL_DEL, O_NONBLOCK, POLLERR, POLLHUP, POLLIN, POLLNVAL, POLLOUT,
+};
 use logic::Errno;
 use pager::UserAddr;
 
+use super::{Result, open_channel};
 use crate::abi::SysResult;
 use crate::abi::calls::time::Timespec;
-use crate::clock;
-use crate::memory::user;
-use crate::process::descriptors::{self, MAX_DESCRIPTORS};
-use crate::process::signal;
+use crate::abi::native::EpollEvent;
+use crate::clock::{self, NANOS_PER_MILLI, Nanos};
+use crate::files::channel::Epoll;
+use crate::memory::{heap, user};
+use crate::process::{descriptors, signal};
 
 /// The events that put a descriptor in each of `select`'s sets. Nothing here is ever exceptional.
 const SET_EVENTS: [u32; 3] = [POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, 0];
-
-/// A set of descriptors, a bit for each.
-type Set = u128;
-const _: () = assert!(MAX_DESCRIPTORS <= Set::BITS as usize);
 
 /// Linux's `struct pollfd`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -31,12 +35,19 @@ struct Watch {
     found: u16,
 }
 
-#[inline(never)]
+/// Room for a question or an answer, which may sleep.
+fn zeros<T: Pod>(len: usize) -> Result<Vec<T>> {
+    heap::make_room(len * size_of::<T>())?;
+    Ok(vec![T::zeroed(); len])
+}
+
 pub fn ppoll(address: UserAddr, count: u32, timeout: UserAddr, mask: UserAddr) -> SysResult {
-    let mut watches = [Watch::zeroed(); MAX_DESCRIPTORS];
-    let watches = watches.get_mut(..count as usize).ok_or(Errno::EINVAL)?;
+    if count as usize > descriptors::limit() {
+        return Err(Errno::EINVAL);
+    }
+    let watches = &mut zeros::<Watch>(count as usize)?[..];
     user::read(address, bytemuck::cast_slice_mut(watches))?;
-    let ready = wait(timeout, mask, &mut || {
+    let ready = wait_and_tell(timeout, mask, &mut || {
         for watch in watches.iter_mut() {
             let wanted = u32::from(watch.wanted) | POLLERR | POLLHUP | POLLNVAL;
             watch.found = if watch.fd < 0 { 0 } else { events(watch.fd) & wanted } as u16;
@@ -47,59 +58,116 @@ pub fn ppoll(address: UserAddr, count: u32, timeout: UserAddr, mask: UserAddr) -
 }
 
 /// `mask` points to the address of the mask, and its size.
-#[inline(never)]
 pub fn pselect6(
     count: u32,
     addresses: [UserAddr; 3],
     timeout: UserAddr,
     mask: UserAddr,
 ) -> SysResult {
-    let count = i32::try_from(count).map_err(|_| Errno::EINVAL)?.min(MAX_DESCRIPTORS as i32);
-    let set_bytes = (count as usize).div_ceil(64) * 8;
+    let count = (i32::try_from(count).or(Err(Errno::EINVAL))? as usize).min(descriptors::end());
+    let set_bytes = count.div_ceil(usize::BITS as usize) * size_of::<usize>();
     let given = || (0..3).filter(|&set| addresses[set].get() != 0);
-    let mut wanted: [Set; 3] = [0; 3];
-    for set in given() {
-        user::read(addresses[set], &mut bytemuck::bytes_of_mut(&mut wanted[set])[..set_bytes])?;
-    }
-    let members = |set: Set| (0..count).filter(move |fd| set >> fd & 1 != 0);
-    members(wanted[0] | wanted[1] | wanted[2]).try_for_each(|fd| descriptors::get(fd).map(drop))?;
+    let (mut wanted, mut found) = (zeros::<u8>(3 * set_bytes)?, zeros::<u8>(3 * set_bytes)?);
+    let bytes_of = |set: usize| set * set_bytes..(set + 1) * set_bytes;
+    given().try_for_each(|set| user::read(addresses[set], &mut wanted[bytes_of(set)]))?;
+    let members = |set| {
+        let bits = &wanted[bytes_of(set)];
+        (0..count).filter(move |fd| bits[fd / 8] >> (fd % 8) & 1 != 0)
+    };
+    given().flat_map(members).try_for_each(|fd| descriptors::get(fd as i32).map(drop))?;
 
-    let mut found: [Set; 3] = [0; 3];
-    let ready = wait(timeout, UserAddr::new(user::read_optional(mask)?.unwrap_or(0)), &mut || {
+    let mask = UserAddr::new(user::read_optional(mask)?.unwrap_or(0));
+    let ready = wait_and_tell(timeout, mask, &mut || {
+        let mut ready = 0;
         for set in given() {
-            let ready = members(wanted[set]).filter(|&fd| events(fd) & SET_EVENTS[set] != 0);
-            found[set] = ready.fold(0, |found, fd| found | 1 << fd);
+            for fd in members(set).filter(|&fd| events(fd as i32) & SET_EVENTS[set] != 0) {
+                found[bytes_of(set)][fd / 8] |= 1 << (fd % 8);
+                ready += 1;
+            }
         }
-        found.iter().map(|set| u64::from(set.count_ones())).sum()
+        ready
     })?;
-    for set in given() {
-        user::write(addresses[set], &found[set].to_le_bytes()[..set_bytes])?;
-    }
-    Ok(ready)
+    given().try_for_each(|set| user::write(addresses[set], &found[bytes_of(set)])).and(Ok(ready))
 }
 
 fn events(fd: i32) -> u32 {
-    let events = descriptors::get(fd).map_or(POLLNVAL, |file| file.poll());
-    let also = |event, alias| if events & event != 0 { alias } else { 0 };
-    events | also(POLLIN, POLLRDNORM) | also(POLLOUT, POLLWRNORM)
+    descriptors::get(fd).map_or(POLLNVAL, |file| file.poll().events)
 }
 
-/// Sleeps until `count_ready` is not zero, the time is up or a signal comes. The time that is left
-/// is written back, so that a call which is restarted does not wait all over again.
-fn wait(timeout: UserAddr, mask: UserAddr, count_ready: &mut dyn FnMut() -> u64) -> SysResult {
-    let deadline = Timespec::read_optional(timeout)?.map(|time| time.saturating_add(clock::now()));
+pub fn epoll_create1(flags: u32) -> SysResult {
+    if flags & O_NONBLOCK != 0 {
+        Err(Errno::EINVAL)
+    } else {
+        open_channel(Rc::new(Epoll::new()), flags)
+    }
+}
+
+fn epoll(fd: i32) -> Result<Rc<Epoll>> {
+    descriptors::get(fd)?.inode.channel().ok_or(Errno::EINVAL)
+}
+
+pub fn epoll_ctl(epoll_fd: i32, operation: u32, fd: i32, event: UserAddr) -> SysResult {
+    let event =
+        if operation == EPOLL_CTL_DEL { EpollEvent::zeroed() } else { user::read_value(event)? };
+    let file = descriptors::get(fd)?;
+    epoll(epoll_fd)?.control(operation, fd, &file, event.into()).and(Ok(0))
+}
+
+/// It is never restarted, as on Linux.
+pub fn epoll_pwait(
+    fd: i32,
+    address: UserAddr,
+    most: i32,
+    timeout_ms: i32,
+    mask: UserAddr,
+) -> SysResult {
+    /// Another thread may add interests during the wait.
+    const LEAST_ROOM: usize = 16;
+    let (epoll, most) = (epoll(fd)?, usize::try_from(most).ok().filter(|&most| most > 0));
+    let mut found = zeros::<EpollEvent>(most.ok_or(Errno::EINVAL)?.min(epoll.len() + LEAST_ROOM))?;
+    let deadline = u64::try_from(timeout_ms).ok().map(|ms| clock::now() + ms * NANOS_PER_MILLI);
+    let ready = wait(deadline, mask, &mut || {
+        let mut count = 0;
+        epoll.collect(found.len(), |event| {
+            found[count] = event.into();
+            count += 1;
+        });
+        count as u64
+    });
+    let ready =
+        ready.map_err(
+            |errno| if errno == Errno::RESTART_UNLESS_HANDLED { Errno::EINTR } else { errno },
+        )?;
+    user::write(address, bytemuck::cast_slice(&found[..ready as usize])).and(Ok(ready))
+}
+
+/// Sleeps until `count_ready` is not zero, the time is up or a signal comes.
+fn wait(
+    deadline: Option<Nanos>,
+    mask: UserAddr,
+    count_ready: &mut dyn FnMut() -> u64,
+) -> SysResult {
     if let Some(mask) = user::read_optional(mask)? {
         signal::mask_during_call(mask);
     }
-    let result = loop {
+    loop {
         let ready = count_ready();
         if ready > 0 || deadline.is_some_and(|deadline| clock::now() >= deadline) {
-            break Ok(ready);
+            return Ok(ready);
         }
-        if signal::sleep(deadline).is_err() {
-            break Err(Errno::RESTART_UNLESS_HANDLED);
-        }
-    };
+        signal::sleep(deadline).or(Err(Errno::RESTART_UNLESS_HANDLED))?;
+    }
+}
+
+/// The same, and writes back the time that is left, so that a call which is restarted does not
+/// wait all over again.
+fn wait_and_tell(
+    timeout: UserAddr,
+    mask: UserAddr,
+    count_ready: &mut dyn FnMut() -> u64,
+) -> SysResult {
+    let deadline = Timespec::read_optional(timeout)?.map(|time| time.saturating_add(clock::now()));
+    let result = wait(deadline, mask, count_ready);
     if let Some(left) = deadline.map(|deadline| deadline.saturating_sub(clock::now())) {
         // As on Linux, the timeout may be in memory that cannot be written.
         let _ = user::write_value(timeout, &Timespec::new(left));

@@ -14,51 +14,72 @@ use pager::UserAddr;
 use super::Result;
 use super::arguments::{self, Buffers};
 use crate::abi::SysResult;
+use crate::files::channel::MAX_MESSAGE_BYTES;
 use crate::files::{Inode, Kind, OpenFile};
 use crate::memory::{heap, user};
-use crate::process::{descriptors, io, signal};
+use crate::process::io::Transfer;
+use crate::process::{descriptors, signal};
 use crate::sched;
 
 /// The most that is written to a file in one piece, which no other thread's write can come between.
 const FILE_CHUNK_BYTES: usize = 32 * 1024;
 
 /// `read` and its relatives; those that begin with `p` give an `offset`.
-#[inline(never)]
 pub fn read(fd: i32, buffers: Result<Buffers>, offset: Option<u64>) -> SysResult {
     let file = descriptors::get(fd)?;
-    let own = prepare(&file, file.is_readable(), offset)?;
-    let (position, mut buffers) = (own.as_ref().unwrap_or(&file.position), buffers?);
+    let (own, buffers) = (prepare(&file, file.is_readable(), offset)?, buffers?);
+    let room = buffers.bytes_left() as u64;
+    Ok(receive(Transfer::new(&file, own.as_ref()), buffers, false)?.min(room))
+}
+
+/// Fills `buffers` with what has come, or if it `waits_for_all` until they are full. For a message
+/// it gives the whole length, though what does not fit is lost.
+#[inline(never)]
+pub fn receive(transfer: Transfer, mut buffers: Buffers, waits_for_all: bool) -> SysResult {
+    let file = transfer.file;
     if file.is_stream() && buffers.bytes_left() > 0 {
         // What is read from a stream cannot be put back.
         buffers.probe()?;
     }
-    with_buffer(&file.inode, buffers.bytes_left().min(PAGE_BYTES), &mut |buffer| {
-        in_chunks(&file, &mut |done| {
-            let wanted = buffers.bytes_left().min(buffer.len());
-            let chunk = &mut buffer[..wanted];
-            let len = match (wanted, *done) {
-                (0, _) => 0,
-                (_, 0) => io::read(&file, position, chunk)?,
-                _ => io::read_now(&file, position, chunk)?,
-            };
-            buffers.give(&chunk[..len]).inspect_err(|_| step_back(position, len))?;
-            *done += len;
-            Ok(len == wanted && buffers.bytes_left() > 0)
-        })
+    let buffer = &mut [0; PAGE_BYTES];
+    if file.keeps_messages() {
+        let len = transfer.read(buffer)?;
+        return buffers.give(&buffer[..len.min(buffers.bytes_left())]).and(Ok(len as u64));
+    }
+    in_chunks(file, &mut |done| {
+        let wanted = buffers.bytes_left().min(buffer.len());
+        let may_block = transfer.may_block && (*done == 0 || waits_for_all);
+        let len = if wanted == 0 {
+            0
+        } else {
+            Transfer { may_block, ..transfer }.read(&mut buffer[..wanted])?
+        };
+        buffers.give(&buffer[..len]).inspect_err(|_| step_back(transfer.position, len))?;
+        *done += len;
+        Ok((len == wanted || waits_for_all && len > 0) && buffers.bytes_left() > 0)
     })
 }
 
 /// `write` and its relatives.
-#[inline(never)]
 pub fn write(fd: i32, buffers: Result<Buffers>, offset: Option<u64>) -> SysResult {
     let file = descriptors::get(fd)?;
     let own = prepare(&file, file.is_writable(), offset)?;
-    let (position, mut buffers) = (own.as_ref().unwrap_or(&file.position), buffers?);
+    send(Transfer::new(&file, own.as_ref()), buffers?)
+}
+
+#[inline(never)]
+pub fn send(transfer: Transfer, mut buffers: Buffers) -> SysResult {
+    let file = transfer.file;
+    if file.keeps_messages() && buffers.bytes_left() > MAX_MESSAGE_BYTES {
+        return Err(Errno::EMSGSIZE);
+    } else if file.keeps_messages() && buffers.bytes_left() == 0 {
+        return transfer.write(&[]).and(Ok(0));
+    }
     with_buffer(&file.inode, buffers.bytes_left(), &mut |buffer| {
-        in_chunks(&file, &mut |done| {
+        in_chunks(file, &mut |done| {
             let len = buffers.bytes_left().min(buffer.len());
             buffers.take(&mut buffer[..len])?;
-            write_all(&file, position, &buffer[..len], done)?;
+            write_all(transfer, &buffer[..len], done)?;
             Ok(buffers.bytes_left() > 0)
         })
     })
@@ -70,8 +91,8 @@ pub fn copy(from: (i32, UserAddr), to: (i32, UserAddr), len: u64) -> SysResult {
     let (source, target) = (descriptors::get(from.0)?, descriptors::get(to.0)?);
     let source_own = prepare(&source, source.is_readable(), user::read_optional(from.1)?)?;
     let target_own = prepare(&target, target.is_writable(), user::read_optional(to.1)?)?;
-    let source_position = source_own.as_ref().unwrap_or(&source.position);
-    let target_position = target_own.as_ref().unwrap_or(&target.position);
+    let reading = Transfer::new(&source, source_own.as_ref());
+    let writing = Transfer::new(&target, target_own.as_ref());
     if source.inode.kind() != Kind::File {
         return Err(Errno::EINVAL);
     }
@@ -79,9 +100,9 @@ pub fn copy(from: (i32, UserAddr), to: (i32, UserAddr), len: u64) -> SysResult {
     let copied = with_buffer(&target.inode, len, &mut |buffer| {
         in_chunks(&target, &mut |done| {
             let (before, wanted) = (*done, buffer.len().min(len - *done));
-            let got = io::read(&source, source_position, &mut buffer[..wanted])?;
-            let written = write_all(&target, target_position, &buffer[..got], done);
-            step_back(source_position, got - (*done - before));
+            let got = reading.read(&mut buffer[..wanted])?;
+            let written = write_all(writing, &buffer[..got], done);
+            step_back(reading.position, got - (*done - before));
             written.map(|()| got > 0 && !signal::is_interrupted())
         })
     })?;
@@ -143,7 +164,9 @@ fn in_chunks(file: &OpenFile, step: &mut dyn FnMut(&mut usize) -> Result<bool>) 
     loop {
         match step(&mut done) {
             Ok(true) if file.inode.kind() == Kind::File || !signal::is_interrupted() => {
-                sched::breathe()
+                if sched::breathe_unless_cancelled().is_err() {
+                    return Ok(done as u64);
+                }
             }
             Err(error) if done == 0 => return Err(error),
             _ => return Ok(done as u64),
@@ -151,14 +174,9 @@ fn in_chunks(file: &OpenFile, step: &mut dyn FnMut(&mut usize) -> Result<bool>) 
     }
 }
 
-fn write_all(
-    file: &OpenFile,
-    position: &Cell<u64>,
-    mut bytes: &[u8],
-    done: &mut usize,
-) -> Result<()> {
+fn write_all(transfer: Transfer, mut bytes: &[u8], done: &mut usize) -> Result<()> {
     while !bytes.is_empty() {
-        let len = io::write(file, position, bytes)?;
+        let len = transfer.write(bytes)?;
         (*done, bytes) = (*done + len, &bytes[len..]);
     }
     Ok(())

@@ -1,0 +1,124 @@
+//! The threads of a process: what each has for itself, and how one is added or leaves.
+
+use alloc::boxed::Box;
+
+use logic::{Errno, list};
+use pager::{SpaceId, UserAddr};
+
+use super::signal::{AlternateStack, Mask, Pending, SignalSet};
+use super::table::{CHANGED, Table};
+use super::{Name, Pid, futex, with_current, with_table};
+use crate::arch::context::Start;
+use crate::arch::stack::Stack;
+use crate::memory::{self, heap};
+use crate::sched::{self, ThreadId};
+
+/// More than a thread takes of all the lists that it is in, and so than any of them grows by for
+/// each thread that there is.
+const THREAD_HEAP_BYTES: usize = 2 * size_of::<Thread>() + 256;
+
+/// What a thread does not share with the others of its process, besides what `sched` keeps.
+pub struct Thread {
+    pub id: ThreadId,
+    /// What programs know it by.
+    pub tid: Pid,
+    pub name: Name,
+    pub mask: Mask,
+    pub(super) pending: Pending,
+    /// The space that it is making for a child or for the next program.
+    pub(super) building: Option<SpaceId>,
+    /// A futex that is cleared and woken when it ends, which is how another joins it. Or null.
+    pub clear_on_exit: UserAddr,
+    /// The head of its list of robust mutexes, or null.
+    pub robust_list: UserAddr,
+}
+
+impl Thread {
+    pub(super) fn new(id: ThreadId, tid: Pid, name: Name, mask: Mask) -> Self {
+        let (pending, null) = (Pending::default(), UserAddr::new(0));
+        Self {
+            id,
+            tid,
+            name,
+            mask,
+            pending,
+            building: None,
+            clear_on_exit: null,
+            robust_list: null,
+        }
+    }
+}
+
+/// Lends the running thread to `action`, which does not sleep.
+pub fn with_thread<T>(action: impl FnOnce(&mut Thread) -> T) -> T {
+    with_current(|process| action(process.thread()))
+}
+
+/// Gets a stack for one more thread, and room for it and `more_bytes` in the heap. Nothing may sleep
+/// between this and adding the thread.
+pub(super) fn prepare(more_bytes: usize) -> Result<Box<dyn Stack>, Errno> {
+    let heap_bytes = || more_bytes + THREAD_HEAP_BYTES * (with_table(|table| table.threads()) + 1);
+    let check_room = || {
+        let has_room = with_table(Table::has_room_for_thread) && !sched::is_cancelled();
+        if has_room { Ok(()) } else { Err(Errno::EAGAIN) }
+    };
+    check_room()?;
+    let stack = memory::new_stack()?;
+    heap::make_room(heap_bytes())?;
+    check_room()?;
+    heap::admit(heap_bytes())?;
+    futex::keep_room_for(with_table(|table| table.threads()) + 1);
+    Ok(stack)
+}
+
+/// Adds a thread to the running process. It runs once this thread has slept or returned.
+pub fn start_thread(start: &Start, clear_on_exit: UserAddr) -> Result<Pid, Errno> {
+    let stack = prepare(0).or(Err(Errno::EAGAIN))?;
+    let id = sched::spawn(stack, start, Some(super::own_space().root()));
+    with_table(|table| {
+        let tid = table.new_pid();
+        let Thread { name, mut mask, .. } = *table.current().thread();
+        mask.alternate_stack = AlternateStack::default();
+        table.add_thread(Thread { clear_on_exit, ..Thread::new(id, tid, name, mask) });
+        Ok(tid)
+    })
+}
+
+/// Takes the running thread out of its process, unless it is the last. Says whether it did.
+pub(super) fn leave() -> bool {
+    // Another thread gets the signals that this one would have.
+    with_thread(|thread| thread.mask.block(SignalSet::ALL));
+    with_current(|process| process.wake_recipients());
+    futex::release_all();
+    with_current(|process| {
+        let is_last = process.threads.len() == 1;
+        if !is_last {
+            let thread = process.threads.remove(process.running());
+            list::trim(&mut process.threads);
+            process.past_cpu_ns += sched::cpu_ns(thread.id);
+            process.wake_recipients();
+            CHANGED.wake_all();
+        }
+        !is_last
+    })
+}
+
+/// Ends the other threads, and takes the process's number. It fails if this one is to end itself.
+pub(super) fn become_the_only_one() -> Result<(), Errno> {
+    let own = sched::current();
+    if !sched::is_cancelled() {
+        with_current(|process| {
+            let others = process.threads.iter().filter(|thread| thread.id != own);
+            others.for_each(|thread| sched::cancel(thread.id));
+        });
+    }
+    while !sched::is_cancelled() {
+        if with_current(|process| process.threads.len()) == 1 {
+            futex::release_all();
+            with_current(|process| process.threads[0].tid = process.pid);
+            return Ok(());
+        }
+        CHANGED.wait_uninterruptibly();
+    }
+    Err(Errno::EINTR)
+}

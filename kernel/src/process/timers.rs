@@ -1,0 +1,167 @@
+//! Timers that send signals: the three of `setitimer`, and those of `timer_create`.
+
+use alloc::vec::Vec;
+
+use logic::timer::Timer;
+use logic::{Errno, list};
+
+use super::signal::{self, Cause, Signal};
+use super::table::Table;
+use super::{Pid, with_table};
+use crate::clock::{self, NANOS_PER_MILLI, Nanos};
+use crate::global::Global;
+use crate::memory::heap;
+use crate::sched::{self, Alarm};
+
+/// Timers are looked at no more often than this, so that they cannot keep the kernel busy.
+const SHORTEST_PERIOD_NS: Nanos = NANOS_PER_MILLI;
+/// The same for a clock that runs only while its owner does, and may be standing still.
+const CPU_CLOCK_PERIOD_NS: Nanos = 10 * NANOS_PER_MILLI;
+/// The most that one process has.
+const MAX_TIMERS: u32 = 128;
+
+static TIMERS: Global<Vec<(Pid, TimerId, SignalTimer)>> = Global::new(Vec::new());
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Clock {
+    /// The date. A time on it is turned into one since boot when it is given.
+    Wall,
+    SinceBoot,
+    /// The time that a process has run for, or a thread.
+    Process(Pid),
+    Thread(Pid),
+}
+
+impl Clock {
+    /// A clock ends with its process or thread.
+    pub fn read(self) -> Result<Nanos, Errno> {
+        match self {
+            Self::Wall => Ok(clock::wall()),
+            _ => with_table(|table| self.for_timers(table)).ok_or(Errno::EINVAL),
+        }
+    }
+
+    /// What [`Timer::due`] is for a `time` on this clock, or for that long from now.
+    pub fn due(self, time: Nanos, is_absolute: bool) -> Result<Nanos, Errno> {
+        match self {
+            Self::Wall if is_absolute => Ok(time.saturating_sub(clock::date_at_boot())),
+            _ if is_absolute => self.read().and(Ok(time)),
+            _ => Ok(with_table(|table| self.for_timers(table))
+                .ok_or(Errno::EINVAL)?
+                .saturating_add(time)),
+        }
+    }
+
+    pub fn is_cpu_time(self) -> bool {
+        matches!(self, Self::Process(_) | Self::Thread(_))
+    }
+
+    fn for_timers(self, table: &mut Table) -> Option<Nanos> {
+        Some(match self {
+            Self::Wall | Self::SinceBoot => clock::now(),
+            Self::Process(pid) => table.find(pid)?.cpu_ns(),
+            Self::Thread(tid) => sched::cpu_ns(table.find_owner(tid)?.find_thread(tid)?.id),
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum TimerId {
+    /// An `ITIMER_` number. It lasts through `execve`.
+    Interval(u32),
+    Posix(u32),
+}
+
+#[derive(Clone, Copy)]
+pub struct SignalTimer {
+    pub clock: Clock,
+    pub timer: Timer,
+    /// What it sends, if anything, and to which thread if not to the process.
+    pub signal: Option<Signal>,
+    pub thread: Option<Pid>,
+    pub cause: Cause,
+    /// How often it ran out while its latest signal was waiting.
+    pub overruns: u32,
+}
+
+impl SignalTimer {
+    /// See [`Timer::setting`].
+    pub fn setting(&self) -> [Nanos; 2] {
+        with_table(|table| self.clock.for_timers(table))
+            .map_or([0; 2], |now| self.timer.setting(now))
+    }
+
+    fn ring(&mut self, owner: Pid, table: &mut Table) -> Option<()> {
+        let missed = self.timer.take_expirations(self.clock.for_timers(table)?).checked_sub(1)?;
+        let cause = self.cause.with_overruns(missed);
+        self.overruns =
+            signal::post(table.find(owner)?, self.thread, self.signal?, cause).ok()?.overruns();
+        Some(())
+    }
+
+    /// The time since boot before which it cannot run out. One core runs no clock faster than that.
+    fn earliest(&self, table: &mut Table) -> Option<Nanos> {
+        let due = self.timer.due.filter(|_| self.signal.is_some())?;
+        if !self.clock.is_cpu_time() {
+            return Some(due);
+        }
+        let left = due.saturating_sub(self.clock.for_timers(table)?);
+        // On a grid, so that looking again in between cannot put it off for ever.
+        clock::now().saturating_add(left).checked_next_multiple_of(CPU_CLOCK_PERIOD_NS)
+    }
+}
+
+/// One of the running process's timers.
+pub fn get(id: TimerId) -> Option<SignalTimer> {
+    let pid = super::pid();
+    TIMERS.borrow_mut().iter().find(|it| (it.0, it.1) == (pid, id)).map(|&(.., timer)| timer)
+}
+
+/// Adds the timer that `make` gives for the lowest number that is free.
+pub fn create(make: impl FnOnce(u32) -> SignalTimer) -> Result<u32, Errno> {
+    make_room()?;
+    let number = (0..MAX_TIMERS)
+        .find(|&number| get(TimerId::Posix(number)).is_none())
+        .ok_or(Errno::EAGAIN)?;
+    set(TimerId::Posix(number), make(number)).and(Ok(number))
+}
+
+/// Grows the heap for one more timer, which may sleep.
+pub fn make_room() -> Result<(), Errno> {
+    let bytes = 2 * size_of_val(TIMERS.borrow_mut().as_slice());
+    heap::make_room(bytes).or(Err(Errno::EAGAIN))
+}
+
+/// Adds a timer, or replaces the one with this id.
+pub fn set(id: TimerId, timer: SignalTimer) -> Result<(), Errno> {
+    let (pid, mut timers) = (super::pid(), TIMERS.borrow_mut());
+    timers.retain(|it| (it.0, it.1) != (pid, id));
+    timers.try_reserve(1).or(Err(Errno::EAGAIN))?;
+    timers.push((pid, id, timer));
+    drop(timers);
+    set_alarm(0);
+    Ok(())
+}
+
+/// Removes those of the running process's timers that `is_done` picks.
+pub fn forget(is_done: impl Fn(TimerId) -> bool) {
+    let pid = super::pid();
+    TIMERS.borrow_mut().retain(|&(owner, id, _)| owner != pid || !is_done(id));
+    list::trim(&mut TIMERS.borrow_mut());
+    set_alarm(0);
+}
+
+/// [`Alarm::Interval`] is due.
+pub fn on_alarm() {
+    with_table(|table| {
+        TIMERS.borrow_mut().iter_mut().for_each(|(owner, _, timer)| _ = timer.ring(*owner, table))
+    });
+    set_alarm(clock::now() + SHORTEST_PERIOD_NS);
+}
+
+fn set_alarm(not_before: Nanos) {
+    let next = with_table(|table| {
+        TIMERS.borrow_mut().iter().filter_map(|(.., timer)| timer.earliest(table)).min()
+    });
+    Alarm::Interval.set(next.map(|time| time.max(not_before)));
+}
