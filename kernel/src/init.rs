@@ -37,6 +37,7 @@ pub extern "C" fn run(registers: &mut Registers, _: u64) {
     abi::before_return(registers);
 }
 
+#[inline(never)]
 fn greet() {
     let stats = memory::with_pager(|pager| pager.stats());
     log!(

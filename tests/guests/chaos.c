@@ -1,13 +1,16 @@
 /* chaos SEED TASKS: each task makes random system calls with random arguments until it dies or its
- * time is up. It refuses to run on any other system.
+ * time is up. Some have three threads, and some shared memory. It refuses to run on any other system.
  *
- * Calls that are meant to end the test are left out: reboot, and signals to tasks but its own. */
+ * Calls that are meant to end the test are left out: reboot, and signals and limits for tasks but its own. */
 
 #include "guest.h"
+#include "sharing.h"
+#include "threading.h"
 
 enum { CALLS_EACH = 400, HIGHEST_CALL = 460, PATIENCE_MS = 150 };
 
-static uint64_t state;
+static __thread uint64_t state;
+static int tally;
 static char *arena;
 
 static uint64_t below(uint64_t bound) { return next_random(&state) % bound; }
@@ -33,6 +36,8 @@ static long call_number(void) {
         SYS_read, SYS_write, SYS_readv, SYS_writev, SYS_pread64, SYS_pwrite64, SYS_lseek, SYS_fcntl,
         SYS_ioctl, SYS_dup3, SYS_pipe2, SYS_getdents64, SYS_renameat, SYS_mkdirat, SYS_unlinkat,
         SYS_memfd_create, SYS_msync,
+        SYS_futex, SYS_epoll_create1, SYS_epoll_ctl, SYS_epoll_pwait, SYS_eventfd2, SYS_timerfd_create, SYS_timerfd_settime,
+        SYS_timer_create, SYS_timer_settime, SYS_socketpair, SYS_sendto, SYS_recvmsg, SYS_symlinkat, SYS_mincore,
     };
     for (;;) {
         long number = below(2) ? favourites[below(COUNT(favourites))] : (long)below(below(8) ? 294 : HIGHEST_CALL);
@@ -41,18 +46,29 @@ static long call_number(void) {
     }
 }
 
-static _Noreturn void rampage(int tally) {
-    arena = map_fresh(16 * PAGE);
-    for (size_t i = 0; i < 16 * PAGE / 8; i++) ((uint64_t *)arena)[i] = argument();
-    for (int file = 0; file < 3; file++) CHECK(dup2(open("/dev/null", O_RDWR), file) == file);
+static int aims_at_a_task(long number) {
+    return number == SYS_kill || number == SYS_tkill || number == SYS_tgkill || number == SYS_rt_sigqueueinfo ||
+           number == SYS_rt_tgsigqueueinfo || number == SYS_prlimit64;
+}
+
+static void *make_calls(void *seed) {
+    state = (uint64_t)seed;
     pid_t self = getpid();
     for (int i = 0; i < CALLS_EACH && getpid() == self; i++) {
         long number = call_number(), first = argument();
-        if (number == SYS_kill || number == SYS_tkill || number == SYS_tgkill) first = self;
+        if (aims_at_a_task(number)) first = self;
         syscall(number, first, argument(), argument(), argument(), argument(), argument());
         if (i % 10 == 9 && write(tally, "", 1) != 1) break;
     }
     _exit(0);
+}
+
+static void rampage(void) {
+    arena = below(2) ? map_fresh(16 * PAGE) : map_shared(-1, 16 * PAGE);
+    for (size_t i = 0; i < 16 * PAGE / 8; i++) ((uint64_t *)arena)[i] = argument();
+    for (int file = 0; file < 3; file++) CHECK(dup2(open("/dev/null", O_RDWR), file) == file);
+    for (int others = 2 * below(2); others > 0; others--) start(make_calls, (void *)next_random(&state));
+    make_calls((void *)state);
 }
 
 int main(int count, char **words) {
@@ -67,7 +83,7 @@ int main(int count, char **words) {
         pid_t child = fork();
         CHECK(child >= 0);
         setpgid(child, child);
-        if (child == 0) close(ends[0]), rampage(fcntl(ends[1], F_DUPFD, 40));
+        if (child == 0) close(ends[0]), tally = fcntl(ends[1], F_DUPFD, 40), rampage();
         int ended = 0;
         for (int waited = 0; waited < PATIENCE_MS && !ended; waited += 2)
             usleep(2000), ended = waitpid(child, NULL, WNOHANG) == child;

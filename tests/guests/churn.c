@@ -1,16 +1,20 @@
-/* churn SEED MIB STEPS [shared|file]: random reads, writes, advice, protection, moves, forks and
+/* churn SEED MIB STEPS [private|shared|file [THREADS]]: random reads, writes, advice, protection, moves, forks and
  * file copies on one region, checked against a record of what each page should hold. The region is
- * private memory, shared memory, or a shared mapping of a file that is also read and written. */
+ * private memory, shared memory, or a shared mapping of a file that is also read and written.
+ * Each thread has a region of its own. */
 
 #include "guest.h"
 #include "sharing.h"
+#include "threading.h"
 
-static uint64_t state;
-static char *memory;
 static size_t pages;
-static int is_shared, mapped_file = -1;
+static long steps;
+static int is_shared, has_file;
+static __thread uint64_t state;
+static __thread char *memory;
+static __thread int mapped_file = -1;
 /* Each page's seed, which also gives its kind. Zero stands for a page of zeros. */
-static uint64_t *seeds;
+static __thread uint64_t *seeds;
 
 static uint64_t below(uint64_t bound) { return next_random(&state) % bound; }
 static enum kind kind_of(uint64_t seed) { return seed % 8 == 0 ? SAME : seed % 8 < 6 ? SOFT : NOISE; }
@@ -51,7 +55,7 @@ static void lock(size_t first, size_t count) {
 
 static int nameless_file(void) {
     char name[32];
-    sprintf(name, "/tmp/churn-%d", getpid());
+    sprintf(name, "/tmp/churn-%d", gettid());
     int file = create(name);
     CHECK(unlink(name) == 0);
     return file;
@@ -97,19 +101,13 @@ static void fork_and_share(size_t first, size_t count) {
     check(first, count);
 }
 
-int main(int count, char **words) {
-    CHECK(count == 4 || count == 5);
-    state = strtoul(words[1], NULL, 10);
-    pages = atol(words[2]) * MIB / PAGE;
-    is_shared = count == 5;
-    if (is_shared && strcmp(words[4], "shared") != 0) {
-        CHECK(strcmp(words[4], "file") == 0);
-        CHECK(ftruncate(mapped_file = nameless_file(), pages * PAGE) == 0);
-    }
+static void *churn(void *seed) {
+    state = (uint64_t)seed;
+    if (has_file) CHECK(ftruncate(mapped_file = nameless_file(), pages * PAGE) == 0);
     memory = is_shared ? map_shared(mapped_file, pages * PAGE) : map_fresh(pages * PAGE);
     seeds = (uint64_t *)(is_shared ? map_shared(-1, pages * sizeof *seeds) : map_fresh(pages * sizeof *seeds));
     change(0, pages);
-    for (long step = atol(words[3]); step > 0; step--) {
+    for (long step = steps; step > 0; step--) {
         size_t length = 1 + below(1 << below(7)), first = below(pages - length), dice = below(200);
         if (dice < 20 && mapped_file >= 0) read_and_write(first, length);
         else if (dice < 80) check(first, length);
@@ -123,5 +121,19 @@ int main(int count, char **words) {
         else fork_and_diverge(first, length);
     }
     check(0, pages);
+    return NULL;
+}
+
+int main(int count, char **words) {
+    CHECK(count >= 4 && count <= 6);
+    const char *sharing = count > 4 ? words[4] : "private";
+    size_t threads = count > 5 ? atol(words[5]) : 1, seed = strtoul(words[1], NULL, 10);
+    pthread_t others[threads];
+    pages = atol(words[2]) * MIB / PAGE / threads, steps = atol(words[3]) / threads;
+    has_file = strcmp(sharing, "file") == 0, is_shared = has_file || strcmp(sharing, "shared") == 0;
+    CHECK(is_shared || strcmp(sharing, "private") == 0);
+    for (size_t i = 1; i < threads; i++) others[i] = start(churn, (void *)(seed + i));
+    churn((void *)seed);
+    for (size_t i = 1; i < threads; i++) join(others[i]);
     return 0;
 }

@@ -163,6 +163,17 @@ static void limited(void) {
     CHECK(errno == ENOSPC);
 }
 
+/* With swap too, the tables of far-flung pages do not take all of RAM. */
+static void far_flung(void) {
+    require_concertina();
+    long written = 0;
+    for (int file = 0; file < 8; file++)
+        for (off_t offset = 0, made = memfd_create("far", 0); offset < 500l << 30; offset += 1l << 30)
+            if (pwrite(made, "x", 1, offset) == 1) written++;
+            else CHECK(errno == ENOSPC);
+    CHECK(written > 100 && written < 1000);
+}
+
 /* Shared mappings, made or refused, leave the kernel room for other things. */
 static void numerous(void) {
     require_concertina();
@@ -177,4 +188,4 @@ static void numerous(void) {
 }
 
 CASES(CASE(memfd), CASE(large_memfd), CASE(shm_contents), CASE(shm_names), CASE(shm_locks), CASE(shm_is_flat),
-      CASE(limited), CASE(numerous))
+      CASE(limited), CASE(far_flung), CASE(numerous))

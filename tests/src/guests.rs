@@ -14,19 +14,23 @@ use toolchain::{CommandExt, Tool, announce, root, target_dir};
 use crate::oracle::Oracle;
 
 /// Each program's name, its source, and how it is linked.
-const PROGRAMS: [(&str, &str, &[&str]); 25] = [
+const PROGRAMS: [(&str, &str, &[&str]); 30] = [
     ("chaos", "chaos.c", &["-static"]),
     ("churn", "churn.c", &["-static"]),
     ("database", "database.c", &["-static", "-lsqlite3", "-Wl,--wrap=dlopen"]),
+    ("events", "events.c", &["-static"]),
     ("files", "files.c", &["-static"]),
     ("fork_costs", "fork_costs.c", &["-static"]),
     ("forks", "forks.c", &["-static"]),
     ("fresh", "fresh.c", &["-static", "-Wl,--entry=inspect"]),
+    ("futexes", "futexes.c", &["-static"]),
     ("hostile", "hostile.c", &["-static"]),
     ("latency", "latency.c", &["-static"]),
     ("libc-dynamic", "libc.c", &[]),
     ("libc-fixed", "libc.c", &["-static"]),
     ("libc-pie", "libc.c", &["-static-pie"]),
+    ("limits", "limits.c", &["-static"]),
+    ("links", "links.c", &["-static"]),
     ("logger", "logger.c", &["-static"]),
     ("mapped", "mapped.c", &["-static"]),
     ("memory", "memory.c", &["-static"]),
@@ -38,11 +42,12 @@ const PROGRAMS: [(&str, &str, &[&str]); 25] = [
     ("shared", "shared.c", &["-static"]),
     ("signals", "signals.c", &["-static"]),
     ("tasks", "tasks.c", &["-static"]),
+    ("threads", "threads.c", &["-static"]),
     ("wal", "wal.c", &["-static", "-lsqlite3", "-Wl,--wrap=dlopen"]),
     ("writer", "writer.c", &["-static"]),
 ];
 
-const HEADERS: [&str; 3] = ["counters.h", "guest.h", "sharing.h"];
+const HEADERS: [&str; 4] = ["counters.h", "guest.h", "sharing.h", "threading.h"];
 
 /// The kernel's memory functions, which `routines.c` includes.
 const ROUTINES: &str = include_str!("../../kernel/src/arch/memory.s");

@@ -147,8 +147,9 @@ fn task(dice: &mut Dice) -> String {
             size * 1024
         ),
         _ => {
-            let sharing = dice.pick(&["", "", "shared", "file"]);
-            format!("/suite/churn {} {size} 600 {sharing}", dice.below(1 << 32))
+            let sharing = dice.pick(&["private", "private", "shared", "file"]);
+            let threads = dice.pick(&[1, 2, 4]);
+            format!("/suite/churn {} {size} 600 {sharing} {threads}", dice.below(1 << 32))
         }
     }
 }

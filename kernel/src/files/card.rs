@@ -84,6 +84,7 @@ pub fn sync() -> Result<()> {
 }
 
 /// Leaves the volume consistent for power-off. A thread that uses it afterwards sleeps for ever.
+#[inline(never)]
 pub fn unmount(all_written: bool) {
     let mut guard = VOLUME.lock();
     let is_consistent = guard

@@ -15,6 +15,8 @@ use super::{Inode, RegularFile, Result, regular};
 use crate::global::{Global, OneCore};
 use crate::memory::{self, heap};
 
+/// Their upper tables cannot be paged, and get this part of RAM.
+const PINNED_RAM_DIVISOR: usize = 8;
 const MAX_NAMES: usize = 256;
 const MAX_NAME_BYTES: usize = 255;
 
@@ -26,7 +28,9 @@ pub fn limit_pages() -> u32 {
 }
 
 pub fn free_pages() -> u32 {
-    u64::from(limit_pages()).saturating_sub(regular::limited_pages()) as u32
+    let (pages, pinned_frames) = regular::limited_pages();
+    let may_pin = (pinned_frames as usize) < memory::frames() / PINNED_RAM_DIVISOR;
+    if may_pin { u64::from(limit_pages()).saturating_sub(pages) as u32 } else { 0 }
 }
 
 /// Makes an empty file. If another process has just made it, that one will do, unless `exclusive`.

@@ -1,4 +1,4 @@
-//! What fits in 16 MiB: forks with no swap to copy to, many mappings, and sparse memory.
+//! What fits: forks with no swap to copy to, many mappings, threads and files, and sparse memory.
 
 use anyhow::{Result, ensure};
 use machine::Config;
@@ -15,6 +15,7 @@ pub const TESTS: &[OwnMachine] = tests![
     shared_memory_is_refused_before_it_ends_a_task,
     as_many_mappings_as_linux_allows,
     sparse_memory_is_limited_by_swap,
+    limits_follow_the_ram,
 ];
 
 const ROOMY_BYTES: u64 = 16 * MIB;
@@ -73,6 +74,20 @@ fn sparse_memory_is_limited_by_swap(lab: &mut Lab) -> Result<()> {
         let books = Books::open(&mut sh)?;
         sh.prints("/suite/regions sparse", "")?;
         books.balance(&mut sh)?;
+    }
+    Ok(())
+}
+
+fn limits_follow_the_ram(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    for (memory_mib, lines) in [
+        (32, &["/suite/threads many 500", "cd /tmp; /suite/limits open_files 1000"][..]),
+        (496, &["/suite/limits processes 600"]),
+    ] {
+        let mut sh = lab.boot(&Config { memory_bytes: memory_mib * MIB, ..lab.config(&card) })?;
+        lines.iter().try_for_each(|line| sh.prints(line, ""))?;
+        ensure!(sh.counters()?["oom_kill"] == 0);
+        sh.power_off()?;
     }
     Ok(())
 }

@@ -9,8 +9,10 @@ mod hostile;
 mod mapped_files;
 mod policy;
 mod programs;
+mod runtimes;
 mod shared_memory;
 mod shell;
+mod threads;
 mod tiers;
 mod views;
 mod writes;
@@ -25,6 +27,8 @@ pub const TOPICS: &[&[Typed]] = &[
     policy::TESTS,
     programs::TESTS,
     forks::TESTS,
+    threads::TESTS,
+    runtimes::TESTS,
     shared_memory::TESTS,
     mapped_files::TESTS,
     writes::TESTS,

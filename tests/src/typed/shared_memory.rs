@@ -14,6 +14,7 @@ pub const TESTS: &[Typed] = tests![
     random_operations_match_a_model,
     a_memfd_is_a_file,
     a_large_memfd_goes_to_swap,
+    far_flung_pages_are_refused_before_they_pin_all_ram,
     dev_shm_has_files_names_and_locks,
     dev_shm_keeps_files_off_the_card,
 ];
@@ -45,6 +46,10 @@ fn a_large_memfd_goes_to_swap(sh: &mut Console) -> Result<()> {
     let risen = rise(&before, &sh.counters()?);
     ensure!(risen["swap_writes"] > 0 && risen["file_writes"] == 0);
     Ok(())
+}
+
+fn far_flung_pages_are_refused_before_they_pin_all_ram(sh: &mut Console) -> Result<()> {
+    sh.prints("/suite/memory_files far_flung", "")
 }
 
 fn dev_shm_has_files_names_and_locks(sh: &mut Console) -> Result<()> {

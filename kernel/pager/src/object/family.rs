@@ -246,6 +246,12 @@ impl<F: Format> Objects<F> {
         2 * (1 + u32::from(self.get(object).directories))
     }
 
+    /// The frames of its root and its directories, which are never stored.
+    pub fn pinned_frames(&self, object: ObjectId) -> u32 {
+        let directories = u32::from(self.get(object).directories);
+        directories + directories.min(1)
+    }
+
     /// Freezes a running object. Gives the new objects of its space and of the `child` space.
     pub fn fork(
         &mut self,

@@ -164,6 +164,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
         counts.map_or(0, |counts| counts.with_tables() + counts.get(Tier::Filled))
     }
 
+    /// The frames of a file's tables that cannot leave RAM.
+    pub fn pinned_frames(&self, file: FileId) -> u32 {
+        self.objects.file_object(file).map_or(0, |object| self.objects.pinned_frames(object))
+    }
+
     pub(super) fn source_in_file(&self, file: FileId, page: u32) -> Source {
         self.file_place(file, page)
             .map_or(Source::Nothing, |(tree, page)| self.objects.resolve(&self.ram, tree, page))

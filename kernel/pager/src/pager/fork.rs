@@ -70,8 +70,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Frees the pages that nobody sees in the first leaf of `span`. It loads no leaf to find out,
-    /// so that an exit does not wake the disk: what is in doubt waits for the merge.
+    /// Frees the pages that nobody sees in the first leaf of `span`. It loads no leaf to find that
+    /// out, so that an exit reads only leaves that go: what is in doubt waits for the merge.
     fn prune_leaf(&mut self, snapshot: ObjectId, span: Span) -> Result<(), Stop> {
         let Some((leaf, part)) = self.objects.next_leaf(&self.ram, snapshot, span) else {
             self.objects.set_unchecked(snapshot, None);

@@ -127,8 +127,15 @@ impl Store {
 
     /// Whether a read or the cleaner is about to use a leaf with this key.
     pub fn needs_leaf(&self, leaf: LeafKey) -> bool {
-        let keys = [self.reads.next_key(), self.cleaner.victim.and_then(|victim| victim.needed)];
-        keys.into_iter().flatten().any(|key| LeafKey::covering(key) == leaf)
+        // A record is passed only when the leaves of both its likely keys are in RAM at once.
+        let (needed, distance) =
+            (self.cleaner.victim.and_then(|victim| victim.needed), self.cleaner.stray_distance);
+        let likely = [0, distance, -distance].map(|pages| needed?.step(pages));
+        likely
+            .into_iter()
+            .chain([self.reads.next_key()])
+            .flatten()
+            .any(|key| LeafKey::covering(key) == leaf)
     }
 
     fn cleaning_can_help(&self) -> bool {

@@ -148,19 +148,30 @@ impl RegularFile {
     }
 
     /// Writes zeros to the card until it has the file to near `size`, if it has room for `needed`
-    /// bytes. The file's lock is free between the steps.
+    /// bytes. The file's lock is free between the steps. If one fails, they are all undone.
     fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
+        let (first_size, mut reached) = (self.size(), self.size());
         while self.node().is_some()
             && self.stored_bytes.get() + MAX_GAP_BYTES < size
             && self.size() < size
         {
-            self.locked(|| {
+            let step = self.locked(|| {
+                sched::breathe_unless_cancelled()?;
                 self.check_not_running()?;
                 self.make_room(needed, needed)?;
                 self.grow(size.min(self.stored_bytes.get() + MAX_GAP_BYTES).max(self.size()))?;
+                reached = self.size();
                 self.note_change();
                 self.write_contents()
-            })?;
+            });
+            if step.is_err() {
+                // Unless another writer has moved the end meanwhile.
+                let _guard = self.lock.lock();
+                if reached > first_size && reached == self.size() {
+                    _ = self.shrink(first_size);
+                }
+                return step;
+            }
         }
         Ok(())
     }

@@ -190,11 +190,15 @@ pub(super) fn in_use() -> impl Iterator<Item = RegularFile> {
     })
 }
 
-/// The pages of the files in memory that [`crate::files::shm::limit_pages`] bounds.
-pub fn limited_pages() -> u64 {
+/// The pages of the files in memory that [`crate::files::shm`] bounds, and the frames that they pin.
+pub fn limited_pages() -> (u64, u32) {
     let in_use = IN_USE.borrow_mut();
     let limited = in_use.iter().filter(|file| matches!(file.medium, Medium::Memory(_)));
-    with_pager(|pager| limited.map(|file| pager.file_pages(file.id)).sum())
+    with_pager(|pager| {
+        limited.fold((0, 0), |(pages, pinned), file| {
+            (pages + pager.file_pages(file.id), pinned + pager.pinned_frames(file.id))
+        })
+    })
 }
 
 /// Lets go of the files that are no longer open or mapped. This may write to the card.
