@@ -3,19 +3,22 @@
 //! Entries never move, so a slot number stays good as a place to go on listing from. Pieces of a
 //! long name that do not add up are ignored, and the entry goes by its short name.
 
+use alloc::boxed::Box;
 use core::ops::Range;
 
 use super::chain::Chain;
+use super::index::Index;
 use super::medium::Rest;
 use super::name::{Name, ShortName};
 use super::record::{DELETED, Piece, Record, SLOT_BYTES, Slot, SlotBytes};
 use super::table::Table;
 use super::{Error, Kind, Result};
-use crate::BlockDevice;
+use crate::{BlockDevice, SECTOR_BYTES};
 
 /// The specification's limit on a directory.
 const MAX_SLOTS: u32 = 1 << 16;
 const MAX_SLOTS_PER_ENTRY: usize = Piece::MAX_PER_NAME + 1;
+const SLOTS_PER_SECTOR: u32 = (SECTOR_BYTES / SLOT_BYTES) as u32;
 const ALIAS_ATTEMPTS: u16 = 64;
 
 /// One name in a directory.
@@ -48,6 +51,7 @@ impl Entry {
 pub struct Directory<'a, D> {
     pub table: &'a mut Table<D>,
     pub chain: &'a mut Chain,
+    pub index: Option<Box<Index>>,
 }
 
 impl<D: BlockDevice> Directory<'_, D> {
@@ -72,15 +76,54 @@ impl<D: BlockDevice> Directory<'_, D> {
     /// The entry whose long or short name is `name`.
     pub fn find(&mut self, name: &Name) -> Result<Option<Entry>> {
         let mut from = 0;
-        while let Some(entry) = self.entry_from(from)? {
+        while let Some(start) = self.candidate(name, from)?
+            && let Some(entry) = self.entry_from(start)?
+        {
             if name.matches(entry.name.units().iter().copied())
-                || name.matches(entry.record.short_name().units())
+                || entry.record.short_name().is(name)
             {
                 return Ok(Some(entry));
             }
             from = entry.next();
         }
         Ok(None)
+    }
+
+    /// Where the next entry starts that may have this name. It puts no name together, so passing
+    /// an entry costs a few comparisons.
+    fn candidate(&mut self, name: &Name, from: u32) -> Result<Option<u32>> {
+        if let Some(index) = &self.index {
+            return Ok(index.candidate(name.units(), from));
+        }
+        let (mut index, mut start, mut agrees) = (from, from, false);
+        while index < self.slots() {
+            let position = self.chain.position(self.table, index * SLOT_BYTES as u32)?;
+            let sector = self.table.medium.sector(position / SECTOR_BYTES as u64)?;
+            for bytes in &sector.as_chunks().0[(index % SLOTS_PER_SECTOR) as usize..] {
+                index += 1;
+                match Slot::parse(*bytes) {
+                    Slot::End => return Ok(None),
+                    Slot::Piece(piece) => {
+                        agrees = (agrees || piece.is_last()) && piece.agrees_with(name.units());
+                    }
+                    Slot::Record(record) if agrees || record.short_name().is(name) => {
+                        return Ok(Some(start));
+                    }
+                    _ => (start, agrees) = (index, false),
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn build_index(&mut self) -> Result<()> {
+        let (mut index, mut from) = (Box::new(Index::new()), 0);
+        while let Some(entry) = self.entry_from(from)? {
+            index.add(&entry);
+            from = entry.next();
+        }
+        self.index = Some(index);
+        Ok(())
     }
 
     /// A number for the record in `slot`: its place on the device.
@@ -100,14 +143,40 @@ impl<D: BlockDevice> Directory<'_, D> {
             *slot = Piece::new(name.units(), number, short.checksum()).0;
         }
         let slots = self.make_room(pieces as u32 + 1)?;
+        // A failed write leaves the directory unknown, and so without an index.
+        let index = self.index.take();
         self.write(slots.start, &bytes[..=pieces])?;
+        self.index = self.amended(index, slots.start, |index, entry| {
+            index.add(entry);
+            index.room_from = entry.next();
+        })?;
         Ok((slots, record))
     }
 
     pub fn erase(&mut self, slots: Range<u32>) -> Result<()> {
         let mut free = [0; SLOT_BYTES];
         free[0] = DELETED;
-        self.write(slots.start, &[free; MAX_SLOTS_PER_ENTRY][..slots.len()])
+        let index = self.index.take();
+        let index = self.amended(index, slots.start, Index::remove)?;
+        self.write(slots.start, &[free; MAX_SLOTS_PER_ENTRY][..slots.len()])?;
+        self.index = index;
+        Ok(())
+    }
+
+    /// `index`, if there is one, after `amend` has told it of the entry that starts at `slot`.
+    // An entry is large, and its room on the stack is not needed without an index.
+    #[inline(never)]
+    fn amended(
+        &mut self,
+        index: Option<Box<Index>>,
+        slot: u32,
+        amend: fn(&mut Index, &Entry),
+    ) -> Result<Option<Box<Index>>> {
+        let Some(mut index) = index else { return Ok(None) };
+        Ok(self.entry_from(slot)?.map(|entry| {
+            amend(&mut index, &entry);
+            index
+        }))
     }
 
     /// Writes `.` and `..`, the first two slots of every directory but the root.
@@ -140,8 +209,9 @@ impl<D: BlockDevice> Directory<'_, D> {
 
     /// Finds `count` free slots in a row, and grows the directory if it has none.
     fn make_room(&mut self, count: u32) -> Result<Range<u32>> {
-        let mut start = 0;
-        for index in 0..MAX_SLOTS {
+        let first = self.index.as_ref().map_or(0, |index| index.room_from);
+        let mut start = first;
+        for index in first..MAX_SLOTS {
             if index == self.slots() {
                 self.chain.push_zeroed(self.table)?;
             }

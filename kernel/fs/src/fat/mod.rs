@@ -22,6 +22,7 @@ mod direct;
 mod directory;
 mod error;
 mod geometry;
+mod index;
 mod link;
 mod medium;
 mod name;

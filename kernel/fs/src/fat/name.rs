@@ -52,9 +52,13 @@ impl Name {
     }
 
     pub(super) fn matches(&self, other: impl Iterator<Item = u16>) -> bool {
-        let fold = |unit: u16| u8::try_from(unit).map_or(unit, |b| b.to_ascii_uppercase().into());
         self.units().iter().copied().map(fold).eq(other.map(fold))
     }
+}
+
+/// A unit as it is compared.
+pub fn fold(unit: u16) -> u16 {
+    u8::try_from(unit).map_or(unit, |b| b.to_ascii_uppercase().into())
 }
 
 /// Eight bytes of base and three of extension, in upper case and padded with spaces.
@@ -119,6 +123,13 @@ impl ShortName {
         self.half(base, Self::LOWER_BASE)
             .chain(dot)
             .chain(self.half(extension, Self::LOWER_EXTENSION))
+    }
+
+    /// Whether this is `name`. Most that are not differ in their first letter.
+    pub fn is(&self, name: &Name) -> bool {
+        let first = self.bytes[0];
+        let differs = first.is_ascii_alphanumeric() && fold(first.into()) != fold(name.units[0]);
+        !differs && name.matches(self.units())
     }
 
     fn half(&self, bytes: &[u8], lower: u8) -> impl Iterator<Item = u16> {

@@ -3,11 +3,13 @@
 //! A node holds the node of its directory, and so on up to the root. That is how `..` and the path
 //! of an open file stay right when a directory above it is renamed.
 
+use alloc::boxed::Box;
 use alloc::rc::Rc;
 use core::cell::{RefCell, RefMut};
 use core::ops::Range;
 
 use super::chain::Chain;
+use super::index::Index;
 use super::medium::Rest;
 use super::record::{Record, SLOT_BYTES};
 use super::table::Table;
@@ -71,6 +73,7 @@ impl Node {
             record,
             place,
             chain: None,
+            index: None,
             changed: false,
             reserved_bytes: 0,
             has_stale_entry: false,
@@ -128,6 +131,7 @@ pub struct State {
     pub place: Place,
     /// Loaded when the contents are first needed.
     chain: Option<Chain>,
+    pub index: Option<Box<Index>>,
     pub changed: bool,
     /// The chain is kept this long, for data that has yet to be written.
     pub reserved_bytes: u32,

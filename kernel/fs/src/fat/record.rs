@@ -3,7 +3,7 @@
 //! An entry is one [`Record`], with a short name, the size and the first cluster. If it has a long
 //! name, up to 20 [`Piece`]s of that come before the record, the last piece first.
 
-use super::name::ShortName;
+use super::name::{ShortName, fold};
 use super::{Kind, link, time};
 use crate::bytes::{field, put, u16_at, u32_at};
 
@@ -154,6 +154,13 @@ impl Piece {
     /// That of the short name which the piece belongs to.
     pub fn checksum(&self) -> u8 {
         self.0[Self::CHECKSUM_AT]
+    }
+
+    /// Whether this could be a piece of `name`, or of a name that starts with it.
+    pub fn agrees_with(&self, name: &[u16]) -> bool {
+        let part = name.get(self.number().saturating_sub(1) * Self::UNITS..).unwrap_or_default();
+        let mut pairs = part.iter().zip(&Self::UNITS_AT);
+        pairs.all(|(&unit, &at)| fold(unit) == fold(u16_at(&self.0, at.into())))
     }
 
     pub fn units(&self) -> [u16; Self::UNITS] {

@@ -39,6 +39,12 @@ impl<D: BlockDevice> Volume<D> {
         self.within(directory, |directory| directory.entry_from(from))
     }
 
+    /// Makes looking up and adding names quick however large `directory` is, for as long as its
+    /// node exists. That takes 6 KiB of memory, and 16 to 32 bytes for each entry.
+    pub fn index(&mut self, directory: &Node) -> Result<()> {
+        self.within(directory, |it| if it.index.is_some() { Ok(()) } else { it.build_index() })
+    }
+
     /// The directory that lists `node`. The root is its own.
     pub fn parent(&mut self, node: &Node) -> Result<Node> {
         if node.is_root() { Ok(self.root()) } else { Ok(listing(node)?.0) }
@@ -74,7 +80,7 @@ impl<D: BlockDevice> Volume<D> {
             }
             chain.push_zeroed(table)?;
             let own = record.with_first_cluster(chain.first());
-            Directory { table, chain }.write_dots(own, cluster_in_dots(directory))
+            Directory { table, chain, index: None }.write_dots(own, cluster_in_dots(directory))
         })
     }
 
@@ -171,8 +177,12 @@ impl<D: BlockDevice> Volume<D> {
         } else if let Place::Removed { .. } = state.place {
             Err(Error::NotFound)
         } else {
+            let index = state.index.take();
             let chain = state.chain(&mut self.table)?;
-            work(&mut Directory { table: &mut self.table, chain })
+            let mut directory = Directory { table: &mut self.table, chain, index };
+            let result = work(&mut directory);
+            state.index = directory.index;
+            result
         }
     }
 

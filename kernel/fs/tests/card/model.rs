@@ -38,6 +38,10 @@ impl Model {
             10 => self.resize(volume, &old, random.usize(..9000)),
             11..13 => volume.delete(&old).map(|()| self.remove(&old)),
             13..15 => volume.move_to(&old, &new).map(|()| self.rename(&old, &new)),
+            15 if random.bool() => volume.open(&old).and_then(|node| {
+                let directory = volume.parent(&node)?;
+                volume.index(&directory)
+            }),
             _ => {
                 self.held.clear();
                 volume.release_unused()

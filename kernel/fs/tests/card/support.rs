@@ -198,7 +198,10 @@ impl<D: BlockDevice> Paths for Volume<D> {
         while let Some(above) = pending.pop() {
             let (directory, mut from) = (self.open(&above)?, 0);
             while let Some(entry) = self.list(&directory, from)? {
-                let path = format!("{above}/{}", String::from_iter(entry.name.chars()));
+                let last = String::from_iter(entry.name.chars());
+                // Damage can blank a name, and its path would lead back to this directory.
+                Name::new(last.as_bytes())?;
+                let path = format!("{above}/{last}");
                 let contents = (entry.kind() == Kind::File).then(|| self.get(&path)).transpose()?;
                 pending.extend(contents.is_none().then(|| path.clone()));
                 tree.insert(path, contents);

@@ -247,3 +247,21 @@ fn the_limit_on_nodes_can_be_raised_and_lowered() {
     held.pop();
     assert!(volume.open("/9").is_ok());
 }
+
+#[test]
+fn with_an_index_a_new_name_costs_a_few_reads_however_many_there_are() {
+    let disk = Disk::formatted(1000, 1);
+    let mut volume = disk.mount();
+    volume.index(&volume.root()).unwrap();
+    let path = |n| format!("/a rather long name, number {n}");
+    for n in 0..2000 {
+        volume.make(&path(n), Kind::File).unwrap();
+    }
+    assert!(disk.state().reads.len() < 2000 * 5, "{}", disk.state().reads.len());
+    assert_eq!(volume.make(&path(7).to_uppercase(), Kind::File).err(), Some(Error::Exists));
+    volume.unmount().unwrap();
+    fsck(&disk);
+    let mut volume = disk.mount();
+    assert!((0..2000).step_by(37).all(|n| volume.open(&path(n)).is_ok()));
+    assert_eq!(volume.open("/a rather long name, number").err(), Some(Error::NotFound));
+}
