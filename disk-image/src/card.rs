@@ -127,8 +127,16 @@ impl Card {
 
     /// Copies `contents` to the card, replacing files of the same names.
     pub fn write(&self, contents: &Contents) -> Result<()> {
-        let mut items = contents.items();
-        self.files(|files| items.try_for_each(|(path, item)| files.add(path, item)))
+        self.write_with_progress(contents, |_| {})
+    }
+
+    /// The same, and calls `progress` with each file's share of [`Contents::size_bytes`].
+    pub fn write_with_progress(
+        &self,
+        contents: &Contents,
+        mut progress: impl FnMut(u64),
+    ) -> Result<()> {
+        self.files(|files| files.add_all(contents, &mut progress))
     }
 
     /// Like [`Card::write`], but spares any file that the user has put there or changed. Files
@@ -137,7 +145,7 @@ impl Card {
         self.files(|files| refresh::refresh(files, bundled))
     }
 
-    /// Whether the card has a file at this path.
+    /// Whether the card has a file at this path, or links that lead to one.
     pub fn contains(&self, guest: &str) -> bool {
         let kind = self.files(|files| Ok(files.kind(&GuestPath::parse(guest)?)));
         matches!(kind, Ok(Some(Kind::File)))
@@ -149,7 +157,8 @@ impl Card {
         bytes.with_context(|| format!("cannot read {guest}"))
     }
 
-    /// Copies a file, or a folder with all that it holds, from the card to the path `host`.
+    /// Copies a file, or a folder with all that it holds, from the card to the path `host`. Links
+    /// inside a folder stay links.
     pub fn get(&self, guest: &str, host: &Path) -> Result<()> {
         let copied = self.files(|files| files.get(&GuestPath::parse(guest)?, host));
         copied.with_context(|| format!("cannot get {guest}"))

@@ -1,4 +1,4 @@
-//! The files and folders that are to go on a card.
+//! The files, folders and links that are to go on a card.
 //!
 //! Whatever FAT cannot hold is refused here, before the card is touched.
 
@@ -12,21 +12,37 @@ use anyhow::{Context, Result, bail, ensure};
 use crate::format::CLUSTER_BYTES;
 use crate::guest_path::GuestPath;
 
-/// The kernel shows its own files in these folders, which would hide the card's.
-const KERNEL_FOLDERS: [&str; 2] = ["/dev", "/proc"];
-
 /// A tree of files, each given by its bytes or by a path on the host.
 ///
 /// A file replaces an earlier one at the same path, and missing folders are made.
 #[derive(Clone, Debug, Default)]
 pub struct Contents {
-    items: BTreeMap<String, (GuestPath, Item)>,
+    entries: BTreeMap<String, Entry>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    pub path: GuestPath,
+    pub item: Item,
+    /// In seconds since 1970.
+    pub modified: Option<u64>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Item {
     Folder,
     File(Source),
+    Link(Vec<u8>),
+}
+
+impl Item {
+    /// The room that it takes on a card.
+    pub fn size_bytes(&self) -> u64 {
+        match self {
+            Self::Folder | Self::Link(_) => CLUSTER_BYTES,
+            Self::File(source) => source.len_bytes().next_multiple_of(CLUSTER_BYTES),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -43,7 +59,7 @@ impl Source {
         })
     }
 
-    fn len_bytes(&self) -> u64 {
+    pub fn len_bytes(&self) -> u64 {
         match self {
             Self::Bytes(bytes) => bytes.len() as u64,
             Self::Host { len_bytes, .. } => *len_bytes,
@@ -55,12 +71,12 @@ impl Contents {
     /// Adds a file with these bytes at the path `guest`.
     pub fn add_bytes(&mut self, guest: &str, bytes: impl Into<Vec<u8>>) -> Result<()> {
         let file = Item::File(Source::Bytes(bytes.into()));
-        self.insert(GuestPath::parse(guest)?, file)
+        self.insert(GuestPath::parse(guest)?, file, None)
     }
 
     /// Adds a folder, which may stay empty.
     pub fn add_folder(&mut self, guest: &str) -> Result<()> {
-        self.insert(GuestPath::parse(guest)?, Item::Folder)
+        self.insert(GuestPath::parse(guest)?, Item::Folder, None)
     }
 
     /// Adds a file of the host, or a folder with all that it holds. Symbolic links are followed.
@@ -69,9 +85,16 @@ impl Contents {
         self.add_tree(host, guest)
     }
 
-    /// Whether a file has been added at this path.
+    /// Gives a file that has been added another path.
+    pub fn rename(&mut self, from: &str, to: &str) -> Result<()> {
+        ensure!(self.contains(from), "there is no file {from}");
+        let (key, to) = (GuestPath::parse(from)?.key(), GuestPath::parse(to)?);
+        self.entries.remove(&key).map_or(Ok(()), |it| self.insert(to, it.item, it.modified))
+    }
+
+    /// Whether a file or a link has been added at this path.
     pub fn contains(&self, guest: &str) -> bool {
-        matches!(self.item(guest), Some(Item::File(_)))
+        matches!(self.item(guest), Some(Item::File(_) | Item::Link(_)))
     }
 
     /// Whether this path is the root, or a folder that has been added.
@@ -82,21 +105,16 @@ impl Contents {
 
     /// The room that all this takes on a card, in whole clusters.
     pub fn size_bytes(&self) -> u64 {
-        let size_bytes = |(_, item): (_, &Item)| match item {
-            Item::Folder => CLUSTER_BYTES,
-            Item::File(source) => source.len_bytes().next_multiple_of(CLUSTER_BYTES),
-        };
-        self.items().map(size_bytes).sum()
+        self.entries().map(|entry| entry.item.size_bytes()).sum()
     }
 
-    /// Every item, each folder before what it holds.
-    pub(crate) fn items(&self) -> impl Iterator<Item = (&GuestPath, &Item)> {
-        self.items.values().map(|(path, item)| (path, item))
+    /// Every entry, each folder before what it holds.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.entries.values()
     }
 
     fn item(&self, guest: &str) -> Option<&Item> {
-        let (_, item) = self.items.get(&GuestPath::parse(guest).ok()?.key())?;
-        Some(item)
+        Some(&self.entries.get(&GuestPath::parse(guest).ok()?.key())?.item)
     }
 
     fn add_tree(&mut self, host: &Path, guest: GuestPath) -> Result<()> {
@@ -109,7 +127,7 @@ impl Contents {
     fn add_one(&mut self, host: &Path, guest: GuestPath) -> Result<Vec<(PathBuf, GuestPath)>> {
         let metadata = fs::metadata(host)?;
         if metadata.is_dir() {
-            self.insert(guest.clone(), Item::Folder)?;
+            self.insert(guest.clone(), Item::Folder, None)?;
             let child = |entry: io::Result<fs::DirEntry>| {
                 let entry = entry?;
                 let name = entry.file_name();
@@ -122,14 +140,18 @@ impl Contents {
         ensure!(metadata.is_file(), "it is neither a file nor a folder");
         let source = Source::Host { path: host.into(), len_bytes: metadata.len() };
         source.open()?;
-        self.insert(guest, Item::File(source))?;
+        self.insert(guest, Item::File(source), None)?;
         Ok(Vec::new())
     }
 
-    fn insert(&mut self, path: GuestPath, item: Item) -> Result<()> {
+    pub(crate) fn insert(
+        &mut self,
+        path: GuestPath,
+        item: Item,
+        modified: Option<u64>,
+    ) -> Result<()> {
         let key = path.key();
-        let hidden = KERNEL_FOLDERS.contains(&key.as_str());
-        ensure!(!hidden, "{path} belongs to the kernel");
+        ensure!(!is_the_kernels(&path), "{path} belongs to the kernel");
         if let Item::File(source) = &item {
             let fits = source.len_bytes() <= u32::MAX.into();
             ensure!(fits, "a FAT file must be smaller than 4 GiB");
@@ -138,20 +160,26 @@ impl Contents {
             ensure!(matches!(item, Item::Folder), "/ is a folder");
             return Ok(());
         };
-        match (self.items.get(&key), &item) {
+        match (self.entries.get(&key).map(|old| (&old.path, &old.item)), &item) {
             (Some((other, _)), _) if *other != path => {
                 bail!("{path} and {other} differ only in case, which FAT ignores")
             }
-            (Some((_, Item::Folder)), Item::Folder) => return Ok(()),
-            (Some((_, Item::Folder)), Item::File(_)) => bail!("{path} is a folder on the card"),
+            // A link may lead to a folder, which only the card can tell.
+            (Some((_, Item::Folder | Item::Link(_))), Item::Folder) => return Ok(()),
+            (Some((_, Item::Folder)), _) => bail!("{path} is a folder on the card"),
             (Some((_, Item::File(_))), Item::Folder) => bail!("{path} is a file on the card"),
-            _ => self.insert(folder, Item::Folder)?,
+            _ => self.insert(folder, Item::Folder, None)?,
         }
-        self.items.insert(key, (path, item));
+        self.entries.insert(key, Entry { path, item, modified });
         Ok(())
     }
 }
 
-fn cannot_add(host: &Path) -> String {
+/// The kernel shows its own files in these folders, which would hide the card's.
+pub(crate) fn is_the_kernels(path: &GuestPath) -> bool {
+    matches!(path.names(), [name] if ["dev", "proc"].iter().any(|it| name.eq_ignore_ascii_case(it)))
+}
+
+pub(crate) fn cannot_add(host: &Path) -> String {
     format!("cannot add {}", host.display())
 }

@@ -28,6 +28,11 @@ impl GuestPath {
         bail!("the card cannot hold the name {name:?}: {rule}")
     }
 
+    /// How the path to `name` in this folder is shown, even if FAT cannot hold it.
+    pub fn show(&self, name: &str) -> String {
+        format!("{}/{}", self.to_string().trim_end_matches('/'), name.escape_debug())
+    }
+
     pub fn names(&self) -> &[String] {
         &self.0
     }

@@ -18,7 +18,9 @@ mod guest_path;
 mod layout;
 mod mbr;
 mod refresh;
+mod tree;
 
 pub use card::Card;
 pub use contents::Contents;
 pub use layout::Layout;
+pub use tree::Tree;

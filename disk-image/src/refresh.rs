@@ -8,7 +8,7 @@ use std::io::Read;
 use anyhow::Result;
 
 use crate::Contents;
-use crate::contents::{Item, Source};
+use crate::contents::{Entry, Item, Source};
 use crate::files::Files;
 use crate::guest_path::GuestPath;
 
@@ -21,35 +21,42 @@ pub fn refresh(files: &mut Files, bundled: &Contents) -> Result<()> {
     let was_bundled = |line: &str| old_list.lines().any(|old| old == line);
 
     let mut list = String::new();
-    for (path, item) in bundled.items() {
+    for entry @ Entry { path, item, .. } in bundled.entries() {
+        let is_missing = files.entry(path).is_err();
         let Item::File(source) = item else {
-            if files.kind(path).is_none() {
-                files.add(path, item)?;
+            if is_missing {
+                files.add(entry)?;
             }
             continue;
         };
         let mut bytes = Vec::new();
         source.open()?.read_to_end(&mut bytes)?;
-        let current = files.read(path).ok();
+        let current = bytes_at(files, path);
         let is_outdated =
             |current: &Vec<u8>| *current != bytes && was_bundled(&line(path, current));
-        if files.kind(path).is_none() || current.as_ref().is_some_and(is_outdated) {
-            files.add(path, item)?;
+        if is_missing || current.as_ref().is_some_and(is_outdated) {
+            files.add(entry)?;
         }
         list += &(line(path, &bytes) + "\n");
     }
 
     for (_, name) in old_list.lines().filter_map(|old| old.split_once(' ')) {
         if let (Ok(path), false) = (GuestPath::parse(name), bundled.contains(name))
-            && files.read(&path).is_ok_and(|it| was_bundled(&line(&path, &it)))
+            && bytes_at(files, &path).is_some_and(|it| was_bundled(&line(&path, &it)))
         {
             files.remove(&path)?;
         }
     }
     if list != old_list {
-        files.add(&list_path, &Item::File(Source::Bytes(list.into())))?;
+        let item = Item::File(Source::Bytes(list.into()));
+        files.add(&Entry { path: list_path, item, modified: None })?;
     }
     Ok(())
+}
+
+/// A link is not followed: it is the user's, even if it leads to one of our files.
+fn bytes_at(files: &mut Files, path: &GuestPath) -> Option<Vec<u8>> {
+    files.entry(path).and_then(|node| files.bytes_of(&node)).ok()
 }
 
 /// A file's line in the list: the 64-bit FNV-1a hash of its bytes, and its path.

@@ -1,0 +1,73 @@
+//! Takes files from a card. A link that is named is followed, and one inside a folder stays a link.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Write;
+use std::os::unix::{self, ffi::OsStrExt};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use fs::fat::{Kind, Node};
+
+use super::{Files, explain};
+use crate::guest_path::GuestPath;
+
+impl Files<'_> {
+    pub fn read(&mut self, path: &GuestPath) -> Result<Vec<u8>> {
+        let node = self.open(path)?;
+        self.bytes_of(&node)
+    }
+
+    /// Copies a file, or a folder with all that it holds, to the path `host`.
+    pub fn get(&mut self, path: &GuestPath, host: &Path) -> Result<()> {
+        let node = self.open(path)?;
+        self.get_node(&node, path, host)
+    }
+
+    pub fn bytes_of(&mut self, file: &Node) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.copy_out(file, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    fn get_node(&mut self, node: &Node, path: &GuestPath, host: &Path) -> Result<()> {
+        let cannot_write = || format!("cannot write {}", host.display());
+        if node.is_link() {
+            let target = self.volume.read_link(node).map_err(explain)?;
+            if host.is_file() {
+                std::fs::remove_file(host).with_context(cannot_write)?;
+            }
+            return unix::fs::symlink(OsStr::from_bytes(&target), host).with_context(cannot_write);
+        }
+        if node.kind() == Kind::File {
+            // Reading nothing checks the file's clusters, before the host's file is overwritten.
+            self.volume.read(node, 0, &mut []).map_err(explain)?;
+            let mut file = File::create(host).with_context(cannot_write)?;
+            return self.copy_out(node, &mut file).with_context(cannot_write);
+        }
+        std::fs::create_dir_all(host).with_context(cannot_write)?;
+        for name in self.list(node)? {
+            let text = String::from_iter(name.chars());
+            let (path, host) = (path.join(&text)?, host.join(&text));
+            let child = self.volume.lookup(node, &name).map_err(explain)?;
+            // An earlier copy may have left a link here, which means something else on the host.
+            if host.is_symlink() {
+                std::fs::remove_file(&host).with_context(cannot_write)?;
+            }
+            self.get_node(&child, &path, &host)?;
+        }
+        Ok(())
+    }
+
+    fn copy_out(&mut self, file: &Node, out: &mut dyn Write) -> Result<()> {
+        let mut offset = 0;
+        loop {
+            let len_bytes = self.volume.read(file, offset, &mut self.buffer).map_err(explain)?;
+            if len_bytes == 0 {
+                return Ok(());
+            }
+            out.write_all(&self.buffer[..len_bytes])?;
+            offset += len_bytes as u64;
+        }
+    }
+}

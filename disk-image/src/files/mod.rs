@@ -1,0 +1,143 @@
+//! The files on a card's FAT32 partition, reached by path through the kernel's FAT code.
+//!
+//! Paths follow the card's links as the kernel does, so none of them leads out of the card.
+
+mod get;
+mod put;
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+
+use anyhow::{Error, Result, anyhow, ensure};
+use fs::fat::{self, Kind, Name, Node, Volume};
+use fs::{BlockDevice, IoError, SECTOR_BYTES};
+
+use crate::guest_path::GuestPath;
+
+const PIECE_BYTES: usize = 256 << 10;
+/// As on Linux, for one path.
+const MOST_LINKS: u32 = 40;
+
+/// A mounted partition. A file that is given no time gets FAT's earliest, so that images are
+/// reproducible.
+pub struct Files<'a> {
+    volume: Volume<Partition<'a>>,
+    /// The folder last written to. Holding it keeps its index, and those of the folders above it.
+    latest: Option<(GuestPath, Node)>,
+    buffer: Vec<u8>,
+}
+
+impl<'a> Files<'a> {
+    /// Mounts `range` of `card`, does `work`, and leaves the volume consistent even if that fails.
+    pub fn with<T>(
+        card: &'a File,
+        range: Range<u64>,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let volume = Volume::mount(Partition { card, range }, || 0).map_err(explain)?;
+        let mut files = Self { volume, latest: None, buffer: vec![0; PIECE_BYTES] };
+        let result = work(&mut files);
+        let unmounted = files.volume.unmount().map_err(explain);
+        result.and_then(|value| unmounted.map(|()| value))
+    }
+
+    /// What the path leads to.
+    pub fn kind(&mut self, path: &GuestPath) -> Option<Kind> {
+        self.open(path).ok().map(|node| node.kind())
+    }
+
+    /// What has this name, even if it is a link.
+    pub fn entry(&mut self, path: &GuestPath) -> Result<Node> {
+        let Some((folder, name)) = path.split() else { return Ok(self.volume.root()) };
+        let folder = self.open(&folder)?;
+        self.volume.lookup(&folder, &name_from(name)?).map_err(explain)
+    }
+
+    pub fn remove(&mut self, path: &GuestPath) -> Result<()> {
+        let node = self.entry(path)?;
+        self.volume.remove(&node).map_err(explain)
+    }
+
+    fn open(&mut self, path: &GuestPath) -> Result<Node> {
+        self.walk(self.volume.root(), path.to_string().as_bytes(), &mut 0)
+    }
+
+    /// What `node` leads to, if it is a link, or else `node`.
+    fn follow(&mut self, node: Node, links: &mut u32) -> Result<Node> {
+        if !node.is_link() {
+            return Ok(node);
+        }
+        *links += 1;
+        ensure!(*links <= MOST_LINKS, "the card's links go round in a circle");
+        let target = self.volume.read_link(&node).map_err(explain)?;
+        let folder = self.volume.parent(&node).map_err(explain)?;
+        self.walk(folder, &target, links)
+    }
+
+    fn walk(&mut self, from: Node, path: &[u8], links: &mut u32) -> Result<Node> {
+        let start = if path.starts_with(b"/") { self.volume.root() } else { from };
+        path.split(|&byte| byte == b'/').try_fold(start, |folder, name| {
+            let next = match name {
+                b"" | b"." => Ok(folder),
+                b".." => self.volume.parent(&folder),
+                _ => Name::new(name).and_then(|name| self.volume.lookup(&folder, &name)),
+            };
+            self.follow(next.map_err(explain)?, links)
+        })
+    }
+
+    /// The names in a folder.
+    fn list(&mut self, folder: &Node) -> Result<Vec<Name>> {
+        self.volume.index(folder).map_err(explain)?;
+        let (mut names, mut from) = (Vec::new(), 0);
+        while let Some(entry) = self.volume.list(folder, from).map_err(explain)? {
+            from = entry.next();
+            names.push(entry.name);
+        }
+        Ok(names)
+    }
+}
+
+fn name_from(text: &str) -> Result<Name> {
+    Name::new(text.as_bytes()).map_err(explain)
+}
+
+fn explain(error: fat::Error) -> Error {
+    anyhow!(match error {
+        fat::Error::Io => "the image cannot be read or written; the host's disk may be full",
+        fat::Error::NotFound => "the card has no such file",
+        fat::Error::NotDirectory => "the card has a file where a folder is needed",
+        fat::Error::IsDirectory => "the card has a folder of that name",
+        fat::Error::NoSpace => "the card or the folder is full",
+        fat::Error::Damaged(damage) => return anyhow!("the card is damaged: {damage}"),
+        other => return anyhow!("the file system refused ({other:?})"),
+    })
+}
+
+struct Partition<'a> {
+    card: &'a File,
+    range: Range<u64>,
+}
+
+impl Partition<'_> {
+    fn offset(&self, sector: u64) -> u64 {
+        self.range.start + sector * SECTOR_BYTES as u64
+    }
+}
+
+impl BlockDevice for Partition<'_> {
+    fn sectors(&self) -> u64 {
+        (self.range.end - self.range.start) / SECTOR_BYTES as u64
+    }
+
+    fn read(&mut self, sector: u64, buffer: &mut [u8]) -> Result<(), IoError> {
+        let read = self.card.read_exact_at(buffer, self.offset(sector));
+        read.map_err(|_| IoError)
+    }
+
+    fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
+        let written = self.card.write_all_at(buffer, self.offset(sector));
+        written.map_err(|_| IoError)
+    }
+}

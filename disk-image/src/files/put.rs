@@ -1,0 +1,193 @@
+//! Puts files, folders and links on a card.
+//!
+//! A path may lead through links, but a link at its end is replaced and not written through. A
+//! file is replaced only once its successor is complete, so a full card loses nothing.
+
+use std::io::Read;
+
+use anyhow::{Context, Result, bail, ensure};
+use fs::fat::{self, Kind, Name, Node};
+
+use super::{Files, explain, name_from};
+use crate::Contents;
+use crate::contents::{Entry, Item, Source};
+use crate::guest_path::GuestPath;
+
+/// What a file's successor is called until it is complete.
+const DRAFT_NAME: &str = ".concertina-draft";
+
+impl Files<'_> {
+    /// Adds all of `contents`, and tells `progress` the room that each part took.
+    pub fn add_all(&mut self, contents: &Contents, progress: &mut dyn FnMut(u64)) -> Result<()> {
+        let (folders, rest): (Vec<_>, Vec<_>) =
+            contents.entries().partition(|entry| matches!(entry.item, Item::Folder));
+        folders.into_iter().try_for_each(|entry| self.add(entry))?;
+        // What moves out of a link's way must do so before the files that are to replace it arrive.
+        for entry in &rest {
+            if let Item::Link(target) = &entry.item {
+                self.clear_way(&entry.path, target).with_context(|| cannot_put(&entry.path))?;
+            }
+        }
+        rest.into_iter().try_for_each(|it| self.add(it).map(|()| progress(it.item.size_bytes())))
+    }
+
+    pub fn add(&mut self, Entry { path, item, modified }: &Entry) -> Result<()> {
+        let node = match item {
+            Item::Folder => self.make_folders(path),
+            Item::File(_) | Item::Link(_) => self.put(path, item),
+        };
+        let dated = node.map(|node| {
+            if let Some(seconds) = *modified {
+                self.volume.set_modified(&node, seconds);
+            }
+        });
+        let released = self.volume.release_unused().map_err(explain);
+        dated.and(released).with_context(|| cannot_put(path))
+    }
+
+    fn make_folders(&mut self, path: &GuestPath) -> Result<Node> {
+        if let Some((_, folder)) = self.latest.as_ref().filter(|(latest, _)| latest == path) {
+            return Ok(folder.clone());
+        }
+        let mut folder = self.volume.root();
+        self.volume.index(&folder).map_err(explain)?;
+        for name in path.names() {
+            folder = match self.find(&folder, name)? {
+                Some(found) => self
+                    .follow(found, &mut 0)
+                    .with_context(|| format!("the link {name} on the card leads to no folder"))?,
+                None => self
+                    .volume
+                    .create(&folder, &name_from(name)?, Kind::Directory)
+                    .map_err(explain)?,
+            };
+            self.volume.index(&folder).map_err(explain)?;
+        }
+        self.latest = Some((path.clone(), folder.clone()));
+        Ok(folder)
+    }
+
+    fn find(&mut self, folder: &Node, name: &str) -> Result<Option<Node>> {
+        match self.volume.lookup(folder, &name_from(name)?) {
+            Err(fat::Error::NotFound) => Ok(None),
+            found => found.map(Some).map_err(explain),
+        }
+    }
+
+    /// Puts a file or a link at `path`, unless the same is there already.
+    fn put(&mut self, path: &GuestPath, item: &Item) -> Result<Node> {
+        let (folder, name) = path.split().context("it is a folder")?;
+        let folder = self.make_folders(&folder)?;
+        let Some(old) = self.find(&folder, name)? else {
+            return self.create(&folder, &name_from(name)?, item);
+        };
+        if self.holds(&old, item)? {
+            return Ok(old);
+        }
+        let hides_folder = matches!(item, Item::File(_))
+            && self.follow(old, &mut 0).is_ok_and(|it| it.kind() == Kind::Directory);
+        ensure!(!hides_folder, explain(fat::Error::IsDirectory));
+        if let Some(abandoned) = self.find(&folder, DRAFT_NAME)? {
+            self.volume.remove(&abandoned).map_err(explain)?;
+        }
+        let draft = self.create(&folder, &name_from(DRAFT_NAME)?, item)?;
+        let renamed = self.volume.rename(&draft, &folder, &name_from(name)?).map_err(explain);
+        self.keep_if(renamed, draft)
+    }
+
+    fn holds(&mut self, node: &Node, item: &Item) -> Result<bool> {
+        let size = self.volume.metadata(node).map_err(explain)?.size;
+        Ok(match item {
+            Item::Link(target) => self.volume.read_link(node).is_ok_and(|it| it == *target),
+            Item::File(source) if !node.is_link() && source.len_bytes() == size.into() => {
+                let (mut source, mut offset) = (source.open()?, 0);
+                let mut new = vec![0; self.buffer.len().min(size as usize)];
+                loop {
+                    // What cannot be read is replaced.
+                    let Ok(len) = self.volume.read(node, offset, &mut self.buffer) else {
+                        break false;
+                    };
+                    source.read_exact(&mut new[..len])?;
+                    if len == 0 || new[..len] != self.buffer[..len] {
+                        // A file in the host's `/proc` has more bytes than its size says.
+                        break len == 0 && source.read(&mut [0])? == 0;
+                    }
+                    offset += len as u64;
+                }
+            }
+            _ => false,
+        })
+    }
+
+    fn create(&mut self, folder: &Node, name: &Name, item: &Item) -> Result<Node> {
+        match item {
+            Item::Folder => self.volume.create(folder, name, Kind::Directory).map_err(explain),
+            Item::Link(target) => self.volume.create_link(folder, name, target).map_err(explain),
+            Item::File(source) => {
+                let file = self.volume.create(folder, name, Kind::File).map_err(explain)?;
+                let copied = self.copy_in(source, &file);
+                self.keep_if(copied, file)
+            }
+        }
+    }
+
+    fn keep_if(&mut self, outcome: Result<()>, node: Node) -> Result<Node> {
+        if outcome.is_err() {
+            self.volume.remove(&node).map_err(explain)?;
+        }
+        outcome.map(|()| node)
+    }
+
+    fn copy_in(&mut self, source: &Source, file: &Node) -> Result<()> {
+        let (mut source, mut offset) = (source.open()?, 0);
+        loop {
+            let len_bytes = source.read(&mut self.buffer)?;
+            if len_bytes == 0 {
+                return Ok(());
+            }
+            let written = self.volume.write(file, offset, &self.buffer[..len_bytes]);
+            ensure!(written.map_err(explain)? == len_bytes, explain(fat::Error::NoSpace));
+            offset += len_bytes as u64;
+        }
+    }
+
+    /// If a folder is where a link is to go, as with `/bin -> usr/bin`, its files move to the
+    /// link's target and so keep their paths.
+    fn clear_way(&mut self, path: &GuestPath, target: &[u8]) -> Result<()> {
+        let (above, name) = path.split().context("it is a folder")?;
+        let above = self.make_folders(&above)?;
+        let Some(folder) = self.find(&above, name)?.filter(|it| it.kind() == Kind::Directory)
+        else {
+            return Ok(());
+        };
+        if !self.list(&folder)?.is_empty() {
+            let into = self.walk(above.clone(), target, &mut 0).ok();
+            let into = into.filter(|into| into.kind() == Kind::Directory && *into != folder);
+            let into = into.context("the card has files there, and the link leads to no folder")?;
+            self.move_all(&folder, &into)?;
+        }
+        self.volume.remove(&folder).map_err(explain)?;
+        self.volume.create_link(&above, &name_from(name)?, target).map(drop).map_err(explain)
+    }
+
+    fn move_all(&mut self, from: &Node, into: &Node) -> Result<()> {
+        self.volume.index(into).map_err(explain)?;
+        for name in self.list(from)? {
+            let text = String::from_iter(name.chars());
+            let node = self.volume.lookup(from, &name).map_err(explain)?;
+            match self.find(into, &text)? {
+                None => self.volume.rename(&node, into, &name).map_err(explain)?,
+                Some(other) if [node.kind(), other.kind()] == [Kind::Directory; 2] => {
+                    self.move_all(&node, &other)?;
+                    self.volume.remove(&node).map_err(explain)?;
+                }
+                Some(_) => bail!("the card has {text} both there and where the link leads"),
+            }
+        }
+        Ok(())
+    }
+}
+
+fn cannot_put(path: &GuestPath) -> String {
+    format!("cannot put {path} on the card")
+}
