@@ -103,6 +103,14 @@ impl Contents {
             || matches!(self.item(guest), Some(Item::Folder))
     }
 
+    /// The names of the files that have been added right inside this folder.
+    pub fn names_in(&self, guest: &str) -> Vec<&str> {
+        let folder = GuestPath::parse(guest).ok();
+        let files = self.entries().filter(|entry| matches!(entry.item, Item::File(_)));
+        let places = files.filter_map(|entry| entry.path.split());
+        places.filter(|(above, _)| Some(above) == folder.as_ref()).map(|(_, name)| name).collect()
+    }
+
     /// The room that all this takes on a card, in whole clusters.
     pub fn size_bytes(&self) -> u64 {
         self.entries().map(|entry| entry.item.size_bytes()).sum()

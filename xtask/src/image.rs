@@ -9,6 +9,7 @@ use toolchain::{Board, announce};
 
 use crate::boot::{self, Swap};
 use crate::firmware;
+use crate::load::{self, Load, Trees};
 
 /// Up to here an image is padded to a power of two, which QEMU's SD controller insists on. A larger
 /// one is not, since it would then no longer fit the card that it was meant for.
@@ -22,6 +23,8 @@ pub struct Options {
     output: PathBuf,
     #[command(flatten)]
     recipe: Recipe,
+    #[command(flatten)]
+    trees: Trees,
 }
 
 /// What goes on a card.
@@ -47,7 +50,7 @@ pub struct Recipe {
     firmware: Option<PathBuf>,
 }
 
-pub fn run(Options { output, recipe }: Options) -> Result<()> {
+pub fn run(Options { output, recipe, trees }: Options) -> Result<()> {
     let cannot_write = || format!("cannot write {}", output.display());
     let is_special = output.metadata().is_ok_and(|existing| !existing.is_file());
     ensure!(!is_special, "{}: it is not a file (`cargo xtask flash` writes cards)", cannot_write());
@@ -55,7 +58,7 @@ pub fn run(Options { output, recipe }: Options) -> Result<()> {
     let partial = output.with_added_extension("partial");
     fs::write(&partial, "").with_context(cannot_write)?;
     let built = recipe
-        .build(&partial)
+        .build(&trees, &partial)
         .and_then(|()| fs::rename(&partial, &output).with_context(cannot_write));
     if built.is_err() {
         fs::remove_file(&partial)?;
@@ -75,19 +78,22 @@ impl Recipe {
     }
 
     /// Builds all that the card needs, and writes it to the file at `path`.
-    pub fn build(&self, path: &Path) -> Result<()> {
-        let added = boot::added(&self.add)?;
-        let parts = [self.boot_files()?, machine::system_files()?, added];
+    pub fn build(&self, trees: &Trees, path: &Path) -> Result<()> {
+        let load = Load::gather(self.board, trees, &self.add)?;
+        let mut boot_files = self.boot_files()?;
         let Swap(swap_bytes) = self.swap.unwrap_or(boot::DEFAULT_SWAP);
-        let mut layout = Layout::new(parts.iter().map(Contents::size_bytes).sum(), swap_bytes);
+        let mut layout = Layout::new(boot_files.size_bytes() + load.size_bytes(), swap_bytes);
         if layout.size_bytes() <= PAD_UP_TO_BYTES {
             layout = layout.power_of_two();
         }
-        let (card, [boot_files, bundled, added]) = (Card::create(path, &layout)?, parts);
+        let card = Card::create(path, &layout)?;
+        load.write_system(&card, true)?;
+        if self.board != Board::Virt {
+            let init = load::init_option(&card, &self.set);
+            boot_files.add_bytes("/cmdline.txt", self.command_line(init))?;
+        }
         card.write(&boot_files)?;
-        // Listed as bundled, so that a later `--disk` brings them up to date.
-        card.refresh(&bundled)?;
-        card.write(&added)
+        load.write_added(&card)
     }
 
     fn boot_files(&self) -> Result<Contents> {
@@ -100,7 +106,12 @@ impl Recipe {
             );
             return Ok(contents);
         }
-        contents.add_bytes("/cmdline.txt", self.command_line()?)?;
+        // A mistake is refused here, since on the board only a serial cable would show it.
+        let mut mistakes = Vec::new();
+        let line = self.command_line(None);
+        formats::options::Options::parse(&line, |mistake| mistakes.push(mistake.to_string()));
+        ensure!(mistakes.is_empty(), "--set: {}", mistakes.join("; "));
+        boot::warn_of_unknown_keys(&self.set);
         for (name, bytes) in firmware::boot_files(self.firmware.as_deref())? {
             contents.add_bytes(name, bytes)?;
         }
@@ -108,19 +119,14 @@ impl Recipe {
         Ok(contents)
     }
 
-    /// A mistake is refused here, since on the board only a serial cable would show it.
-    fn command_line(&self) -> Result<String> {
+    fn command_line(&self, init: Option<String>) -> String {
         let mem = self.mem.map(|bytes| format!("vm.mem={}K", bytes >> 10));
-        let mut words: Vec<_> = mem.into_iter().chain(self.set.iter().cloned()).collect();
+        let mut words: Vec<_> =
+            mem.into_iter().chain(init).chain(self.set.iter().cloned()).collect();
         if words.is_empty() {
             // A default, as an example: for an empty file the firmware would supply Linux's words.
             words.push("vm.cache=auto".into());
         }
-        let line = words.join(" ");
-        let mut mistakes = Vec::new();
-        formats::options::Options::parse(&line, |mistake| mistakes.push(mistake.to_string()));
-        ensure!(mistakes.is_empty(), "--set: {}", mistakes.join("; "));
-        boot::warn_of_unknown_keys(&self.set);
-        Ok(line + "\n")
+        words.join(" ") + "\n"
     }
 }

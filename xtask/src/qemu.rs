@@ -20,16 +20,14 @@ pub struct Options {
 }
 
 pub fn run(Options { boot: options, no_demo }: Options) -> Result<u8> {
-    let added = boot::added(&options.add)?;
-    options.check()?;
-    let mut bundled = machine::system_files()?;
+    let mut load = options.load()?;
     if !no_demo {
-        bundled.add_bytes(DEMO_RC.0, DEMO_RC.1)?;
+        load.bundled.add_bytes(DEMO_RC.0, DEMO_RC.1)?;
     }
-    let boot = Boot::prepare(&options, &bundled, &added)?;
+    let boot = Boot::prepare(&options, &load)?;
     if io::stdin().is_terminal() {
         return boot.run_terminal();
     }
-    let init = formats::options::Options::parse(&options.set.join(" "), |_| {}).init;
+    let init = formats::options::Options::parse(&boot.boot_options().join(" "), |_| {}).init;
     boot.run_program(&[init.as_str()])
 }

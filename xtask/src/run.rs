@@ -7,50 +7,73 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use anyhow::{Result, anyhow};
+use disk_image::Contents;
 
 use crate::boot::{self, Boot};
+use crate::load::PROGRAM_FOLDERS;
 
 #[derive(clap::Args)]
 #[command(override_usage = "cargo xtask run [OPTIONS] PROGRAM [ARG]...")]
 pub struct Options {
     #[command(flatten)]
     boot: boot::Options,
-    /// A static AArch64 Linux program on the host, or a name in /bin; then its arguments
+    /// An AArch64 Linux program on the host, or one on the card; then its arguments
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
 }
 
 pub fn run(Options { boot: options, command }: Options) -> Result<u8> {
     let program = Path::new(&command[0]);
-    let mut added = boot::added(&options.add)?;
-    options.check()?;
-    let bundled = machine::system_files()?;
+    let places = places_on_card(&program.to_string_lossy());
+    let mut load = options.load()?;
+    // On an AArch64 host too, `/usr/bin/python3` is the package's.
+    let is_in_tree = program.is_absolute()
+        && ["", "/usr"].iter().any(|top| load.is_in_tree(&format!("{top}{}", places[0])));
+    let from_host = program.is_file() && is_for_aarch64(program) && !is_in_tree;
+    let added = from_host.then(|| add(&mut load.added, program)).transpose()?;
 
-    let on_card = match program.to_string_lossy() {
-        name if name.contains('/') => format!("/{}", name.trim_start_matches('/')),
-        name => format!("/bin/{name}"),
+    let boot = Boot::prepare(&options, &load)?;
+    let on_card = || places.iter().find(|place| boot.card().contains(place)).cloned();
+    let path = match added.or_else(on_card) {
+        // `/bin/sh` is the card's, not the host's, which could not run anyway. But a script at the
+        // card's top may be an earlier run's copy, and is brought up to date.
+        Some(path) if !program.is_file() || !is_at_top(&path) || load.added.contains(&path) => path,
+        _ if program.is_file() => {
+            let mut script = Contents::default();
+            let path = add(&mut script, program)?;
+            boot.card().write(&script)?;
+            path
+        }
+        _ => {
+            let what =
+                if program.is_dir() { "it is a folder" } else { "the host has no such file" };
+            let (program, places) = (program.display(), places.join(" or "));
+            crate::report(&anyhow!(
+                "cannot run {program}: {what}, and the card has no {places}; --package brings Debian's programs"
+            ));
+            return Ok(boot::NOT_FOUND);
+        }
     };
-    // `/bin/sh` is the card's, not the host's, which could not run anyway.
-    let is_on_card = bundled.contains(&on_card) || added.contains(&on_card);
-    let path = if program.is_file() && (!is_on_card || is_for_aarch64(program)) {
-        let path = format!("/{}", boot::name_of(program)?);
-        added.add_path(program, &path)?;
-        path
-    } else {
-        on_card
-    };
-
-    let boot = Boot::prepare(&options, &bundled, &added)?;
-    if !boot.card().contains(&path) {
-        let what = if program.is_dir() { "it is a folder" } else { "the host has no such file" };
-        crate::report(&anyhow!(
-            "cannot run {}: {what}, and the card has no {path}",
-            program.display()
-        ));
-        return Ok(boot::NOT_FOUND);
-    }
     let arguments = command[1..].iter().map(|argument| argument.as_bytes());
     boot.run_program(&[path.as_bytes()].into_iter().chain(arguments).collect::<Vec<_>>())
+}
+
+/// The path that `name` is, or those that it stands for along `PATH`.
+fn places_on_card(name: &str) -> Vec<String> {
+    if name.contains('/') {
+        return vec![format!("/{}", name.trim_start_matches('/'))];
+    }
+    PROGRAM_FOLDERS.iter().chain(&[""]).map(|folder| format!("{folder}/{name}")).collect()
+}
+
+fn is_at_top(path: &str) -> bool {
+    Path::new(path).parent() == Some(Path::new("/"))
+}
+
+/// Adds a program of the host at the card's top, and gives its path there.
+fn add(contents: &mut Contents, program: &Path) -> Result<String> {
+    let path = format!("/{}", boot::name_of(program)?);
+    contents.add_path(program, &path).map(|()| path)
 }
 
 fn is_for_aarch64(program: &Path) -> bool {

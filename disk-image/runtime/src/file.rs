@@ -159,7 +159,16 @@ pub struct Metadata {
     pub identity: (u64, u64),
 }
 
-/// Looks a path up.
+/// Where a symbolic link points. Anything else gives an error.
+pub fn read_link(path: &str) -> Result<String> {
+    let (path, mut target) = (c_string(path)?, [0u8; PATH_MAX as usize]);
+    let arguments = [HERE, path.as_ptr() as usize, target.as_mut_ptr() as usize, target.len()];
+    // SAFETY: the kernel reads the path, and writes within `target`.
+    let len = unsafe { call(__NR_readlinkat, &arguments) }?;
+    Ok(String::from_utf8_lossy(&target[..len]).into_owned())
+}
+
+/// Looks a path up, following links.
 pub fn metadata(path: &str) -> Result<Metadata> {
     let path = c_string(path)?;
     // SAFETY: `stat` is all integers, and the kernel writes within it.

@@ -1,7 +1,7 @@
 //! Files from Debian's arm64 packages, fetched once and kept in `target/debian`.
 
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use anyhow::{Context, Result};
 use toolchain::{announce, target_dir};
@@ -38,9 +38,7 @@ impl Download {
     /// Fetches whatever is missing, and returns the folder that holds all the files side by side.
     pub fn fetch(wanted: &[Self]) -> Result<PathBuf> {
         let cache = target_dir().join("debian");
-        fs::create_dir_all(&cache)?;
-        let turn = fs::File::create(cache.with_extension("lock"))?;
-        turn.lock()?;
+        let _turn = take_turn(&cache)?;
 
         let is_missing = |it: &&Self| it.files.iter().any(|name| !cache.join(name).exists());
         let missing: Vec<_> = wanted.iter().filter(is_missing).collect();
@@ -75,6 +73,20 @@ impl Download {
         }
         Ok(())
     }
+}
+
+/// Makes the folder `cache`, and keeps other runs from filling it until the result is dropped.
+pub(crate) fn take_turn(cache: &Path) -> Result<fs::File> {
+    let lock = || {
+        fs::create_dir_all(cache)?;
+        let turn = fs::File::create(cache.with_extension("lock"))?;
+        if turn.try_lock().is_err() {
+            announce("Waiting", format_args!("for another run to finish with {}", cache.display()));
+            turn.lock()?;
+        }
+        io::Result::Ok(turn)
+    };
+    lock().with_context(|| format!("cannot use the cache {}", cache.display()))
 }
 
 fn list_files(folder: &Path, paths: &mut Vec<PathBuf>) -> Result<()> {

@@ -20,8 +20,13 @@ pub struct Scratch {
 impl Scratch {
     /// Makes an empty folder.
     pub fn new() -> Result<Self> {
+        Self::within(&std::env::temp_dir())
+    }
+
+    /// Makes it in `folder` instead, so that what it holds can be renamed to there.
+    pub(crate) fn within(folder: &Path) -> Result<Self> {
         let name = format!("concertina-{:016x}", RandomState::new().hash_one(()));
-        let path = path::absolute(std::env::temp_dir().join(name))?;
+        let path = path::absolute(folder.join(name))?;
         let _remover = Guard::new(r#"rm -rf -- "$1""#, &[path.as_os_str()], Stdio::null())?;
         let made = DirBuilder::new().mode(0o700).create(&path);
         made.with_context(|| format!("cannot make the temporary folder {}", path.display()))?;

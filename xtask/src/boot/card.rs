@@ -7,30 +7,23 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
-use disk_image::{Card, Contents, Layout};
+use disk_image::{Card, Layout};
 use toolchain::Board;
 
 use super::{DEFAULT_SWAP, Options, Swap};
+use crate::load::Load;
 
-pub fn prepare(
-    options: &Options,
-    bundled: &Contents,
-    added: &Contents,
-    scratch: &Path,
-) -> Result<Card> {
+pub fn prepare(options: &Options, load: &Load, scratch: &Path) -> Result<Card> {
     let Swap(swap_bytes) = options.swap.unwrap_or(DEFAULT_SWAP);
-    let layout = Layout::new(bundled.size_bytes() + added.size_bytes(), swap_bytes);
+    let layout = Layout::new(load.size_bytes(), swap_bytes);
     let mut card = match &options.disk {
         None => Card::create(&scratch.join("card.img"), &layout)?,
         // An empty file, such as `mktemp` makes, has nothing to lose.
         Some(path) if fs::metadata(path).is_ok_and(|file| file.len() > 0) => Card::open(path)?,
         Some(path) => Card::create(path, &layout)?,
     };
-    match options.disk {
-        Some(_) => card.refresh(bundled)?,
-        None => card.write(bundled)?,
-    }
-    card.write(added)?;
+    load.write_system(&card, options.disk.is_some())?;
+    load.write_added(&card)?;
     if let Some(Swap(swap_bytes)) = options.swap {
         card.set_swap(swap_bytes)?;
     }

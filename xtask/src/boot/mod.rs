@@ -20,11 +20,13 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use disk_image::{Card, Contents};
+use disk_image::Card;
 use machine::{Config, Machine, Mode, Scratch, Stats};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use toolchain::{Kernel, announce};
+
+use crate::load::{self, Load};
 
 pub use options::Options;
 pub use values::*;
@@ -56,17 +58,23 @@ pub struct Boot<'a> {
 }
 
 impl<'a> Boot<'a> {
-    /// Builds the kernel, and makes or updates the card. `added` replaces files of `bundled`.
-    pub fn prepare(options: &'a Options, bundled: &Contents, added: &Contents) -> Result<Self> {
+    /// Builds the kernel, and makes or updates the card.
+    pub fn prepare(options: &'a Options, load: &Load) -> Result<Self> {
         let kernel = toolchain::build_kernel(options.board)?;
         let signals = Signals::new([SIGINT, SIGTERM])?;
         let scratch = Scratch::new()?;
-        let card = card::prepare(options, bundled, added, scratch.path())?;
+        let card = card::prepare(options, load, scratch.path())?;
         Ok(Self { options, kernel, card, signals, _scratch: scratch })
     }
 
     pub fn card(&self) -> &Card {
         &self.card
+    }
+
+    /// The words of the kernel's command line.
+    pub fn boot_options(&self) -> Vec<String> {
+        let set = &self.options.set;
+        load::init_option(&self.card, set).into_iter().chain(set.iter().cloned()).collect()
     }
 
     /// Runs the program at the path `arguments[0]` on our standard streams.
@@ -89,7 +97,7 @@ impl<'a> Boot<'a> {
     fn start(&self, mode: Mode) -> Result<Machine> {
         let mut config = Config::new(&self.kernel, Some(&self.card));
         config.memory_bytes = self.options.mem;
-        config.options = self.options.set.clone();
+        config.options = self.boot_options();
         config.timeout = self.options.timeout() + WIND_DOWN;
         config.monitor = false;
         if mode == Mode::Terminal && self.options.stats.is_some() {

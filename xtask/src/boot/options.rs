@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use toolchain::Board;
 
 use super::values::{self, Get, Swap};
+use crate::load::{Load, Trees};
 
 #[derive(clap::Args)]
 #[command(args_override_self = true)]
@@ -27,7 +28,9 @@ pub struct Options {
     pub set: Vec<String>,
     /// Copy a file or folder to the card first; GUEST is /NAME by default
     #[arg(long, value_name = "HOST[:GUEST]")]
-    pub add: Vec<String>,
+    add: Vec<String>,
+    #[command(flatten)]
+    trees: Trees,
     /// Copy a file or folder from the card afterwards; HOST is ./NAME by default
     #[arg(long, value_name = "GUEST[:HOST]", value_parser = values::get)]
     pub get: Vec<Get>,
@@ -51,8 +54,14 @@ impl Options {
         Duration::from_secs(self.timeout.into())
     }
 
+    /// Checks the flags, and gathers what they put on the card.
+    pub fn load(&self) -> Result<Load> {
+        self.check()?;
+        Load::gather(self.board, &self.trees, &self.add)
+    }
+
     /// Finds mistakes that would otherwise show only after a long run, and sets up QEMU.
-    pub fn check(&self) -> Result<()> {
+    fn check(&self) -> Result<()> {
         for host in self.stats.iter().chain(self.get.iter().map(|get| &get.host)) {
             let cannot_write = || format!("cannot write {}", host.display());
             self.check_output(host).with_context(cannot_write)?;

@@ -20,14 +20,15 @@ pub struct Get {
     pub host: PathBuf,
 }
 
-/// What `--add` names.
-pub fn added(words: &[String]) -> Result<Contents> {
+/// What `--add` names. `is_folder` knows of further folders on the card.
+pub fn added(words: &[String], is_folder: impl Fn(&str) -> bool) -> Result<Contents> {
     let mut contents = Contents::default();
     for word in words {
         let (host, guest) = split_add(word);
         let is_bundled_folder = matches!(guest.trim_start_matches('/'), "bin" | "etc" | "tmp");
         let into_folder = guest.ends_with('/')
-            || (host.is_file() && (is_bundled_folder || contents.has_folder(guest)));
+            || (host.is_file()
+                && (is_bundled_folder || is_folder(guest) || contents.has_folder(guest)));
         match into_folder {
             true => contents.add_path(host, &format!("{guest}/{}", name_of(host)?))?,
             false => contents.add_path(host, guest)?,

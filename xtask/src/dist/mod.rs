@@ -20,6 +20,7 @@ use toolchain::{Board, CommandExt, Tool, announce};
 
 use crate::boot::DEFAULT_SWAP;
 use crate::image::Recipe;
+use crate::load::Trees;
 
 const GZIP: Tool = Tool { program: "gzip", apt: "gzip", dnf: "gzip", brew: "gzip" };
 
@@ -36,7 +37,7 @@ pub struct Options {
 pub fn run(Options { firmware }: Options) -> Result<()> {
     let scratch = Scratch::new()?;
     let pi_card = scratch.path().join("pi");
-    Recipe::plain_pi(firmware).build(&pi_card)?;
+    Recipe::plain_pi(firmware).build(&Trees::default(), &pi_card)?;
     let firmware_licence = Card::open(&pi_card)?.read(FIRMWARE_LICENCE)?;
 
     let mut files: BTreeMap<_, Vec<u8>> = BTreeMap::from([

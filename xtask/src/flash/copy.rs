@@ -9,8 +9,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, bail};
-use indicatif::{ProgressBar, ProgressStyle};
-use toolchain::announce;
+use indicatif::ProgressBar;
 
 /// A multiple of any card's erase block, and little enough to keep the progress bar moving.
 const CHUNK_BYTES: u64 = 4 << 20;
@@ -70,11 +69,6 @@ fn sync(card: &File) -> io::Result<()> {
     Ok(rustix::fs::fsync(card)?)
 }
 
-/// A bar on a terminal, after one line that a log gets too.
 fn progress(verb: &str, chunks: &[Range<u64>]) -> Result<ProgressBar> {
-    let bytes = chunks.last().map_or(0, |last| last.end);
-    announce(verb, indicatif::DecimalBytes(bytes));
-    let template = "             [{bar:40}] {percent}%, {decimal_bytes_per_sec}, {eta} left";
-    Ok(ProgressBar::new(bytes)
-        .with_style(ProgressStyle::with_template(template)?.progress_chars("=> ")))
+    crate::progress::bar(verb, chunks.last().map_or(0, |last| last.end))
 }

@@ -19,6 +19,7 @@ use toolchain::{Board, announce};
 
 use self::device::Device;
 use crate::image;
+use crate::load::Trees;
 
 const ONLY_ZERO_2: &str = "The card is for a Raspberry Pi Zero 2 W. The first Pi Zero and Zero W \
                            are 32-bit ARMv6 machines, and are not supported yet.";
@@ -32,10 +33,12 @@ pub struct Options {
     #[arg(long, short)]
     yes: bool,
     /// Write this image, from `cargo xtask image`, and build nothing
-    #[arg(long, value_name = "FILE", conflicts_with = "Recipe")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["Recipe", "Trees"])]
     image: Option<PathBuf>,
     #[command(flatten)]
     recipe: image::Recipe,
+    #[command(flatten)]
+    trees: Trees,
 }
 
 pub fn run(options: Options) -> Result<()> {
@@ -48,7 +51,7 @@ pub fn run(options: Options) -> Result<()> {
     let scratch = Scratch::new()?;
     let built = scratch.path().join("card.img");
     if options.image.is_none() {
-        options.recipe.build(&built)?;
+        options.recipe.build(&options.trees, &built)?;
     }
     let image = open_image(options.image.as_deref().unwrap_or(&built))?;
     let device = Device::describe(&options.device)?;

@@ -25,6 +25,13 @@ impl Board {
         }
     }
 
+    /// The port of Debian whose programs it runs.
+    pub fn debian_architecture(self) -> &'static str {
+        match self {
+            Self::Virt | Self::PiZero2 => "arm64",
+        }
+    }
+
     pub(crate) fn package(self) -> String {
         format!("concertina-{self}")
     }

@@ -74,7 +74,10 @@ fn ls(mut arguments: Arguments, output: &mut Output) -> Outcome {
     }
     let paths = Some(arguments.rest(0)?).filter(|paths| !paths.is_empty()).unwrap_or(vec!["."]);
     for_each("ls", &paths, |path| {
-        if !file::metadata(path).about(path)?.is_folder {
+        if !is_folder(path) {
+            if !is_link(path) {
+                file::metadata(path).about(path)?;
+            }
             list_one(path, path, output)?;
         } else {
             if paths.len() > 1 {
@@ -89,6 +92,9 @@ fn ls(mut arguments: Arguments, output: &mut Output) -> Outcome {
 }
 
 fn list_one(path: &str, name: &str, output: &mut Output) -> runtime::Result<()> {
+    if let Ok(target) = file::read_link(path) {
+        return writeln!(output, "{:>10}  {name} -> {target}", "");
+    }
     match file::metadata(path) {
         Ok(found) if found.is_folder => writeln!(output, "{:>10}  {name}/", ""),
         Ok(found) => writeln!(output, "{:>10}  {name}", found.len_bytes),
@@ -102,6 +108,10 @@ fn join(folder: &str, name: &str) -> String {
 
 fn is_folder(path: &str) -> bool {
     file::metadata(path).is_ok_and(|found| found.is_folder)
+}
+
+fn is_link(path: &str) -> bool {
+    file::read_link(path).is_ok()
 }
 
 /// Applies `action` to each source and its place at the last argument.
@@ -134,7 +144,7 @@ fn rm(mut arguments: Arguments, _: &mut Output) -> Outcome {
     let both = arguments.flag("-rf");
     let (recursive, force) = (arguments.flag("-r") || both, arguments.flag("-f") || both);
     for_each("rm", &arguments.rest(1)?, |path| match file::metadata(path) {
-        Err(Errno::NOT_FOUND) if force => Ok(()),
+        Err(Errno::NOT_FOUND) if force && !is_link(path) => Ok(()),
         _ if recursive => remove_tree(path),
         _ => file::remove(path).about(path),
     })
@@ -142,7 +152,8 @@ fn rm(mut arguments: Arguments, _: &mut Output) -> Outcome {
 
 fn remove_tree(path: &str) -> Outcome {
     runtime::signal::check_interrupt()?;
-    if !is_folder(path) {
+    // What a link leads to is not part of the tree.
+    if is_link(path.trim_end_matches('/')) || !is_folder(path) {
         return file::remove(path).about(path);
     }
     for name in file::list(path).about(path)? {

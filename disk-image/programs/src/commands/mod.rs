@@ -11,7 +11,7 @@ use runtime::report;
 
 pub use files::LS;
 pub(crate) use system::PID;
-pub use system::{FREE, PS};
+pub use system::{FREE, POWEROFF, PS};
 pub use text::{CAT, ECHO};
 
 /// All of them, in the order in which `help` lists them.
@@ -33,7 +33,7 @@ pub(crate) const ALL: [&Command; 19] = [
     &FREE,
     &system::SLEEP,
     &system::CLEAR,
-    &system::POWEROFF,
+    &POWEROFF,
     &system::REBOOT,
 ];
 

@@ -54,6 +54,7 @@ pub const CLEAR: Command = Command {
     run: |_, output| Ok(output.write(crate::view::CLEAR.as_bytes())?),
 };
 
+/// Turns the machine off.
 pub const POWEROFF: Command = Command {
     name: "poweroff",
     usage: "",

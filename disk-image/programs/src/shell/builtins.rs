@@ -7,8 +7,8 @@ use crate::{Command, commands, demo, view, workloads};
 use alloc::format;
 use runtime::{Output, file};
 
-/// The folder in which programs are looked for first.
-pub const PROGRAMS: &str = "/bin";
+/// The folders in which programs are looked for first.
+pub const PROGRAMS: [&str; 2] = ["/bin", "/usr/bin"];
 
 const HELP: Command = Command { name: "help", usage: "", about: "Show this.", run: help };
 

@@ -14,7 +14,7 @@ use runtime::process::{self, Ending, Pid};
 use runtime::signal::{self, Action, Signal};
 use runtime::{Errno, report, time};
 
-const ENVIRONMENT: [&str; 3] = ["PATH=/bin:/", "HOME=/", "TERM=vt100"];
+const ENVIRONMENT: [&str; 3] = ["PATH=/bin:/usr/bin:/", "HOME=/", "TERM=vt100"];
 /// How many ended background jobs are remembered for `wait`.
 const REMEMBERED_JOBS: usize = 64;
 
@@ -242,11 +242,10 @@ impl Shell {
         }
     }
 
-    /// Looks for a program in `/bin` and then in the working folder. It returns only on failure.
+    /// Runs a program in place of this task. It returns only on failure.
     fn execute(&mut self, words: &[&str]) {
-        let (name, in_bin) = (words[0], format!("{}/{}", builtins::PROGRAMS, words[0]));
-        let path =
-            if !name.contains('/') && file::metadata(&in_bin).is_ok() { &in_bin } else { name };
+        let name = words[0];
+        let path = &*locate(name).unwrap_or_else(|| name.into());
         let mut error = process::execute(path, words, &ENVIRONMENT);
         if error == Errno::NOT_A_PROGRAM && path.ends_with(".sh") {
             error =
@@ -257,4 +256,14 @@ impl Shell {
             error => self.fail(CANNOT_RUN, format_args!("{name}: {error}")),
         }
     }
+}
+
+/// Looks for a bare name along `PATH`, with the working folder before its last part, `/`.
+fn locate(name: &str) -> Option<String> {
+    if name.contains('/') {
+        return None;
+    }
+    let installed = builtins::PROGRAMS.map(|folder| format!("{folder}/{name}"));
+    let mut paths = installed.into_iter().chain([name.into(), format!("/{name}")]);
+    paths.find(|path| file::metadata(path).is_ok_and(|found| !found.is_folder))
 }

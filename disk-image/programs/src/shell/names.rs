@@ -73,7 +73,8 @@ pub fn complete(line: &str) -> String {
     let starts_command = before.trim_end().chars().last().is_none_or(|sign| ";&|".contains(sign));
     let candidates: Vec<String> = if starts_command && !word.contains('/') {
         let built_in = builtins::names().map(String::from);
-        let names = built_in.chain(file::list(builtins::PROGRAMS).unwrap_or_default());
+        let programs = builtins::PROGRAMS.into_iter().flat_map(file::list).flatten();
+        let names = built_in.chain(programs);
         names.filter(|name| name.starts_with(word)).map(|name| name + " ").collect()
     } else {
         let ending = |path: String| match file::metadata(&path) {

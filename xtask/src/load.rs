@@ -1,0 +1,115 @@
+//! All that goes on a card, and who wins where two parts have the same path.
+//!
+//! ```text
+//! bundled programs  <  --package  <  --root  <  --add
+//! ```
+//!
+//! A bundled program whose name a system tree takes stays as `/bin/concertina-NAME`. A kept card
+//! shows by that file that the name is taken, so refreshing it does not undo the tree.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use disk_image::{Card, Contents, Tree};
+use toolchain::{Board, announce};
+
+use crate::{boot, progress};
+
+/// The folders of `PATH` that hold programs. The kernel adds `/`.
+pub const PROGRAM_FOLDERS: [&str; 2] = ["/bin", "/usr/bin"];
+/// The bundled shell, on a card where `/bin/sh` is another. It stays the first program, since it
+/// runs `/etc/rc`, has `poweroff`, and outlives whatever its children do.
+const DISPLACED_SHELL: &str = "/bin/concertina-sh";
+/// Copying less than this takes too short a time to mention.
+const QUIET_BYTES: u64 = 128 << 20;
+
+/// The flags that name system trees.
+#[derive(clap::Args, Default)]
+pub struct Trees {
+    /// Debian packages to put on the card with all that they need, such as python3,git
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    package: Vec<String>,
+    /// Copy an unpacked system to the card's /, with its links as links
+    #[arg(long, value_name = "DIR")]
+    root: Vec<PathBuf>,
+}
+
+impl Trees {
+    fn read(&self, board: Board) -> Result<Vec<Contents>> {
+        for root in &self.root {
+            ensure!(root.is_dir(), "--root: there is no folder {}", root.display());
+        }
+        let packages =
+            (!self.package.is_empty()).then(|| machine::package_tree(board, &self.package));
+        let read = |folder: &PathBuf| {
+            let tree = Tree::read(folder)?;
+            tree.remarks().for_each(|remark| announce("Note", remark));
+            Ok(tree.contents)
+        };
+        packages.transpose()?.iter().chain(&self.root).map(read).collect()
+    }
+}
+
+/// The parts of a card.
+pub struct Load {
+    pub bundled: Contents,
+    trees: Vec<Contents>,
+    pub added: Contents,
+}
+
+impl Load {
+    /// Fetches, reads and builds all that the flags name. `add` has the words of `--add`.
+    pub fn gather(board: Board, trees: &Trees, add: &[String]) -> Result<Self> {
+        let trees = trees.read(board)?;
+        let added = boot::added(add, |guest| trees.iter().any(|tree| tree.has_folder(guest)))?;
+        Ok(Self { bundled: machine::system_files()?, trees, added })
+    }
+
+    pub fn size_bytes(&self) -> u64 {
+        self.trees.iter().chain([&self.bundled, &self.added]).map(Contents::size_bytes).sum()
+    }
+
+    /// Whether a system tree has a file or a link at this path.
+    pub fn is_in_tree(&self, guest: &str) -> bool {
+        self.trees.iter().any(|tree| tree.contains(guest))
+    }
+
+    /// Writes the bundled files and the trees. On a card that `is_kept`, the former are listed so
+    /// that later runs can bring them up to date.
+    pub fn write_system(&self, card: &Card, is_kept: bool) -> Result<()> {
+        let mut bundled = self.bundled.clone();
+        for name in self.bundled.names_in("/bin") {
+            let aside = format!("/bin/concertina-{name}");
+            let mut paths = PROGRAM_FOLDERS.iter().map(|folder| format!("{folder}/{name}"));
+            if paths.any(|path| self.is_in_tree(&path)) || card.contains(&aside) {
+                bundled.rename(&format!("/bin/{name}"), &aside)?;
+            }
+        }
+        if is_kept {
+            card.refresh(&bundled)?
+        } else {
+            card.write(&bundled)?
+        }
+        self.trees.iter().try_for_each(|tree| write(card, tree))
+    }
+
+    pub fn write_added(&self, card: &Card) -> Result<()> {
+        write(card, &self.added)
+    }
+}
+
+/// The boot option that starts the bundled shell, if `card` needs one and `set` names no other.
+pub fn init_option(card: &Card, set: &[String]) -> Option<String> {
+    let is_init =
+        |word: &str| word.split_once('=').is_some_and(|it| it.0.eq_ignore_ascii_case("init"));
+    let is_chosen = set.iter().flat_map(|option| option.split_whitespace()).any(is_init);
+    (!is_chosen && card.contains(DISPLACED_SHELL)).then(|| format!("init={DISPLACED_SHELL}"))
+}
+
+fn write(card: &Card, contents: &Contents) -> Result<()> {
+    if contents.size_bytes() < QUIET_BYTES {
+        return card.write(contents);
+    }
+    let bar = progress::bar("Copying", contents.size_bytes())?;
+    card.write_with_progress(contents, |bytes| bar.inc(bytes))
+}
