@@ -124,6 +124,31 @@ fn a_kept_disk_keeps_the_users_files_across_boards_and_swap_sizes() {
 }
 
 #[test]
+fn a_trees_programs_win_for_good_and_the_bundled_shell_stays_first() {
+    let user = User::new();
+    let programs = toolchain::build_programs("concertina-programs").unwrap();
+    let echo = programs.into_iter().find(|program| program.name == "echo").unwrap();
+    for path in ["root/bin/sh", "root/usr/bin/sort"].map(|path| user.path(path)) {
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, &echo.bytes).unwrap();
+    }
+    assert_eq!(user.stdout_of(&["run", "--disk=card", "--root=root", "sort", "a"], b""), b"a\n");
+    let lines = b"sh b; sort c; concertina-sh -c 'echo d'";
+    assert_eq!(user.stdout_of(&["qemu", "--disk=card", "--no-demo"], lines), b"b\nc\nd\n");
+}
+
+#[test]
+fn without_apt_a_package_is_refused_with_the_way_out() {
+    let user = User::new();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));
+    command.args(["image", "--package=jq", "--output=card"]).current_dir(user.0.path());
+    command.env("PATH", user.temporary()).env("CARGO_TARGET_DIR", user.path("target"));
+    let stderr = String::from_utf8(command.output().unwrap().stderr).unwrap();
+    assert!(stderr.contains("--root") && stderr.contains("no apt-get"), "{stderr}");
+    assert!(!user.path("card").exists());
+}
+
+#[test]
 fn qemu_without_a_terminal_runs_the_lines_and_powers_off() {
     let stdout = User::new().stdout_of(&["qemu", "--no-demo"], b"echo a\necho b");
     assert_eq!(stdout, b"a\nb\n");
@@ -134,12 +159,14 @@ fn mistakes_are_named_and_harm_nothing() {
     let user = User::new();
     fs::write(user.path("notes"), "precious").unwrap();
     fs::write(user.path("what?"), "").unwrap();
-    let mistakes: [(&[&str], i32, &str); 10] = [
+    let mistakes: [(&[&str], i32, &str); 12] = [
         (&["--mem=lots", "echo"], 2, "expected a size"),
         (&["--board=pi-zero", "echo"], 2, "32-bit"),
         (&["--set=cache", "echo"], 2, "KEY=VALUE"),
         (&["--add=absent", "echo"], 125, "cannot add absent"),
         (&["--add=what?", "echo"], 125, "a FAT name cannot contain"),
+        (&["--root=notes", "echo"], 125, "there is no folder notes"),
+        (&["--package=jq,Perl", "echo"], 125, "\"Perl\" is not the name"),
         (&["--disk=notes", "echo"], 125, "no MBR"),
         (&["--disk=notes", "--stats=./notes", "echo"], 125, "it is the card image"),
         (&["--get=/absent:notes", "echo"], 125, "cannot get /absent"),

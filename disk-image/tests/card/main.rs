@@ -1,5 +1,7 @@
 //! Images are what other tools expect, hold what was put on them, and never lose a user's file.
 
+mod trees;
+
 use std::fs::{self, File};
 use std::io::Read;
 use std::os::unix::fs::MetadataExt;
