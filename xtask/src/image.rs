@@ -2,9 +2,11 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use anyhow::{Context, Result, ensure};
 use disk_image::{Card, Contents, Layout};
+use machine::Guard;
 use toolchain::{Board, announce};
 
 use crate::boot::{self, Swap};
@@ -57,13 +59,9 @@ pub fn run(Options { output, recipe, trees }: Options) -> Result<()> {
     // An older image is replaced only by a complete one.
     let partial = output.with_added_extension("partial");
     fs::write(&partial, "").with_context(cannot_write)?;
-    let built = recipe
-        .build(&trees, &partial)
-        .and_then(|()| fs::rename(&partial, &output).with_context(cannot_write));
-    if built.is_err() {
-        fs::remove_file(&partial)?;
-    }
-    built?;
+    let _remover = Guard::new(r#"rm -f -- "$1""#, &[partial.as_os_str()], Stdio::null())?;
+    recipe.build(&trees, &partial)?;
+    fs::rename(&partial, &output).with_context(cannot_write)?;
     announce(
         "Image",
         format_args!("{} ({} MiB)", output.display(), output.metadata()?.len() >> 20),

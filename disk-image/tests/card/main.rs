@@ -42,7 +42,7 @@ fn output_of(command: &mut Command) -> Vec<u8> {
 /// `fsck.vfat` takes no offset, so it gets a copy of the partition's first megabytes.
 fn check_with_fsck(card: &Card) {
     let copy = card.path().with_extension("fat");
-    let mut start = vec![0; 8 * MIB as usize];
+    let mut start = vec![0; 32 * MIB as usize];
     card.read_at(card.fat().start, &mut start).unwrap();
     fs::write(&copy, start).unwrap();
     let file = File::options().write(true).open(&copy).unwrap();
