@@ -34,7 +34,7 @@ static void descriptors(void) {
 
 /* That many different files are open at once. */
 static void open_files(void) {
-    char name[32];
+    char name[64];
     for (size_t i = 0; i < case_number; i++) {
         sprintf(name, i % 50 ? "%zu/%zu" : "%zu", i / 50, i);
         CHECK(i % 50 ? create(name) > 0 : mkdir(name, 0777) == 0 && open(name, O_RDONLY) > 0);

@@ -6,6 +6,7 @@ use alloc::rc::Rc;
 use alloc::vec;
 
 use logic::Errno;
+use pager::UserAddr;
 
 use super::descriptors::with_descriptors;
 use super::limits::Limits;
@@ -64,7 +65,7 @@ pub fn start_first(start: &Start) {
 }
 
 /// Makes a child of the running process, with one thread.
-pub fn fork(memory: Memory, start: &Start) -> Result<Pid, Errno> {
+pub fn fork(memory: Memory, start: &Start, clear_on_exit: UserAddr) -> Result<Pid, Errno> {
     let check_room =
         || if with_table(|table| table.is_full()) { Err(Errno::EAGAIN) } else { Ok(()) };
     check_room()?;
@@ -86,7 +87,7 @@ pub fn fork(memory: Memory, start: &Start) -> Result<Pid, Errno> {
         let parent = table.current();
         let Thread { name, mask, .. } = *parent.thread();
         let process = Process {
-            threads: vec![Thread::new(id, pid, name, mask)],
+            threads: vec![Thread { clear_on_exit, ..Thread::new(id, pid, name, mask) }],
             name,
             life: Life::Running,
             missing_library: None,

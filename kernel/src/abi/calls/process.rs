@@ -54,9 +54,10 @@ pub fn clone(
     // A thread does not begin until its number has been written, or that could undo its ending.
     let space = process::own_space();
     let _turn = memory.is_none().then(|| space.turn.lock());
+    let clear_on_exit = given(linux::CLONE_CHILD_CLEARTID, child_tid);
     let tid = match memory {
-        Some(memory) => process::fork(memory, &start)?,
-        None => process::start_thread(&start, given(linux::CLONE_CHILD_CLEARTID, child_tid))?,
+        Some(memory) => process::fork(memory, &start, clear_on_exit)?,
+        None => process::start_thread(&start, clear_on_exit)?,
     };
     // The child exists by now, so as on Linux a bad pointer is not an error.
     _ = user::write_optional(parent_tid, &tid.0);
