@@ -3,7 +3,6 @@
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use formats::options::Options;
 use formats::size::Size;
 use logic::Errno;
 
@@ -19,6 +18,8 @@ use crate::{abi, board, files, log, memory, options, panic};
 const NOT_FOUND: u8 = 127;
 /// A shell's status for a command that cannot be run.
 const NOT_RUNNABLE: u8 = 126;
+/// Its second name is for a card where a package has taken the first.
+const BUNDLED_SHELL: [&[u8]; 2] = [b"/bin/sh", b"/bin/concertina-sh"];
 /// The most of a path from the host that is kept. No file has a longer one.
 const PATH_BYTES: usize = 4096;
 
@@ -52,7 +53,7 @@ fn greet() {
 fn start_program(registers: &mut Registers) -> Result<(), u8> {
     let path =
         if console::is_terminal() { options::get().init.as_str().into() } else { path_from_host() };
-    jobs::SHELL_IS_STARTING.set(path == Options::default().init.as_str().as_bytes());
+    jobs::SHELL_IS_STARTING.set(BUNDLED_SHELL.contains(&&path[..]));
     let started = Descriptors::console().and_then(|descriptors| {
         process::with_current(|process| process.descriptors = Some(descriptors));
         exec::replace_program(&path, registers, |arguments| write_arguments(&path, arguments))

@@ -3,6 +3,7 @@
 #include "guest.h"
 #include "sharing.h"
 #include "threading.h"
+#include <semaphore.h>
 
 static volatile int first, second;
 
@@ -53,6 +54,18 @@ static void stopped(void) {
     SHOW(status_of(children[0]));
 }
 
+static void semaphores(void) {
+    char name[32];
+    sprintf(name, "/futexes-%d", getpid());
+    sem_t *semaphore = sem_open(name, O_CREAT | O_EXCL, 0600, 0);
+    SHOW(sem_open(name, O_CREAT | O_EXCL, 0600, 0) == SEM_FAILED ? -1 : 0);
+    pid_t child = fork();
+    if (child == 0) sem_close(semaphore), usleep(20000), _exit(sem_post(sem_open(name, 0)));
+    SHOW(sem_wait(semaphore) + status_of(child));
+    SHOW(sem_unlink(name));
+    SHOW(sem_unlink(name));
+}
+
 static void *take(void *mutex) { return (void *)(long)pthread_mutex_lock(mutex); }
 
 static void inherit(pthread_mutex_t *mutex) {
@@ -80,4 +93,4 @@ static void robust(void) {
     CHECK(status_of(turns.child) == 137 && status_of(killer) == 0);
 }
 
-CASES(CASE(refusing), CASE(choosing), CASE(stopped), CASE(robust))
+CASES(CASE(refusing), CASE(choosing), CASE(stopped), CASE(semaphores), CASE(robust))

@@ -126,7 +126,7 @@ impl Inode {
         };
         Ok(match self {
             Self::Regular(file) if file.node().is_none() => Status {
-                links: super::shm::name_of(file).is_some().into(),
+                links: super::shm::names_of(file).1,
                 size: file.size(),
                 modified: file.modified(),
                 ..made_up(8, file.id().0.into(), 0o777)

@@ -78,6 +78,11 @@ impl<'a> Path<'a> {
         Ok(matches!(directory, Inode::Folder(folder) if folder.is_shm()).then_some(name))
     }
 
+    /// The last name.
+    pub fn last_name(&self) -> &'a [u8] {
+        self.text.rsplit(|&byte| byte == b'/').find(|name| !name.is_empty()).unwrap_or_default()
+    }
+
     /// What the last name lists, on the card or in `/dev/shm`, to be removed or renamed.
     pub fn for_old_entry(&self) -> Result<Inode> {
         let (directory, name) = self.split()?;

@@ -20,8 +20,15 @@ const PINNED_RAM_DIVISOR: usize = 8;
 const MAX_NAMES: usize = 256;
 const MAX_NAME_BYTES: usize = 255;
 
-/// The names, in the order of their files' ids.
-static NAMES: Global<OneCore<Vec<(String, RegularFile)>>> = Global::new(OneCore(Vec::new()));
+/// In the order that they were made.
+static ENTRIES: Global<OneCore<Vec<Entry>>> = Global::new(OneCore(Vec::new()));
+
+/// A file may have several, which is how the C library makes a semaphore.
+struct Entry {
+    position: u32,
+    name: String,
+    file: RegularFile,
+}
 
 pub fn limit_pages() -> u32 {
     ((memory::frames() as u64 + memory::swap_bytes() / PAGE_BYTES as u64) / 2) as u32
@@ -35,60 +42,72 @@ pub fn free_pages() -> u32 {
 
 /// Makes an empty file. If another process has just made it, that one will do, unless `exclusive`.
 pub fn create(name: &[u8], exclusive: bool) -> Result<RegularFile> {
-    let name = admit(name)?;
-    let file = RegularFile::in_memory(format!("/dev/shm/{name}"))?;
-    let mut names = NAMES.borrow_mut();
-    match names.iter().find(|(taken, _)| *taken == name) {
-        Some(_) if exclusive => Err(Errno::EEXIST),
-        Some((_, other)) => Ok(other.clone()),
-        None if names.len() == MAX_NAMES => Err(Errno::ENOSPC),
-        None => {
-            let index = names.partition_point(|(_, other)| other.id() < file.id());
-            names.insert(index, (name, file.clone()));
-            Ok(file)
-        }
+    let file = RegularFile::in_memory(format!("/dev/shm/{}", admit(name)?))?;
+    match find(name) {
+        Ok(other) if !exclusive => Ok(other),
+        _ => link(&file, name).and(Ok(file)),
     }
 }
 
-/// Takes the name from a file. It lasts while it is open or mapped.
-pub fn remove(file: &RegularFile) {
-    NAMES.borrow_mut().retain(|(_, other)| other.id() != file.id());
+fn find(name: &[u8]) -> Result<RegularFile> {
+    let entries = ENTRIES.borrow_mut();
+    Ok(entries
+        .iter()
+        .find(|entry| entry.name.as_bytes() == name)
+        .ok_or(Errno::ENOENT)?
+        .file
+        .clone())
 }
 
-pub fn rename(file: &RegularFile, name: &[u8], may_replace: bool) -> Result<()> {
-    let (name, mut names) = (admit(name)?, NAMES.borrow_mut());
-    let is_in_the_way =
-        |(taken, other): &(String, RegularFile)| *taken == name && other.id() != file.id();
-    if !names.iter().any(|(_, other)| other.id() == file.id()) {
-        return Err(Errno::ENOENT);
-    }
-    if !may_replace && names.iter().any(is_in_the_way) {
+/// Gives a file a name, or one more.
+pub fn link(file: &RegularFile, name: &[u8]) -> Result<()> {
+    if find(name).is_ok() {
         return Err(Errno::EEXIST);
     }
-    names.retain(|entry| !is_in_the_way(entry));
-    for (old, _) in names.iter_mut().filter(|(_, other)| other.id() == file.id()) {
-        old.clone_from(&name);
+    let (name, mut entries) = (admit(name)?, ENTRIES.borrow_mut());
+    let position = entries.last().map_or(0, |last| last.position + 1);
+    if entries.len() == MAX_NAMES || position > i32::MAX as u32 {
+        return Err(Errno::ENOSPC);
+    }
+    entries.push(Entry { position, name, file: file.clone() });
+    Ok(())
+}
+
+/// Takes a name from its file, which lasts while it has another, is open or is mapped.
+pub fn remove(name: &[u8]) {
+    ENTRIES.borrow_mut().retain(|entry| entry.name.as_bytes() != name);
+}
+
+pub fn rename(from: &[u8], to: &[u8], may_replace: bool) -> Result<()> {
+    let (file, name) = (find(from)?, admit(to)?);
+    match find(to) {
+        Ok(_) if !may_replace => return Err(Errno::EEXIST),
+        Ok(other) if other.id() == file.id() => return Ok(()),
+        _ => remove(to),
+    }
+    if let Some(entry) = ENTRIES.borrow_mut().iter_mut().find(|entry| entry.name.as_bytes() == from)
+    {
+        entry.name = name;
     }
     Ok(())
 }
 
-pub fn name_of(file: &RegularFile) -> Option<String> {
-    NAMES
-        .borrow_mut()
-        .iter()
-        .find(|(_, other)| other.id() == file.id())
-        .map(|(name, _)| name.clone())
+/// One of a file's names, and how many it has.
+pub fn names_of(file: &RegularFile) -> (Option<String>, u32) {
+    let entries = ENTRIES.borrow_mut();
+    let its = || entries.iter().filter(|entry| entry.file.id() == file.id());
+    (its().next().map(|entry| entry.name.clone()), its().count() as u32)
 }
 
 pub fn visit(child: Visitor) {
-    for (name, file) in NAMES.borrow_mut().iter() {
-        child(file.id().0, name, Inode::Regular(file.clone()));
+    for Entry { position, name, file } in ENTRIES.borrow_mut().iter() {
+        child(*position, name, Inode::Regular(file.clone()));
     }
 }
 
 /// Checks a new name, and that there is room for it.
 fn admit(name: &[u8]) -> Result<String> {
-    heap::admit(2 * (MAX_NAME_BYTES + size_of_val(NAMES.borrow_mut().as_slice())))?;
+    heap::admit(2 * (MAX_NAME_BYTES + size_of_val(ENTRIES.borrow_mut().as_slice())))?;
     match str::from_utf8(name) {
         Ok("" | "." | "..") | Err(_) => Err(Errno::EINVAL),
         Ok(name) if name.len() > MAX_NAME_BYTES => Err(Errno::ENAMETOOLONG),

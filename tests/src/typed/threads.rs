@@ -49,7 +49,7 @@ fn random_operations_match_a_model(sh: &mut Console) -> Result<()> {
 }
 
 fn futexes_wake_whom_they_should(sh: &mut Console) -> Result<()> {
-    cases_match_linux(sh, "futexes", &["refusing", "choosing", "stopped"])
+    cases_match_linux(sh, "futexes", &["refusing", "choosing", "stopped", "semaphores"])
 }
 
 fn a_robust_mutex_outlives_its_owner(sh: &mut Console) -> Result<()> {

@@ -95,7 +95,7 @@ impl State {
 impl RegularFile {
     /// What stands for the path of a file in memory, as Linux has it.
     pub fn label(&self) -> String {
-        match (shm::name_of(self), &self.medium) {
+        match (shm::names_of(self).0, &self.medium) {
             (Some(name), _) => format!("/dev/shm/{name}"),
             (None, Medium::Memory(label)) => format!("{label} (deleted)"),
             _ => "/dev/zero (deleted)".into(),

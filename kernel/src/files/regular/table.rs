@@ -31,9 +31,6 @@ const MAX_CLOSED_FILES: usize = 1024;
 const FRAMES_FOR_A_MEMORY_FILE: usize = 192;
 const LEAST_MEMORY_FILES: usize = 213;
 
-/// Ids stay below this, so that a folder's listing can count on from one.
-const ID_LIMIT: u32 = 1 << 31;
-
 /// Sorted by id.
 static IN_USE: Global<OneCore<Vec<RegularFile>>> = Global::new(OneCore(Vec::new()));
 /// The oldest first.
@@ -269,7 +266,7 @@ fn new_id(kind: FileKind) -> Result<FileId> {
     let is_taken =
         |id| RegularFile::by_id(id).is_ok() || CLOSED.borrow_mut().iter().any(|file| file.id == id);
     let id = loop {
-        LAST_ID.set(LAST_ID.get() % (ID_LIMIT - 1) + 1);
+        LAST_ID.set(LAST_ID.get() % u32::MAX + 1);
         if !is_taken(FileId(LAST_ID.get())) {
             break FileId(LAST_ID.get());
         }

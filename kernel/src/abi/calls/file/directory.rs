@@ -1,16 +1,18 @@
 //! The working directory, listing, and the calls that add, remove and change names.
 
+use alloc::vec::Vec;
+
 use bytemuck::{Pod, Zeroable};
 use fs::fat;
 use fs::fat::Kind::Directory;
-use linux_raw_sys::general::{AT_SYMLINK_NOFOLLOW, RENAME_NOREPLACE};
+use linux_raw_sys::general::{AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW, RENAME_NOREPLACE};
 use logic::Errno;
 use pager::UserAddr;
 
 use super::Result;
 use super::arguments::{At, Buffers};
 use crate::abi::SysResult;
-use crate::files::{self, Inode, Kind, RegularFile, card, shm};
+use crate::files::{self, Inode, Kind, Path, RegularFile, card, shm};
 use crate::memory::user;
 use crate::process::descriptors;
 use crate::sched;
@@ -93,12 +95,29 @@ pub fn symlinkat(target: UserAddr, at: At) -> SysResult {
     card::change(|volume| volume.create_link(&directory, &name, target)).and(Ok(0))
 }
 
+/// FAT has no hard links, so only `/dev/shm` does.
+pub fn linkat(from: At, to: At, flags: u32) -> SysResult {
+    let file = from.find(if flags & AT_SYMLINK_FOLLOW != 0 { 0 } else { AT_SYMLINK_NOFOLLOW })?;
+    let has_name_in_shm = file.is_in_memory() && file.status()?.links > 0;
+    to.with_path(|path| match (file, path.name_in_shm()?) {
+        (Inode::Regular(file), Some(name)) if has_name_in_shm => shm::link(&file, name),
+        (_, name) if name.is_some() != has_name_in_shm => Err(Errno::EXDEV),
+        _ => Err(Errno::EPERM),
+    })
+    .and(Ok(0))
+}
+
+/// What is to be removed or renamed, and its name.
+fn old_entry(path: &Path) -> Result<(Inode, Vec<u8>)> {
+    Ok((path.for_old_entry()?, path.last_name().into()))
+}
+
 pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
-    let inode = at.with_path(|path| path.for_old_entry())?;
+    let (inode, name) = at.with_path(old_entry)?;
     match (inode.kind() == Kind::Directory, is_rmdir, inode) {
         (true, false, _) => return Err(Errno::EISDIR),
         (false, true, _) => return Err(Errno::ENOTDIR),
-        (_, _, Inode::Regular(file)) => shm::remove(&file),
+        (_, _, Inode::Regular(_)) => shm::remove(&name),
         (_, _, inode) => {
             card::change(|volume| volume.remove(inode.node().or(Err(fat::Error::NotFound))?))?;
             RegularFile::forget_cached(inode.node()?);
@@ -112,11 +131,11 @@ pub fn renameat2(from: At, to: At, flags: u32) -> SysResult {
     if flags & !RENAME_NOREPLACE != 0 {
         return Err(Errno::EINVAL);
     }
-    match from.with_path(|path| path.for_old_entry())? {
-        Inode::Regular(file) => to.with_path(|path| {
-            shm::rename(&file, path.name_in_shm()?.ok_or(Errno::EXDEV)?, flags == 0)
+    match from.with_path(old_entry)? {
+        (Inode::Regular(_), name) => to.with_path(|path| {
+            shm::rename(&name, path.name_in_shm()?.ok_or(Errno::EXDEV)?, flags == 0)
         })?,
-        inode => rename_on_card(inode.node()?.clone(), to, flags == 0)?,
+        (inode, _) => rename_on_card(inode.node()?.clone(), to, flags == 0)?,
     }
     files::release_unused();
     Ok(0)

@@ -94,6 +94,7 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_unlinkat => directory::unlinkat(at, c as u32 == AT_REMOVEDIR),
         linux::__NR_renameat => directory::renameat2(at, At::new(c as i32, d), 0),
         linux::__NR_renameat2 => directory::renameat2(at, At::new(c as i32, d), e as u32),
+        linux::__NR_linkat => directory::linkat(at, At::new(c as i32, d), e as u32),
         linux::__NR_symlinkat => directory::symlinkat(address(a), At::new(b as i32, c)),
         linux::__NR_readlinkat => directory::readlinkat(at, address(c), d as i32),
 
@@ -120,7 +121,7 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_fchownat => at.find(e as u32).and(Ok(0)),
 
         // Linux gives these answers on FAT, and programs fall back quietly when they get them.
-        linux::__NR_linkat | linux::__NR_mknodat => Err(Errno::EPERM),
+        linux::__NR_mknodat => Err(Errno::EPERM),
         linux::__NR_setxattr..=linux::__NR_fremovexattr => Err(Errno::EOPNOTSUPP),
         linux::__NR_splice => Err(Errno::EINVAL),
         _ => return None,
