@@ -1,7 +1,7 @@
 //! A thread's place in the kernel's tables, and sets of threads that wait.
 
 /// The most threads that any machine has.
-pub const MAX_THREADS: usize = 4096;
+pub const MAX_THREADS: usize = 2048;
 
 /// A place that a thread keeps until it ends. Another may then get it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

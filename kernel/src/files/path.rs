@@ -185,11 +185,13 @@ impl Inode {
 
     /// What `readlink` gives.
     pub fn link_text(&self) -> Result<Vec<u8>> {
-        match self {
+        let text = match self {
             Self::Link(link) => link.text().map(String::into_bytes),
             Self::Card(node) if node.is_link() => with_volume(|volume| volume.read_link(node)),
             _ => Err(Errno::EINVAL),
-        }
+        }?;
+        // Many threads can sleep at once, each with this or a path that is made of it.
+        heap::admit(MAX_PATH_BYTES).and(Ok(text))
     }
 }
 

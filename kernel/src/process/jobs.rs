@@ -54,6 +54,12 @@ pub(super) fn check_may_read() -> Result<(), Errno> {
     if super::session() != session || group == foreground || !super::group_exists(foreground) {
         return Ok(());
     }
-    signal::send_to_group(group, Signal::TTIN);
+    let pid = super::pid();
+    signal::send_to_each(
+        |other| other.group == group && other.pid != pid,
+        Signal::TTIN,
+        Cause::KERNEL,
+    );
+    signal::raise(Signal::TTIN);
     Err(if signal::is_pending() { Errno::RESTART } else { Errno::EIO })
 }

@@ -1,6 +1,8 @@
 //! Stopping in good order: ends the other processes, saves the files, reports, and halts.
 
-use super::{signal, stats};
+use logic::Errno;
+
+use super::{signal, stats, threads};
 use crate::arch::cpu;
 use crate::board::{self, Halt};
 use crate::clock::{self, NANOS_PER_MILLI};
@@ -11,12 +13,20 @@ use crate::{files, log, options, sched};
 static SHUTTING_DOWN: Global<bool> = Global::new(false);
 
 /// Whether some process has begun [`shut_down`]. No other may then begin it.
-pub fn is_shutting_down() -> bool {
+pub(super) fn is_shutting_down() -> bool {
     SHUTTING_DOWN.get()
 }
 
-/// Stops the machine, reporting `status` to whoever started it.
-pub fn shut_down(how: Halt, status: u8) -> ! {
+/// What `reboot` does. It returns only if another thread got there first.
+pub fn request(how: Halt) -> Errno {
+    match threads::become_the_only_one() {
+        Ok(()) if !is_shutting_down() => shut_down(how, 0),
+        _ => Errno::EBUSY,
+    }
+}
+
+/// Stops the machine, reporting `status` to whoever started it. The caller has no other thread.
+pub(super) fn shut_down(how: Halt, status: u8) -> ! {
     SHUTTING_DOWN.set(true);
     // A process that is killed wakes at once or when the card answers, and the card is timed.
     while signal::kill_all_others() {

@@ -75,7 +75,10 @@ pub struct Processes;
 impl memory::Owners for Processes {
     /// If the largest is copying itself or loading a program, that call fails instead.
     fn end_largest(&self) -> Result<(), Failure> {
-        let is_dying = |process: &Process| process.ending.is_some() && process.space.is_some();
+        // A child that is killed during `vfork` frees nothing.
+        let is_dying = |process: &Process| {
+            process.ending.is_some() && process.space.is_some() && !process.holds_parent
+        };
         if with_table(|table| table.iter().any(is_dying)) {
             return Ok(());
         }

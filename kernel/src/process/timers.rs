@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use logic::timer::Timer;
 use logic::{Errno, list};
 
-use super::signal::{self, Cause, Signal};
+use super::signal::{Cause, Signal};
 use super::table::Table;
 use super::{Pid, with_table};
 use crate::clock::{self, NANOS_PER_MILLI, Nanos};
@@ -13,7 +13,7 @@ use crate::global::Global;
 use crate::memory::heap;
 use crate::sched::{self, Alarm};
 
-/// Timers are looked at no more often than this, so that they cannot keep the kernel busy.
+/// The least time between two looks at the timers, so that they cannot keep the kernel busy.
 const SHORTEST_PERIOD_NS: Nanos = NANOS_PER_MILLI;
 /// The same for a clock that runs only while its owner does, and may be standing still.
 const CPU_CLOCK_PERIOD_NS: Nanos = 10 * NANOS_PER_MILLI;
@@ -94,8 +94,7 @@ impl SignalTimer {
     fn ring(&mut self, owner: Pid, table: &mut Table) -> Option<()> {
         let missed = self.timer.take_expirations(self.clock.for_timers(table)?).checked_sub(1)?;
         let cause = self.cause.with_overruns(missed);
-        self.overruns =
-            signal::post(table.find(owner)?, self.thread, self.signal?, cause).ok()?.overruns();
+        self.overruns = table.send(owner, self.thread, self.signal?, cause).ok()?.overruns();
         Some(())
     }
 
@@ -139,7 +138,7 @@ pub fn set(id: TimerId, timer: SignalTimer) -> Result<(), Errno> {
     timers.try_reserve(1).or(Err(Errno::EAGAIN))?;
     timers.push((pid, id, timer));
     drop(timers);
-    set_alarm(0);
+    Alarm::Interval.set(earliest());
     Ok(())
 }
 
@@ -148,20 +147,22 @@ pub fn forget(is_done: impl Fn(TimerId) -> bool) {
     let pid = super::pid();
     TIMERS.borrow_mut().retain(|&(owner, id, _)| owner != pid || !is_done(id));
     list::trim(&mut TIMERS.borrow_mut());
-    set_alarm(0);
+    Alarm::Interval.set(earliest());
 }
 
 /// [`Alarm::Interval`] is due.
 pub fn on_alarm() {
+    let began = clock::now();
     with_table(|table| {
         TIMERS.borrow_mut().iter_mut().for_each(|(owner, _, timer)| _ = timer.ring(*owner, table))
     });
-    set_alarm(clock::now() + SHORTEST_PERIOD_NS);
+    let (next, now) = (earliest(), clock::now());
+    // However many there are, they get at most half of the core.
+    Alarm::Interval.set(next.map(|time| time.max(now + SHORTEST_PERIOD_NS.max(now - began))));
 }
 
-fn set_alarm(not_before: Nanos) {
-    let next = with_table(|table| {
+fn earliest() -> Option<Nanos> {
+    with_table(|table| {
         TIMERS.borrow_mut().iter().filter_map(|(.., timer)| timer.earliest(table)).min()
-    });
-    Alarm::Interval.set(next.map(|time| time.max(not_before)));
+    })
 }

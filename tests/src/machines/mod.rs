@@ -9,10 +9,12 @@ mod exhaustion;
 mod file_cache;
 mod link;
 mod machine_code;
+mod packages;
 mod pi;
 mod power_cut;
 mod room;
 mod sizes;
+mod stacks;
 mod swap_faults;
 mod swap_partition;
 mod timing;
@@ -38,6 +40,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     file_cache::TESTS,
     write_back::TESTS,
     room::TESTS,
+    packages::TESTS,
     chaos::TESTS,
     timing::TESTS,
     exhaustion::TESTS,
@@ -52,6 +55,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     virtio::TESTS,
     pi::TESTS,
     machine_code::TESTS,
+    stacks::TESTS,
 ];
 
 const FSCK: Tool =

@@ -103,5 +103,5 @@ fn what_cannot_run_says_why(sh: &mut Console) -> Result<()> {
     ] {
         mentions(&sh.ends(126, &format!("/suite/{name}"))?.log, &[name, cause])?;
     }
-    mentions(&sh.ends(126, "/suite/bad-magic")?.text, &["not a static AArch64 program"])
+    mentions(&sh.ends(126, "/suite/bad-magic")?.text, &["not an AArch64 program"])
 }

@@ -91,9 +91,9 @@ fn return_address(action: &Action) -> Result<u64, Errno> {
     }
     let space = process::own_space();
     let page = Span::covering(RETURN_PAGE, 1).ok_or(Errno::EFAULT)?;
-    // It is written before it can be run, so a second thread must wait for the first.
+    // A second thread waits for the first to finish it, and a child that was forked meanwhile begins again.
     let _turn = space.turn.lock();
-    if space.is_free(page) {
+    if !space.regions_in(page).any(|region| region.protection.execute) {
         let guard = space.lock();
         space.map(page, READ_WRITE, Backing::Stack)?;
         drop(guard);

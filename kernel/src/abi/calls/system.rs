@@ -133,5 +133,5 @@ pub fn reboot(magic: u32, second_magic: u32, command: u32) -> SysResult {
         linux::LINUX_REBOOT_CMD_RESTART => Halt::Reboot,
         _ => return Err(Errno::EINVAL),
     };
-    if power::is_shutting_down() { Err(Errno::EBUSY) } else { power::shut_down(how, 0) }
+    Err(power::request(how))
 }

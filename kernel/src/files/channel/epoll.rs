@@ -11,8 +11,11 @@ use logic::Errno;
 
 use super::{Channel, Readiness, events};
 use crate::files::{Kind, OpenFile, Result};
+use crate::global::Global;
 use crate::memory::heap;
 use crate::sched::{Changes, WaitQueue};
+
+static PASS: Global<u64> = Global::new(0);
 
 /// `POLL` bits, and what the program knows their file by.
 #[derive(Clone, Copy)]
@@ -31,11 +34,12 @@ struct Interest {
 }
 
 impl Interest {
-    fn news(&self) -> Option<Readiness> {
-        let Readiness { events, changes } = self.file.upgrade()?.poll();
+    /// The events that are to be reported now.
+    fn news(&self) -> Readiness {
+        let Some(file) = self.file.upgrade() else { return Readiness::default() };
+        let Readiness { events, changes } = file.poll();
         let is_old = self.wanted.events & EPOLLET != 0 && self.reported == Some(changes);
-        let events = events & self.wanted.events;
-        (events != 0 && !is_old).then_some(Readiness { events, changes })
+        Readiness { events: if is_old { 0 } else { events & self.wanted.events }, changes }
     }
 }
 
@@ -44,6 +48,8 @@ pub struct Epoll {
     /// One may watch another, but not one that watches a third, so there are no loops.
     watches_one: Cell<bool>,
     is_watched: Cell<bool>,
+    /// What polling it gave, and in which pass.
+    found: Cell<Option<(u64, Readiness)>>,
     changed: WaitQueue,
 }
 
@@ -53,8 +59,15 @@ impl Epoll {
             interests: RefCell::default(),
             watches_one: Cell::new(false),
             is_watched: Cell::new(false),
+            found: Cell::new(None),
             changed: WaitQueue::new(),
         }
+    }
+
+    /// Call it before polling some files. Until the next call, each `epoll` polls its own only once,
+    /// however many descriptors lead to it.
+    pub fn begin_pass() {
+        *PASS.borrow_mut() += 1;
     }
 
     /// Adds, changes or ends the interest in the file that is open as `fd`.
@@ -116,7 +129,7 @@ impl Epoll {
         self.changed.enlist();
         let (mut interests, mut count) = (self.interests.borrow_mut(), 0);
         let last = interests.iter_mut().position(|interest| {
-            if let Some(Readiness { events, changes }) = interest.news() {
+            if let Readiness { events: events @ 1.., changes } = interest.news() {
                 report(Event { events, ..interest.wanted });
                 (interest.reported, count) = (Some(changes), count + 1);
                 if interest.wanted.events & EPOLLONESHOT != 0 {
@@ -131,11 +144,17 @@ impl Epoll {
 
 impl Channel for Epoll {
     fn poll(&self) -> Readiness {
-        let (mut has_news, mut changes) = (false, self.changed.enlist());
-        for news in self.interests.borrow().iter().filter_map(Interest::news) {
-            (has_news, changes) = (true, changes.wrapping_add(news.changes));
+        if let Some((_, found)) = self.found.get().filter(|&(pass, _)| pass == PASS.get()) {
+            return found;
         }
-        Readiness { events: events([(POLLIN, has_news)]), changes }
+        let (mut has_news, mut changes) = (false, self.changed.enlist());
+        for news in self.interests.borrow().iter().map(Interest::news) {
+            (has_news, changes) =
+                (has_news || news.events != 0, changes.wrapping_add(news.changes));
+        }
+        let found = Readiness { events: events([(POLLIN, has_news)]), changes };
+        self.found.set(Some((PASS.get(), found)));
+        found
     }
 
     fn kind(&self) -> (Kind, &'static str) {

@@ -20,7 +20,7 @@ use super::{Kind, Result};
 use crate::sched::Changes;
 
 /// What could be done with a file now.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Readiness {
     /// `POLL` bits.
     pub events: u32,

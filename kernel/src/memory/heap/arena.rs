@@ -7,7 +7,7 @@ use linked_list_allocator::Heap;
 
 use super::block::{self, Block};
 
-/// Each new one is a part of all so far, so this many reach any limit.
+/// Each new one is a part of all so far, so this many reach 90 MiB.
 const MAX_ARENAS: usize = 48;
 
 pub struct Arenas {

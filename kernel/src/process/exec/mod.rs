@@ -85,6 +85,7 @@ pub fn replace_program(
             Name::new(path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)),
         );
         (process.command, process.missing_library) = (Rc::new(command), None);
+        process.discard_timer_signals();
     });
     timers::forget(|id| matches!(id, TimerId::Posix(_)));
     with_signals(|signals, mask| {

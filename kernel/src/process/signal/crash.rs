@@ -4,7 +4,7 @@ use core::fmt;
 
 use pager::UserAddr;
 
-use super::{Signal, with_signals};
+use super::Signal;
 use crate::process::{self, Ending};
 use crate::{log, sched};
 
@@ -20,15 +20,10 @@ pub fn crash(signal: Signal, what: fmt::Arguments) -> ! {
 
 /// A system call needed a page that is lost. The process cannot be given its bytes, so it will end.
 pub fn on_lost_in_call(address: UserAddr) {
-    let is_first = !super::pending().contains(Signal::BUS) && !sched::is_cancelled();
-    with_signals(|signals, mask| {
-        signals.reset(Signal::BUS);
-        mask.block(mask.blocked().without(Signal::BUS.into()));
-    });
-    if is_first {
+    if process::with_current(|process| process.ending.is_none()) {
         report(Signal::BUS, format_args!("a system call used {:#x}: {LOST}", address.get()));
+        process::with_current(|process| process.end(Ending::Killed(Signal::BUS)));
     }
-    super::raise(Signal::BUS);
 }
 
 fn report(signal: Signal, what: fmt::Arguments) {

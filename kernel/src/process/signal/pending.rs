@@ -104,6 +104,15 @@ impl Pending {
         Some((signal, cause))
     }
 
+    pub(super) fn discard_from_timers(&mut self) {
+        let signals_of = |queue: &[(Signal, Cause)]| {
+            queue.iter().fold(SignalSet::default(), |set, &(signal, _)| set.with(signal.into()))
+        };
+        let before = signals_of(&self.queue);
+        self.queue.retain(|(_, cause)| cause.timer_number().is_none());
+        self.set = self.set.without(before).with(signals_of(&self.queue));
+    }
+
     pub(super) fn discard(&mut self, signals: SignalSet) {
         self.set = self.set.without(signals);
         self.queue.retain(|&(signal, _)| !signals.contains(signal));

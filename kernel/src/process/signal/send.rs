@@ -4,6 +4,7 @@ use logic::Errno;
 
 use super::state::Effect;
 use super::{Action, Cause, Signal, SignalSet};
+use crate::process::table::Table;
 use crate::process::{self, Change, Ending, Life, Pid, Process, Thread};
 use crate::sched;
 
@@ -27,6 +28,12 @@ impl Process {
             self.discard(signal.into());
         }
         Ok(())
+    }
+
+    /// What `execve` does, besides [`Signals::forget_handlers`](super::Signals::forget_handlers).
+    pub(in crate::process) fn discard_timer_signals(&mut self) {
+        self.signals.pending.discard_from_timers();
+        self.threads.iter_mut().for_each(|thread| thread.pending.discard_from_timers());
     }
 
     fn discard(&mut self, signals: SignalSet) {
@@ -61,41 +68,45 @@ pub fn post(
     }
 }
 
-/// Sends `signal` to every process that `is_target` picks, or to its thread `tid`.
-fn send(
-    is_target: &dyn Fn(&Process) -> bool,
-    tid: Option<Pid>,
-    signal: Signal,
-    cause: Cause,
-) -> Result<(), Errno> {
-    process::with_table(|table| {
-        let mut result = Ok(());
-        for index in 0.. {
-            let Some(process) = table.at(index) else { break };
-            if process.has_ended() || !is_target(process) {
-                continue;
-            }
-            // Stopping and continuing cancel each other, whether or not they are caught.
-            if signal == Signal::CONT {
-                process.discard(SignalSet::STOPPING);
-            } else if SignalSet::STOPPING.contains(signal) {
-                process.discard(Signal::CONT.into());
-            }
-            result = result.and(post(process, tid, signal, cause).map(drop));
-            if process.life == Life::Stopped && signal == Signal::CONT {
-                let pid = process.pid;
-                process.life = Life::Running;
-                process.wake();
-                table.announce(pid, Change::Continued);
-            }
+impl Table {
+    /// As [`post`], and also does what `SIGCONT` and the stopping signals do on being sent.
+    pub(in crate::process) fn send(
+        &mut self,
+        pid: Pid,
+        tid: Option<Pid>,
+        signal: Signal,
+        cause: Cause,
+    ) -> Result<Cause, Errno> {
+        let Some(process) = self.find(pid).filter(|process| !process.has_ended()) else {
+            return Ok(cause);
+        };
+        // Stopping and continuing cancel each other, whether or not they are caught.
+        if signal == Signal::CONT {
+            process.discard(SignalSet::STOPPING);
+        } else if SignalSet::STOPPING.contains(signal) {
+            process.discard(Signal::CONT.into());
         }
-        result
-    })
+        let posted = post(process, tid, signal, cause);
+        if process.life == Life::Stopped && signal == Signal::CONT {
+            process.life = Life::Running;
+            process.wake();
+            self.announce(pid, Change::Continued);
+        }
+        posted
+    }
 }
 
 pub fn send_to_each(is_target: impl Fn(&Process) -> bool, signal: Signal, cause: Cause) {
-    // Only a signal that `sigqueue` sends can be refused.
-    _ = send(&is_target, None, signal, cause);
+    process::with_table(|table| {
+        for index in 0.. {
+            let Some(process) = table.at(index) else { break };
+            if is_target(process) {
+                let pid = process.pid;
+                // Only a signal that `sigqueue` sends can be refused.
+                _ = table.send(pid, None, signal, cause);
+            }
+        }
+    });
 }
 
 /// Sends `signal` to one thread of a process, or to any.
@@ -105,7 +116,7 @@ pub fn send_to_thread(
     signal: Signal,
     cause: Cause,
 ) -> Result<(), Errno> {
-    send(&|process| process.pid == pid, tid, signal, cause)
+    process::with_table(|table| table.send(pid, tid, signal, cause).map(drop))
 }
 
 /// Sends `signal` from the kernel to a process group.
@@ -115,10 +126,8 @@ pub fn send_to_group(group: Pid, signal: Signal) {
 
 /// Sends `signal` from the kernel to the running thread.
 pub fn raise(signal: Signal) {
-    process::with_current(|process| {
-        let tid = process.thread().tid;
-        _ = post(process, Some(tid), signal, Cause::KERNEL);
-    });
+    let tid = process::with_thread(|thread| thread.tid);
+    _ = send_to_thread(process::pid(), Some(tid), signal, Cause::KERNEL);
 }
 
 /// Kills every process but the running one, and returns whether any has yet to end.

@@ -26,6 +26,9 @@ use crate::process::{descriptors, signal};
 /// The events that put a descriptor in each of `select`'s sets. Nothing here is ever exceptional.
 const SET_EVENTS: [u32; 3] = [POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, 0];
 
+/// As on Linux, `select` passes over descriptors beyond the table, which counts as at least this long.
+const LEAST_TABLE: usize = 128;
+
 /// Linux's `struct pollfd`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -64,7 +67,8 @@ pub fn pselect6(
     timeout: UserAddr,
     mask: UserAddr,
 ) -> SysResult {
-    let count = (i32::try_from(count).or(Err(Errno::EINVAL))? as usize).min(descriptors::end());
+    let count = (i32::try_from(count).or(Err(Errno::EINVAL))? as usize)
+        .min(descriptors::end().max(LEAST_TABLE));
     let set_bytes = count.div_ceil(usize::BITS as usize) * size_of::<usize>();
     let given = || (0..3).filter(|&set| addresses[set].get() != 0);
     let (mut wanted, mut found) = (zeros::<u8>(3 * set_bytes)?, zeros::<u8>(3 * set_bytes)?);
@@ -151,6 +155,7 @@ fn wait(
         signal::mask_during_call(mask);
     }
     loop {
+        Epoll::begin_pass();
         let ready = count_ready();
         if ready > 0 || deadline.is_some_and(|deadline| clock::now() >= deadline) {
             return Ok(ready);
