@@ -22,6 +22,7 @@ pub struct Pipe<P> {
     pages: VecDeque<P>,
     start: usize,
     len: usize,
+    capacity: usize,
     /// One of the two ends has been closed.
     pub is_broken: bool,
 }
@@ -36,13 +37,31 @@ pub enum Written {
 
 impl<P> Default for Pipe<P> {
     fn default() -> Self {
-        Self { pages: VecDeque::with_capacity(MAX_PAGES), start: 0, len: 0, is_broken: false }
+        Self {
+            pages: VecDeque::with_capacity(MAX_PAGES),
+            start: 0,
+            len: 0,
+            capacity: CAPACITY_BYTES,
+            is_broken: false,
+        }
     }
 }
 
 impl<P: DerefMut<Target = [u8; PAGE_BYTES]>> Pipe<P> {
     pub fn waiting_bytes(&self) -> usize {
         self.len
+    }
+
+    /// Gives the most that it holds, after changing that to at least `wanted`.
+    pub fn resize(&mut self, wanted: Option<usize>) -> Result<usize, Errno> {
+        self.capacity = match wanted.map(|bytes| bytes.max(PAGE_BYTES).checked_next_power_of_two())
+        {
+            None => self.capacity,
+            Some(Some(bytes)) if bytes < self.len => return Err(Errno::EBUSY),
+            Some(Some(bytes @ ..=CAPACITY_BYTES)) => bytes,
+            Some(_) => return Err(Errno::EPERM),
+        };
+        Ok(self.capacity)
     }
 
     pub fn pages(&self) -> usize {
@@ -52,7 +71,7 @@ impl<P: DerefMut<Target = [u8; PAGE_BYTES]>> Pipe<P> {
     /// Whether it would take `len` bytes.
     pub fn accepts(&self, len: usize, has_budget: bool) -> bool {
         let may_grow = self.len == 0 || has_budget;
-        self.len + len <= CAPACITY_BYTES && (len <= self.room() || may_grow)
+        self.len + len <= self.capacity && (len <= self.room() || may_grow)
     }
 
     /// Takes the first [`ATOMIC_BYTES`] of `bytes`, or none of them.

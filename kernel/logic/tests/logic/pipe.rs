@@ -61,3 +61,17 @@ fn a_broken_pipe_gives_what_it_has_and_then_its_end() {
     assert_eq!(write(&mut pipe, b"more", true), Err(Errno::EPIPE));
     assert_eq!([pipe.read(&mut [0; 9]), pipe.read(&mut [0; 9])], [Ok(4), Ok(0)]);
 }
+
+#[test]
+fn a_pipe_can_be_made_smaller_but_not_than_what_it_holds() {
+    let mut pipe = Pipe::default();
+    assert_eq!(
+        [None, Some(CAPACITY_BYTES + 1), Some(5000)].map(|to| pipe.resize(to)),
+        [Ok(CAPACITY_BYTES), Err(Errno::EPERM), Ok(8192)]
+    );
+    assert_eq!(
+        [4096, 4096, 1].map(|len| write(&mut pipe, &vec![0; len], true)),
+        [Ok(4096), Ok(4096), Err(Errno::EAGAIN)]
+    );
+    assert_eq!(pipe.resize(Some(0)), Err(Errno::EBUSY));
+}

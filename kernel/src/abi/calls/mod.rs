@@ -7,6 +7,7 @@ mod futex;
 mod memory;
 mod mlock;
 mod process;
+mod sched;
 mod signal;
 mod system;
 mod time;
@@ -20,9 +21,9 @@ use pager::UserAddr;
 use crate::abi::SysResult;
 use crate::arch::trap::Registers;
 use crate::global::Global;
+use crate::log;
 use crate::memory::user;
 use crate::process::{Ending, exit, exit_thread, pid, with_current};
-use crate::{log, sched};
 
 pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> SysResult {
     let [a, b, c, d, e, f] = arguments;
@@ -105,14 +106,13 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
         linux::__NR_reboot => system::reboot(a as u32, b as u32, c as u32),
         _ => with_one_answer(number, arguments)
             .or_else(|| file::dispatch(number, arguments))
+            .or_else(|| sched::dispatch(number, arguments))
             .unwrap_or_else(|| unknown(number)),
     }
 }
 
-/// The calls about things of which there is only one: one user, one core, one priority.
+/// The calls that have one answer, because there is one user and no network.
 fn with_one_answer(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
-    /// `getpriority` returns 20 minus the niceness.
-    const USUAL_PRIORITY: u64 = 20;
     let at = UserAddr::new;
     let only_root = |ids: &[u64]| {
         if ids.iter().all(|&id| matches!(id as i32, 0 | -1)) { Ok(0) } else { Err(Errno::EPERM) }
@@ -131,27 +131,6 @@ fn with_one_answer(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
         linux::__NR_setreuid | linux::__NR_setregid => only_root(&[a, b]),
         linux::__NR_setresuid | linux::__NR_setresgid => only_root(&[a, b, c]),
 
-        linux::__NR_sched_yield => {
-            sched::give_way();
-            Ok(0)
-        }
-        linux::__NR_sched_getaffinity if b < 8 => Err(Errno::EINVAL),
-        linux::__NR_sched_getaffinity => user::write_value(at(c), &1u64).and(Ok(8)),
-        linux::__NR_sched_setaffinity => user::read_value::<u8>(at(c))
-            .and_then(|cores| if cores & 1 == 1 { Ok(0) } else { Err(Errno::EINVAL) }),
-        linux::__NR_sched_getparam => write_zeros(&[b]),
-        linux::__NR_sched_getscheduler
-        | linux::__NR_sched_get_priority_min
-        | linux::__NR_sched_get_priority_max => Ok(0),
-        linux::__NR_sched_setscheduler if b as u32 != linux::SCHED_NORMAL => Err(Errno::EPERM),
-        linux::__NR_sched_setscheduler | linux::__NR_sched_setparam | linux::__NR_setpriority => {
-            Ok(0)
-        }
-        linux::__NR_getpriority => Ok(USUAL_PRIORITY),
-        linux::__NR_getcpu => {
-            [a, b].iter().try_for_each(|&to| user::write_optional(at(to), &0u32)).and(Ok(0))
-        }
-
         // Runtimes try these and do without, so they are not worth a line in the log.
         linux::__NR_rseq
         | linux::__NR_clone3
@@ -159,6 +138,10 @@ fn with_one_answer(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
         | linux::__NR_capget
         | linux::__NR_io_uring_setup
         | linux::__NR_pidfd_open
+        | linux::__NR_pidfd_send_signal
+        | linux::__NR_preadv2
+        | linux::__NR_pwritev2
+        | linux::__NR_execveat
         | linux::__NR_pkey_alloc => Err(Errno::ENOSYS),
         linux::__NR_socket => Err(Errno::EAFNOSUPPORT),
         _ => return None,

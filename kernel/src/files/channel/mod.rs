@@ -53,6 +53,11 @@ pub trait Channel: Any {
         None
     }
 
+    /// The most that a pipe holds, after changing that to at least `wanted`.
+    fn resize(&self, _wanted: Option<usize>) -> Result<usize> {
+        Err(Errno::EBADF)
+    }
+
     /// Whether each read gives what one write gave.
     fn keeps_messages(&self) -> bool {
         false

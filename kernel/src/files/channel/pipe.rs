@@ -81,6 +81,11 @@ impl Shared {
         self.pipe.borrow().is_broken
     }
 
+    fn resize(&self, wanted: Option<usize>) -> Result<usize> {
+        self.drained.wake_all();
+        self.pipe.borrow_mut().resize(wanted)
+    }
+
     fn sever(&self) {
         self.pipe.borrow_mut().is_broken = true;
         self.filled.wake_all();
@@ -132,6 +137,10 @@ impl Channel for Reader {
         Some(self.0.pipe.borrow().waiting_bytes())
     }
 
+    fn resize(&self, wanted: Option<usize>) -> Result<usize> {
+        self.0.resize(wanted)
+    }
+
     fn keeps_messages(&self) -> bool {
         self.0.lengths.is_some()
     }
@@ -173,6 +182,10 @@ impl Channel for Writer {
 
     fn waiting_bytes(&self) -> Option<usize> {
         Some(self.0.pipe.borrow().waiting_bytes())
+    }
+
+    fn resize(&self, wanted: Option<usize>) -> Result<usize> {
+        self.0.resize(wanted)
     }
 }
 

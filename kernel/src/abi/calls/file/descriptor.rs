@@ -6,8 +6,8 @@ use alloc::string::String;
 
 use linux_raw_sys::general::{
     __O_TMPFILE, EFD_SEMAPHORE, F_DUPFD, F_DUPFD_CLOEXEC, F_GETFD, F_GETFL, F_GETLK, F_GETPIPE_SZ,
-    F_OFD_GETLK, F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW, FD_CLOEXEC, MFD_ALLOW_SEALING,
-    MFD_CLOEXEC, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY,
+    F_OFD_GETLK, F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW, F_SETPIPE_SZ, FD_CLOEXEC,
+    MFD_ALLOW_SEALING, MFD_CLOEXEC, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY,
 };
 use logic::Errno;
 use pager::UserAddr;
@@ -16,7 +16,7 @@ use super::arguments::{self, At};
 use super::{Result, lock};
 use crate::abi::SysResult;
 use crate::files::channel::{self, Channel, EventCounter};
-use crate::files::{self, Inode, Kind, OpenFile, RegularFile, card};
+use crate::files::{self, Inode, OpenFile, RegularFile, card};
 use crate::memory::user;
 use crate::process::descriptors::{self, Descriptor, with_descriptors};
 use crate::process::exec;
@@ -149,7 +149,13 @@ pub fn fcntl(fd: i32, command: u32, argument: u64) -> SysResult {
         F_GETLK..=F_SETLKW | F_OFD_GETLK..=F_OFD_SETLKW => {
             lock::fcntl(&file, command, UserAddr::new(argument))
         }
-        F_GETPIPE_SZ if file.inode.kind() == Kind::Pipe => Ok(channel::CAPACITY_BYTES as u64),
+        F_GETPIPE_SZ | F_SETPIPE_SZ => match &file.inode {
+            Inode::Channel(pipe) => Ok(pipe
+                .resize((command == F_SETPIPE_SZ).then_some(argument as u32 as usize))?
+                as u64),
+            Inode::Relay(_) if command == F_GETPIPE_SZ => Ok(channel::CAPACITY_BYTES as u64),
+            _ => Err(Errno::EBADF),
+        },
         _ => Err(Errno::EINVAL),
     }
 }
