@@ -1,6 +1,6 @@
 //! From the first Rust code to the first process: reads the boot data and shares out RAM.
 //!
-//! The heap gets a fixed size here, and every frame that neither it nor the image needs goes to
+//! The heap gets its first size here, and every frame that neither it nor the image needs goes to
 //! the pager. The rest of start-up needs the card, so it runs in a thread: see [`crate::init`].
 
 use codec::PAGE_BYTES;
@@ -91,9 +91,8 @@ fn share_out(ram_bytes: usize) {
     let layout =
         Layout { ram_base: layout::ram_base().get(), frames: frames as u32, swap_bytes: u64::MAX };
     let heap_start = image.end + tables::ram_table_bytes(ram_bytes);
-    let heap_bytes = |layout: Layout| {
-        layout.heap_bytes() + layout.largest_read_bytes() + heap::general_bytes(ram_bytes)
-    };
+    let heap_bytes =
+        |layout: Layout| layout.heap_bytes() + layout.largest_read_bytes() + heap::GENERAL_BYTES;
     let heap_end = (heap_start + heap_bytes(layout)).next_multiple_of(PAGE_BYTES);
 
     let needed_bytes = heap_end + MIN_PAGER_BYTES.saturating_sub(image.start);

@@ -11,6 +11,9 @@ pub const TESTS: &[OwnMachine] = tests![xz_with_two_threads_and_its_libraries];
 
 fn xz_with_two_threads_and_its_libraries(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
+    let mut shell = lab.guests.contents.clone();
+    shell.rename("/bin/sh", "/bin/concertina-sh")?;
+    card.write(&shell)?;
     card.write(&Tree::read(&machine::package_tree(lab.board(), &["xz-utils"])?)?.contents)?;
     let mut config = lab.config(&card);
     config.options.push("init=/bin/concertina-sh".into());

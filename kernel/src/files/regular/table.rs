@@ -226,6 +226,7 @@ fn free_unused_memory() {
 }
 
 pub(super) fn start() {
+    heap::make_room(max_closed() * size_of::<Closed>()).expect("RAM is free at boot");
     CLOSED.borrow_mut().reserve_exact(max_closed());
 }
 

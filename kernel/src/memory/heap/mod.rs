@@ -57,9 +57,7 @@ static HEAP: Global<Arenas> = Global::new(Arenas::NONE);
 static SPARE: Global<Range<usize>> = Global::new(0..0);
 
 /// What is set aside at boot besides the pager's tables, for the first processes and their files.
-pub fn general_bytes(ram_bytes: usize) -> usize {
-    (160 << 10) + (ram_bytes / 1024).min(8 << 20)
-}
+pub const GENERAL_BYTES: usize = 112 << 10;
 
 /// Makes a heap of `len_bytes` at the start of `room`, which is whole pages, in bytes from the start of RAM.
 ///

@@ -8,6 +8,7 @@ mod byte_code;
 
 use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -91,6 +92,7 @@ fn make(tree: &Path, cache: &Path, architecture: &str, names: &[&str]) -> Result
     for (path, text) in FILES.iter().filter(|(path, _)| !has(&root.join(path))) {
         fs::write(root.join(path), text)?;
     }
+    symlink("/proc/mounts", root.join("etc/mtab"))?;
     alternatives.link(&root)?;
 
     if let Some(python) = byte_code::python_in(&root)? {
