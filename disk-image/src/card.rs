@@ -151,6 +151,12 @@ impl Card {
         matches!(kind, Ok(Some(Kind::File)))
     }
 
+    /// Whether the path leads to a file or a folder.
+    pub fn exists(&self, guest: &str) -> bool {
+        self.files(|files| Ok(files.kind(&GuestPath::parse(guest)?)))
+            .is_ok_and(|kind| kind.is_some())
+    }
+
     /// The bytes of a file on the card.
     pub fn read(&self, guest: &str) -> Result<Vec<u8>> {
         let bytes = self.files(|files| files.read(&GuestPath::parse(guest)?));

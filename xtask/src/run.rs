@@ -35,9 +35,16 @@ pub fn run(Options { boot: options, command }: Options) -> Result<u8> {
     let boot = Boot::prepare(&options, &load)?;
     let on_card = || places.iter().find(|place| boot.card().contains(place)).cloned();
     let path = match added.or_else(on_card) {
-        // `/bin/sh` is the card's, not the host's, which could not run anyway. But a script at the
-        // card's top may be an earlier run's copy, and is brought up to date.
-        Some(path) if !program.is_file() || !is_at_top(&path) || load.added.contains(&path) => path,
+        // `/bin/sh` is the card's, not the host's, which could not run anyway. But a script on the
+        // card may be an earlier run's copy of the host's.
+        Some(path)
+            if !program.is_file()
+                || program.is_absolute() && !is_at_top(&path)
+                || load.bundled.contains(&path)
+                || load.added.contains(&path) =>
+        {
+            path
+        }
         _ if program.is_file() => {
             let mut script = Contents::default();
             let path = add(&mut script, program)?;

@@ -138,6 +138,31 @@ fn a_trees_programs_win_for_good_and_the_bundled_shell_stays_first() {
 }
 
 #[test]
+fn an_edited_script_is_run_and_not_its_old_copy() {
+    let user = User::new();
+    fs::create_dir(user.path("jobs")).unwrap();
+    fs::write(user.path("jobs/a.sh"), "#!/bin/sh\necho 1\n").unwrap();
+    assert_eq!(user.stdout_of(&["run", "--disk=card", "--add=jobs", "jobs/a.sh"], b""), b"1\n");
+    fs::write(user.path("jobs/a.sh"), "#!/bin/sh\necho 2\n").unwrap();
+    assert_eq!(user.stdout_of(&["run", "--disk=card", "jobs/a.sh"], b""), b"2\n");
+}
+
+#[test]
+fn get_never_writes_through_a_link_that_it_made() {
+    let user = User::new();
+    let precious = user.path("precious");
+    fs::write(&precious, "host").unwrap();
+    fs::create_dir_all(user.path("root/d")).unwrap();
+    std::os::unix::fs::symlink(&precious, user.path("root/d/link")).unwrap();
+    user.stdout_of(&["run", "--root=root", "--get=/d:out", "echo"], b"");
+    user.stdout_of(&["run", "--get=/link:out/", "sh", "-c", "echo card > /link"], b"");
+    assert_eq!(
+        [precious, user.path("out/link")].map(|it| fs::read_to_string(it).unwrap()),
+        ["host", "card\n"]
+    );
+}
+
+#[test]
 fn without_apt_a_package_is_refused_with_the_way_out() {
     let user = User::new();
     let mut command = Command::new(env!("CARGO_BIN_EXE_xtask"));

@@ -7,9 +7,9 @@ use std::os::unix::{self, ffi::OsStrExt};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use fs::fat::{Kind, Node};
+use fs::fat::{Kind, Name, Node};
 
-use super::{Files, explain};
+use super::{DRAFT_NAME, Files, explain};
 use crate::guest_path::GuestPath;
 
 impl Files<'_> {
@@ -33,11 +33,17 @@ impl Files<'_> {
     fn get_node(&mut self, node: &Node, path: &GuestPath, host: &Path) -> Result<()> {
         let cannot_write = || format!("cannot write {}", host.display());
         if node.is_link() {
-            let target = self.volume.read_link(node).map_err(explain)?;
-            if host.is_file() {
-                std::fs::remove_file(host).with_context(cannot_write)?;
-            }
-            return unix::fs::symlink(OsStr::from_bytes(&target), host).with_context(cannot_write);
+            let target = self
+                .volume
+                .read_link(node)
+                .ok()
+                .with_context(|| format!("the link {path} is damaged"))?;
+            // What has the name is replaced only once the link exists.
+            let draft = host.with_file_name(DRAFT_NAME);
+            unix::fs::symlink(OsStr::from_bytes(&target), &draft).with_context(cannot_write)?;
+            let renamed =
+                std::fs::rename(&draft, host).inspect_err(|_| _ = std::fs::remove_file(&draft));
+            return renamed.with_context(cannot_write);
         }
         if node.kind() == Kind::File {
             // Reading nothing checks the file's clusters, before the host's file is overwritten.
@@ -46,17 +52,27 @@ impl Files<'_> {
             return self.copy_out(node, &mut file).with_context(cannot_write);
         }
         std::fs::create_dir_all(host).with_context(cannot_write)?;
-        for name in self.list(node)? {
-            let text = String::from_iter(name.chars());
-            let (path, host) = (path.join(&text)?, host.join(&text));
-            let child = self.volume.lookup(node, &name).map_err(explain)?;
-            // An earlier copy may have left a link here, which means something else on the host.
-            if host.is_symlink() {
-                std::fs::remove_file(&host).with_context(cannot_write)?;
-            }
-            self.get_node(&child, &path, &host)?;
+        // One that fails does not keep the rest on a card that may be about to go.
+        let names = self.list(node)?;
+        names.iter().map(|name| self.get_child(node, name, path, host)).fold(Ok(()), Result::and)
+    }
+
+    fn get_child(
+        &mut self,
+        folder: &Node,
+        name: &Name,
+        path: &GuestPath,
+        host: &Path,
+    ) -> Result<()> {
+        let text = String::from_iter(name.chars());
+        let (path, host) = (path.join(&text)?, host.join(&text));
+        let child = self.volume.lookup(folder, name).map_err(explain)?;
+        // An earlier copy may have left a link here, which means something else on the host.
+        if host.is_symlink() {
+            std::fs::remove_file(&host)
+                .with_context(|| format!("cannot write {}", host.display()))?;
         }
-        Ok(())
+        self.get_node(&child, &path, &host)
     }
 
     fn copy_out(&mut self, file: &Node, out: &mut dyn Write) -> Result<()> {

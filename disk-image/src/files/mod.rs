@@ -15,6 +15,8 @@ use fs::{BlockDevice, IoError, SECTOR_BYTES};
 
 use crate::guest_path::GuestPath;
 
+/// What a file's successor is called until it is complete.
+const DRAFT_NAME: &str = ".concertina-draft";
 const PIECE_BYTES: usize = 256 << 10;
 /// As on Linux, for one path.
 const MOST_LINKS: u32 = 40;

@@ -4,24 +4,32 @@
 //! file is replaced only once its successor is complete, so a full card loses nothing.
 
 use std::io::Read;
+use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, bail, ensure};
 use fs::fat::{self, Kind, Name, Node};
 
-use super::{Files, explain, name_from};
+use super::{DRAFT_NAME, Files, explain, name_from};
 use crate::Contents;
 use crate::contents::{Entry, Item, Source};
 use crate::guest_path::GuestPath;
 
-/// What a file's successor is called until it is complete.
-const DRAFT_NAME: &str = ".concertina-draft";
-
 impl Files<'_> {
     /// Adds all of `contents`, and tells `progress` the room that each part took.
     pub fn add_all(&mut self, contents: &Contents, progress: &mut dyn FnMut(u64)) -> Result<()> {
+        // A name such as `longna~1` goes first, before another file can get it as its short name.
+        let mut entries = Vec::from_iter(contents.entries());
+        entries
+            .sort_by_key(|entry| !entry.path.split().is_some_and(|(_, name)| name.contains('~')));
         let (folders, rest): (Vec<_>, Vec<_>) =
-            contents.entries().partition(|entry| matches!(entry.item, Item::Folder));
+            entries.into_iter().partition(|entry| matches!(entry.item, Item::Folder));
         folders.into_iter().try_for_each(|entry| self.add(entry))?;
+        // Links with nothing in their way come first, since others may lead along them.
+        for entry in rest.iter().filter(|entry| matches!(entry.item, Item::Link(_))) {
+            if self.entry(&entry.path).is_err() {
+                self.add(entry)?;
+            }
+        }
         // What moves out of a link's way must do so before the files that are to replace it arrive.
         for entry in &rest {
             if let Item::Link(target) = &entry.item {
@@ -70,7 +78,13 @@ impl Files<'_> {
     fn find(&mut self, folder: &Node, name: &str) -> Result<Option<Node>> {
         match self.volume.lookup(folder, &name_from(name)?) {
             Err(fat::Error::NotFound) => Ok(None),
-            found => found.map(Some).map_err(explain),
+            found => {
+                let found = found.map_err(explain)?;
+                let own = String::from_iter(self.volume.name(&found).map_err(explain)?.chars());
+                let is_it = own.eq_ignore_ascii_case(name.trim_end_matches('.'));
+                ensure!(is_it, "on the card, {name} is the short name of {own}");
+                Ok(Some(found))
+            }
         }
     }
 
@@ -84,6 +98,7 @@ impl Files<'_> {
         if self.holds(&old, item)? {
             return Ok(old);
         }
+        let old_time = self.volume.metadata(&old).map_err(explain)?.modified;
         let hides_folder = matches!(item, Item::File(_))
             && self.follow(old, &mut 0).is_ok_and(|it| it.kind() == Kind::Directory);
         ensure!(!hides_folder, explain(fat::Error::IsDirectory));
@@ -91,6 +106,11 @@ impl Files<'_> {
             self.volume.remove(&abandoned).map_err(explain)?;
         }
         let draft = self.create(&folder, &name_from(DRAFT_NAME)?, item)?;
+        if let Item::File(Source::Host { path, .. }) = item {
+            // Python and `make` know by its time that a file has changed. FAT counts in twos.
+            let time = path.metadata()?.modified()?.duration_since(UNIX_EPOCH).unwrap_or_default();
+            self.volume.set_modified(&draft, time.as_secs().max(old_time + 2));
+        }
         let renamed = self.volume.rename(&draft, &folder, &name_from(name)?).map_err(explain);
         self.keep_if(renamed, draft)
     }
@@ -162,24 +182,36 @@ impl Files<'_> {
         };
         if !self.list(&folder)?.is_empty() {
             let into = self.walk(above.clone(), target, &mut 0).ok();
-            let into = into.filter(|into| into.kind() == Kind::Directory && *into != folder);
+            let into = into.filter(|into| into.kind() == Kind::Directory);
             let into = into.context("the card has files there, and the link leads to no folder")?;
-            self.move_all(&folder, &into)?;
+            let mut upwards = std::iter::successors(Some(into.clone()), |it| {
+                self.volume.parent(it).ok().filter(|_| !it.is_root())
+            });
+            ensure!(
+                upwards.all(|it| it != folder),
+                "the card has files there, and the link leads among them"
+            );
+            self.move_all(&folder, &into, false)?;
+            self.move_all(&folder, &into, true)?;
         }
         self.volume.remove(&folder).map_err(explain)?;
         self.volume.create_link(&above, &name_from(name)?, target).map(drop).map_err(explain)
     }
 
-    fn move_all(&mut self, from: &Node, into: &Node) -> Result<()> {
+    /// Unless it `is_real`, it only finds out whether anything is in the way.
+    fn move_all(&mut self, from: &Node, into: &Node, is_real: bool) -> Result<()> {
         self.volume.index(into).map_err(explain)?;
         for name in self.list(from)? {
             let text = String::from_iter(name.chars());
             let node = self.volume.lookup(from, &name).map_err(explain)?;
             match self.find(into, &text)? {
-                None => self.volume.rename(&node, into, &name).map_err(explain)?,
+                None if is_real => self.volume.rename(&node, into, &name).map_err(explain)?,
+                None => {}
                 Some(other) if [node.kind(), other.kind()] == [Kind::Directory; 2] => {
-                    self.move_all(&node, &other)?;
-                    self.volume.remove(&node).map_err(explain)?;
+                    self.move_all(&node, &other, is_real)?;
+                    if is_real {
+                        self.volume.remove(&node).map_err(explain)?;
+                    }
                 }
                 Some(_) => bail!("the card has {text} both there and where the link leads"),
             }

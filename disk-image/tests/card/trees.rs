@@ -86,18 +86,64 @@ fn a_file_goes_through_links_to_folders_and_replaces_a_link_to_a_file() {
 fn a_folder_that_becomes_a_link_loses_no_file() {
     let scratch = Scratch::new().unwrap();
     let card = blank(&scratch, "card");
-    let old = ["/bin/demo", "/bin/ls", "/bin/sub/a", "/data/x", "/usr/data/x"];
+    let old =
+        ["/bin/demo", "/bin/ls", "/bin/sub/a", "/data/a", "/data/v/b", "/data/x", "/usr/data/x"];
     card.write(&contents(&old.map(|path| (path, &b"old"[..])))).unwrap();
-    let merged = ["bin->usr/bin", "usr/bin/ls=new", "usr/bin/sub/b=new"];
+    let merged = ["bin->sbin", "sbin->usr/bin", "usr/bin/ls=new", "usr/bin/sub/b=new"];
     put(&card, &tree(&scratch, "merged", &merged)).unwrap();
     let paths = ["/usr/bin/demo", "/bin/sub/a", "/bin/ls", "/bin/sub/b"];
     assert_eq!(paths.map(|path| text(&card, path)), ["old", "old", "new", "new"]);
 
-    for (name, line, why) in [("a", "data->usr/data", "both"), ("b", "data->gone", "no folder")] {
+    for (name, line, why) in [
+        ("a", "data->usr/data", "both"),
+        ("b", "data->gone", "no folder"),
+        ("c", "data->data/v", "among them"),
+    ] {
         assert!(error_of(put(&card, &tree(&scratch, name, &[line]))).contains(why));
-        assert_eq!(text(&card, "/data/x"), "old");
+        assert_eq!([text(&card, "/data/a"), text(&card, "/data/x")], ["old"; 2]);
     }
     check_with_fsck(&card);
+}
+
+#[test]
+fn a_short_name_never_stands_for_another_file() {
+    let scratch = Scratch::new().unwrap();
+    let card = blank(&scratch, "card");
+    put(
+        &card,
+        &tree(
+            &scratch,
+            "both",
+            &["longname1.txt=long", "longna~1.txt=short", "otherlongname=kept"],
+        ),
+    )
+    .unwrap();
+    assert!(
+        error_of(card.write(&contents(&[("/otherl~1", b"new")])))
+            .contains("short name of otherlongname")
+    );
+    assert_eq!(
+        ["/longname1.txt", "/longna~1.txt", "/otherlongname"].map(|it| text(&card, it)),
+        ["long", "short", "kept"]
+    );
+}
+
+#[test]
+fn a_file_that_replaces_another_gets_a_later_time() {
+    let scratch = Scratch::new().unwrap();
+    let (card, host) = (blank(&scratch, "card"), scratch.path().join("lib.py"));
+    let entries = ["1", "2", "3"].map(|text| {
+        fs::write(&host, text).unwrap();
+        let mut added = concertina_disk_image::Contents::default();
+        added.add_path(&host, "/LIB.PY").unwrap();
+        card.write(&added).unwrap();
+        let mut start = vec![0; 8 << 20];
+        card.read_at(card.fat().start, &mut start).unwrap();
+        // The date and the time are 22 bytes into the entry.
+        let entry = start.chunks(32).find(|entry| entry.starts_with(b"LIB     PY ")).unwrap();
+        u32::from_le_bytes(entry[22..26].try_into().unwrap())
+    });
+    assert!(entries.is_sorted_by(|earlier, later| earlier < later), "{entries:x?}");
 }
 
 #[test]

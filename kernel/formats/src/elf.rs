@@ -104,12 +104,21 @@ pub struct Program<'a> {
 impl<'a> Program<'a> {
     /// Checks a file of `file_bytes` that runs by itself, given its first [`HEAD_BYTES`] or all of it.
     pub fn parse(head: &'a [u8], file_bytes: u64) -> Result<Self, Error> {
-        let program = Self::parse_any(head, file_bytes)?;
-        if program.loader().is_some() { Err(Error::Dynamic) } else { Ok(program) }
+        let program = Self::read_headers(head)?;
+        if program.loader().is_some() {
+            Err(Error::Dynamic)
+        } else {
+            program.check(file_bytes).and(Ok(program))
+        }
     }
 
     /// The same for one that may name a [loader](Self::loader).
     pub fn parse_any(head: &'a [u8], file_bytes: u64) -> Result<Self, Error> {
+        let program = Self::read_headers(head)?;
+        program.check(file_bytes).and(Ok(program))
+    }
+
+    fn read_headers(head: &'a [u8]) -> Result<Self, Error> {
         if !head.starts_with(&abi::ELFMAGIC) {
             return Err(Error::NotElf);
         }
@@ -143,8 +152,7 @@ impl<'a> Program<'a> {
         let headers =
             head.get(headers_offset as usize..headers_end as usize).ok_or(Error::CutShort)?;
         let headers = SegmentTable::new(LittleEndian, Class::ELF64, headers);
-        let program = Self { headers, headers_offset, base, entry };
-        program.check(file_bytes).map(|()| program)
+        Ok(Self { headers, headers_offset, base, entry })
     }
 
     fn check(&self, file_bytes: u64) -> Result<(), Error> {

@@ -53,6 +53,23 @@ fn a_position_independent_program_moves_as_a_whole() {
 }
 
 #[test]
+fn a_loaders_path_is_found_inside_the_file_and_a_loader_can_be_moved() {
+    let naming = |offset: u64, len_bytes: u64| {
+        with(HEADERS[2], [3, offset, 0, 0, len_bytes].map(u64::to_le_bytes).as_flattened())
+    };
+    let loader_of = |bytes: Vec<u8>| Program::parse_any(&bytes, FILE_BYTES).map(|it| it.loader());
+    assert_eq!(loader_of(naming(0x200, 27)), Ok(Some(0x200..0x21B)));
+    assert_eq!(loader_of(naming(FILE_BYTES - 1, 27)), Err(Error::CutShort));
+    assert!(matches!(loader_of(naming(0, 0x2000)), Err(Error::Damaged(_))));
+
+    assert_eq!(Program::parse(&sample(), FILE_BYTES).unwrap().movable_bytes(), None);
+    let bytes = with(KIND, &[3]);
+    let loader = Program::parse(&bytes, FILE_BYTES).unwrap();
+    assert_eq!(loader.movable_bytes(), Some(0x41_7800));
+    assert_eq!(loader.moved_to(pager::UserAddr::new(1 << 36)).entry().get(), (1 << 36) + 0x40_0100);
+}
+
+#[test]
 fn each_kind_of_wrong_file_is_named() {
     let cases = [
         (b"echo hello\n".to_vec(), "not an ELF"),

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 /// A list this short keeps its room.
-const SHORT: usize = 16;
+const SHORT: usize = 4;
 
 /// Gives back most of the room that a list no longer uses, if the heap has room for the move.
 pub fn trim<T>(list: &mut Vec<T>) {

@@ -185,8 +185,7 @@ pub(crate) fn extract(package: &Path, folder: &Path, left_out: &[&str]) -> Resul
     // It holds the pipe open, and the reader would wait for it after a failure.
     drop(tar);
     if !(reader.wait()?.success() & unpacked.context("cannot start tar")?.success()) {
-        fs::remove_file(package)?;
-        bail!("cannot unpack {}, so it will be fetched anew", package.display());
+        bail!("cannot unpack {}", package.display());
     }
     Ok(())
 }
@@ -222,7 +221,12 @@ fn output_of(command: &mut Command) -> Result<String> {
 
 /// A line of `sources.list` for each of the archive's mirrors.
 fn sources([label, path, suite]: Archive) -> Result<Vec<String>> {
-    let line = |mirror| format!("deb [signed-by={KEYRING}] {mirror} {suite}\n");
+    // apt would leave the packages of a `file:` mirror where they are.
+    let line = |mirror: String| {
+        let mirror =
+            mirror.strip_prefix("file:").map_or(mirror.clone(), |path| format!("copy:{path}"));
+        format!("deb [signed-by={KEYRING}] {mirror} {suite}\n")
+    };
     Ok(mirrors(label, path)?.into_iter().map(line).collect())
 }
 

@@ -122,7 +122,13 @@ impl<'a> Boot<'a> {
             saved.with_context(|| format!("cannot write the counters to {}", path.display()))
         };
         let saved = self.options.stats.as_ref().map(save_stats);
-        let copies = self.options.get.iter().map(|get| self.card.get(&get.guest, &get.host));
+        let copies = self.options.get.iter().map(|get| {
+            // An earlier copy may have left a link there, which means something else on the host.
+            if !get.is_users_name && get.host.is_symlink() && self.card.exists(&get.guest) {
+                std::fs::remove_file(&get.host)?;
+            }
+            self.card.get(&get.guest, &get.host)
+        });
         let errors = saved.into_iter().chain(copies).filter_map(Result::err);
         let failures = errors.inspect(crate::report).count();
         Ok(if failures > 0 && status == 0 { FAILED } else { status })

@@ -18,6 +18,8 @@ pub struct Swap(pub Option<u64>);
 pub struct Get {
     pub guest: String,
     pub host: PathBuf,
+    /// Otherwise the last name of `host` is the card's.
+    pub is_users_name: bool,
 }
 
 /// What `--add` names. `is_folder` knows of further folders on the card.
@@ -68,7 +70,7 @@ pub fn get(word: &str) -> Result<Get, &'static str> {
         Some(name) if is_folder => Path::new(host).join(name),
         _ => host.into(),
     };
-    Ok(Get { guest: guest.into(), host })
+    Ok(Get { guest: guest.into(), host, is_users_name: !is_folder })
 }
 
 pub fn memory(text: &str) -> Result<u64, &'static str> {

@@ -76,8 +76,8 @@ impl Record {
     }
 
     pub fn marked_as_link(mut self) -> Self {
-        self.0[ATTRIBUTES_AT] |= SYSTEM;
         self.set_size(link::FILE_BYTES as u32);
+        self.0[ATTRIBUTES_AT] |= SYSTEM;
         self
     }
 
@@ -107,7 +107,11 @@ impl Record {
         if self.kind() == Kind::File { u32_at(&self.0, Self::SIZE_AT) } else { 0 }
     }
 
+    /// A system file that grows to a link's size loses that attribute, and so stays a file.
     pub fn set_size(&mut self, size: u32) {
+        if size == link::FILE_BYTES as u32 && size != self.size() {
+            self.0[ATTRIBUTES_AT] &= !SYSTEM;
+        }
         put(&mut self.0, Self::SIZE_AT, &size.to_le_bytes());
     }
 

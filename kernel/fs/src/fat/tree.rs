@@ -40,7 +40,8 @@ impl<D: BlockDevice> Volume<D> {
     }
 
     /// Makes looking up and adding names quick however large `directory` is, for as long as its
-    /// node exists. That takes 6 KiB of memory, and 16 to 32 bytes for each entry.
+    /// node exists. That takes 6 KiB of memory, and 16 to 32 bytes for each entry, with no way to fail,
+    /// so it is for a host and not for the kernel.
     pub fn index(&mut self, directory: &Node) -> Result<()> {
         self.within(directory, |it| if it.index.is_some() { Ok(()) } else { it.build_index() })
     }
