@@ -1,7 +1,12 @@
 /* Programs that crash, take too much or meddle. They refuse to run on any other system. */
 
 #include "guest.h"
+#include "threading.h"
+#include <poll.h>
+#include <sys/epoll.h>
 #include <sys/ioctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
 #include <termios.h>
 
 #define KERNEL_ADDRESS 0xffffff8000200000
@@ -77,6 +82,35 @@ static void all_tasks(void) {
     while (count--) CHECK(kill(children[count], SIGKILL) == 0 && status_of(children[count]) == 137);
 }
 
+static void *grab(void *epoll) {
+    static struct pollfd watches[2000];
+    int ends[2];
+    timer_t timer;
+    char text[PAGE];
+    for (int failures = 0; failures < 20;) {
+        if (socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends)) failures++;
+        else epoll_ctl((long)epoll, EPOLL_CTL_ADD, ends[0], &(struct epoll_event){.events = EPOLLIN});
+        timer_create(CLOCK_MONOTONIC, NULL, &timer), sigqueue(getpid(), SIGRTMIN, (union sigval){0});
+        if (readlink("/proc/self/exe", text, PAGE) < 0) failures++;
+    }
+    memset(watches, -1, sizeof watches);
+    poll(watches, COUNT(watches), 300);
+    return NULL;
+}
+
+/* Several tasks, with all the threads that they can get, take the kernel's heap in every way at once. */
+static void all_heap(void) {
+    pthread_t threads[60];
+    size_t count = 0;
+    CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){16384, 16384}) == 0);
+    sigprocmask(SIG_BLOCK, only(SIGRTMIN), NULL);
+    for (int i = 0; i < 2; i++) fork();
+    void *epoll = (void *)(long)epoll_create1(0);
+    while (count < COUNT(threads) && pthread_create(&threads[count], NULL, grab, epoll) == 0) count++;
+    while (count) join(threads[--count]);
+    for (int status; wait(&status) > 0;) CHECK(status == 0);
+}
+
 /* The first task says when forks have begun to fail. */
 static void fork_bomb(void) {
     for (pid_t first = getpid();;)
@@ -116,4 +150,5 @@ static void steal(void) {
 CASES(CASE(write_null), CASE(write_code), CASE(read_kernel), CASE(jump_to_kernel), CASE(privileged),
       CASE(semihosting), CASE(jump_to_data), CASE(recurse), CASE(lose_stack), CASE(huge_map),
       CASE(all_files), CASE(all_pipes), CASE(all_mappings), CASE(all_locks), CASE(all_tasks),
+      CASE(all_heap),
       CASE(fork_bomb), CASE(all_memory), CASE(meddle), CASE(steal))

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use machine::Config;
 
-use crate::books::Books;
+use crate::books::{Books, at_rest};
 use crate::console::numbers;
 use crate::lab::Lab;
 use crate::test::{OwnMachine, tests};
@@ -16,6 +16,7 @@ pub const TESTS: &[OwnMachine] = tests![
     as_many_mappings_as_linux_allows,
     sparse_memory_is_limited_by_swap,
     limits_follow_the_ram,
+    a_full_heap_gives_errors_and_shrinks_again,
 ];
 
 const ROOMY_BYTES: u64 = 16 * MIB;
@@ -89,5 +90,15 @@ fn limits_follow_the_ram(lab: &mut Lab) -> Result<()> {
         ensure!(sh.counters()?["oom_kill"] == 0);
         sh.power_off()?;
     }
+    Ok(())
+}
+
+fn a_full_heap_gives_errors_and_shrinks_again(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    let before = sh.counters()?["kernel_heap_bytes"];
+    sh.prints("/suite/hostile all_heap", "")?;
+    // It grew by an eighth of RAM. An arena stays while any list that has moved there does.
+    ensure!(at_rest(&mut sh)?["kernel_heap_bytes"] < before + RAM_BYTES / 16);
     Ok(())
 }

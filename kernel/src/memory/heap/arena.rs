@@ -31,7 +31,7 @@ impl Arenas {
     }
 
     pub fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
-        let mut heaps = self.heaps.iter_mut().filter(|heap| is_in_use(heap));
+        let mut heaps = self.heaps.iter_mut().filter(|heap| may_hold(heap, layout.size()));
         heaps.find_map(|heap| heap.allocate_first_fit(layout).ok())
     }
 
@@ -54,7 +54,7 @@ impl Arenas {
     /// Whether `bytes` are free in one piece, in one of the first `count` arenas.
     fn has_piece_in(&mut self, count: usize, bytes: usize) -> bool {
         let Ok(layout) = Layout::array::<u8>(bytes) else { return false };
-        self.heaps[..count].iter_mut().filter(|heap| is_in_use(heap)).any(|heap| {
+        self.heaps[..count].iter_mut().filter(|heap| may_hold(heap, bytes)).any(|heap| {
             let trial = heap.allocate_first_fit(layout);
             // SAFETY: it was just allocated with this layout.
             trial.map(|trial| unsafe { heap.deallocate(trial, layout) }).is_ok()
@@ -87,6 +87,11 @@ impl Arenas {
             }
         }
     }
+}
+
+/// It saves a walk through the holes of one that is nearly full.
+fn may_hold(heap: &Heap, bytes: usize) -> bool {
+    is_in_use(heap) && heap.free() >= bytes
 }
 
 fn is_in_use(heap: &Heap) -> bool {
