@@ -27,6 +27,9 @@ pub fn dispatch(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
             sched::give_way();
             Ok(0)
         }
+        linux::__NR_sched_getaffinity | linux::__NR_sched_setaffinity if (a as i32) < 0 => {
+            Err(Errno::ESRCH)
+        }
         linux::__NR_sched_getaffinity if b < 8 => Err(Errno::EINVAL),
         linux::__NR_sched_getaffinity => answer(&|| user::write_value(at(c), &1u64).and(Ok(8))),
         linux::__NR_sched_setaffinity => answer(&|| {
