@@ -46,8 +46,8 @@ statistics! {
     faults_table faults_shared faults_copy
 
     evictions evictions_reused compressions compressions_refused decompressions compress_ns
-    decompress_ns compress_out_bytes densified densify_ns burped_bytes prefetched prefetch_hits
-    decompressed_ahead block_hits block_misses
+    decompress_ns compress_out_bytes densified densify_ns burped_bytes burp_ns prefetched
+    prefetch_hits decompressed_ahead block_hits block_misses
 
     disk_asleep disk_spindown_ms disk_sleeps disk_wakes_early disk_wakes_swap_read
     disk_wakes_swap_write disk_wakes_file_read disk_wakes_file_write

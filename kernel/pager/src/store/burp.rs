@@ -28,7 +28,7 @@ impl Store {
 impl<M: Machine, O: Owners> Storage<'_, M, O> {
     /// Burps one stretch of the ring. Says whether that freed a frame.
     pub fn burp(&mut self) -> bool {
-        let frames_before = self.store.ring.frame_count();
+        let (frames_before, start) = (self.store.ring.frame_count(), self.ram.machine.now());
         let main_frames = self.store.ring.len(Section::Main).max(1);
         let mean_dead = self.store.waste().dead_bytes / u64::from(main_frames);
         let stretch = self.find_stretch(mean_dead).or_else(|| {
@@ -41,6 +41,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         }
         let gained = self.store.ring.frame_count() < frames_before;
         self.store.unfreeable_bytes.set(if gained { 0 } else { self.store.waste().dead_bytes });
+        self.stats.burp_ns += self.ram.machine.now() - start;
         gained
     }
 
