@@ -56,7 +56,8 @@ impl Codecs {
         if choice == Choice::Dictionary || (choice == Choice::Auto && content == Content::Text) {
             self.study(page, out);
         }
-        let mut only = |codec| self.encode(codec, page, &mut history.hint, MAX_PACKED_BYTES, out);
+        let mut only =
+            |codec| self.encode(codec, page, &mut history.hint, (effort, MAX_PACKED_BYTES), out);
         let record = match choice {
             Choice::Word => only(Codec::Word),
             Choice::Lz4 => only(Codec::Lz4),
@@ -83,7 +84,7 @@ impl Codecs {
             (Codec::Deflate, Effort::Fast) => Codec::usual_for(content),
             (favourite, _) => favourite,
         };
-        let record = self.encode(first, page, &mut history.hint, MAX_PACKED_BYTES, out);
+        let record = self.encode(first, page, &mut history.hint, (effort, MAX_PACKED_BYTES), out);
         let settled = match record {
             Some(record) => {
                 (record.len <= VERY_GOOD_BYTES && first != Codec::Deflate) || history.wait()
@@ -109,7 +110,8 @@ impl Codecs {
                     Codec::Word | Codec::Lz4 => true,
                 };
             if stands_a_chance
-                && let Some(record) = self.challenge(codec, page, &mut history.hint, limit, out)
+                && let Some(record) =
+                    self.challenge(codec, page, &mut history.hint, (effort, limit), out)
             {
                 best = Some((codec, record));
             }
@@ -130,8 +132,13 @@ impl Codecs {
         let mut best = None;
         for codec in [Codec::Word, Codec::Dictionary, Codec::Deflate] {
             if (codec != Codec::Dictionary || is_text)
-                && let Some(record) =
-                    self.challenge(codec, page, &mut Default::default(), limit, out)
+                && let Some(record) = self.challenge(
+                    codec,
+                    page,
+                    &mut Default::default(),
+                    (Effort::Tight, limit),
+                    out,
+                )
             {
                 (best, limit) = (Some(record), record.len - 1);
             }

@@ -5,7 +5,7 @@ use crate::dictionary::Dictionary;
 use crate::history::{Codec, History};
 use crate::lz4::{self, Lz4};
 use crate::method::Kind;
-use crate::word::{self, Hint, Word};
+use crate::word::{Hint, Word};
 use crate::{Buffer, Choice, Effort, Method, PAGE_BYTES, Page};
 use alloc::boxed::Box;
 
@@ -56,12 +56,12 @@ struct Engines {
 
 impl Codecs {
     /// What [`new`](Self::new) allocates, at most. Nothing is allocated afterwards.
-    pub const HEAP_BYTES: usize = 312 << 10;
+    pub const HEAP_BYTES: usize = 316 << 10;
 
     /// Allocates the state of every codec.
     pub fn new() -> Self {
         let engines = Engines {
-            word: Word::default(),
+            word: Word::new(),
             lz4: Lz4::new(),
             deflate: Deflate::new(),
             dictionary: Dictionary::new(),
@@ -103,7 +103,7 @@ impl Codecs {
         bytes: &[u8],
         page: &mut Page,
     ) -> Result<(), Damaged> {
-        let Engines { deflate, dictionary, text, .. } = &mut self.engines;
+        let Engines { word, deflate, dictionary, text, .. } = &mut self.engines;
         match method.kind() {
             Kind::Raw if bytes.len() == PAGE_BYTES => page.bytes_mut().copy_from_slice(bytes),
             _ if bytes.len() > MAX_PACKED_BYTES => return Err(Damaged),
@@ -112,7 +112,7 @@ impl Codecs {
             Kind::Deflate => deflate.decompress(bytes, page)?,
             Kind::Word => {
                 self.record.fill(bytes);
-                word::decompress(&self.record, bytes.len(), page)?;
+                word.decompress(&self.record, bytes.len(), page)?;
             }
             Kind::Dictionary(generation) => {
                 self.record.fill(bytes);
@@ -152,10 +152,10 @@ impl Codecs {
         codec: Codec,
         page: &Page,
         hint: &mut Hint,
-        limit: usize,
+        (effort, limit): (Effort, usize),
         out: &mut Buffer,
     ) -> Option<Record> {
-        self.engines.encode(codec, page, hint, limit, out)
+        self.engines.encode(codec, page, hint, (effort, limit), out)
     }
 
     /// Like [`encode`](Self::encode), but leaves `out` as it was on failure.
@@ -164,10 +164,10 @@ impl Codecs {
         codec: Codec,
         page: &Page,
         hint: &mut Hint,
-        limit: usize,
+        (effort, limit): (Effort, usize),
         out: &mut Buffer,
     ) -> Option<Record> {
-        let record = self.engines.encode(codec, page, hint, limit, &mut self.record)?;
+        let record = self.engines.encode(codec, page, hint, (effort, limit), &mut self.record)?;
         out.fill(&self.record.0[..record.len]);
         Some(record)
     }
@@ -185,11 +185,11 @@ impl Engines {
         codec: Codec,
         page: &Page,
         hint: &mut Hint,
-        limit: usize,
+        (effort, limit): (Effort, usize),
         out: &mut Buffer,
     ) -> Option<Record> {
         let (kind, len) = match (codec, self.dictionary.current()) {
-            (Codec::Word, _) => (Kind::Word, self.word.compress(page, hint, limit, out)),
+            (Codec::Word, _) => (Kind::Word, self.word.compress(page, hint, (effort, limit), out)),
             // LZ4 stands in while the first dictionary is being learnt.
             (Codec::Lz4, _) | (Codec::Dictionary, None) => {
                 (Kind::Lz4, self.lz4.compress(page, limit, out))

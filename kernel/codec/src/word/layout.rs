@@ -13,20 +13,23 @@ const VOTERS: usize = 160;
 /// The words on which candidates are compared.
 const SAMPLES: usize = 32;
 
-/// The first byte of a record: the words in each row of the table, or [`Self::DELTAS`].
+/// The first byte of a record: the words in each row of the table, [`Self::DELTAS`] or
+/// [`Self::MIXED`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Layout(pub u8);
 
 impl Layout {
     pub const DELTAS: Self = Self(0);
+    pub const MIXED: Self = Self(u8::MAX);
 
-    /// The most promising layout for `page`. `rival` is one that suited a neighbour.
+    /// The most promising regular layout for `page`. `rival` is one that suited a neighbour.
     pub fn of(page: &Page, rival: Self) -> Self {
         let mut best = (deltas::estimate_bytes(page), Self::DELTAS);
         let [first, second] = elect(page);
         let strides = [rival.0, first, second, 1, 2];
         for (index, &stride) in strides.iter().enumerate() {
-            if stride != 0 && !strides[..index].contains(&stride) {
+            if (1..=LONGEST_STRIDE).contains(&stride.into()) && !strides[..index].contains(&stride)
+            {
                 let bytes = estimate_bytes(page, stride.into());
                 if bytes < best.0 {
                     best = (bytes, Self(stride));

@@ -1,22 +1,24 @@
 //! The `word` codec, for pointers, records and arrays of numbers.
 //!
-//! A record is a [`Layout`] byte and then one of two forms, [`records`] or [`deltas`]. Finding the
-//! layout can cost as much as coding the page, so a layout that neighbours agree on is used
-//! unchecked for as long as it does as well as it did for them.
+//! A record is a [`Layout`] byte and then one of three forms: [`mixed`], or one for a regular page,
+//! [`records`] or [`deltas`]. Finding the layout costs more than coding the page, so one that suits
+//! its neighbours is used unchecked for as long as it does as well as it did for them.
 
 mod column;
 mod deltas;
 mod fields;
 mod layout;
+mod mixed;
 mod ranges;
 mod records;
 mod survey;
 mod tokens;
 
 use crate::buffer::{Reader, Writer};
-use crate::{Buffer, Damaged, Page};
+use crate::{Buffer, Damaged, Effort, Page};
 use column::Column;
 use layout::Layout;
+use mixed::Mixed;
 #[cfg(all(target_arch = "aarch64", target_os = "none"))]
 pub use survey::Strip;
 
@@ -26,68 +28,106 @@ const TRUST_UNIT_BYTES: usize = 16;
 /// Even a trusted layout is checked once in this many pages, in case another has become better.
 const PAGES_PER_CHECK: u32 = 61;
 
+/// The mixed form would not beat a regular record of this length.
+const FEW_BYTES: usize = 256;
+
 /// The layout of a page's neighbours.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Hint {
     layout: Layout,
-    /// A longer record than this puts the layout in doubt. Zero until two searches agree.
+    /// A longer record than this puts the layout in doubt. A regular one has zero until two
+    /// searches agree.
     trusted_up_to: u8,
 }
 
-#[derive(Default)]
 pub struct Word {
+    mixed: Mixed,
     pages_unchecked: u32,
 }
 
 impl Word {
+    pub fn new() -> Self {
+        Self { mixed: Mixed::new(), pages_unchecked: 0 }
+    }
+
     /// Writes the record to `out` and gives its length, if that is within `limit`.
     pub fn compress(
         &mut self,
         page: &Page,
         hint: &mut Hint,
-        limit: usize,
+        (effort, limit): (Effort, usize),
         out: &mut Buffer,
     ) -> Option<usize> {
         self.pages_unchecked = (self.pages_unchecked + 1) % PAGES_PER_CHECK;
         let trusted = hint.trusted_up_to != 0 && self.pages_unchecked != 0;
-        let hinted_len = trusted.then(|| encode(page, hint.layout, limit, out));
+        let hinted_len = trusted.then(|| self.encode(page, hint.layout, limit, out));
         let len = match hinted_len {
             Some(len) if len <= usize::from(hint.trusted_up_to) * TRUST_UNIT_BYTES => len,
-            _ => {
-                let layout = Layout::of(page, hint.layout);
-                let agreed = layout == hint.layout;
-                let len = hinted_len
-                    .filter(|_| agreed)
-                    .unwrap_or_else(|| encode(page, layout, limit, out));
-                let allowance = (len + len / 4) / TRUST_UNIT_BYTES + 2;
-                let trusted_up_to =
-                    if agreed && len <= limit { allowance.min(255) as u8 } else { 0 };
-                *hint = Hint { layout, trusted_up_to };
-                len
-            }
+            _ => self.search(page, (hint, hinted_len), (effort, limit), out),
         };
         (len <= limit).then_some(len)
     }
-}
 
-#[inline(never)]
-fn encode(page: &Page, layout: Layout, limit: usize, buffer: &mut Buffer) -> usize {
-    let mut out = Writer { buffer, len: 0 };
-    out.byte(layout.0);
-    match layout {
-        Layout::DELTAS => deltas::encode(page, limit, &mut out),
-        Layout(stride) => records::encode(page, stride, limit, &mut out),
+    /// Codes the page in the layout that suits it best. `out` may have its record in the hinted one.
+    #[inline(never)]
+    fn search(
+        &mut self,
+        page: &Page,
+        (hint, hinted_len): (&mut Hint, Option<usize>),
+        (effort, limit): (Effort, usize),
+        out: &mut Buffer,
+    ) -> usize {
+        let mut written = hinted_len.map(|len| (hint.layout, len));
+        let mut write = |layout| match written {
+            Some((known, len)) if known == layout => len,
+            _ => written.insert((layout, self.encode(page, layout, limit, out))).1,
+        };
+        let regular = Layout::of(page, hint.layout);
+        let regular_len = write(regular);
+        // A regular layout takes up to three times the instructions, unless it does very well.
+        let handicap = regular_len / if effort == Effort::Fast { 2 } else { 8 };
+        let is_mixed = regular_len > FEW_BYTES && {
+            let len = write(Layout::MIXED);
+            len <= limit && len < regular_len + handicap
+        };
+        let layout = if is_mixed { Layout::MIXED } else { regular };
+        let len = if is_mixed || regular_len <= limit { write(layout) } else { regular_len };
+        let allowance = match layout {
+            _ if len > limit => 0,
+            Layout::MIXED => 2 * len,
+            _ if layout == hint.layout => len + len / 4 + 2 * TRUST_UNIT_BYTES,
+            _ => 0,
+        };
+        *hint = Hint { layout, trusted_up_to: (allowance / TRUST_UNIT_BYTES).min(255) as u8 };
+        len
     }
-    out.len
-}
 
-/// Writes `page` from the first `len` bytes of `buffer`.
-#[inline(never)]
-pub fn decompress(buffer: &Buffer, len: usize, page: &mut Page) -> Result<(), Damaged> {
-    let mut input = Reader { buffer, at: 0 };
-    match Layout(input.byte()) {
-        Layout::DELTAS => deltas::decode(&mut input, page),
-        Layout(stride) => records::decode(&mut input, stride, page),
+    #[inline(never)]
+    fn encode(&mut self, page: &Page, layout: Layout, limit: usize, buffer: &mut Buffer) -> usize {
+        let mut out = Writer { buffer, len: 0 };
+        out.byte(layout.0);
+        match layout {
+            Layout::MIXED => self.mixed.encode(page, &mut out),
+            Layout::DELTAS => deltas::encode(page, limit, &mut out),
+            Layout(stride) => records::encode(page, stride, limit, &mut out),
+        }
+        out.len
     }
-    if input.at == len { Ok(()) } else { Err(Damaged) }
+
+    /// Writes `page` from the first `len` bytes of `buffer`.
+    #[inline(never)]
+    pub fn decompress(
+        &mut self,
+        buffer: &Buffer,
+        len: usize,
+        page: &mut Page,
+    ) -> Result<(), Damaged> {
+        let mut input = Reader { buffer, at: 0 };
+        match Layout(input.byte()) {
+            Layout::MIXED => self.mixed.decode(&mut input, page),
+            Layout::DELTAS => deltas::decode(&mut input, page),
+            Layout(stride) => records::decode(&mut input, stride, page),
+        }
+        if input.at == len { Ok(()) } else { Err(Damaged) }
+    }
 }
