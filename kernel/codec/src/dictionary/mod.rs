@@ -8,6 +8,7 @@
 
 mod parse;
 mod record;
+mod run;
 mod table;
 mod trainer;
 

@@ -1,30 +1,21 @@
 //! Cuts a page into symbols, in the same way for the encoder and for the trainer.
 //!
-//! The next *token* is a word with the separator that ends it, or a run of separators, and is at
-//! most eight bytes long. Most tokens are symbols. One that is not may start a copy of earlier
-//! bytes, and otherwise gives up its longest prefix that is a symbol.
+//! Bytes that came earlier in the page become a [`Run`]. Otherwise the next *token* is a word with
+//! the separator that ends it, or some separators, and is at most eight bytes long. Most tokens
+//! are symbols, and one that is not gives up its longest prefix that is.
 
+use super::run::{LONGEST, NEAREST, Run, SHORTEST};
 use super::table::{FIRST_BYTE, Key, Table};
-use crate::buffer::common_length;
+use crate::buffer::load;
 use crate::{Buffer, PAGE_BYTES};
 
-/// The bits in the count that follows a run of zeros.
-pub const ZEROS_BITS: u32 = 7;
-pub const FEWEST_ZEROS: usize = 8;
-pub const MOST_ZEROS: usize = FEWEST_ZEROS + (1 << ZEROS_BITS) - 1;
-/// The bits in the distance and the length of a copy.
-pub const DISTANCE_BITS: u32 = 12;
-pub const COPY_BITS: u32 = 6;
-pub const SHORTEST_COPY: usize = 6;
-
-const HASH_BITS: u32 = 9;
+const HASH_BITS: u32 = 10;
 
 /// Takes the pieces of a page in order.
 pub trait Sink {
     /// Takes a symbol, and gives the bytes that it stands for.
     fn symbol(&mut self, table: &Table, symbol: usize) -> usize;
-    fn zeros(&mut self, table: &Table, len: usize);
-    fn copy(&mut self, table: &Table, distance: usize, len: usize);
+    fn run(&mut self, table: &Table, run: Run);
     /// Hears that `token` is not a symbol, and says whether to go on.
     fn unknown(&mut self, token: Key) -> bool;
 }
@@ -43,41 +34,44 @@ fn separators(word: u64) -> u64 {
 /// Feeds the page at the start of `text` to `sink`. The last symbol may run past the page's end.
 #[inline(always)]
 pub fn parse(table: &Table, text: &Buffer, sink: &mut impl Sink) {
-    // Where unknown tokens were last seen.
+    // Where each word last started a symbol.
     let mut places = [0u16; 1 << HASH_BITS];
-    let mut at = 0;
+    let (mut at, mut last_distance) = (0, None);
     while at < PAGE_BYTES {
         let word = text.word(at);
+        // In lines that are alike, a copy goes on after each field that differs.
+        if let Some(distance) = last_distance
+            && (text.word(at - distance) ^ word) as u32 == 0
+        {
+            let len = run_length(text.window(at - distance), text.window(at));
+            sink.run(table, Run::again(len));
+            at += len;
+            continue;
+        }
+        let place = &mut places[crate::hash(word, HASH_BITS)];
+        let earlier = usize::from(core::mem::replace(place, at as u16));
+        if text.word(earlier) == word && earlier + NEAREST <= at {
+            let len = run_length(text.window(earlier), text.window(at));
+            sink.run(table, Run::copy(at - earlier, len));
+            (last_distance, at) = (Some(at - earlier), at + len);
+            continue;
+        }
         let mut ends = separators(word);
         if ends & 0x80 != 0 {
-            if word == 0 {
-                let len = count_zeros(text, at);
-                sink.zeros(table, len);
+            if word as u32 == 0 {
+                let len = run_length(&[0; _], text.window(at));
+                sink.run(table, Run::zeros(len));
                 at += len;
                 continue;
             }
             ends = (ends ^ each_byte(0x80)) >> 8;
         }
         let token = Key(word | !(ends ^ ends.wrapping_sub(1)));
-        if let Some(symbol) = table.find(token) {
-            at += sink.symbol(table, symbol);
-            continue;
-        }
-        if !sink.unknown(token) {
-            return;
-        }
-        let start = word << (64 - 8 * SHORTEST_COPY);
-        let earlier = usize::from(core::mem::replace(
-            &mut places[crate::hash(start >> 16, HASH_BITS)],
-            at as u16,
-        ));
-        if text.word(earlier) << (64 - 8 * SHORTEST_COPY) == start && earlier + 8 <= at {
-            let len = common_length(text, earlier, at, SHORTEST_COPY + (1 << COPY_BITS) - 1);
-            sink.copy(table, at - earlier, len);
-            at += len;
-        } else {
-            at += sink.symbol(table, longest_prefix(table, token));
-        }
+        at += match table.find(token) {
+            Some(symbol) => sink.symbol(table, symbol),
+            None if sink.unknown(token) => sink.symbol(table, longest_prefix(table, token)),
+            None => return,
+        };
     }
 }
 
@@ -94,15 +88,14 @@ pub fn longest_prefix(table: &Table, token: Key) -> usize {
     FIRST_BYTE + usize::from(token.0 as u8)
 }
 
-/// The zeros that one run can take from `at`, where there are at least [`FEWEST_ZEROS`].
+/// How many bytes the two start with, of which the first [`SHORTEST`] are known to be equal.
 #[inline(always)]
-fn count_zeros(text: &Buffer, at: usize) -> usize {
-    let words = text.window::<{ MOST_ZEROS + 1 }>(at).as_chunks().0;
-    for (index, &bytes) in words.iter().enumerate().skip(1) {
-        let word = u64::from_le_bytes(bytes);
-        if word != 0 {
-            return 8 * index + word.trailing_zeros() as usize / 8;
+fn run_length(earlier: &[u8; LONGEST], here: &[u8; LONGEST]) -> usize {
+    for at in (SHORTEST..LONGEST).step_by(8) {
+        let difference = load(earlier, at) ^ load(here, at);
+        if difference != 0 {
+            return at + difference.trailing_zeros() as usize / 8;
         }
     }
-    MOST_ZEROS
+    LONGEST
 }

@@ -1,10 +1,9 @@
-//! Writes and reads a record: the Huffman code of each symbol, and plain bits after each escape.
+//! Writes and reads a record: the Huffman code of each symbol, and the distance of each copy.
 
-use super::parse::{
-    COPY_BITS, DISTANCE_BITS, FEWEST_ZEROS, MOST_ZEROS, SHORTEST_COPY, Sink, ZEROS_BITS, parse,
-};
-use super::table::{COPY, Entry, Key, LONGEST_CODE_BITS, SYMBOLS, Table, ZEROS};
-use crate::buffer::{BitWriter, store};
+use super::parse::{Sink, parse};
+use super::run::{LONGEST, NEAREST, Run};
+use super::table::{Key, LONGEST_CODE_BITS, SYMBOLS, Table};
+use crate::buffer::{BitWriter, load, store};
 use crate::{Buffer, Damaged, PAGE_BYTES};
 
 /// How well a table suited a page.
@@ -19,13 +18,6 @@ struct Encoder<'a> {
     unknown_tokens: usize,
 }
 
-impl Encoder<'_> {
-    #[inline(always)]
-    fn escape(&mut self, entry: Entry, value: usize, bits: u32) {
-        self.out.put(entry.value() | (value as u32) << entry.code_bits(), entry.code_bits() + bits);
-    }
-}
-
 impl Sink for Encoder<'_> {
     #[inline(always)]
     fn symbol(&mut self, table: &Table, symbol: usize) -> usize {
@@ -35,17 +27,10 @@ impl Sink for Encoder<'_> {
     }
 
     #[inline(always)]
-    fn zeros(&mut self, table: &Table, len: usize) {
-        self.escape(table.by_symbol(ZEROS), len - FEWEST_ZEROS, ZEROS_BITS);
-    }
-
-    #[inline(always)]
-    fn copy(&mut self, table: &Table, distance: usize, len: usize) {
-        self.escape(
-            table.by_symbol(COPY),
-            distance | (len - SHORTEST_COPY) << DISTANCE_BITS,
-            DISTANCE_BITS + COPY_BITS,
-        );
+    fn run(&mut self, table: &Table, run: Run) {
+        let entry = table.by_symbol(run.symbol());
+        let value = entry.value() | (run.distance as u32) << entry.code_bits();
+        self.out.put(value, entry.code_bits() + run.distance_bits());
     }
 
     #[inline(always)]
@@ -80,71 +65,69 @@ pub fn decode(
     len: usize,
     text: &mut Buffer,
 ) -> Result<(), Damaged> {
-    let (mut bit, mut at) = (0, 0);
-    while at < PAGE_BYTES - 8 * CODES_PER_LOAD {
-        decode_some::<CODES_PER_LOAD>(table, record, &mut bit, text, &mut at)?;
+    let mut decoder = Decoder { table, record, bit: 0, text, at: 0, distance: 0 };
+    while decoder.at < PAGE_BYTES - 8 * CODES_PER_LOAD {
+        decoder.decode_some::<CODES_PER_LOAD>()?;
     }
-    while at < PAGE_BYTES {
-        decode_some::<1>(table, record, &mut bit, text, &mut at)?;
+    while decoder.at < PAGE_BYTES {
+        decoder.decode_some::<1>()?;
     }
-    if bit.div_ceil(8) == len { Ok(()) } else { Err(Damaged) }
+    if decoder.bit.div_ceil(8) == len { Ok(()) } else { Err(Damaged) }
 }
 
-/// Decodes `N` symbols, or fewer that end with an escape.
-#[inline(always)]
-fn decode_some<const N: usize>(
-    table: &Table,
-    record: &Buffer,
-    bit: &mut usize,
-    text: &mut Buffer,
-    at: &mut usize,
-) -> Result<(), Damaged> {
-    // The top bit is a marker: how far it has sunk is the number of bits used.
-    let mut bits = peek(record, *bit) | 1 << 63;
-    for _ in 0..N {
-        let entry = table.by_code(bits);
-        bits >>= entry.code_bits();
-        if entry.is_escape() {
-            *bit += bits.leading_zeros() as usize;
-            return expand(entry, record, bit, text, at);
-        }
-        store(&mut text.0, *at, table.key(entry.value() as usize % SYMBOLS).0);
-        *at += entry.len();
-    }
-    *bit += bits.leading_zeros() as usize;
-    Ok(())
+struct Decoder<'a> {
+    table: &'a Table,
+    record: &'a Buffer,
+    bit: usize,
+    text: &'a mut Buffer,
+    at: usize,
+    /// That of the last copy.
+    distance: usize,
 }
 
-/// Writes the zeros or the copy that `escape` introduces.
-#[inline(always)]
-fn expand(
-    escape: Entry,
-    record: &Buffer,
-    bit: &mut usize,
-    text: &mut Buffer,
-    at: &mut usize,
-) -> Result<(), Damaged> {
-    let bits = peek(record, *bit) as usize;
-    let start = *at;
-    if escape.value() as usize == ZEROS {
-        *bit += ZEROS_BITS as usize;
-        *at += FEWEST_ZEROS + bits % (1 << ZEROS_BITS);
-        *text.window_mut(start) = [0; 32];
-        if *at > start + 32 {
-            *text.window_mut(start) = [0; MOST_ZEROS];
+impl Decoder<'_> {
+    /// Decodes `N` symbols, or fewer that end with a run.
+    #[inline(always)]
+    fn decode_some<const N: usize>(&mut self) -> Result<(), Damaged> {
+        // The top bit is a marker: how far it has sunk is the number of bits used.
+        let mut bits = peek(self.record, self.bit) | 1 << 63;
+        for _ in 0..N {
+            let entry = self.table.by_code(bits);
+            bits >>= entry.code_bits();
+            if entry.is_run() {
+                self.bit += bits.leading_zeros() as usize;
+                return self.expand(Run::of(entry.value() as usize, peek(self.record, self.bit)));
+            }
+            store(&mut self.text.0, self.at, self.table.key(entry.value() as usize % SYMBOLS).0);
+            self.at += entry.len();
         }
-    } else {
-        *bit += (DISTANCE_BITS + COPY_BITS) as usize;
-        *at += SHORTEST_COPY + (bits >> DISTANCE_BITS) % (1 << COPY_BITS);
-        let distance = bits % (1 << DISTANCE_BITS);
-        if escape.value() as usize != COPY || !(8..=start).contains(&distance) {
-            return Err(Damaged);
-        }
-        let mut to = start;
-        while to < (*at).min(PAGE_BYTES) {
-            *text.window_mut::<8>(to) = *text.window(to - distance);
-            to += 8;
-        }
+        self.bit += bits.leading_zeros() as usize;
+        Ok(())
     }
-    Ok(())
+
+    #[inline(always)]
+    fn expand(&mut self, run: Run) -> Result<(), Damaged> {
+        let start = self.at % PAGE_BYTES;
+        self.bit += run.distance_bits() as usize;
+        self.at += run.len;
+        if run.is_zeros() {
+            *self.text.window_mut(start) = [0; LONGEST];
+            return Ok(());
+        }
+        if run.distance != 0 {
+            self.distance = run.distance;
+        }
+        let from = start.checked_sub(self.distance).filter(|_| self.distance >= NEAREST);
+        let from = from.ok_or(Damaged)? % PAGE_BYTES;
+        for done in (0..LONGEST).step_by(16) {
+            for word in [done, done + 8] {
+                let bytes = load(&self.text.0, from + word);
+                store(&mut self.text.0, start + word, bytes);
+            }
+            if run.len <= done + 16 {
+                break;
+            }
+        }
+        Ok(())
+    }
 }

@@ -1,18 +1,16 @@
 //! One generation of the dictionary: its symbols and their Huffman codes.
 //!
-//! A learnt symbol sits where its hash puts it, so looking one up is a single probe. The 256 bytes
-//! and two escapes follow, and these can spell anything.
+//! A learnt symbol sits where its hash puts it, so looking one up is a single probe. The others
+//! are fixed, and can spell anything.
 
+use super::run::RUN_SYMBOLS;
 use crate::huffman::{self, Code};
 use alloc::boxed::Box;
 
 pub const SYMBOLS: usize = 4096;
-/// The symbols below this are learnt, and the 256 from it are the single bytes.
-pub const FIRST_BYTE: usize = SYMBOLS - 258;
-/// The symbol that a count of zero bytes follows.
-pub const ZEROS: usize = SYMBOLS - 2;
-/// The symbol that the distance and length of earlier bytes follow.
-pub const COPY: usize = SYMBOLS - 1;
+/// The symbols of runs come first, then those of the 256 bytes, and then the learnt ones.
+pub const FIRST_BYTE: usize = RUN_SYMBOLS;
+pub const FIRST_LEARNT: usize = FIRST_BYTE + 256;
 pub const LONGEST_CODE_BITS: usize = 13;
 
 /// One to eight bytes, with the rest of the word set to ones. Bytes of 0xff at the end cannot be
@@ -38,17 +36,18 @@ impl Key {
     /// The only symbol that can have this key.
     #[inline(always)]
     pub fn symbol(self) -> usize {
-        ((crate::hash(self.0, 64) as u128 * FIRST_BYTE as u128) >> 64) as usize
+        let learnt = (SYMBOLS - FIRST_LEARNT) as u128;
+        FIRST_LEARNT + ((crate::hash(self.0, 64) as u128 * learnt) >> 64) as usize
     }
 }
 
 /// What one load tells a coder about a symbol: the bits of its code, the bytes that it stands for
-/// (none for an escape), and a value, which is the code or, for the decoder, the symbol.
+/// (none for a run), and a value, which is the code or, for the decoder, the symbol.
 #[derive(Clone, Copy)]
 pub struct Entry(u32);
 
 impl Entry {
-    /// Clear in an escape, and so in a table that has no codes yet, where decoding must stop.
+    /// Clear for a run, and so in a table that has no codes yet.
     const PLAIN: u32 = 1 << 8;
 
     fn new(code_bits: u8, len: usize, value: usize) -> Self {
@@ -62,7 +61,7 @@ impl Entry {
     }
 
     #[inline(always)]
-    pub fn is_escape(self) -> bool {
+    pub fn is_run(self) -> bool {
         self.0 & Self::PLAIN == 0
     }
 
@@ -131,15 +130,15 @@ impl Table {
     pub fn assign_codes(&mut self, uses: &mut [u32; SYMBOLS], scratch: &mut [u32]) {
         for (symbol, uses) in uses.iter_mut().enumerate().filter(|(_, uses)| **uses == 0) {
             match symbol {
-                ..FIRST_BYTE => self.set_key(symbol, Key::NONE),
+                FIRST_LEARNT.. => self.set_key(symbol, Key::NONE),
                 _ => *uses = 1,
             }
         }
         huffman::build(uses, LONGEST_CODE_BITS, scratch, |symbol, Code { value, bits }| {
             let len = match symbol {
-                ..FIRST_BYTE => self.key(symbol).len(),
-                ZEROS | COPY => 0,
-                _ => 1,
+                ..FIRST_BYTE => 0,
+                FIRST_BYTE..FIRST_LEARNT => 1,
+                FIRST_LEARNT.. => self.key(symbol).len(),
             };
             self.by_symbol[symbol] = Entry::new(bits, len, value.into()).0;
             let places = self.by_code[value.into()..].iter_mut().step_by(1 << bits);

@@ -6,7 +6,8 @@
 //! last round only counts uses, for the Huffman code.
 
 use super::parse::{Sink, longest_prefix, parse};
-use super::table::{COPY, FIRST_BYTE, Key, SYMBOLS, Table, ZEROS};
+use super::run::Run;
+use super::table::{FIRST_LEARNT, Key, SYMBOLS, Table};
 use crate::Buffer;
 use alloc::boxed::Box;
 
@@ -99,7 +100,7 @@ impl Trainer {
     }
 
     fn finish(&mut self, table: &mut Table) {
-        self.uses[..FIRST_BYTE]
+        self.uses[FIRST_LEARNT..]
             .iter_mut()
             .filter(|uses| **uses < FEWEST_USES)
             .for_each(|uses| *uses = 0);
@@ -121,12 +122,8 @@ impl Sink for Counter<'_> {
         table.key(symbol).len().max(1)
     }
 
-    fn zeros(&mut self, _: &Table, _: usize) {
-        self.trainer.uses[ZEROS] += 1;
-    }
-
-    fn copy(&mut self, _: &Table, _: usize, _: usize) {
-        self.trainer.uses[COPY] += 1;
+    fn run(&mut self, _: &Table, run: Run) {
+        self.trainer.uses[run.symbol()] += 1;
     }
 
     fn unknown(&mut self, token: Key) -> bool {
