@@ -26,14 +26,14 @@ impl Effort {
     /// The bytes that are worth as much as compressing and decompressing a page with `codec`.
     fn handicap_bytes(self, codec: Codec) -> usize {
         let instructions = match codec {
-            Codec::Word => 16_000,
+            Codec::Word => 14_000,
             Codec::Dictionary => 48_000,
             Codec::Lz4 => 56_000,
             Codec::Deflate => 320_000,
         };
         // A page's worth of bytes that goes to a card and comes back costs about a million.
         let instructions_per_byte = match self {
-            Self::Fast => 64,
+            Self::Fast => 32,
             Self::Tight => 256,
         };
         instructions / instructions_per_byte

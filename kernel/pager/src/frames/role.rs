@@ -99,11 +99,20 @@ pub enum Section {
     Outbound,
     ReadAhead,
     Cache,
+    /// Clean pages of files that programs were using, such as their code.
+    Mapped,
 }
 
 impl Section {
     /// From the bottom to the top.
-    pub const ALL: [Self; 4] = [Self::Outbound, Self::Cache, Self::ReadAhead, Self::Main];
+    pub const ALL: [Self; 5] =
+        [Self::Outbound, Self::Cache, Self::Mapped, Self::ReadAhead, Self::Main];
+
+    /// Whether it holds the pages that files have too.
+    #[inline]
+    pub fn is_of_files(self) -> bool {
+        matches!(self, Self::Cache | Self::Mapped)
+    }
 }
 
 /// A frame of the ring: one row of Freedman's cache descriptor table.

@@ -93,6 +93,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let stamp = self.policy.clock.stamp(info.seen);
         let section = match info.lru {
             Lru::Cache => Section::Cache,
+            _ if info.is_clean => Section::Mapped,
             _ if info.is_use_once && self.storage().may_write() => Section::Outbound,
             _ => Section::Main,
         };

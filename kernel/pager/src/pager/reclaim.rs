@@ -136,6 +136,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             Step::CompressCache => self.evict_oldest(Lru::Cache, census),
             Step::DropCache => self.drop_cache(),
             Step::DropOldCache => self.drop_old_cache(census),
+            Step::DropMapped => self.storage().drop_bottom_of(Section::Mapped),
             Step::EvictDirty => self.evict_oldest(Lru::Dirty, census),
             Step::Burp => self.storage().burp(),
             Step::DropBottom => {
@@ -216,7 +217,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[cold]
     fn squeeze(&mut self) -> bool {
         self.storage().recall_outbound();
-        if self.store.waste().is_worth_burping(Alternative::Kill) {
+        if self.census().is_worth_burping(Alternative::Kill) {
             let has_burped = self.storage().burp();
             if has_burped {
                 return true;

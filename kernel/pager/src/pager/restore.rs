@@ -170,6 +170,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             is_write: access == Access::Write,
             is_use_once,
             is_raw: record.stored.method() == Method::RAW,
+            crowds_ring: self.policy.spill.drops_copy(),
             crowds_swap: record.state.is_on_disk() && self.store.swap_is_crowded(),
         };
         match refault.copies() {

@@ -55,12 +55,15 @@ impl Policy {
         }
         let too_many_plain = census.plain_cache > self.quotas.plain_cache;
         let can_pack = census.ring < self.ring_limit() && census.has_working_room();
+        // Beyond its share the cache is compressed only if programs have little to do with the shortage.
+        let may_stay = census.cache() <= self.cache.frames
+            || census.cache() > census.replaceable + census.program_ring;
         let must_give_way = self.cache_is_at_limit(census)
             || census.cache() > self.quotas.plain_cache.max(self.cache.frames)
             || too_many_plain && census.packed_cache > 0;
         let is_stuck = census.dirty > TUNING.stuck_dirty * self.dirty_limit(census);
         Steps::NONE
-            .with(Step::CompressCache, too_many_plain && can_pack)
+            .with(Step::CompressCache, too_many_plain && can_pack && may_stay)
             .with(Step::DropCache, must_give_way)
             .with(Step::DropOldCache, census.cache() > 0)
             .with(Step::EvictDirty, is_stuck && census.has_working_room())

@@ -13,6 +13,7 @@ pub mod reclaim;
 pub mod replacement;
 pub mod ring;
 pub mod sizing;
+pub mod spill;
 pub mod swap;
 pub mod tuning;
 
@@ -26,6 +27,7 @@ pub struct Policy {
     pub clock: age::Clock,
     pub replacement: replacement::Replacement,
     pub sizing: sizing::Sizing,
+    pub spill: spill::Spill,
     pub cache: cache::CacheShare,
     pub dense: dense::DenseYield,
     pub read_ahead: read_ahead::ReadAhead,
@@ -40,6 +42,7 @@ impl Policy {
             clock: age::Clock::new(frames),
             replacement: replacement::Replacement::new(frames),
             sizing: sizing::Sizing::new(frames),
+            spill: spill::Spill::new(frames),
             cache: cache::CacheShare::new(frames),
             dense: Default::default(),
             read_ahead: Default::default(),

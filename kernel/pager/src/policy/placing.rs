@@ -47,6 +47,8 @@ pub struct Refault {
     pub is_use_once: bool,
     /// Its record is no smaller than the page.
     pub is_raw: bool,
+    /// The ring is so short of room that the disk has become the greater cost.
+    pub crowds_ring: bool,
     /// It has a record in swap, and swap is nearly full.
     pub crowds_swap: bool,
 }
@@ -65,6 +67,8 @@ impl Refault {
             Copies::None
         } else if self.is_use_once || self.is_raw {
             Copies::OnDisk
+        } else if self.crowds_ring {
+            Copies::None
         } else {
             Copies::All
         }

@@ -26,8 +26,9 @@ pub struct Census {
     pub outbound: u32,
     /// Records that were read ahead from swap and are not used yet.
     pub read_ahead: u32,
-    /// When the oldest frame of the ring's main section was filled.
+    /// When the oldest frame of the ring's main section was filled, and that of mapped files.
     pub bottom: Option<FillTime>,
+    pub mapped_bottom: Option<FillTime>,
     pub waste: Waste,
     /// Leaves with no page in RAM that could be stored, and those with pages only in the ring.
     pub idle_leaves: u32,
@@ -79,6 +80,8 @@ steps! {
     DropCache,
     /// Drop the cache's oldest frame, if it is older than programs' pages.
     DropOldCache,
+    /// Drop the oldest frame of what programs had mapped from files.
+    DropMapped,
     /// Compress a file page that waits for write-back.
     EvictDirty,
     /// Squeeze dead records out of a stretch of the ring.
@@ -172,9 +175,10 @@ impl Policy {
             .with(Step::StoreLeaf, census.idle_leaves > self.quotas.idle_leaves)
             .with(Step::DropReadAhead, census.read_ahead > 0)
             .and(self.cache_steps(census))
-            .with(Step::Burp, census.waste.is_worth_burping(Alternative::Eviction))
+            .with(Step::Burp, census.is_worth_burping(Alternative::Eviction))
             .and(self.shrinking_steps(census))
             .with(Step::DropCache, is_sparse && census.packed_cache > 0)
+            .with(Step::DropMapped, is_sparse)
             .with(Step::DropBottom, is_sparse)
             .with(Step::Write, is_sparse)
             .with(Step::Evict, self.may_evict(census))
@@ -187,6 +191,7 @@ impl Policy {
         Steps::NONE
             .with(Step::StoreLeaf, census.idle_leaves > last_leaves)
             .with(Step::DropCache, true)
+            .with(Step::DropMapped, true)
             .with(Step::EvictDirty, census.has_working_room())
             .with(Step::DropBottom, holds_leaves)
             .with(Step::AwaitDisk, true)
@@ -212,7 +217,7 @@ impl Policy {
         Steps::NONE
             .with(Step::FreeEmptyLeaf, census.has_empty_leaf)
             .with(Step::CompressCache, may_gamble && cache_crowds)
-            .with(Step::Burp, census.waste.is_worth_burping(Alternative::Idling))
+            .with(Step::Burp, census.is_worth_burping(Alternative::Idling))
     }
 
     /// Whether to recompress the ring's older records when the system is quiet.
@@ -252,11 +257,14 @@ impl Policy {
 
     #[inline]
     fn shrinking_steps(&self, census: &Census) -> Steps {
-        if !self.ring_should_shrink(census) {
-            return Steps::NONE;
+        let should_shrink = self.ring_should_shrink(census);
+        let steps =
+            Steps::NONE.with(Step::DropMapped, self.mapped_should_go(census, should_shrink));
+        if !should_shrink {
+            return steps;
         }
-        Steps::NONE
-            .with(Step::Burp, census.waste.is_worth_burping(Alternative::Disk))
+        steps
+            .with(Step::Burp, census.is_worth_burping(Alternative::Disk))
             .with(Step::DropBottom, true)
             .with(Step::Densify, self.ring_is_full(census))
             .with(Step::Write, true)

@@ -1,10 +1,10 @@
 //! The ring's bounds, and which records get into it, stay in it and move up it.
 
 use super::Policy;
-use super::quotas::frames_in;
+use super::quotas::{FRAME_BYTES, frames_in};
 use super::reclaim::Census;
 use super::sizing::FillTime;
-use super::tuning::{Ratio, TUNING};
+use super::tuning::TUNING;
 use crate::settings::CacheSize;
 
 /// What shrinking the ring in place is weighed against.
@@ -18,17 +18,6 @@ pub enum Alternative {
     Kill,
 }
 
-impl Alternative {
-    #[inline]
-    fn tolerated_waste(self) -> Ratio {
-        match self {
-            Self::Eviction => TUNING.waste_beats_eviction,
-            Self::Idling | Self::Disk => TUNING.waste_beats_disk,
-            Self::Kill => TUNING.waste_beats_kill,
-        }
-    }
-}
-
 /// How much of the ring's main section is wasted.
 #[derive(Clone, Copy, Default)]
 pub struct Waste {
@@ -38,11 +27,21 @@ pub struct Waste {
     pub unfreeable_bytes: u64,
 }
 
-impl Waste {
+impl Census {
     #[inline]
-    pub fn is_worth_burping(self, alternative: Alternative) -> bool {
-        self.dead_bytes >= self.unfreeable_bytes + TUNING.retry_dead_bytes
-            && self.dead_bytes >= alternative.tolerated_waste().of_u64(self.total_bytes)
+    pub fn is_worth_burping(&self, alternative: Alternative) -> bool {
+        let Waste { total_bytes, dead_bytes, unfreeable_bytes } = self.waste;
+        let least = TUNING.waste_beats_disk.of_u64(total_bytes);
+        let tolerated = match alternative {
+            Alternative::Eviction => {
+                let resident_bytes = u64::from(self.replaceable) * u64::from(FRAME_BYTES);
+                let most = TUNING.waste_beats_eviction.of_u64(total_bytes);
+                TUNING.waste_of_resident.of_u64(resident_bytes).min(most).max(least)
+            }
+            Alternative::Idling | Alternative::Disk => least,
+            Alternative::Kill => TUNING.waste_beats_kill.of_u64(total_bytes),
+        };
+        dead_bytes >= tolerated.max(unfreeable_bytes + TUNING.retry_dead_bytes)
     }
 }
 
@@ -85,12 +84,14 @@ impl Policy {
     }
 
     /// Whether a page that has come from disk deserves a place in the ring. If the ring has no
-    /// room to spare, the page must be used more often than what it would push out.
-    pub fn ring_admits(&self, census: &Census, refault_distance: u32) -> bool {
+    /// room to spare, the page must be used more often than what it would push out, unless turning
+    /// pages away has lately been a mistake.
+    pub fn ring_admits(&mut self, census: &Census, refault_distance: u32) -> bool {
         let has_room =
             self.ring_headroom(census) > self.quotas.staging_frames && self.bottom_pays(census);
         let is_younger = refault_distance < TUNING.clearly_younger.of(self.bottom_age(census));
-        self.settings.cache != CacheSize::Off && (has_room || is_younger)
+        self.spill.note_return(is_younger);
+        self.settings.cache != CacheSize::Off && (has_room || is_younger || self.spill.admits_all())
     }
 
     #[inline]
@@ -99,6 +100,19 @@ impl Policy {
         let has_backlog = census.outbound > staging && !self.power.is_asleep();
         census.program_ring > staging
             && (self.ring_is_full(census) || has_backlog || !self.bottom_pays(census))
+    }
+
+    /// Whether the oldest frame of mapped files should go. It saves less than a frame of programs'
+    /// pages, which would have to be written as well as read.
+    #[inline]
+    pub fn mapped_should_go(&self, census: &Census, ring_should_shrink: bool) -> bool {
+        let Some(filled) = census.mapped_bottom else { return false };
+        let age = self.clock.age(filled.stamp).saturating_mul(TUNING.mapped_age_bias);
+        match ring_should_shrink {
+            true if age >= self.bottom_age(census) => true,
+            false if self.ring_is_full(census) => true,
+            _ => self.weighs_costs(census) && !self.sizing.pays_for_file(filled),
+        }
     }
 
     /// Whether to recompress a frame of a full ring instead of writing one.
@@ -128,8 +142,12 @@ impl Policy {
     /// Whether the bottom frame saves more than it costs. Only `vm.cache=auto` asks.
     #[inline]
     fn bottom_pays(&self, census: &Census) -> bool {
-        self.settings.cache != CacheSize::Auto
-            || census.ring <= frames_in(Some(self.settings.cache_min))
-            || census.bottom.is_none_or(|filled| self.sizing.pays(filled))
+        !self.weighs_costs(census) || census.bottom.is_none_or(|filled| self.sizing.pays(filled))
+    }
+
+    #[inline]
+    fn weighs_costs(&self, census: &Census) -> bool {
+        self.settings.cache == CacheSize::Auto
+            && census.ring > frames_in(Some(self.settings.cache_min))
     }
 }

@@ -45,6 +45,7 @@ pub struct Sizing {
     departures: u64,
     returns: u64,
     costs: TierCosts,
+    read_price: u64,
     /// The disk faults that one ring frame saves.
     saved_faults: u64,
     /// The codec time and the decompressions at the last repricing.
@@ -75,6 +76,7 @@ impl Sizing {
             departures: 0,
             returns: 0,
             costs: TierCosts::default(),
+            read_price: 0,
             saved_faults: 0,
             last_priced: (0, 0),
             steps: 0,
@@ -124,6 +126,7 @@ impl Sizing {
         let write =
             disk.request_price(goal, Direction::Write, segment_bytes) + disk.wake_price(goal);
         let read = disk.request_price(goal, Direction::Read, record_bytes);
+        self.read_price = read;
         let assumed = u64::from(TUNING.assumed_returns.of(self.frames)).max(1);
         let likely_read = (read * (self.returns + assumed) / (self.departures + assumed))
             .clamp(TUNING.least_returns.of_u64(read), read);
@@ -145,8 +148,24 @@ impl Sizing {
     /// Whether a frame is still worth its place.
     #[inline]
     pub fn pays(&self, filled: FillTime) -> bool {
-        let lost_hits = ((self.lost_hits >> FINER_BITS) as u32).wrapping_sub(filled.lost_hits);
-        self.costs.cache_pays(lost_hits.into(), self.saved_faults)
+        self.costs.cache_pays(self.lost_since(filled), self.saved_faults)
+    }
+
+    /// The same for a frame of a file's pages, which saves about one read.
+    #[inline]
+    pub fn pays_for_file(&self, filled: FillTime) -> bool {
+        TierCosts { disk: self.costs.ring + self.read_price, ..self.costs }
+            .cache_pays(self.lost_since(filled), ONE)
+    }
+
+    /// How many faults on the ring cost as much as one read.
+    pub fn ring_faults_per_read(&self) -> u32 {
+        (self.read_price / self.costs.ring.max(1)).try_into().unwrap_or(u32::MAX)
+    }
+
+    #[inline]
+    fn lost_since(&self, filled: FillTime) -> u64 {
+        ((self.lost_hits >> FINER_BITS) as u32).wrapping_sub(filled.lost_hits).into()
     }
 }
 

@@ -162,7 +162,11 @@ tuning! {
     /// Segments that the ring always has room for: one being written and one being gathered.
     staging_segments: u32 = 2,
     /// With less room to grow than this share of its size, smaller records are worth more time.
-    tight_headroom: Ratio = Ratio(1, 2),
+    tight_headroom: Ratio = Ratio(1, 4),
+    /// How many times as old as it is a frame of mapped files counts against one of programs' pages.
+    mapped_age_bias: u32 = 4,
+    /// Pages from swap that the ring admits for each that it turned away and soon missed.
+    admissions_per_regret: u32 = 16,
     /// A record is near the bottom if it has this share of the bottom's age.
     near_bottom: Ratio = Ratio(1, 2),
 
@@ -170,6 +174,8 @@ tuning! {
 
     /// The dead share at which burping is cheaper than evicting a page.
     waste_beats_eviction: Ratio = Ratio(1, 5),
+    /// Or less, where dead frames are this share of the resident ones, which they could add to.
+    waste_of_resident: Ratio = Ratio(1, 6),
     /// The dead share at which it is cheaper than the disk.
     waste_beats_disk: Ratio = Ratio(1, 24),
     /// The dead share under which a task is ended instead, so that exhaustion is not a crawl.

@@ -43,7 +43,7 @@ impl Store {
             assert!(state != State::Writing || self.is_writing());
             let section = ram.frames.ring(address.frame()).section;
             assert_eq!(state == State::Fetched, section == Section::ReadAhead);
-            assert!(state == State::Disposable || section != Section::Cache);
+            assert!(state == State::Disposable || !section.is_of_files());
             for (frame, bytes) in address.parts(&ram.frames, size_bytes).into_iter().flatten() {
                 let (live, dirty) = &mut tally.frames[frame.index() as usize];
                 *live += u32::from(bytes);

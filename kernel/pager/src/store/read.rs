@@ -196,6 +196,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         let reads = &mut self.store.reads;
         if let Job::Serve(demand, _) = job {
             reads.withdraw(demand.address);
+            self.policy.spill.note_read(self.policy.sizing.ring_faults_per_read());
         }
         (reads.job, reads.promised_frames) = (Some(job), promised_frames);
         self.stats.swap_reads += 1;

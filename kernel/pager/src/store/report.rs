@@ -29,13 +29,15 @@ impl Store {
     #[inline(always)]
     pub fn census(&self, frames: &Frames) -> Census {
         let ring = &self.ring;
+        let filled = |section| ring.bottom(section).map(|bottom| frames.ring(bottom).filled);
         Census {
             packed_cache: ring.len(Section::Cache),
             ring: ring.frame_count(),
             program_ring: ring.len(Section::Main) + ring.len(Section::Outbound),
             outbound: ring.len(Section::Outbound),
             read_ahead: ring.len(Section::ReadAhead),
-            bottom: ring.bottom(Section::Main).map(|bottom| frames.ring(bottom).filled),
+            bottom: filled(Section::Main),
+            mapped_bottom: filled(Section::Mapped),
             waste: self.waste(),
             ..Census::default()
         }

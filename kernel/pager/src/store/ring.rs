@@ -4,7 +4,7 @@
 //!   bottom                                                             top
 //!   ◀─ Outbound ─────────────┤◀─ Main ─────────────────────────────────────  evicted pages
 //!     clean, then being written      ▲ burping packs the live records of a stretch
-//!   ◀─ ReadAhead ───  from swap, not used yet        ◀─ Cache ───  clean pages of files
+//!   ◀─ ReadAhead ───  from swap, not used yet        ◀─ Cache ───  ◀─ Mapped ───  pages of files
 //! ```
 //!
 //! Frames are chained by age instead of being numbered round a circle, so the log never has to
@@ -146,9 +146,9 @@ pub struct Ring {
     open: [Link; Section::ALL.len() + 2],
     /// The frame that each hand is at; none is beyond the top.
     hands: [Option<Frame>; 2],
-    /// Live records, and those of them that are in the cache's section.
+    /// Live records, and those of them that are in the files' sections.
     records: u32,
-    cache_records: u32,
+    file_records: u32,
     frame_count: u32,
     peak_frames: u32,
 }
@@ -187,10 +187,12 @@ impl Ring {
         self.chains.iter().map(|chain| chain.live_bytes).sum()
     }
 
-    /// The mean size of the records that are not the cache's.
+    /// The mean size of the records that are not of files.
     pub fn mean_record_bytes(&self) -> Option<u32> {
-        let bytes = self.live_bytes() - self.chain(Section::Cache).live_bytes;
-        Some(bytes.checked_div((self.records - self.cache_records).into())? as u32)
+        let of_files =
+            self.chain(Section::Cache).live_bytes + self.chain(Section::Mapped).live_bytes;
+        let bytes = self.live_bytes() - of_files;
+        Some(bytes.checked_div((self.records - self.file_records).into())? as u32)
     }
 
     pub fn hand(&mut self, hand: Hand) -> &mut Option<Frame> {
@@ -258,8 +260,8 @@ impl Ring {
         change: i16,
     ) {
         self.records = self.records.wrapping_add_signed(change.into());
-        if frames.ring(address.frame()).section == Section::Cache {
-            self.cache_records = self.cache_records.wrapping_add_signed(change.into());
+        if frames.ring(address.frame()).section.is_of_files() {
+            self.file_records = self.file_records.wrapping_add_signed(change.into());
         }
         let (here, beyond) = address.split(size_bytes);
         if beyond > 0 {
