@@ -1,16 +1,18 @@
-/* launch PROGRAM [ARG...]: does the handshake for a program that knows nothing of it.
- * The program gets no input, and must succeed. The checksum is of its standard output. */
+/* launch [NAME=VALUE...] /PROGRAM [ARG...]: does the handshake for a program that knows nothing of it.
+ * The program gets that environment and no input, and must succeed. The checksum is of its standard output. */
 #include "workload.h"
 #include <sys/wait.h>
 #include <unistd.h>
 
 int main(int argc, char **argv) {
-    int ends[2], status;
-    if (argc < 2 || pipe(ends)) fail("cannot start");
+    int ends[2], status, first = 1;
+    for (clearenv(); first < argc && argv[first][0] != '/'; first++) putenv(argv[first]);
+    if (first == argc || pipe(ends)) fail("cannot start");
     pause_at("@ready");
     pid_t child = fork();
     if (child == 0) {
-        if (freopen("/dev/null", "r", stdin) && dup2(ends[1], 1) == 1) execv(argv[1], argv + 1);
+        if (freopen("/dev/null", "r", stdin) && dup2(ends[1], 1) == 1) execv(argv[first], argv + first);
+        perror(argv[first]);
         _exit(127);
     }
     close(ends[1]);

@@ -64,14 +64,18 @@ static inline int word(char *out) {
     return (int)len;
 }
 
-/* Prints a marker and waits for a line. If that is "vmstat", prints the kernel's counters. */
+/* Prints a marker and waits for a line. If that is "vmstat", prints the kernel's counters and does so again. */
 static inline void pause_at(const char *marker) {
-    char line[128] = "";
-    puts(marker);
-    fflush(stdout);
-    if (!fgets(line, sizeof line, stdin)) clearerr(stdin);
-    FILE *counters = strcmp(line, "vmstat\n") ? NULL : fopen("/proc/vmstat", "r");
-    while (counters && fgets(line, sizeof line, counters)) fputs(line, stdout);
+    for (char line[128];;) {
+        puts(marker);
+        fflush(stdout);
+        if (!fgets(line, sizeof line, stdin) || strcmp(line, "vmstat\n")) break;
+        FILE *counters = fopen("/proc/vmstat", "r");
+        if (!counters) fail("no /proc/vmstat");
+        while (fgets(line, sizeof line, counters)) fputs(line, stdout);
+        fclose(counters);
+    }
+    clearerr(stdin);
 }
 
 static inline void report(uint64_t checksum) {

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use anyhow::{Context, Error, Result, ensure};
 
-use crate::Setup;
+use crate::{MIB, Setup, Stock};
 
 /// Where a workload's code is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,9 +27,12 @@ const WORKLOADS: [(Source, &[&str]); 4] = [
     (Source::C("papers"), &["steady-ro", "steady-rw", "decay"]),
 ];
 
-const MAIN: &str = "thrash-ro:64 thrash-rw:64 thrash-rw:128 compare:96 sort:64 lua:64 sqlite:64 \
-                    noise:48 fill:384";
+const SYNTHETIC: &str = "thrash-ro:64 thrash-rw:64 thrash-rw:128 compare:96 sort:64 lua:64 \
+                         sqlite:64 noise:48 fill:384";
 const OTHERS: &str = "hash:48 stencil:48 graph:64 image:48 awk:48";
+
+/// The RAM of a case that has none of its own, unless the user chooses.
+pub const USUAL_MEMORY_BYTES: u64 = 32 * MIB;
 
 /// One program with its arguments.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,35 +41,74 @@ pub enum Case {
     Workload { source: Source, name: &'static str, mib: u32 },
     /// Any static AArch64 Linux program whose output is the same on every run.
     Program { path: PathBuf, arguments: Vec<String> },
+    /// One of Debian's programs, at work on real data.
+    Stock(Stock),
 }
 
 impl Case {
-    /// The nine cases that the kernel was tuned on.
-    pub fn main() -> Vec<Self> {
-        MAIN.split(' ').flat_map(str::parse).collect()
+    /// The seven stock programs.
+    pub fn stock() -> Vec<Self> {
+        Stock::all().into_iter().map(Self::Stock).collect()
     }
 
-    /// The cases that it was not tuned on.
+    /// The nine synthetic cases that the kernel was tuned on.
+    pub fn synthetic() -> Vec<Self> {
+        SYNTHETIC.split(' ').flat_map(str::parse).collect()
+    }
+
+    /// Another name for [`Case::synthetic`].
+    pub fn main() -> Vec<Self> {
+        Self::synthetic()
+    }
+
+    /// The synthetic cases that it was not tuned on.
     pub fn others() -> Vec<Self> {
         OTHERS.split(' ').flat_map(str::parse).collect()
+    }
+
+    /// The RAM that belongs to the case. Only stock programs have any.
+    pub fn memory_bytes(&self) -> Option<u64> {
+        match self {
+            Self::Stock(stock) => Some(stock.memory_bytes),
+            _ => None,
+        }
+    }
+
+    /// The same case, with this in place of any RAM of its own.
+    pub fn with_memory(self, memory_bytes: u64) -> Self {
+        match self {
+            Self::Stock(stock) => Self::Stock(Stock { memory_bytes, ..stock }),
+            other => other,
+        }
+    }
+
+    pub(crate) fn is_stock(&self) -> bool {
+        matches!(self, Self::Stock(_))
     }
 }
 
 impl FromStr for Case {
     type Err = Error;
 
-    /// Reads `WORKLOAD:MIB`. Without a size, a workload has that of its first usual case.
+    /// Reads a stock program's name, or `WORKLOAD:MIB`. Without a size, a workload has that of its
+    /// first usual case.
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim().to_lowercase();
         let is_peer = matches!(&*text, "all" | "best") || text.parse::<Setup>().is_ok();
         ensure!(!is_peer, "did you mean --linux={text}?");
         let (name, size) = text.split_once(':').unwrap_or((&text, ""));
+        if let Some(stock) = Stock::named(name) {
+            ensure!(size.is_empty(), "{name} takes no size; --mem sets its RAM");
+            return Ok(Self::Stock(stock));
+        }
         let all =
             WORKLOADS.iter().flat_map(|&(source, all)| all.iter().map(move |&it| (source, it)));
         let (source, name) = all.clone().find(|it| it.1 == name).with_context(|| {
-            format!("the workloads are {}", all.map(|it| it.1).collect::<Vec<_>>().join(", "))
+            let workloads = all.map(|it| it.1).collect::<Vec<_>>().join(", ");
+            let stock = Self::stock().iter().map(Self::to_string).collect::<Vec<_>>().join(", ");
+            format!("the workloads are {workloads}, and the stock programs are {stock}")
         })?;
-        let mut usual = MAIN.split(' ').chain(OTHERS.split(' '));
+        let mut usual = SYNTHETIC.split(' ').chain(OTHERS.split(' '));
         let usual = usual.find_map(|case| case.strip_prefix(name)?.strip_prefix(':'));
         let size = usual.filter(|_| size.is_empty()).unwrap_or(size);
         let size = ["mib", "mb", "m"].iter().find_map(|it| size.strip_suffix(it)).unwrap_or(size);
@@ -80,6 +122,7 @@ impl fmt::Display for Case {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Workload { name, mib, .. } => write!(f, "{name}:{mib}"),
+            Self::Stock(stock) => f.write_str(&stock.name),
             Self::Program { path, arguments } => {
                 write!(f, "{}", path.file_name().unwrap_or_default().display())?;
                 arguments.iter().try_for_each(|word| write!(f, " {}", word.escape_debug()))
@@ -94,7 +137,15 @@ mod tests {
 
     #[test]
     fn every_usual_case_has_a_workload() {
-        assert_eq!((Case::main().len(), Case::others().len()), (9, 5));
+        assert_eq!((Case::synthetic().len(), Case::others().len()), (9, 5));
+    }
+
+    #[test]
+    fn only_a_stock_program_has_ram_of_its_own() {
+        let [jq, lua] = [" JQ", "lua"].map(|text| text.parse::<Case>().unwrap());
+        assert_eq!((jq.memory_bytes(), lua.memory_bytes()), (Some(16 * MIB), None));
+        assert_eq!(jq.with_memory(MIB).memory_bytes(), Some(MIB));
+        assert_eq!(lua.clone().with_memory(MIB), lua);
     }
 
     #[test]
@@ -108,6 +159,8 @@ mod tests {
     fn a_mistake_is_answered_with_what_would_do() {
         let error = |text: &str| text.parse::<Case>().unwrap_err().to_string();
         assert!(error("sqlight:64").starts_with("the workloads are thrash-ro, "));
+        assert!(error("pyhton").contains("the stock programs are python, "));
+        assert_eq!(error("jq:16"), "jq takes no size; --mem sets its RAM");
         assert_eq!(error("all"), "did you mean --linux=all?");
         for text in ["lua:0", "lua:-1", "lua:1G", "lua:64:2"] {
             assert_eq!(error(text), "expected 1 to 65536 MiB, as in lua:64");

@@ -5,26 +5,41 @@ use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use disk_image::Contents;
+use disk_image::{Contents, Tree};
 use machine::Download;
 use toolchain::{CommandExt, Tool, root, target_dir};
 
 use crate::case::{Case, Source};
+use crate::{MIB, Stock};
 
 const LUA: Download = Download::of(
     "liblua5.4-dev",
     &["lua.h", "luaconf.h", "lualib.h", "lauxlib.h", "lua5.4-deb-multiarch.h", "liblua5.4.a"],
 );
 
+/// All that a launched program finds in its environment. It makes every run the same.
+const ENVIRONMENT: [(&str, &str); 5] = [
+    ("PATH", "/usr/bin:/bin"),
+    ("HOME", "/tmp"),
+    ("PYTHONHASHSEED", "0"),
+    ("PYTHONDONTWRITEBYTECODE", "1"),
+    ("PERL_HASH_SEED", "0"),
+];
+
+const SWAP_BYTES: u64 = 512 * MIB;
+
 /// What is the same on both kernels.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Job {
-    /// Each file's path in the guest, and on the host.
+    /// An unpacked system, which becomes `/`.
+    pub tree: Option<PathBuf>,
+    /// Each other file's path in the guest, and on the host.
     pub files: Vec<(String, PathBuf)>,
     /// The command, which does the handshake of `bench/workload.h`.
     pub command: Vec<String>,
     /// What it must print after `@done`.
     pub checksum: String,
+    pub swap_bytes: u64,
 }
 
 impl Job {
@@ -32,38 +47,70 @@ impl Job {
         match case {
             Case::Workload { source: Source::C(source), name, mib } => {
                 let (program, arguments) = (compile(source)?, [name.to_string(), mib.to_string()]);
-                let output = String::from_utf8(oracle(&program, &arguments)?)?;
+                let output = String::from_utf8(oracle(qemu_user()?, &program, &arguments)?)?;
                 let (_, checksum) = output.split_once("@done ").context("no checksum")?;
                 let guest = format!("/{source}");
-                let command = [&[guest.clone()][..], &arguments].concat();
                 Ok(Self {
+                    tree: None,
+                    command: [&[guest.clone()][..], &arguments].concat(),
                     files: vec![(guest, program)],
-                    command,
                     checksum: checksum.trim().into(),
+                    swap_bytes: SWAP_BYTES,
                 })
             }
             Case::Workload { source: Source::Awk, mib, .. } => {
                 let busybox = Download::fetch(&[Download::BUSYBOX])?.join("busybox");
                 let script = fs::read_to_string(root().join("bench/mail.awk"))?;
-                Self::launched(&busybox, &["awk".into(), "-v".into(), format!("mib={mib}"), script])
+                Self::of_static(
+                    &busybox,
+                    &["awk".into(), "-v".into(), format!("mib={mib}"), script],
+                )
             }
-            Case::Program { path, arguments } => Self::launched(&path::absolute(path)?, arguments),
+            Case::Program { path, arguments } => Self::of_static(&path::absolute(path)?, arguments),
+            Case::Stock(stock) => Self::of_stock(stock),
         }
     }
 
-    /// A program that runs under `bench/launch.c`.
-    fn launched(program: &Path, arguments: &[String]) -> Result<Self> {
-        let mix = |sum: u64, byte: &u8| (sum ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-        let checksum = format!("{:016x}", oracle(program, arguments)?.iter().fold(1, mix));
+    fn of_static(program: &Path, arguments: &[String]) -> Result<Self> {
         let guest = format!("/program/{}", program.file_name().unwrap_or_default().display());
-        let command = [&["/launch".into(), guest.clone()], arguments].concat();
-        let files = vec![("/launch".into(), compile("launch")?), (guest, program.into())];
-        Ok(Self { files, command, checksum })
+        let output = oracle(qemu_user()?, program, arguments)?;
+        let mut job = Self::launched(&[&[guest.clone()], arguments].concat(), &output)?;
+        job.files.push((guest, program.into()));
+        Ok(job)
+    }
+
+    fn of_stock(stock: &Stock) -> Result<Self> {
+        // `qemu-aarch64` looks in the tree first for an absolute path. The scripts are not there.
+        let (tree, mut qemu) = (stock.tree()?, qemu_user()?);
+        qemu.arg("-L").arg(&tree).current_dir(root().join("bench"));
+        let arguments = stock.command[1..].iter().map(|word| word.replace("/jobs/", "jobs/"));
+        let output = oracle(qemu, &stock.program()?, &arguments.collect::<Vec<_>>())?;
+
+        let mut job = Self::launched(&stock.command, &output)?;
+        for script in fs::read_dir(root().join("bench/jobs"))? {
+            let script = script?;
+            job.files.push((format!("/jobs/{}", script.file_name().display()), script.path()));
+        }
+        Ok(Self { tree: Some(tree), swap_bytes: SWAP_BYTES.max(4 * stock.memory_bytes), ..job })
+    }
+
+    /// A command that runs under `bench/launch.c`, and should print `output`.
+    fn launched(command: &[String], output: &[u8]) -> Result<Self> {
+        let mix = |sum: u64, byte: &u8| (sum ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+        let environment = ENVIRONMENT.map(|(name, value)| format!("{name}={value}"));
+        Ok(Self {
+            tree: None,
+            files: vec![("/launch".into(), compile("launch")?)],
+            command: [&["/launch".into()], &environment[..], command].concat(),
+            checksum: format!("{:016x}", output.iter().fold(1, mix)),
+            swap_bytes: SWAP_BYTES,
+        })
     }
 
     /// The files, for a card.
     pub fn contents(&self) -> Result<Contents> {
-        let mut contents = Contents::default();
+        let mut contents =
+            self.tree.as_deref().map(Tree::read).transpose()?.unwrap_or_default().contents;
         for (guest, host) in &self.files {
             contents.add_path(host, guest)?;
         }
@@ -78,11 +125,15 @@ impl Job {
     }
 }
 
+fn qemu_user() -> Result<Command> {
+    let mut command = Command::new(path::absolute(Tool::QEMU_USER.require()?)?);
+    command.env_clear().envs(ENVIRONMENT).stdin(Stdio::null()).stderr(Stdio::inherit());
+    Ok(command)
+}
+
 /// The program's output when there is no paging to get wrong.
-fn oracle(program: &Path, arguments: &[String]) -> Result<Vec<u8>> {
-    let mut command = Command::new(Tool::QEMU_USER.require()?);
-    command.arg(program).args(arguments).stdin(Stdio::null()).stderr(Stdio::inherit());
-    let output = command.output().context("cannot start qemu-aarch64")?;
+fn oracle(mut qemu: Command, program: &Path, arguments: &[String]) -> Result<Vec<u8>> {
+    let output = qemu.arg(program).args(arguments).output().context("cannot start qemu-aarch64")?;
     let (program, status) = (program.display(), output.status);
     ensure!(status.success(), "{program} fails under qemu-aarch64 ({status})");
     Ok(output.stdout)
@@ -120,7 +171,7 @@ mod tests {
 
     #[test]
     fn only_the_oracles_checksum_passes() {
-        let job = Job { files: Vec::new(), command: Vec::new(), checksum: "00ff".into() };
+        let job = Job { checksum: "00ff".into(), ..Job::default() };
         assert!(job.check("00ff\r\n").is_ok());
         let error = job.check("00fe\n").unwrap_err();
         assert_eq!(error.to_string(), "wrong result 00fe; qemu-aarch64 gives 00ff");

@@ -1,4 +1,4 @@
-//! Runs one static program on our kernel and on Linux, and takes every figure from QEMU.
+//! Runs one program on our kernel and on Linux, and takes every figure from QEMU.
 //!
 //! ```text
 //! Case ─▶ Job ─▶ Lab ─▶ Row ─▶ Comparison, Experiment ─▶ Report: tables and plots
@@ -10,11 +10,13 @@
 
 #![forbid(unsafe_code)]
 
+mod breakdown;
 mod case;
 mod codecs;
 mod comparison;
 mod faults;
 mod job;
+mod kept;
 mod lab;
 mod linux;
 mod ours;
@@ -23,10 +25,13 @@ mod plot;
 mod recorded;
 mod report;
 mod row;
+mod scale;
+mod stock;
 mod table;
+mod trace;
 
 pub use case::Case;
-pub use codecs::{CODECS_COMMAND, measure_codecs};
+pub use codecs::{CODECS_COMMAND, measure_codecs, measure_codecs_on_host};
 pub use comparison::{Comparison, Peer};
 pub use faults::{FAULTS_COMMAND, measure_faults};
 pub use lab::Lab;
@@ -34,5 +39,8 @@ pub use linux::Setup;
 pub use papers::Experiment;
 pub use recorded::Recorded;
 pub use report::{Report, Section};
+pub use scale::Scale;
+pub use stock::Stock;
+pub use trace::Tracing;
 
 const MIB: u64 = 1 << 20;

@@ -13,9 +13,8 @@ use anyhow::{Error, Result, bail, ensure};
 use machine::{Counters, Download, Machine, Scratch};
 use toolchain::{CommandExt, Tool, root};
 
-use crate::MIB;
 use crate::job::Job;
-use crate::ours::SWAP_BYTES;
+use crate::{Case, MIB};
 
 /// How a run ends when Linux runs out of memory. That is a result, and no fault of the benchmark.
 pub const KILLED: &str = "killed";
@@ -31,13 +30,25 @@ const KERNEL: Download = Download::of_kernel(
         "lz4.ko.xz",
         "zstd.ko.xz",
         "zram.ko.xz",
+        "crc16.ko.xz",
+        "crc32c_generic.ko.xz",
+        "mbcache.ko.xz",
+        "jbd2.ko.xz",
+        "ext4.ko.xz",
     ],
 );
 const XZ: Tool = Tool { program: "xz", apt: "xz-utils", dnf: "xz", brew: "xz" };
 const CPIO: Tool = Tool { program: "cpio", apt: "cpio", dnf: "cpio", brew: "cpio" };
+const MKE2FS: Tool =
+    Tool { program: "mke2fs", apt: "e2fsprogs", dnf: "e2fsprogs", brew: "e2fsprogs" };
 
-/// Linux and its files get this on top of the budget. Its init pins what they leave free.
-const SPARE_MIB: u64 = 128;
+/// The set-up that has RAM to spare. It shows what a program takes without paging.
+pub const ROOMY: &str = "roomy";
+const ROOMY_MIB: u64 = 2048;
+
+/// Linux and its files get this, and an eighth of the budget, on top of the budget. Its init pins
+/// what they leave free.
+const SPARE_MIB: u64 = 124;
 
 /// Huge pages and hardening are off, as they would be for speed on a small device.
 const OPTIONS: &str = "quiet panic=-1 rootfstype=ramfs cma=0 nokaslr transparent_hugepage=never \
@@ -45,8 +56,11 @@ const OPTIONS: &str = "quiet panic=-1 rootfstype=ramfs cma=0 nokaslr transparent
 
 const USUAL: &str = "swap zram-lz4-130 zram-lz4-250 zram-zstd-190 zram-zstd-300 zswap-lz4-75 \
                      zswap-lzo-40 zswap-zstd-75";
+const FOR_STOCK: &str = "roomy zram-lz4-250 zram-lz4-350 zram-zstd-300 zswap-lz4-75-near \
+                         zswap-zstd-75-near";
 
-/// A way to set up swap on Linux: `swap`, or `KIND-CODEC-PERCENT`.
+/// A way to set up Linux: `swap`, `roomy`, or `KIND-CODEC-PERCENT`, with `-near` for a zswap that
+/// does not read ahead.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Setup(String);
 
@@ -54,6 +68,14 @@ impl Setup {
     /// The eight that the best is chosen from.
     pub fn usual() -> Vec<Self> {
         USUAL.split(' ').flat_map(str::parse).collect()
+    }
+
+    /// All that are tried on `case`.
+    pub(crate) fn all_for(case: &Case) -> Vec<Self> {
+        match case {
+            Case::Stock(_) => FOR_STOCK.split(' ').flat_map(str::parse).collect(),
+            _ => Self::usual(),
+        }
     }
 }
 
@@ -63,14 +85,19 @@ impl FromStr for Setup {
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim().to_lowercase();
         let is_valid = match text.split('-').collect::<Vec<_>>()[..] {
-            ["swap"] => true,
-            ["zswap", "lzo", percent]
-            | ["zswap" | "zram" | "diskless", "lz4" | "zstd", percent] => {
+            ["swap" | ROOMY] => true,
+            ["zswap", "lzo" | "lz4" | "zstd", percent]
+            | ["zswap", "lzo" | "lz4" | "zstd", percent, "near"]
+            | ["zram" | "diskless", "lz4" | "zstd", percent] => {
                 percent.parse().is_ok_and(|percent: u16| percent > 0)
             }
             _ => false,
         };
-        ensure!(is_valid, "expected best, all, or set-ups such as {}", USUAL.replace(' ', ","));
+        ensure!(
+            is_valid,
+            "expected best, all, roomy, or set-ups such as {}",
+            USUAL.replace(' ', ",")
+        );
         Ok(Self(text))
     }
 }
@@ -93,21 +120,30 @@ pub fn run(setup: &Setup, budget_bytes: u64, job: &Job, timeout: Duration) -> Re
     let (downloads, scratch) = (set_up()?, Scratch::new()?);
     let (initrd, swap) = (scratch.path().join("initrd"), scratch.path().join("swap"));
     make_initrd(&downloads, job, &scratch.path().join("root"), &initrd)?;
-    File::create(&swap)?.set_len(SWAP_BYTES)?;
+    File::create(&swap)?.set_len(job.swap_bytes)?;
+    let mut disks = vec![swap];
+    if let Some(tree) = &job.tree {
+        disks.push(make_ext4(tree, scratch.path().join("ext4"))?);
+    }
 
     let budget_mib = budget_bytes.div_ceil(MIB);
-    let swap = swap.to_string_lossy().replace(',', ",,");
-    let arguments: [(&str, OsString); _] = [
+    let least_mib = if setup.0 == ROOMY { ROOMY_MIB } else { 0 };
+    let mut arguments: Vec<(&str, OsString)> = vec![
         ("-machine", "virt".into()),
         ("-cpu", "cortex-a53".into()),
-        ("-m", (budget_mib + SPARE_MIB).to_string().into()),
+        ("-m", least_mib.max(budget_mib * 9 / 8 + SPARE_MIB).to_string().into()),
         ("-icount", "shift=0".into()),
         ("-kernel", downloads.join("vmlinuz").into()),
         ("-initrd", initrd.into()),
-        ("-drive", format!("if=none,id=swap,format=raw,cache=unsafe,file={swap}").into()),
-        ("-device", "virtio-blk-device,drive=swap,discard=off".into()),
         ("-append", format!("{OPTIONS} setup={setup} budget={budget_mib}").into()),
     ];
+    for (index, disk) in disks.iter().enumerate() {
+        let file = disk.to_string_lossy().replace(',', ",,");
+        arguments.extend([
+            ("-drive", format!("if=none,id=d{index},format=raw,cache=unsafe,file={file}").into()),
+            ("-device", format!("virtio-blk-device,drive=d{index},discard=off").into()),
+        ]);
+    }
     let arguments = arguments.into_iter().flat_map(|(flag, value)| [flag.into(), value]);
     let mut machine = Machine::start(arguments.collect(), timeout)?;
 
@@ -124,8 +160,15 @@ pub fn run(setup: &Setup, budget_bytes: u64, job: &Job, timeout: Duration) -> Re
     job.check(&checksum).map(|()| counters)
 }
 
+fn make_ext4(tree: &Path, image: PathBuf) -> Result<PathBuf> {
+    File::create(&image)?.set_len(1024 * MIB)?;
+    let mut command = Command::new(MKE2FS.require()?);
+    command.args(["-q", "-t", "ext4", "-b", "4096", "-O", "^has_journal,^metadata_csum", "-d"]);
+    command.arg(tree).arg(&image).run().map(|()| image)
+}
+
 fn make_initrd(downloads: &Path, job: &Job, tree: &Path, initrd: &Path) -> Result<()> {
-    for folder in ["bin", "modules", "program", "proc", "sys", "dev", "balloon"] {
+    for folder in ["bin", "modules", "program", "jobs", "stock", "proc", "sys", "dev", "balloon"] {
         fs::create_dir_all(tree.join(folder))?;
     }
     let own = [
@@ -161,6 +204,10 @@ mod tests {
     fn only_set_ups_that_the_init_knows_are_accepted() {
         assert_eq!(Setup::usual().len(), 8);
         assert_eq!("Diskless-ZSTD-600".parse::<Setup>().unwrap().to_string(), "diskless-zstd-600");
+        assert_eq!(Setup::all_for(&Case::stock()[0]).len(), 6);
+        for text in ["zram-lz4-250-near", "zswap-lz4-75-far", "roomy-near"] {
+            assert!(text.parse::<Setup>().is_err(), "{text}");
+        }
         for text in ["", "zram", "zram-lzo-100", "zswap-lz4-0", "swap-lz4-10", "zswap-lz4-75 x"] {
             assert!(text.parse::<Setup>().is_err(), "{text}");
         }

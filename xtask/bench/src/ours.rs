@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use disk_image::{Card, Layout};
+use disk_image::{Card, Contents, Layout};
 use machine::{Config, Counters, Machine, Mode, Process, Scratch};
 use model::Statistics;
 use toolchain::Kernel;
@@ -11,8 +11,8 @@ use toolchain::Kernel;
 use crate::MIB;
 use crate::job::Job;
 
-/// Both kernels get this much swap.
-pub const SWAP_BYTES: u64 = 512 * MIB;
+/// With so much more RAM, a case does not page.
+const SPARE_BYTES: u64 = 2048 * MIB;
 
 /// How our kernel is booted.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,6 +27,11 @@ impl Boot {
         Self { memory_bytes: mib * MIB, options: vec![format!("vm.cache={cache}")] }
     }
 
+    /// With the default options, and RAM to spare for a case that pages in `memory_bytes`.
+    pub fn roomy(memory_bytes: u64) -> Self {
+        Self::new((memory_bytes + SPARE_BYTES) / MIB, "auto")
+    }
+
     pub fn with(mut self, options: &[impl ToString]) -> Self {
         self.options.extend(options.iter().map(ToString::to_string));
         self
@@ -38,41 +43,70 @@ impl Boot {
 pub struct Measured {
     /// What QEMU counted between the two markers.
     pub counters: Counters,
-    /// `/proc/vmstat` while the program still had its memory.
+    /// `/proc/vmstat` at the first marker.
+    pub at_ready: Statistics,
+    /// `/proc/vmstat` at the second, while a workload still has its memory.
     pub at_done: Statistics,
     /// What `--stats` would write.
     pub at_exit: Statistics,
 }
 
-pub fn run(kernel: &Kernel, boot: &Boot, job: &Job, timeout: Duration) -> Result<Measured> {
-    let (scratch, contents) = (Scratch::new()?, job.contents()?);
-    let layout = Layout::new(contents.size_bytes(), Some(SWAP_BYTES));
+impl Measured {
+    /// How much these counts of the kernel rose between the markers, together.
+    pub fn rise(&self, keys: &[&str]) -> Result<u64> {
+        keys.iter().map(|key| Ok(self.at_done.get(key)? - self.at_ready.get(key)?)).sum()
+    }
+
+    /// The faults on pages that had left their frames.
+    pub fn pages_brought_back(&self) -> Result<u64> {
+        self.rise(&["faults_ring", "faults_disk"])
+    }
+}
+
+/// Makes a card, and gives `run` a machine that has it and boots like this.
+pub fn with_card<T>(
+    kernel: &Kernel,
+    boot: &Boot,
+    (contents, swap_bytes): (&Contents, Option<u64>),
+    timeout: Duration,
+    run: impl FnOnce(Config) -> Result<T>,
+) -> Result<T> {
+    let (scratch, layout) = (Scratch::new()?, Layout::new(contents.size_bytes(), swap_bytes));
     let card = Card::create(&scratch.path().join("card.img"), &layout)?;
-    card.write(&contents)?;
-    let config = Config {
+    card.write(contents)?;
+    run(Config {
         memory_bytes: boot.memory_bytes,
         options: boot.options.clone(),
         count_instructions: true,
         timeout,
         ..Config::new(kernel, Some(&card))
-    };
+    })
+}
 
-    let mut machine = Machine::boot(&config, Mode::Link)?;
-    let mut monitor = machine.monitor()?;
-    let mut process = Process::start(machine.line(), &job.command)?;
-    process.expect("@ready\n")?;
-    let before = monitor.counters()?;
-    process.send("\n");
-    process.expect("@done ")?;
-    let checksum = process.expect("\n")?;
-    let counters = monitor.counters()? - before;
-    job.check(&checksum)?;
+pub fn run(kernel: &Kernel, boot: &Boot, job: &Job, timeout: Duration) -> Result<Measured> {
+    with_card(kernel, boot, (&job.contents()?, Some(job.swap_bytes)), timeout, |config| {
+        let mut machine = Machine::boot(&config, Mode::Link)?;
+        let mut monitor = machine.monitor()?;
+        let mut process = Process::start(machine.line(), &job.command)?;
+        process.expect("@ready\n")?;
+        let at_ready = vmstat(&mut process, "@ready\n")?;
+        let before = monitor.counters()?;
+        process.send("\n");
+        process.expect("@done ")?;
+        let checksum = process.expect("\n")?;
+        let counters = monitor.counters()? - before;
+        job.check(&checksum)?;
 
+        let at_done = vmstat(&mut process, "@done ")?;
+        let output = process.finish()?;
+        ensure!(output.status == 0, "the program ended with {}", output.status);
+        Ok(Measured { counters, at_ready, at_done, at_exit: Statistics(output.stats) })
+    })
+}
+
+/// Asks a program that waits at `marker` for the kernel's counters. It then waits there again.
+fn vmstat(process: &mut Process, marker: &str) -> Result<Statistics> {
     process.send("vmstat\n");
-    let output = process.finish()?;
-    ensure!(output.status == 0, "the program ended with {}", output.status);
-    let stdout = String::from_utf8_lossy(&output.stdout);
-    let (_, vmstat) = stdout.rsplit_once(&checksum).unwrap_or_default();
-    let at_done = Statistics::parse(vmstat.as_bytes()).context("cannot read /proc/vmstat")?;
-    Ok(Measured { counters, at_done, at_exit: Statistics(output.stats) })
+    let text = process.expect(marker)?;
+    Statistics::parse(text.trim_end_matches(marker).as_bytes()).context("cannot read /proc/vmstat")
 }

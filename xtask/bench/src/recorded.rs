@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use crate::Lab;
-use crate::linux::{KILLED, Setup};
+use crate::linux::{KILLED, ROOMY, Setup};
 use crate::row::Row;
 
 /// The recorded runs.
@@ -33,9 +33,11 @@ impl Recorded {
         Ok(fs::write(Self::path(), lines.join("\n") + "\n")?)
     }
 
-    /// The runs of a case in so much memory.
+    /// The runs of a case in so much memory, and the one with RAM to spare.
     pub(crate) fn of(&self, case: &str, memory_bytes: u64) -> Vec<Row> {
-        let is_it = |row: &&Row| row.case == case && row.memory_bytes == memory_bytes;
+        let is_it = |row: &&Row| {
+            row.case == case && (row.memory_bytes == memory_bytes || row.system == ROOMY)
+        };
         self.0.iter().filter(is_it).cloned().collect()
     }
 
@@ -43,7 +45,8 @@ impl Recorded {
     fn merge(&mut self, rows: &[Row]) {
         let is_result = |row: &&Row| row.result.as_ref().err().is_none_or(|cause| cause == KILLED);
         for row in rows.iter().filter(|row| row.system.parse::<Setup>().is_ok()).filter(is_result) {
-            let key = |row: &Row| (row.system.clone(), row.case.clone(), row.memory_bytes);
+            let budget = |row: &Row| (row.system != ROOMY).then_some(row.memory_bytes);
+            let key = |row: &Row| (row.system.clone(), row.case.clone(), budget(row));
             match self.0.iter_mut().find(|earlier| key(earlier) == key(row)) {
                 Some(earlier) => *earlier = row.clone(),
                 None => self.0.push(row.clone()),
@@ -57,15 +60,25 @@ mod tests {
     use machine::Counters;
 
     use super::*;
-    use crate::{Case, MIB};
+    use crate::{Case, MIB, Stock};
 
     #[test]
-    fn every_main_case_is_recorded_under_all_eight_set_ups() {
+    fn every_synthetic_case_is_recorded_under_all_eight_set_ups() {
         let recorded = Recorded::read().unwrap();
-        for case in Case::main() {
+        for case in Case::synthetic() {
             let rows = recorded.of(&case.to_string(), 32 * MIB);
             let has = |setup: &Setup| rows.iter().any(|row| row.system == setup.to_string());
             assert!(Setup::usual().iter().all(has), "{case}");
+        }
+    }
+
+    #[test]
+    fn every_stock_program_is_recorded_in_its_own_ram_and_with_ram_to_spare() {
+        let recorded = Recorded::read().unwrap();
+        for stock in Stock::all() {
+            assert!(recorded.of(&stock.name, stock.memory_bytes).len() > 4, "{}", stock.name);
+            let elsewhere = recorded.of(&stock.name, MIB);
+            assert!(elsewhere.iter().map(|row| &row.system).eq([ROOMY]), "{}", stock.name);
         }
     }
 

@@ -74,7 +74,7 @@ fn body(page: &str, command: &str) -> Option<Range<usize>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Case, Comparison, Experiment};
+    use crate::{Case, Comparison, Experiment, Scale};
 
     #[test]
     fn a_section_is_found_by_its_whole_command_and_needs_its_own_end() {
@@ -87,7 +87,8 @@ mod tests {
     #[test]
     fn the_manual_has_a_place_for_every_usual_report() {
         let others = Comparison { cases: Case::others(), ..Comparison::default() };
-        for command in Experiment::ALL.map(Experiment::command).iter().chain([&others.command()]) {
+        let rest = [others.command(), Comparison::stock().command(), Scale::default().command()];
+        for command in Experiment::ALL.map(Experiment::command).iter().chain(&rest) {
             Section::find(command).unwrap();
         }
     }

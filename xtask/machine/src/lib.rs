@@ -31,7 +31,7 @@ pub use downloads::Download;
 pub use guard::Guard;
 pub use line::{Line, Sender};
 pub use monitor::{Counters, Monitor};
-pub use packages::package_tree;
+pub use packages::{bare_tree, package_tree};
 pub use process::{Output, Process, run};
 pub use qemu::{Machine, Switch, emulator};
 pub use scratch::Scratch;

@@ -5,7 +5,7 @@ use std::path::{self, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use bench::{Case, Comparison, Experiment, Lab, Peer, Recorded, Report, Section, Setup};
+use bench::{Case, Comparison, Experiment, Lab, Peer, Recorded, Report, Scale, Section, Tracing};
 use formats::options::Options as BootOptions;
 use toolchain::{announce, target_dir};
 
@@ -16,28 +16,32 @@ use crate::boot;
 pub struct Options {
     #[command(subcommand)]
     command: Option<Command>,
-    /// Cases such as sqlite:64, a workload and its MiB [default: the nine main ones]
+    /// Stock programs such as jq, or workloads and their MiB such as sqlite:64 [default: the seven
+    /// stock programs]
     #[arg(value_name = "CASE")]
     cases: Vec<Case>,
-    /// Run the programs that the kernel was not tuned on
+    /// Run the nine synthetic cases
+    #[arg(long)]
+    synthetic: bool,
+    /// Run the synthetic cases that the kernel was not tuned on
     #[arg(long)]
     others: bool,
-    /// Run Linux too: each case's best set-up, all eight, or a list such as swap,zswap-lz4-75
+    /// Run Linux too: each case's best set-up, all of them, or a list such as roomy,zswap-lz4-75
     #[arg(long, value_name = "best|all|LIST", value_parser = peer)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "best")]
     linux: Option<Peer>,
     /// Keep Linux's runs in bench/linux.jsonl
     #[arg(long, requires = "linux")]
     record: bool,
-    /// The values of vm.cache to try [default: auto,off]
+    /// The values of vm.cache to try [default: auto with a stock program, or else auto,off]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     cache: Vec<String>,
     /// A boot option for our kernel, such as vm.codec=lz4
     #[arg(long, value_name = "KEY=VALUE", value_parser = boot::assignment)]
     set: Vec<String>,
-    /// All of our RAM, and Linux's free RAM
-    #[arg(long, value_name = "SIZE", default_value = "32M", value_parser = boot::memory)]
-    mem: u64,
+    /// All of our RAM, and Linux's free RAM [default: a stock program's own, or else 32M]
+    #[arg(long, value_name = "SIZE", value_parser = boot::memory)]
+    mem: Option<u64>,
     #[command(flatten)]
     output: Output,
     /// A static AArch64 Linux program of your own, and its arguments
@@ -49,12 +53,35 @@ pub struct Options {
 enum Command {
     /// Measure each codec's ratio and instructions a page
     Codecs {
-        /// Files to use as pages [default: the memory of the workloads]
+        /// Files to use as pages [default: samples of the stock programs and the workloads]
         #[arg(value_name = "FILE")]
         files: Vec<PathBuf>,
         /// Put the tables in docs/, in place of the earlier ones
         #[arg(long, conflicts_with = "files")]
         docs: bool,
+        /// Give only the ratios, which the host works out in seconds
+        #[arg(long, conflicts_with = "docs")]
+        host: bool,
+    },
+    /// Replay a program's page references through the pager, beside LRU and the optimum
+    Trace {
+        /// Cases such as jq or sqlite:64
+        #[arg(value_name = "CASE", required = true)]
+        cases: Vec<Case>,
+        /// The sizes of the resident set [default: 1/4, 1/2, 3/4 and all of the case's RAM]
+        #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = boot::memory)]
+        resident: Vec<u64>,
+        /// Put the table in docs/, in place of the earlier one
+        #[arg(long, conflicts_with = "resident")]
+        docs: bool,
+    },
+    /// Run one job in the Pi's RAM and in a sixteenth of it, with a heap of three times each
+    Scale {
+        /// The sizes of RAM [default: 31M,496M]
+        #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = boot::memory)]
+        mem: Vec<u64>,
+        #[command(flatten)]
+        output: Output,
     },
     /// Count the instructions of a fault outside the codecs, in small and in large RAM
     Faults {
@@ -88,12 +115,21 @@ struct Output {
 pub fn run(options: Options) -> Result<()> {
     match &options.command {
         None => compare(&options),
-        Some(Command::Codecs { files, docs }) => codecs(files, *docs),
+        Some(Command::Codecs { files, docs, host }) => {
+            let measure = if *host { bench::measure_codecs_on_host } else { bench::measure_codecs };
+            tabulate(bench::CODECS_COMMAND, *docs, || measure(files))
+        }
+        Some(Command::Trace { cases, resident, docs }) => {
+            let tracing = Tracing { cases: cases.clone(), resident_bytes: resident.clone() };
+            tabulate(&tracing.command(), *docs, || tracing.run())
+        }
+        Some(Command::Scale { mem, output }) => {
+            let scale =
+                if mem.is_empty() { Scale::default() } else { Scale { memory_bytes: mem.clone() } };
+            output.measure(&scale.command(), |lab| scale.run(lab))
+        }
         Some(Command::Faults { output }) => {
-            let section = output.section(bench::FAULTS_COMMAND)?;
-            let mut lab = output.lab()?;
-            let report = bench::measure_faults(&mut lab)?;
-            output.show(&lab, &report, section)
+            output.measure(bench::FAULTS_COMMAND, bench::measure_faults)
         }
         Some(Command::Papers { experiments, output }) => {
             papers(if experiments.is_empty() { &Experiment::ALL } else { experiments }, output)
@@ -102,19 +138,20 @@ pub fn run(options: Options) -> Result<()> {
 }
 
 fn compare(options: &Options) -> Result<()> {
-    let (comparison, output) = (options.comparison()?, &options.output);
-    let section = output.section(&comparison.command())?;
-    let mut lab = output.lab()?;
-    let report = comparison.run(&mut lab)?;
-    if options.record {
-        Recorded::read()?.update(&lab)?;
-    }
-    output.show(&lab, &report, section)
+    let comparison = options.comparison()?;
+    options.output.measure(&comparison.command(), |lab| {
+        let report = comparison.run(lab)?;
+        if options.record {
+            Recorded::read()?.update(lab)?;
+        }
+        Ok(report)
+    })
 }
 
-fn codecs(files: &[PathBuf], docs: bool) -> Result<()> {
-    let section = docs.then(|| Section::find(bench::CODECS_COMMAND)).transpose()?;
-    let report = bench::measure_codecs(files)?;
+/// Shows the report of `command`, which needs no lab.
+fn tabulate(command: &str, docs: bool, run: impl FnOnce() -> Result<Report>) -> Result<()> {
+    let section = docs.then(|| Section::find(command)).transpose()?;
+    let report = run()?;
     print!("{}", report.text);
     if let Some(section) = section {
         announce("Updated", section.replace(&report)?.display());
@@ -134,7 +171,8 @@ fn papers(experiments: &[Experiment], output: &Output) -> Result<()> {
 
 impl Options {
     fn comparison(&self) -> Result<Comparison> {
-        let (usual, mut cases) = (Comparison::default(), self.cases.clone());
+        let mut cases = self.cases.clone();
+        cases.extend(self.synthetic.then(Case::synthetic).into_iter().flatten());
         cases.extend(self.others.then(Case::others).into_iter().flatten());
         if let [path, arguments @ ..] = &self.program[..] {
             fs::read(path).with_context(|| format!("cannot read {path}"))?;
@@ -157,17 +195,27 @@ impl Options {
         ensure!(mistakes.is_empty(), "{}", mistakes.join("\n"));
         boot::warn_of_unknown_keys(&options);
 
+        let mut usual = if cases.is_empty() { Comparison::stock() } else { Comparison::of(cases) };
+        if let Some(memory_bytes) = self.mem {
+            usual = usual.with_memory(memory_bytes);
+        }
         Ok(Comparison {
-            cases: if cases.is_empty() { usual.cases } else { cases },
             caches: if caches.is_empty() { usual.caches } else { caches },
             options,
-            memory_bytes: self.mem,
             peer: self.linux.clone().unwrap_or(usual.peer),
+            ..usual
         })
     }
 }
 
 impl Output {
+    /// Makes the report of `command` in a lab of its own, and shows it.
+    fn measure(&self, command: &str, run: impl FnOnce(&mut Lab) -> Result<Report>) -> Result<()> {
+        let (section, mut lab) = (self.section(command)?, self.lab()?);
+        let report = run(&mut lab)?;
+        self.show(&lab, &report, section)
+    }
+
     fn lab(&self) -> Result<Lab> {
         if let Some(json) = &self.json {
             let has_folder = path::absolute(json)?.parent().is_some_and(|it| it.is_dir());
@@ -202,7 +250,7 @@ impl Output {
 fn peer(text: &str) -> Result<Peer> {
     match &*text.to_lowercase() {
         "best" => Ok(Peer::Best),
-        "all" => Ok(Peer::Each(Setup::usual())),
+        "all" => Ok(Peer::All),
         list => list.split(',').map(str::parse).collect::<Result<_>>().map(Peer::Each),
     }
 }

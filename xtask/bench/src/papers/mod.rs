@@ -25,7 +25,7 @@ pub struct Experiment {
 }
 
 impl Experiment {
-    /// All of them. The last is the comparison that `cargo xtask bench` makes.
+    /// All of them. The last is the comparison that `cargo xtask bench --synthetic` makes.
     pub const ALL: [Self; 7] = [
         Self { name: "thrasher", run: douglis::thrasher },
         Self { name: "programs", run: douglis::programs },

@@ -34,19 +34,37 @@ const FILES: [(&str, &str); 2] = [
 /// Raise this when trees are made differently, so that cached ones are made again.
 const RECIPE: u32 = 1;
 
+/// What a tree holds besides the files of its packages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Finish {
+    /// Only `/tmp`.
+    Bare,
+    /// A shell and its tools, and what installing would have made.
+    Installed,
+}
+
 /// The folder that holds these packages for `board`, with all that they need, for
 /// [`disk_image::Tree::read`]. Only the first call for a set of names fetches anything.
 pub fn package_tree(board: Board, names: &[impl AsRef<str>]) -> Result<PathBuf> {
+    cached_tree(board, names, Finish::Installed)
+}
+
+/// The same, but only unpacked: it has no shell, no alternatives and no Python byte code.
+pub fn bare_tree(board: Board, names: &[impl AsRef<str>]) -> Result<PathBuf> {
+    cached_tree(board, names, Finish::Bare)
+}
+
+fn cached_tree(board: Board, names: &[impl AsRef<str>], finish: Finish) -> Result<PathBuf> {
     let mut names: Vec<_> = names.iter().map(AsRef::as_ref).collect();
     names.sort_unstable();
     names.dedup();
     names.iter().try_for_each(|name| check_name(name))?;
     let (cache, architecture) = (target_dir().join("packages"), board.debian_architecture());
-    let tree = cache.join(folder_name(architecture, &names));
+    let tree = cache.join(folder_name(architecture, &names, finish));
     if !tree.exists() {
         let _turn = downloads::take_turn(&cache)?;
         if !tree.exists() {
-            let made = make(&tree, &cache, architecture, &names);
+            let made = make(&tree, &cache, architecture, &names, finish);
             made.with_context(|| format!("cannot fetch {}", names.join(", ")))?;
         }
     }
@@ -65,27 +83,43 @@ fn check_name(name: &str) -> Result<()> {
     Ok(())
 }
 
-fn folder_name(architecture: &str, names: &[&str]) -> String {
+fn folder_name(architecture: &str, names: &[&str], finish: Finish) -> String {
     let mut hasher = DefaultHasher::new();
     (RECIPE, names).hash(&mut hasher);
-    format!("{architecture}_{:.60}_{:016x}", names.join("_"), hasher.finish())
+    let kind = if finish == Finish::Bare { "_bare" } else { "" };
+    format!("{architecture}_{:.60}_{:016x}{kind}", names.join("_"), hasher.finish())
 }
 
-fn make(tree: &Path, cache: &Path, architecture: &str, names: &[&str]) -> Result<()> {
-    debian::check_host().context(
-        "--package needs Debian's apt; elsewhere, unpack a system and name it with --root",
-    )?;
+fn make(
+    tree: &Path,
+    cache: &Path,
+    architecture: &str,
+    names: &[&str],
+    finish: Finish,
+) -> Result<()> {
+    debian::check_host().context(match finish {
+        Finish::Bare => "Debian's programs need Debian's apt",
+        Finish::Installed => {
+            "--package needs Debian's apt; elsewhere, unpack a system and name it with --root"
+        }
+    })?;
     announce("Fetching", format_args!("Debian's {architecture} index, for {}", names.join(", ")));
     let (scratch, archives) = (Scratch::within(cache)?, cache.join("archives"));
     let index =
         |architecture| Debian::new(Scratch::within(cache)?, architecture, MAIN, &[SECURITY]);
-    let packages = index(architecture)?.download(&[names, &ESSENTIAL].concat(), &archives)?;
+    let essential: &[&str] = if finish == Finish::Bare { &[] } else { &ESSENTIAL };
+    let packages = index(architecture)?.download(&[names, essential].concat(), &archives)?;
 
     announce("Unpacking", format_args!("{} packages", packages.len()));
     let root = scratch.path().join("root");
+    packages.iter().try_for_each(|package| debian::extract(package, &root, &MANUALS))?;
+    if finish == Finish::Bare {
+        fs::create_dir_all(root.join("tmp"))?;
+        return Ok(fs::rename(root, tree)?);
+    }
+
     let mut alternatives = Alternatives::default();
     for package in &packages {
-        debian::extract(package, &root, &MANUALS)?;
         alternatives.read(&debian::install_script(package)?);
     }
     FOLDERS.iter().try_for_each(|folder| fs::create_dir_all(root.join(folder)))?;

@@ -1,0 +1,33 @@
+//! The plots of the usual comparisons. No other has one, so that none overwrites theirs.
+
+use super::Comparison;
+use super::line::{Line, ratio};
+use crate::Case;
+use crate::linux::ROOMY;
+use crate::plot::{Kind, Plot, Series};
+
+impl Comparison {
+    pub(super) fn plot(&self, lines: &[Line]) -> Option<Plot> {
+        let is = |cases| *self == Self { peer: self.peer.clone(), ..Self::of(cases) };
+        let (name, title) = match () {
+            () if is(Case::stock()) => ("stock", "Stock programs, short of RAM"),
+            () if is(Case::synthetic()) => ("linux", "Synthetic cases, in 32 MiB"),
+            () if is(Case::others()) => ("others", "Programs that we did not tune on, in 32 MiB"),
+            () => return None,
+        };
+        let bars = |label, height: fn(&Line) -> _| Series::bars(label, lines.iter().map(height));
+        let (y_label, series) = if is(Case::stock()) {
+            let linux = bars("Linux's best set-up", |it| ratio(it.best(), it.under(ROOMY)));
+            ("Modelled time; with RAM to spare it is 1", vec![bars("Ours", Line::slowdown), linux])
+        } else {
+            let series = vec![
+                bars("Ours, untuned", Line::speedup),
+                bars("Ours, no cache", |it| ratio(it.best(), it.ours.get(1))),
+                bars("Linux, plain swap", |it| ratio(it.best(), it.under("swap"))),
+            ];
+            ("Modelled speed; Linux's best set-up is 1", series)
+        };
+        let kind = Kind::Bars(lines.iter().map(|line| line.case.clone()).collect());
+        Some(Plot { name, title, x_label: "", y_label, kind, series })
+    }
+}

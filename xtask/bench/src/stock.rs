@@ -1,0 +1,105 @@
+//! Debian's own programs, and the work that each is given. Their scripts are in `bench/jobs`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use toolchain::Board;
+
+use crate::MIB;
+
+const JQ_FILTER: &str = "[inputs | split(\";\") | {code: .[0], kind: .[2], rest: .[3:]}] \
+                         | group_by(.kind) | map([.[0].kind, length])";
+const COMPILE: &[&str] = &[
+    "/usr/lib/gcc/aarch64-linux-gnu/12/cc1plus",
+    "-quiet",
+    "-imultiarch",
+    "aarch64-linux-gnu",
+    "-D_GNU_SOURCE",
+    "/jobs/tally.cpp",
+    "-o",
+    "-",
+];
+
+/// A command from Debian's packages, and the RAM that it runs in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stock {
+    pub(crate) name: String,
+    pub(crate) memory_bytes: u64,
+    pub(crate) packages: &'static [&'static str],
+    pub(crate) command: Vec<String>,
+}
+
+impl Stock {
+    /// The rows of the main table.
+    pub(crate) fn all() -> [Self; 7] {
+        let search = ["/usr/bin/sqlite3", ":memory:", ".read /jobs/search.sql"];
+        let group = ["/usr/bin/jq", "-Rnc", JQ_FILTER, "/usr/share/unicode/UnicodeData.txt"];
+        let workers = ["/usr/bin/python3", "/jobs/workers.py"];
+        [
+            Self::new("python", 32, &["python3"], &["/usr/bin/python3", "/jobs/syntax.py"]),
+            Self::new(
+                "perl",
+                48,
+                &["perl", "perl-doc"],
+                &["/usr/bin/perl", "/jobs/concordance.pl"],
+            ),
+            Self::compiler(),
+            Self::new("database", 16, &["sqlite3", "unicode-data"], &search),
+            Self::new("jq", 16, &["jq", "unicode-data"], &group),
+            Self::new(
+                "node",
+                64,
+                &["nodejs", "unicode-data"],
+                &["/usr/bin/node", "/jobs/tables.js"],
+            ),
+            Self::new("workers", 32, &["python3", "unicode-data"], &workers),
+        ]
+    }
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::all().into_iter().find(|stock| stock.name == name)
+    }
+
+    pub(crate) fn compiler() -> Self {
+        Self::new("compiler", 48, &["g++-12"], COMPILE)
+    }
+
+    /// A job whose heap is about `heap_mib`.
+    pub(crate) fn catalogue(heap_mib: u64, ram_mib: u64) -> Self {
+        let command = ["/usr/bin/python3", "/jobs/catalogue.py", &heap_mib.to_string()];
+        Self::new(&format!("catalogue:{heap_mib}"), ram_mib, &["python3", "unicode-data"], &command)
+    }
+
+    fn new(name: &str, ram_mib: u64, packages: &'static [&'static str], command: &[&str]) -> Self {
+        let command = command.iter().map(|&word| word.into()).collect();
+        Self { name: name.into(), memory_bytes: ram_mib * MIB, packages, command }
+    }
+
+    /// The folder that holds its packages, which are fetched if need be.
+    pub(crate) fn tree(&self) -> Result<PathBuf> {
+        machine::bare_tree(Board::Virt, self.packages)
+    }
+
+    /// Its executable, on the host.
+    pub(crate) fn program(&self) -> Result<PathBuf> {
+        Ok(self.tree()?.join(self.command[0].trim_start_matches('/')))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_commands_name_every_script_and_no_other() {
+        let all = Stock::all().into_iter().chain([Stock::catalogue(3, 1)]);
+        let script = |word: String| Some(word.split_once("/jobs/")?.1.to_owned());
+        let mut named: Vec<_> = all.flat_map(|stock| stock.command).filter_map(script).collect();
+        let folder = std::fs::read_dir(toolchain::root().join("bench/jobs")).unwrap();
+        let mut found: Vec<_> =
+            folder.map(|it| it.unwrap().file_name().display().to_string()).collect();
+        named.sort();
+        found.sort();
+        assert_eq!(named, found);
+    }
+}
