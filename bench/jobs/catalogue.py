@@ -5,7 +5,7 @@ import itertools
 import os
 import sys
 
-ROWS_PER_MIB = 2700
+ROWS_PER_MIB = 2050
 
 gc.disable()  # The rows hold no cycles, so collecting would only make the run longer.
 with open("/usr/share/unicode/UnicodeData.txt") as table:

@@ -42,10 +42,10 @@ impl Breakdown {
         Ok(Self(parts.map(modelled_seconds)))
     }
 
-    /// The share of the time that is neither the program's nor that of its files.
+    /// Paging's share of the time. File I/O is left out, as it does not grow with the heap.
     pub fn paging_share(&self) -> f64 {
-        let [_program, paging @ .., _files] = self.0;
-        paging.iter().sum::<f64>() / self.total()
+        let [program, .., files] = self.0;
+        1.0 - program / (self.total() - files)
     }
 
     fn total(&self) -> f64 {
@@ -101,7 +101,7 @@ mod tests {
         let breakdown = Breakdown::new(&run(13 * G), &run(5 * G)).unwrap();
         let table = Breakdown::table([("a".into(), &breakdown)]).to_string().replace(' ', "");
         assert!(table.ends_with("|a|5.00|4.00|2.00|1.50|0.50|1.48|0.96|15.44|\n"), "{table}");
-        assert!((breakdown.paging_share() - 9.48 / 15.44).abs() < 1e-9);
+        assert!((breakdown.paging_share() - 9.48 / 14.48).abs() < 1e-9);
     }
 
     #[test]

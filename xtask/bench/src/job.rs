@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::slice;
 
 use anyhow::{Context, Result, ensure};
 use disk_image::{Contents, Tree};
@@ -27,6 +28,7 @@ const ENVIRONMENT: [(&str, &str); 5] = [
 ];
 
 const SWAP_BYTES: u64 = 512 * MIB;
+const ORACLE_TIMEOUT: &str = "1h";
 
 /// What is the same on both kernels.
 #[derive(Clone, Debug, Default)]
@@ -74,7 +76,7 @@ impl Job {
     fn of_static(program: &Path, arguments: &[String]) -> Result<Self> {
         let guest = format!("/program/{}", program.file_name().unwrap_or_default().display());
         let output = oracle(qemu_user()?, program, arguments)?;
-        let mut job = Self::launched(&[&[guest.clone()], arguments].concat(), &output)?;
+        let mut job = Self::launched(&[slice::from_ref(&guest), arguments].concat(), &output)?;
         job.files.push((guest, program.into()));
         Ok(job)
     }
@@ -126,7 +128,9 @@ impl Job {
 }
 
 fn qemu_user() -> Result<Command> {
-    let mut command = Command::new(path::absolute(Tool::QEMU_USER.require()?)?);
+    let mut command = Command::new("timeout");
+    command.args(["--foreground", "--verbose", ORACLE_TIMEOUT]);
+    command.arg(path::absolute(Tool::QEMU_USER.require()?)?);
     command.env_clear().envs(ENVIRONMENT).stdin(Stdio::null()).stderr(Stdio::inherit());
     Ok(command)
 }
