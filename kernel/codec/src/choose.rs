@@ -33,7 +33,7 @@ impl Effort {
         };
         // A page's worth of bytes that goes to a card and comes back costs about a million.
         let instructions_per_byte = match self {
-            Self::Fast => 32,
+            Self::Fast => 64,
             Self::Tight => 256,
         };
         instructions / instructions_per_byte
@@ -53,7 +53,9 @@ impl Codecs {
         if history.is_hopeless() && content == Content::Other && history.wait() {
             return None;
         }
-        if choice == Choice::Dictionary || (choice == Choice::Auto && content == Content::Text) {
+        let has_text_to_code =
+            content == Content::Text && history.favourite(content) == Codec::Dictionary;
+        if choice == Choice::Dictionary || (choice == Choice::Auto && has_text_to_code) {
             self.study(page, out);
         }
         let mut only =

@@ -71,6 +71,7 @@ pub use object::FileKind;
 pub use pager::{Advice, Idle, Layout, Pager, Placement, Usage};
 pub use policy::cost::{Profile, TierCosts};
 pub use policy::power::{DiskPower, Reason};
+pub use policy::read_ahead::FileWindow;
 pub use settings::{CacheSize, Goal, ProfileKind, Settings, Spindown, SwapFormat};
 pub use space::{Backing, MAX_REGIONS, Region, Sharing};
 pub use stats::Stats;

@@ -26,7 +26,7 @@ pub use survey::Strip;
 const TRUST_UNIT_BYTES: usize = 16;
 
 /// Even a trusted layout is checked once in this many pages, in case another has become better.
-const PAGES_PER_CHECK: u32 = 61;
+const PAGES_PER_CHECK: u32 = 127;
 
 /// The mixed form would not beat a regular record of this length.
 const FEW_BYTES: usize = 256;

@@ -5,7 +5,11 @@ use codec::History;
 use super::{Frames, Link};
 use crate::address::{Frame, LEAF_PAGES};
 use crate::name::{Key, LeafKey, ObjectId};
-use crate::policy::{age::Tick, replacement::Lru, sizing::FillTime};
+use crate::policy::{
+    age::Tick,
+    replacement::Lru,
+    sizing::{Arrival, FillTime},
+};
 
 #[derive(Clone, Copy)]
 pub enum Role {
@@ -55,6 +59,8 @@ pub struct PageInfo {
     pub borrowers: u32,
     /// The last time at which the page may have been used.
     pub seen: Tick,
+    /// When it came back from the ring, if it did.
+    pub arrival: Arrival,
     pub lru: Lru,
     pub second_chances: u8,
     /// Its file has the same bytes, so swap never needs it.
@@ -74,6 +80,7 @@ impl PageInfo {
             borrowers: 0,
             seen,
             lru,
+            arrival: Arrival::default(),
             second_chances: 0,
             is_clean: false,
             is_use_once: false,

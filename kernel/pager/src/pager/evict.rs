@@ -1,6 +1,6 @@
 //! Learning which pages are in use, and taking one out of its frame: Freedman's STORE PAGE.
 
-use codec::Effort;
+use codec::{Effort, PAGE_BYTES};
 
 use super::Pager;
 use crate::address::Frame;
@@ -11,7 +11,9 @@ use crate::policy::age::Stamp;
 use crate::policy::placing::Resident;
 use crate::policy::reclaim::{Census, has_working_room};
 use crate::policy::replacement::Lru;
+use crate::policy::sizing::Arrival;
 use crate::policy::tuning::TUNING;
+use crate::store::InRing;
 use crate::store::location::{Fill, Location, State};
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -75,6 +77,19 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let info = frames.page_mut(frame);
         (info.is_use_once, info.second_chances) = (false, second_chances);
         self.relist(frame, Lru::Active);
+        let arrival = self.ram.frames.page(frame).arrival;
+        if self.policy.sizing.copy_has_cost_its_worth(arrival, PAGE_BYTES as u32) {
+            self.review_copy(frame, arrival);
+        }
+    }
+
+    /// Drops the copy of a page that has stayed in use for so long that it is better compressed again.
+    fn review_copy(&mut self, frame: Frame, arrival: Arrival) {
+        let home = Entry::home_of(&self.ram.frames, frame);
+        let copy = InRing::of(&self.ram, home).map(|copy| copy.stored.size_bytes());
+        if copy.is_some_and(|bytes| self.policy.sizing.copy_has_cost_its_worth(arrival, bytes)) {
+            self.set_location(home, Location::Nowhere);
+        }
     }
 
     #[inline]

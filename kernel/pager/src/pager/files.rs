@@ -13,7 +13,7 @@ use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
 use crate::object::{FileKind, Scan, Source, Tier};
-use crate::policy::read_ahead::{Pattern, file_window};
+use crate::policy::read_ahead::{FileWindow, Pattern};
 use crate::policy::replacement::Lru;
 use crate::stop::Stop;
 use crate::store::location::Location;
@@ -105,34 +105,47 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Takes a page that was read ahead of one just supplied, if room can be had without waiting.
     pub fn offer_file_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
-        let has_room = self.make_room_in_cache();
-        if !has_room || self.has_file_page(file, page) {
-            return;
-        }
-        if let Ok(home) = self.reach_file_page(file, page) {
-            let frame = self.add_file_page(home, contents);
+        if let Some(frame) = self.take_offer(file, page, contents) {
             self.cool(frame);
         }
     }
 
-    /// How many pages to read from `page` on, which the pager does not have: more for a sequential
-    /// reader, and none that it has. For a fault, `at` is the space and the address.
-    pub fn pages_to_read(&self, file: FileId, page: u32, at: Option<(SpaceId, UserAddr)>) -> u32 {
-        let most = self.policy.quotas.read_bytes / PAGE_BYTES as u32;
+    /// The same for a page of a scattered window. It is kept like those that the program has used.
+    pub fn offer_scattered_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
+        if let Some(frame) = self.take_offer(file, page, contents) {
+            self.ram.frames.page_mut(frame).is_use_once = false;
+        }
+    }
+
+    /// The pages to read with `page`, which the pager does not have: more where more are likely to
+    /// be needed, and none that it has. For a fault, `at` is the space and the address.
+    pub fn window_to_read(
+        &self,
+        file: FileId,
+        page: u32,
+        at: Option<(SpaceId, UserAddr)>,
+    ) -> FileWindow {
+        let most = self.policy.quotas.file_bytes / PAGE_BYTES as u32;
         let region =
             at.and_then(|(space, address)| self.spaces[space].regions().at(address.page()?));
-        let wanted = match region.map_or(Pattern::Unknown, |region| region.pattern) {
-            Pattern::Random => 1,
-            Pattern::Sequential => most,
-            Pattern::Unknown => {
-                let before = (page.saturating_sub(most)..page).rev();
-                let cached_before =
-                    before.take_while(|&page| self.has_file_page(file, page)).count();
-                file_window(cached_before as u32, at.is_some()).min(most)
-            }
+        let is_cached = |page| self.has_file_page(file, page);
+        let window = match region.map_or(Pattern::Unknown, |region| region.pattern) {
+            Pattern::Random => FileWindow::ahead(page, 1),
+            Pattern::Sequential => FileWindow::ahead(page, most),
+            Pattern::Unknown => FileWindow::of(page, at.is_some(), most, is_cached),
         };
-        let after = (page..page.saturating_add(wanted)).skip(1);
-        1 + after.take_while(|&page| !self.has_file_page(file, page)).count() as u32
+        let before = (window.pages.start..page).rev().take_while(|&page| !is_cached(page)).count();
+        let after = (page..window.pages.end).skip(1).take_while(|&page| !is_cached(page)).count();
+        let is_code = region.is_some_and(|region| region.protection.execute);
+        FileWindow {
+            pages: page - before as u32..page.saturating_add(1 + after as u32),
+            is_scattered: window.is_scattered || is_code,
+        }
+    }
+
+    /// How many of [`Pager::window_to_read`] lie from `page` on.
+    pub fn pages_to_read(&self, file: FileId, page: u32, at: Option<(SpaceId, UserAddr)>) -> u32 {
+        self.window_to_read(file, page, at).pages.end - page
     }
 
     /// Frees the pages of a file from `first_page` on, changed ones too. A mapping that touches one
@@ -248,6 +261,15 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
         self.cool(frame);
         Ok(frame)
+    }
+
+    fn take_offer(&mut self, file: FileId, page: u32, contents: &[u8]) -> Option<Frame> {
+        let has_room = self.make_room_in_cache();
+        if !has_room || self.has_file_page(file, page) {
+            return None;
+        }
+        let home = self.reach_file_page(file, page).ok()?;
+        Some(self.add_file_page(home, contents))
     }
 
     fn add_file_page(&mut self, home: Entry, contents: &[u8]) -> Frame {

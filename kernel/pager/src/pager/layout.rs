@@ -27,6 +27,6 @@ impl Layout {
 
     /// The most that [`Pager::pages_to_read`](super::Pager::pages_to_read) asks for at once.
     pub fn largest_read_bytes(&self) -> usize {
-        Quotas::of(self.frames).read_bytes as usize
+        Quotas::of(self.frames).file_bytes as usize
     }
 }

@@ -217,7 +217,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[cold]
     fn squeeze(&mut self) -> bool {
         self.storage().recall_outbound();
-        if self.census().is_worth_burping(Alternative::Kill) {
+        if self.policy.is_worth_burping(self.store.waste(), Alternative::Kill) {
             let has_burped = self.storage().burp();
             if has_burped {
                 return true;
@@ -242,6 +242,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             disk: &policy.power,
             segment_bytes: policy.quotas.segment_bytes,
             record_bytes: self.store.mean_record_bytes(),
+            dead_bytes: self.store.waste().dead_bytes,
             codec_ns: self.stats.compress_ns + self.stats.decompress_ns,
             decompressions: self.stats.decompressions,
         });

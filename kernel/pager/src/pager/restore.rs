@@ -202,7 +202,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
             self.ram.frames.free_page(frame);
             return Err(Stop::Busy);
         }
-        self.ram.frames.page_mut(frame).is_clean = record.state == State::Disposable;
+        let info = self.ram.frames.page_mut(frame);
+        (info.is_clean, info.arrival) =
+            (record.state == State::Disposable, self.policy.sizing.arrival());
         Ok(frame)
     }
 

@@ -14,8 +14,9 @@ pub struct Quotas {
     /// The unit of the swap log, and the size of a write.
     pub segment_bytes: u32,
     pub max_segments: u32,
-    /// The largest read, from swap or from a file.
+    /// The largest read from swap, and the largest request for a file.
     pub read_bytes: u32,
+    pub file_bytes: u32,
     /// The ring is never pressed below this.
     pub staging_frames: u32,
     pub min_resident: u32,
@@ -33,12 +34,16 @@ impl Quotas {
         };
         let segment_bytes = by_ram(&TUNING.segment_bytes);
         let read_bytes = TUNING.largest_read.of(segment_bytes);
-        let read_frames = TUNING.plain_cache_reads * read_bytes / FRAME_BYTES;
+        let file_share =
+            TUNING.file_request.of(frames).next_power_of_two().saturating_mul(FRAME_BYTES);
+        let file_bytes = file_share.clamp(read_bytes, segment_bytes);
+        let read_frames = TUNING.plain_cache_reads * file_bytes / FRAME_BYTES;
         Self {
             frames,
             segment_bytes,
             max_segments: by_ram(&TUNING.max_segments).max(frames),
             read_bytes,
+            file_bytes,
             staging_frames: TUNING.staging_segments * segment_bytes / FRAME_BYTES,
             min_resident: TUNING.min_resident.of(frames),
             eviction_batch: TUNING.eviction_batch.of(frames).min(TUNING.max_eviction_batch),

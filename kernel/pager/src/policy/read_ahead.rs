@@ -1,5 +1,7 @@
 //! Spotting sequential faults, forwards and backwards, and deciding how far to read ahead.
 
+use core::ops::Range;
+
 use super::tuning::TUNING;
 use crate::address::VirtPage;
 use crate::name::ObjectId;
@@ -117,8 +119,40 @@ impl ReadAhead {
     }
 }
 
-/// How many pages of a file to read for a miss that comes just after `cached_before` cached ones.
-pub fn file_window(cached_before: u32, is_fault: bool) -> u32 {
-    let least = if is_fault { TUNING.fault_read_pages } else { 1 };
-    (cached_before * TUNING.file_read_growth).max(least)
+/// The pages of a file that one request reads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FileWindow {
+    /// Their numbers.
+    pub pages: Range<u32>,
+    /// They lie around a program's fault, and not ahead of a reader, so they may be needed only
+    /// much later.
+    pub is_scattered: bool,
+}
+
+impl FileWindow {
+    pub(crate) fn ahead(page: u32, pages: u32) -> Self {
+        Self { pages: page..page.saturating_add(pages), is_scattered: false }
+    }
+
+    /// Up to `most` pages for a miss on `page`, going by those that are cached. A reader goes
+    /// forwards. A program's faults scatter, and cluster where it has faulted before.
+    pub(crate) fn of(
+        page: u32,
+        is_fault: bool,
+        most: u32,
+        is_cached: impl Fn(u32) -> bool,
+    ) -> Self {
+        let before = (page.saturating_sub(most)..page).rev();
+        let run = before.take_while(|&page| is_cached(page)).count() as u32;
+        if !is_fault || run >= TUNING.file_run_pages.min(most) {
+            let least = if page == 0 { TUNING.least_file_pages } else { 1 };
+            return Self::ahead(page, (run * TUNING.file_read_growth).max(least).min(most));
+        }
+        let near = page.saturating_sub(TUNING.file_neighbours)
+            ..page.saturating_add(TUNING.file_neighbours);
+        let cached = near.filter(|&page| is_cached(page)).count() as u32;
+        let pages = (TUNING.least_file_pages + cached / TUNING.neighbours_per_page).min(most);
+        let first = page.saturating_sub(if run == 0 { pages / 2 } else { 0 });
+        Self { is_scattered: true, ..Self::ahead(first, pages) }
+    }
 }

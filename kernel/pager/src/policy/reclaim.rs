@@ -175,7 +175,7 @@ impl Policy {
             .with(Step::StoreLeaf, census.idle_leaves > self.quotas.idle_leaves)
             .with(Step::DropReadAhead, census.read_ahead > 0)
             .and(self.cache_steps(census))
-            .with(Step::Burp, census.is_worth_burping(Alternative::Eviction))
+            .with(Step::Burp, self.is_worth_burping(census.waste, Alternative::Eviction))
             .and(self.shrinking_steps(census))
             .with(Step::DropCache, is_sparse && census.packed_cache > 0)
             .with(Step::DropMapped, is_sparse)
@@ -217,7 +217,7 @@ impl Policy {
         Steps::NONE
             .with(Step::FreeEmptyLeaf, census.has_empty_leaf)
             .with(Step::CompressCache, may_gamble && cache_crowds)
-            .with(Step::Burp, census.is_worth_burping(Alternative::Idling))
+            .with(Step::Burp, self.is_worth_burping(census.waste, Alternative::Idling))
     }
 
     /// Whether to recompress the ring's older records when the system is quiet.
@@ -264,7 +264,7 @@ impl Policy {
             return steps;
         }
         steps
-            .with(Step::Burp, census.is_worth_burping(Alternative::Disk))
+            .with(Step::Burp, self.is_worth_burping(census.waste, Alternative::Disk))
             .with(Step::DropBottom, true)
             .with(Step::Densify, self.ring_is_full(census))
             .with(Step::Write, true)

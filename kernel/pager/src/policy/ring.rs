@@ -1,7 +1,7 @@
 //! The ring's bounds, and which records get into it, stay in it and move up it.
 
 use super::Policy;
-use super::quotas::{FRAME_BYTES, frames_in};
+use super::quotas::frames_in;
 use super::reclaim::Census;
 use super::sizing::FillTime;
 use super::tuning::TUNING;
@@ -27,24 +27,6 @@ pub struct Waste {
     pub unfreeable_bytes: u64,
 }
 
-impl Census {
-    #[inline]
-    pub fn is_worth_burping(&self, alternative: Alternative) -> bool {
-        let Waste { total_bytes, dead_bytes, unfreeable_bytes } = self.waste;
-        let least = TUNING.waste_beats_disk.of_u64(total_bytes);
-        let tolerated = match alternative {
-            Alternative::Eviction => {
-                let resident_bytes = u64::from(self.replaceable) * u64::from(FRAME_BYTES);
-                let most = TUNING.waste_beats_eviction.of_u64(total_bytes);
-                TUNING.waste_of_resident.of_u64(resident_bytes).min(most).max(least)
-            }
-            Alternative::Idling | Alternative::Disk => least,
-            Alternative::Kill => TUNING.waste_beats_kill.of_u64(total_bytes),
-        };
-        dead_bytes >= tolerated.max(unfreeable_bytes + TUNING.retry_dead_bytes)
-    }
-}
-
 /// Whether a frame of this age is in the older part of a section whose bottom has `bottom_age`.
 #[inline]
 pub fn is_near_bottom(age: u32, bottom_age: u32) -> bool {
@@ -60,6 +42,21 @@ impl Policy {
             CacheSize::Fixed(bytes) => frames_in(Some(bytes)),
             CacheSize::Off => 0,
         }
+    }
+
+    #[inline]
+    pub fn is_worth_burping(&self, waste: Waste, alternative: Alternative) -> bool {
+        let tolerated = match alternative {
+            Alternative::Eviction if !self.sizing.waste_has_cost_a_burp() => {
+                TUNING.waste_beats_eviction
+            }
+            Alternative::Eviction | Alternative::Idling | Alternative::Disk => {
+                TUNING.waste_beats_disk
+            }
+            Alternative::Kill => TUNING.waste_beats_kill,
+        };
+        waste.dead_bytes >= waste.unfreeable_bytes + TUNING.retry_dead_bytes
+            && waste.dead_bytes >= tolerated.of_u64(waste.total_bytes)
     }
 
     /// How many more frames the ring could get.

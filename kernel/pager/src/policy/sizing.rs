@@ -26,12 +26,22 @@ const ONE: u64 = 1 << 16;
 /// distance passes 256 MiB, which on a Pi most do.
 const FINER_BITS: u32 = 24;
 
+/// A moment, by the hits that one frame would have lost until then.
+#[derive(Clone, Copy)]
+struct LostHits(u32);
+
+/// The same in a byte, which counts eighths of a hit.
+#[derive(Clone, Copy, Default)]
+pub struct Arrival(u8);
+
+const ARRIVAL_UNIT: u64 = ONE / 8;
+
 /// When a ring frame was filled, by the age clock and by the lost hits.
 #[derive(Clone, Copy)]
 #[repr(C, packed(2))]
 pub struct FillTime {
     pub stamp: Stamp,
-    lost_hits: u32,
+    lost_hits: LostHits,
 }
 
 pub struct Sizing {
@@ -50,6 +60,9 @@ pub struct Sizing {
     saved_faults: u64,
     /// The codec time and the decompressions at the last repricing.
     last_priced: (Nanos, u64),
+    /// What dead frames have cost in lost hits, less what burping has cost; and when that was.
+    burp_credit_ns: i64,
+    credited_hits: LostHits,
     steps: u32,
 }
 
@@ -60,6 +73,7 @@ pub struct Measurements<'a> {
     pub segment_bytes: u32,
     /// The mean size of programs' records in the ring.
     pub record_bytes: u32,
+    pub dead_bytes: u64,
     /// All time spent compressing and decompressing, and all pages decompressed.
     pub codec_ns: Nanos,
     pub decompressions: u64,
@@ -79,13 +93,26 @@ impl Sizing {
             read_price: 0,
             saved_faults: 0,
             last_priced: (0, 0),
+            burp_credit_ns: 0,
+            credited_hits: LostHits(0),
             steps: 0,
         }
     }
 
     #[inline]
     pub fn fill_time(&self, clock: &Clock) -> FillTime {
-        FillTime { stamp: clock.stamp_now(), lost_hits: (self.lost_hits >> FINER_BITS) as u32 }
+        FillTime { stamp: clock.stamp_now(), lost_hits: self.lost_hits() }
+    }
+
+    /// What a page that comes back now is marked with.
+    #[inline]
+    pub fn arrival(&self) -> Arrival {
+        Arrival((u64::from(self.lost_hits().0) / ARRIVAL_UNIT) as u8)
+    }
+
+    #[inline]
+    fn lost_hits(&self) -> LostHits {
+        LostHits((self.lost_hits >> FINER_BITS) as u32)
     }
 
     /// A page had to be brought back, from either tier.
@@ -122,6 +149,15 @@ impl Sizing {
         }
         self.last_priced = (measured.codec_ns, measured.decompressions);
 
+        let lost_ns = self.lost_since(self.credited_hits) * (self.codec_ns + TUNING.fault_ns) / ONE;
+        self.credited_hits = self.lost_hits();
+        self.credit_burping(
+            lost_ns
+                .saturating_mul(measured.dead_bytes / u64::from(FRAME_BYTES))
+                .try_into()
+                .unwrap_or(i64::MAX),
+        );
+
         let per_segment = u64::from(segment_bytes / record_bytes).max(1);
         let write =
             disk.request_price(goal, Direction::Write, segment_bytes) + disk.wake_price(goal);
@@ -140,6 +176,28 @@ impl Sizing {
         self.saved_faults = if gains { (pages_per_frame - ONE) * patience } else { 0 };
     }
 
+    pub fn note_burp(&mut self, ns: Nanos) {
+        self.credit_burping(-(ns as i64));
+    }
+
+    /// Whether dead frames have cost more than burping has. Their sum is least where the two are equal.
+    #[inline]
+    pub fn waste_has_cost_a_burp(&self) -> bool {
+        self.burp_credit_ns > 0
+    }
+
+    fn credit_burping(&mut self, ns: i64) {
+        let most = TUNING.burp_credit_ns * i64::from(self.frames);
+        self.burp_credit_ns = self.burp_credit_ns.saturating_add(ns).clamp(-most, most);
+    }
+
+    /// Whether the copy of a page that has been resident since `then` has cost more than it can save.
+    #[inline]
+    pub fn copy_has_cost_its_worth(&self, then: Arrival, bytes: u32) -> bool {
+        u64::from(self.arrival().0.wrapping_sub(then.0)) * ARRIVAL_UNIT * u64::from(bytes)
+            > TUNING.copy_saving.of_u64(ONE * u64::from(FRAME_BYTES))
+    }
+
     /// The price of a fault on a page that went to disk, as of the last [`Sizing::reprice`].
     pub fn disk_price(&self) -> u64 {
         self.costs.disk
@@ -148,14 +206,14 @@ impl Sizing {
     /// Whether a frame is still worth its place.
     #[inline]
     pub fn pays(&self, filled: FillTime) -> bool {
-        self.costs.cache_pays(self.lost_since(filled), self.saved_faults)
+        self.costs.cache_pays(self.lost_since(filled.lost_hits), self.saved_faults)
     }
 
     /// The same for a frame of a file's pages, which saves about one read.
     #[inline]
     pub fn pays_for_file(&self, filled: FillTime) -> bool {
         TierCosts { disk: self.costs.ring + self.read_price, ..self.costs }
-            .cache_pays(self.lost_since(filled), ONE)
+            .cache_pays(self.lost_since(filled.lost_hits), ONE)
     }
 
     /// How many faults on the ring cost as much as one read.
@@ -164,8 +222,8 @@ impl Sizing {
     }
 
     #[inline]
-    fn lost_since(&self, filled: FillTime) -> u64 {
-        ((self.lost_hits >> FINER_BITS) as u32).wrapping_sub(filled.lost_hits).into()
+    fn lost_since(&self, then: LostHits) -> u64 {
+        self.lost_hits().0.wrapping_sub(then.0).into()
     }
 }
 
@@ -184,6 +242,7 @@ mod tests {
             disk: &DiskPower::new(&Settings::default(), 0),
             segment_bytes: Quotas::of(frames).segment_bytes,
             record_bytes: 2048,
+            dead_bytes: 0,
             codec_ns: 0,
             decompressions: 0,
         });

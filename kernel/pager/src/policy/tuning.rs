@@ -163,6 +163,8 @@ tuning! {
     staging_segments: u32 = 2,
     /// With less room to grow than this share of its size, smaller records are worth more time.
     tight_headroom: Ratio = Ratio(1, 4),
+    /// The share of a fault on the ring that a copy saves, if its page is evicted unchanged.
+    copy_saving: Ratio = Ratio(1, 2),
     /// How many times as old as it is a frame of mapped files counts against one of programs' pages.
     mapped_age_bias: u32 = 4,
     /// Pages from swap that the ring admits for each that it turned away and soon missed.
@@ -174,12 +176,13 @@ tuning! {
 
     /// The dead share at which burping is cheaper than evicting a page.
     waste_beats_eviction: Ratio = Ratio(1, 5),
-    /// Or less, where dead frames are this share of the resident ones, which they could add to.
-    waste_of_resident: Ratio = Ratio(1, 6),
-    /// The dead share at which it is cheaper than the disk.
+
+    /// The dead share at which it is cheaper than the disk, or than the hits that dead frames lose.
     waste_beats_disk: Ratio = Ratio(1, 24),
     /// The dead share under which a task is ended instead, so that exhaustion is not a crawl.
     waste_beats_kill: Ratio = Ratio(1, 64),
+    /// The time that dead frames can earn for burping, or be in debt by, for each frame of RAM.
+    burp_credit_ns: i64 = 2_000,
     /// Dead bytes in a stretch that is worth burping. The records that cross its two ends, and the
     /// frame left half filled, can each take back a frame of the gain.
     stretch_dead_bytes: u64 = 16 * KIB as u64,
@@ -268,8 +271,17 @@ tuning! {
     plain_cache_reads: u32 = 2,
     /// How many times as old as it is a file page counts against programs' (Douglis, 1993, 4.2).
     cache_age_bias: u32 = 8,
-    /// Pages that a fault on a file reads at least. A card reads four in twice the time of one.
-    fault_read_pages: u32 = 4,
+    /// The largest request for a file, as a share of RAM. It lies between swap's read and its write.
+    file_request: Ratio = Ratio(1, 256),
+    /// Pages that a fault on a file reads at least, and a read of its start. A card reads eight in
+    /// three times the time of one.
+    least_file_pages: u32 = 7,
+    /// Pages on each side of a fault that show how much of that part of a file is needed, and how
+    /// many of those must be cached for each one more that is read.
+    file_neighbours: u32 = 32,
+    neighbours_per_page: u32 = 4,
+    /// Cached pages just before a fault that show a sequential reader.
+    file_run_pages: u32 = 16,
     /// Pages read for each cached one just before the miss, which shows a sequential reader.
     file_read_growth: u32 = 4,
     /// The aligned group of pages whose resident members one fault maps. Each costs a small part

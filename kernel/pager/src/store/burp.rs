@@ -41,7 +41,9 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         }
         let gained = self.store.ring.frame_count() < frames_before;
         self.store.unfreeable_bytes.set(if gained { 0 } else { self.store.waste().dead_bytes });
-        self.stats.burp_ns += self.ram.machine.now() - start;
+        let ns = self.ram.machine.now() - start;
+        self.stats.burp_ns += ns;
+        self.policy.sizing.note_burp(ns);
         gained
     }
 

@@ -2,8 +2,8 @@
 //!
 //! The store knows a page by its key and its entry, and nothing of tasks or files. A record is
 //! alive exactly while one location word points at it, so every change of a word that concerns a
-//! record goes through [`Storage::set_location`], which keeps the books. To move a record, the
-//! store asks the [`Owners`] for its word.
+//! record goes through [`Storage::set_location`], which keeps the books, unless it only moves within
+//! the ring. To move a record, the store asks the [`Owners`] for its word.
 //!
 //! No call here makes room: the caller has, or the call does less.
 

@@ -136,7 +136,15 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         let store = &mut *self.store;
         let payload = &store.scratch.payload[..header.payload_bytes as usize];
         let address = store.ring.append(self.ram, (head, self.policy.fill_time()), header, payload);
-        self.set_location(record.entry, record.stored.at(Place::Ring(address, state)).into());
+        let moved = Location::from(record.stored.at(Place::Ring(address, state)));
+        if state != record.state {
+            return self.set_location(record.entry, moved);
+        }
+        // Only the ring's own books change.
+        let (frames, size_bytes) = (&mut self.ram.frames, header.size_bytes());
+        store.ring.hold(frames, address, size_bytes, state.is_dirty());
+        store.ring.release(frames, record.address, size_bytes, state.is_dirty());
+        self.ram.machine.page_mut(record.entry.words).0[record.entry.index()] = moved.to_word();
     }
 
     /// The header of a record, with its payload in the scratch buffer; or none, if it is damaged.

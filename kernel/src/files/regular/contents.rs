@@ -258,34 +258,36 @@ impl RegularFile {
         }
     }
 
-    /// Supplies a page, from the card with those after it, or as zeros.
+    /// Supplies a page, from the card with those around it, or as zeros.
     fn fetch(&self, page: u32, at: Option<(SpaceId, UserAddr)>) -> Result<()> {
         let supply = |contents: &[u8]| {
             persist(&mut |pager| pager.supply_file(self.id, page, contents)).map_err(errno_of)
         };
-        let offset = u64::from(page) * PAGE;
-        let stored_pages = self.stored_bytes.get().saturating_sub(offset).div_ceil(PAGE) as usize;
+        let stored_pages = self.stored_bytes.get().div_ceil(PAGE) as u32;
         if self.is_cached(page) {
             return Ok(());
         }
-        let Some(node) = self.node().filter(|_| stored_pages > 0) else {
+        let Some(node) = self.node().filter(|_| page < stored_pages) else {
             return self.admit_page(page).and_then(|()| supply(&[]));
         };
         let mut buffer = buffer();
-        let wanted =
-            stored_pages.min(with_pager(|pager| pager.pages_to_read(self.id, page, at)) as usize);
-        let mut read = |pages| {
-            with_volume(|volume| {
-                volume.read_direct(node, offset, &mut buffer[..pages * PAGE_BYTES])
-            })
-            .and(Ok(pages))
+        let window = with_pager(|pager| pager.window_to_read(self.id, page, at));
+        let around = window.pages.start..window.pages.end.min(stored_pages);
+        let offer =
+            if window.is_scattered { Pager::offer_scattered_page } else { Pager::offer_file_page };
+        let mut read = |pages: Range<u32>| {
+            let (offset, len) = (u64::from(pages.start) * PAGE, pages.len() * PAGE_BYTES);
+            with_volume(|volume| volume.read_direct(node, offset, &mut buffer[..len]))
+                .and(Ok(pages))
         };
         // The fault may lie in a sector that nobody has asked for.
-        let pages = read(wanted).or_else(|error| if wanted > 1 { read(1) } else { Err(error) })?;
-        supply(&buffer[..PAGE_BYTES])?;
-        for (page, contents) in (page..).zip(buffer.chunks(PAGE_BYTES)).take(pages).skip(1) {
+        let pages = read(around.clone())
+            .or_else(|error| if around.len() > 1 { read(page..page + 1) } else { Err(error) })?;
+        let contents = |page| &buffer[(page - pages.start) as usize * PAGE_BYTES..][..PAGE_BYTES];
+        supply(contents(page))?;
+        for other in pages.clone().filter(|&other| other != page) {
             sched::breathe();
-            with_pager(|pager| pager.offer_file_page(self.id, page, contents));
+            with_pager(|pager| offer(pager, self.id, other, contents(other)));
         }
         Ok(())
     }

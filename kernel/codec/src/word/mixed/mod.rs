@@ -32,7 +32,7 @@ const BLOCKS: usize = PAGE_WORDS / BLOCK_WORDS;
 const BLOCK_PAIRS: u8 = BLOCK_WORDS as u8 / 2;
 type Block = [u64; BLOCK_WORDS];
 
-/// A bit for each byte of a block, set if it differs from that of another.
+/// A bit for each byte of a block, set if it equals that of another.
 type Mask = u64;
 
 /// Covers the longest block, and a vector that starts at its last byte.
@@ -48,8 +48,8 @@ const TURN_BITS: u32 = 3;
 /// The bytes of the base that are stored. The rest are zero.
 const BASE_BYTES: usize = 6;
 
-/// With no more bytes than this that differ from its source, a block looks for no other.
-const CLOSE_BYTES: u32 = 5;
+/// With this many bytes that equal its source's, a block looks for no other.
+const CLOSE_BYTES: u32 = 56;
 
 /// A block of zeros and then the page, turned. A source is the number of a pair here.
 pub struct Mixed(Box<[Block; 1 + BLOCKS]>);
@@ -64,18 +64,18 @@ impl Mixed {
     pub fn encode(&mut self, page: &Page, out: &mut Writer) {
         let base = typical_pointer(page);
         let mut vectors = Vectors::for_encoding(base);
-        let (mut from_zero, mut from_base) = ([0; 2 + BLOCKS], [0; BLOCKS]);
+        let (mut like_zero, mut like_base) = ([0; 2 + BLOCKS], [0; BLOCKS]);
         for (at, block) in page.0.as_chunks().0.iter().enumerate() {
             vectors.survey(
                 block,
                 &mut self.0[1 + at],
-                [&mut from_zero[1 + at], &mut from_base[at]],
+                [&mut like_zero[1 + at], &mut like_base[at]],
             );
         }
-        let (sources, from_source) = self.find_sources(&mut vectors, &from_zero);
+        let (sources, like_source) = self.find_sources(&mut vectors, &like_zero);
 
         let mut codes = [0u32; BLOCKS];
-        let masks = [&from_source[..], &from_zero[1..], &from_base].map(|all| all.as_chunks().0);
+        let masks = [&like_source[..], &like_zero[1..], &like_base].map(|all| all.as_chunks().0);
         for (at, codes) in codes.as_chunks_mut().0.iter_mut().enumerate() {
             vectors.choose_codes(masks.map(|masks| &masks[at]), codes);
         }
@@ -97,18 +97,18 @@ impl Mixed {
     fn find_sources(
         &self,
         vectors: &mut Vectors,
-        from_zero: &[Mask; 2 + BLOCKS],
+        like_zero: &[Mask; 1 + BLOCKS],
     ) -> ([u8; BLOCKS], [Mask; BLOCKS]) {
-        let shape = |pair: usize| crate::hash(load(bytemuck::cast_slice(from_zero), 2 * pair), 8);
+        let shape = |pair: usize| crate::hash(load(bytemuck::cast_slice(like_zero), 2 * pair), 8);
         let (mut sources, mut masks, mut latest) = ([0; BLOCKS], [0; BLOCKS], [0u8; 256]);
         let mut source = 0;
         for (at, block) in self.0[1..].iter().enumerate() {
             let (mut mask, bytes) = vectors.compare(block, source_in(&self.0, source));
             let [before, own] = [at, at + 1].map(|at| at * usize::from(BLOCK_PAIRS));
             let alike = latest[shape(own)];
-            if bytes > CLOSE_BYTES && alike != source {
+            if bytes < CLOSE_BYTES && alike != source {
                 let (other_mask, other_bytes) = vectors.compare(block, source_in(&self.0, alike));
-                if other_bytes + 1 < bytes {
+                if other_bytes > bytes + 1 {
                     (source, mask) = (alike, other_mask);
                 }
             }
@@ -135,13 +135,19 @@ impl Mixed {
             source = source.wrapping_add(BLOCK_PAIRS);
         }
         input.at = read;
-        vectors.turn_back(self.0.last_chunk().expect("the page follows one block"), page);
+        vectors.turn_back(last_blocks(&mut self.0), page);
     }
 }
 
 #[inline(always)]
 fn source_in(blocks: &[Block; 1 + BLOCKS], pair: u8) -> &Block {
     blocks.as_flattened()[2 * usize::from(pair)..].first_chunk().expect("any pair has a block")
+}
+
+/// What concerns the page, without the block of zeros.
+#[inline(always)]
+fn last_blocks<T>(all: &mut [T; 1 + BLOCKS]) -> &mut [T; BLOCKS] {
+    all.last_chunk_mut().expect("the page follows one block")
 }
 
 fn turn(word: u64) -> u64 {

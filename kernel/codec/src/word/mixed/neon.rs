@@ -28,7 +28,7 @@ macro_rules! neon {
             "sri v7.16b, v5.16b, #2",
             "sri v7.16b, v7.16b, #4",
             "shrn v7.8b, v7.8h, #4",
-            "not v7.8b, v7.8b",
+
             ".endm",
             $($line,)*
             ".purgem gather",
@@ -38,7 +38,7 @@ macro_rules! neon {
     };
 }
 
-/// For each prediction: the codes that cover each low half of a word's mask, as bits from the top
+/// For each prediction: the codes that fit each low half of a word's mask, as bits from the top
 /// down, the same for the high half, and the code for each count of leading zeros in both.
 static CHOICES: [[[u8; 16]; 3]; 3] = {
     let (mut tables, mut counts) = ([[[0; 16], [0; 16], [15; 16]]; 3], [0; 3]);
@@ -47,8 +47,8 @@ static CHOICES: [[[u8; 16]; 3]; 3] = {
         let (prediction, bytes) = (CODES[code].0 as usize, CODES[code].1 as usize);
         let (table, place, mut half) = (&mut tables[prediction], counts[prediction], 0);
         while half < 16 {
-            table[0][half] |= ((half & !bytes == 0) as u8) << (7 - place);
-            table[1][half] |= ((half & !(bytes >> 4) == 0) as u8) << (7 - place);
+            table[0][half] |= (((half | bytes) & 15 == 15) as u8) << (7 - place);
+            table[1][half] |= ((half | bytes >> 4 == 15) as u8) << (7 - place);
             half += 1;
         }
         table[2][place] = code as u8;
@@ -137,12 +137,18 @@ impl Vectors {
     }
 
     #[inline(always)]
-    pub fn survey(&mut self, block: &Block, turned: &mut Block, masks: [&mut Mask; 2]) {
-        let [from_zero, from_base] = masks;
-        // SAFETY: it reads and writes just what the references cover.
+    pub fn survey(
+        &mut self,
+        page: &Page,
+        turned: &mut [Block; BLOCKS],
+        masks: [&mut [Mask; BLOCKS]; 2],
+    ) {
+        let [like_zero, like_base] = masks;
+        // SAFETY: it reads and writes just what the references cover, a block at a time.
         unsafe {
             neon!(
-                "ld4 {{v0.4s-v3.4s}}, [{block}]"
+                "2:"
+                "ld4 {{v0.4s-v3.4s}}, [{block}], #64"
                 "cmtst v4.4s, v1.4s, v1.4s"
                 "cmtst v5.4s, v3.4s, v3.4s"
                 "ushr v6.4s, v0.4s, #{BITS}"
@@ -152,23 +158,26 @@ impl Vectors {
                 "bit v0.16b, v6.16b, v4.16b"
                 "bit v2.16b, v7.16b, v5.16b"
                 "st4 {{v0.4s-v3.4s}}, [{turned}]"
-                "ld4 {{v0.16b-v3.16b}}, [{turned}]"
+                "ld4 {{v0.16b-v3.16b}}, [{turned}], #64"
                 "cmeq v4.16b, v0.16b, #0"
                 "cmeq v5.16b, v1.16b, #0"
                 "cmeq v6.16b, v2.16b, #0"
                 "cmeq v7.16b, v3.16b, #0"
                 "gather"
-                "str d7, [{from_zero}]"
+                "str d7, [{like_zero}], #8"
                 "cmeq v4.16b, v0.16b, v8.16b"
                 "cmeq v5.16b, v1.16b, v9.16b"
                 "cmeq v6.16b, v2.16b, v10.16b"
                 "cmeq v7.16b, v3.16b, v11.16b"
                 "gather"
-                "str d7, [{from_base}]";
-                block = in(reg) block,
-                turned = in(reg) turned,
-                from_zero = in(reg) from_zero,
-                from_base = in(reg) from_base,
+                "str d7, [{like_base}], #8"
+                "cmp {block}, {end}"
+                "b.ne 2b";
+                block = inout(reg) page.0.as_ptr() => _,
+                end = in(reg) page.0.as_ptr_range().end,
+                turned = inout(reg) turned.as_mut_ptr() => _,
+                like_zero = inout(reg) like_zero.as_mut_ptr() => _,
+                like_base = inout(reg) like_base.as_mut_ptr() => _,
                 BITS = const TURN_BITS,
             );
         }

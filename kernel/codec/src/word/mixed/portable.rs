@@ -23,21 +23,26 @@ impl Vectors {
         Self { base }
     }
 
-    /// Turns a block, and compares that with zero and with the base.
-    pub fn survey(&mut self, block: &Block, turned: &mut Block, masks: [&mut Mask; 2]) {
-        *turned = block.map(turn);
-        for (mask, word) in masks.into_iter().zip([0, self.base]) {
-            *mask = self.compare(turned, &[word; _]).0;
+    /// Turns each block, and compares that with zero and with the base.
+    pub fn survey(
+        &mut self,
+        page: &Page,
+        turned: &mut [Block; BLOCKS],
+        masks: [&mut [Mask; BLOCKS]; 2],
+    ) {
+        *turned = bytemuck::cast(page.0.map(turn));
+        for (masks, word) in masks.into_iter().zip([0, self.base]) {
+            *masks = turned.map(|block| self.compare(&block, &[word; _]).0);
         }
     }
 
-    /// The bytes that differ, and how many they are.
+    /// The bytes that are equal, and how many they are.
     pub fn compare(&mut self, block: &Block, other: &Block) -> (Mask, u32) {
         const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
         let mask = Mask::from_le_bytes(core::array::from_fn(|word| {
             let difference = block[word] ^ other[word];
             let top_bits = (((difference & LOW_BITS) + LOW_BITS) | difference) & !LOW_BITS;
-            (top_bits.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u8
+            !(top_bits.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u8
         }));
         (mask, mask.count_ones())
     }
@@ -47,7 +52,7 @@ impl Vectors {
         *codes = [0, 1].map(|block| {
             (0..8).fold(0, |codes, word| {
                 let fits = |&(prediction, bytes): &(Prediction, u8)| {
-                    masks[prediction as usize][block].to_le_bytes()[word] & !bytes == 0
+                    masks[prediction as usize][block].to_le_bytes()[word] | bytes == u8::MAX
                 };
                 codes | (CODES.iter().take_while(|code| !fits(code)).count() as u32) << (4 * word)
             })
