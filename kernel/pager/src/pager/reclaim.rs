@@ -239,6 +239,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let policy = &mut self.policy;
         policy.sizing.reprice(&Measurements {
             goal: policy.settings.goal,
+            clock: &policy.clock,
             disk: &policy.power,
             segment_bytes: policy.quotas.segment_bytes,
             record_bytes: self.store.mean_record_bytes(),

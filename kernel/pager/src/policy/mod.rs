@@ -37,17 +37,19 @@ pub struct Policy {
 
 impl Policy {
     pub fn new(frames: u32, settings: Settings, now: Nanos) -> Self {
+        let clock = age::Clock::new(frames);
         Self {
             quotas: quotas::Quotas::of(frames),
-            clock: age::Clock::new(frames),
+
             replacement: replacement::Replacement::new(frames),
-            sizing: sizing::Sizing::new(frames),
+            sizing: sizing::Sizing::new(frames, &clock),
             spill: spill::Spill::new(frames),
             cache: cache::CacheShare::new(frames),
             dense: Default::default(),
             read_ahead: Default::default(),
             quiet: Default::default(),
             power: power::DiskPower::new(&settings, now),
+            clock,
             settings,
         }
     }

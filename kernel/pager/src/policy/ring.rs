@@ -139,7 +139,8 @@ impl Policy {
     /// Whether the bottom frame saves more than it costs. Only `vm.cache=auto` asks.
     #[inline]
     fn bottom_pays(&self, census: &Census) -> bool {
-        !self.weighs_costs(census) || census.bottom.is_none_or(|filled| self.sizing.pays(filled))
+        !self.weighs_costs(census)
+            || census.bottom.is_none_or(|filled| self.sizing.pays(filled, &self.clock))
     }
 
     #[inline]

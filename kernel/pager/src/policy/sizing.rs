@@ -10,7 +10,7 @@
 //! trial and error: a program that is short of resident pages loses hits at once, data that does
 //! not shrink has no gain, and nothing is written that has not first cost as much as the write.
 
-use super::age::{Clock, Stamp};
+use super::age::{Clock, Stamp, Tick};
 use super::cost::TierCosts;
 use super::power::DiskPower;
 use super::quotas::FRAME_BYTES;
@@ -26,9 +26,15 @@ const ONE: u64 = 1 << 16;
 /// distance passes 256 MiB, which on a Pi most do.
 const FINER_BITS: u32 = 24;
 
+/// The rate of loss has this many bits more.
+const RATE_BITS: u32 = 16;
+
 /// A moment, by the hits that one frame would have lost until then.
 #[derive(Clone, Copy)]
 struct LostHits(u32);
+
+/// Just short of wrapping, so that every run tests the wrap.
+const FIRST_LOST_HITS: LostHits = LostHits(u32::MAX - ONE as u32);
 
 /// The same in a byte, which counts eighths of a hit.
 #[derive(Clone, Copy, Default)]
@@ -48,6 +54,9 @@ pub struct Sizing {
     frames: u32,
     /// The hits that one frame would have lost since boot. It wraps.
     lost_hits: u64,
+    /// Those that it has lately lost for each page brought in, and the start of the next sample.
+    loss_rate: u64,
+    sampled: (Tick, LostHits),
     min_distance: u32,
     /// The recent codec time of one fault.
     codec_ns: Nanos,
@@ -69,6 +78,7 @@ pub struct Sizing {
 /// What [`Sizing::reprice`] goes by.
 pub struct Measurements<'a> {
     pub goal: Goal,
+    pub clock: &'a Clock,
     pub disk: &'a DiskPower,
     pub segment_bytes: u32,
     /// The mean size of programs' records in the ring.
@@ -80,11 +90,13 @@ pub struct Measurements<'a> {
 }
 
 impl Sizing {
-    pub fn new(frames: u32) -> Self {
+    pub fn new(frames: u32, clock: &Clock) -> Self {
         Self {
             frames,
-            // Just short of wrapping, so that every run tests the wrap.
-            lost_hits: u64::MAX - (ONE << FINER_BITS),
+
+            lost_hits: u64::from(FIRST_LOST_HITS.0) << FINER_BITS,
+            loss_rate: 0,
+            sampled: (clock.now(), FIRST_LOST_HITS),
             min_distance: TUNING.min_refault_distance.of(frames),
             codec_ns: 0,
             departures: 0,
@@ -94,7 +106,7 @@ impl Sizing {
             saved_faults: 0,
             last_priced: (0, 0),
             burp_credit_ns: 0,
-            credited_hits: LostHits(0),
+            credited_hits: FIRST_LOST_HITS,
             steps: 0,
         }
     }
@@ -149,6 +161,12 @@ impl Sizing {
         }
         self.last_priced = (measured.codec_ns, measured.decompressions);
 
+        let ticks = measured.clock.since(self.sampled.0);
+        if ticks >= self.min_distance {
+            let rate = (self.lost_since(self.sampled.1) << RATE_BITS) / u64::from(ticks);
+            self.loss_rate = (self.loss_rate + rate).div_ceil(2);
+            self.sampled = (measured.clock.now(), self.lost_hits());
+        }
         let lost_ns = self.lost_since(self.credited_hits) * (self.codec_ns + TUNING.fault_ns) / ONE;
         self.credited_hits = self.lost_hits();
         self.credit_burping(
@@ -205,8 +223,11 @@ impl Sizing {
 
     /// Whether a frame is still worth its place.
     #[inline]
-    pub fn pays(&self, filled: FillTime) -> bool {
-        self.costs.cache_pays(self.lost_since(filled.lost_hits), self.saved_faults)
+    pub fn pays(&self, filled: FillTime, clock: &Clock) -> bool {
+        let at_todays_rate =
+            u64::from(clock.age(filled.stamp)).saturating_mul(self.loss_rate) >> RATE_BITS;
+        self.costs
+            .cache_pays(self.lost_since(filled.lost_hits).min(at_todays_rate), self.saved_faults)
     }
 
     /// The same for a frame of a file's pages, which saves about one read.

@@ -64,14 +64,12 @@ impl Mixed {
     pub fn encode(&mut self, page: &Page, out: &mut Writer) {
         let base = typical_pointer(page);
         let mut vectors = Vectors::for_encoding(base);
-        let (mut like_zero, mut like_base) = ([0; 2 + BLOCKS], [0; BLOCKS]);
-        for (at, block) in page.0.as_chunks().0.iter().enumerate() {
-            vectors.survey(
-                block,
-                &mut self.0[1 + at],
-                [&mut like_zero[1 + at], &mut like_base[at]],
-            );
-        }
+        let (mut like_zero, mut like_base) = ([Mask::MAX; 1 + BLOCKS], [0; BLOCKS]);
+        vectors.survey(
+            page,
+            last_blocks(&mut self.0),
+            [last_blocks(&mut like_zero), &mut like_base],
+        );
         let (sources, like_source) = self.find_sources(&mut vectors, &like_zero);
 
         let mut codes = [0u32; BLOCKS];
