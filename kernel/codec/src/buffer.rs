@@ -6,7 +6,7 @@
 
 use crate::PAGE_BYTES;
 
-/// Covers the widest access, and the worst case of LZ4.
+/// Covers the widest access, and the worst cases of LZ4 and of the mixed form.
 const SLACK_BYTES: usize = 512;
 
 /// Room for one compressed page.

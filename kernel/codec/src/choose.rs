@@ -53,9 +53,7 @@ impl Codecs {
         if history.is_hopeless() && content == Content::Other && history.wait() {
             return None;
         }
-        let has_text_to_code =
-            content == Content::Text && history.favourite(content) == Codec::Dictionary;
-        if choice == Choice::Dictionary || (choice == Choice::Auto && has_text_to_code) {
+        if choice == Choice::Dictionary || (choice == Choice::Auto && content == Content::Text) {
             self.study(page, out);
         }
         let mut only =
@@ -105,7 +103,7 @@ impl Codecs {
                     record.len + effort.handicap_bytes(leader)
                 });
             let limit = cost.saturating_sub(effort.handicap_bytes(codec) + 1).min(MAX_PACKED_BYTES);
-            let stands_a_chance = limit >= best.map_or(1, |(_, record)| record.len / 3)
+            let stands_a_chance = limit >= best.map_or(1, |(_, record)| record.len / 2)
                 && match codec {
                     Codec::Dictionary => content == Content::Text,
                     Codec::Deflate => best.is_some() || !is_flat(page),

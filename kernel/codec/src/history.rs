@@ -22,8 +22,12 @@ impl Codec {
     }
 }
 
-/// The pages between two contests that the favourite won, or between probes of hopeless data.
-const PATIENCE_PAGES: u8 = 63;
+/// The pages between two probes of hopeless data.
+const PROBE_PAGES: u8 = 63;
+
+/// The pages between two contests, if the winner is the usual one for such content and if not.
+const USUAL_WINNER_PAGES: u8 = 255;
+const UNUSUAL_WINNER_PAGES: u8 = 31;
 
 /// After this many refusals in a row, data is hopeless.
 const HOPELESS: u8 = 3;
@@ -77,7 +81,7 @@ impl History {
     /// Notes that no codec could shrink a page.
     pub(crate) fn refuse(&mut self) {
         self.set(Self::REFUSALS, (self.get(Self::REFUSALS) + 1).min(HOPELESS));
-        self.patience = PATIENCE_PAGES;
+        self.patience = PROBE_PAGES;
     }
 
     /// Notes the winner of a contest. After an upset the next page has one too, since a single odd
@@ -85,8 +89,8 @@ impl History {
     pub(crate) fn crown(&mut self, content: Content, winner: Codec) {
         self.patience = match winner {
             _ if winner != self.favourite(content) => 0,
-            _ if winner != Codec::usual_for(content) => PATIENCE_PAGES / 4,
-            _ => PATIENCE_PAGES,
+            _ if winner != Codec::usual_for(content) => UNUSUAL_WINNER_PAGES,
+            _ => USUAL_WINNER_PAGES,
         };
         self.set(content as usize, winner as u8 ^ content as u8);
     }

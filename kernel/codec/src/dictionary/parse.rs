@@ -11,6 +11,12 @@ use crate::{Buffer, PAGE_BYTES};
 
 const HASH_BITS: u32 = 10;
 
+/// Looking for a copy before each token pays only where long stretches repeat. It goes on if copies
+/// in the page's first bytes went so much further than tokens could have. Otherwise only an unknown
+/// token can start one.
+const TRIAL_BYTES: usize = 768;
+const TRIAL_COPIED_BYTES: usize = 128;
+
 /// Takes the pieces of a page in order.
 pub trait Sink {
     /// Takes a symbol, and gives the bytes that it stands for.
@@ -31,47 +37,114 @@ fn separators(word: u64) -> u64 {
     word.wrapping_sub(each_byte(b'0')) & !word & each_byte(0x80)
 }
 
+/// Whether it has a byte below a tab. Then it is likely a number, and its parts are no symbols either.
+#[inline(always)]
+fn is_binary(token: Key) -> bool {
+    token.0.wrapping_sub(each_byte(b'\t')) & !token.0 & each_byte(0x80) != 0
+}
+
 /// Feeds the page at the start of `text` to `sink`. The last symbol may run past the page's end.
 #[inline(always)]
 pub fn parse(table: &Table, text: &Buffer, sink: &mut impl Sink) {
-    // Where each word last started a symbol.
-    let mut places = [0u16; 1 << HASH_BITS];
-    let (mut at, mut last_distance) = (0, None);
-    while at < PAGE_BYTES {
-        let word = text.word(at);
-        // In lines that are alike, a copy goes on after each field that differs.
-        if let Some(distance) = last_distance
-            && (text.word(at - distance) ^ word) as u32 == 0
-        {
-            let len = run_length(text.window(at - distance), text.window(at));
-            sink.run(table, Run::again(len));
-            at += len;
-            continue;
+    let places = &mut [0; _];
+    let mut parser = Parser { table, text, sink, at: 0, places, distance: NEAREST, copied: 0 };
+    let mut end = TRIAL_BYTES;
+    while parser.parse_to::<true>(end) && end < PAGE_BYTES {
+        if parser.copied < TRIAL_COPIED_BYTES {
+            parser.parse_to::<false>(PAGE_BYTES);
+            return;
         }
-        let place = &mut places[crate::hash(word, HASH_BITS)];
-        let earlier = usize::from(core::mem::replace(place, at as u16));
-        if text.word(earlier) == word && earlier + NEAREST <= at {
-            let len = run_length(text.window(earlier), text.window(at));
-            sink.run(table, Run::copy(at - earlier, len));
-            (last_distance, at) = (Some(at - earlier), at + len);
-            continue;
-        }
-        let mut ends = separators(word);
-        if ends & 0x80 != 0 {
-            if word as u32 == 0 {
-                let len = run_length(&[0; _], text.window(at));
-                sink.run(table, Run::zeros(len));
-                at += len;
+        end = PAGE_BYTES;
+    }
+}
+
+struct Parser<'a, S> {
+    table: &'a Table,
+    text: &'a Buffer,
+    sink: &'a mut S,
+    at: usize,
+    /// Where each word was last looked for.
+    places: &'a mut [u16; 1 << HASH_BITS],
+    /// That of the last copy, and the bytes of all beyond their first eight.
+    distance: usize,
+    copied: usize,
+}
+
+impl<S: Sink> Parser<'_, S> {
+    /// Says whether the sink wants more.
+    #[inline(always)]
+    fn parse_to<const COPIES_FIRST: bool>(&mut self, end: usize) -> bool {
+        let table = self.table;
+        while self.at < end {
+            let word = self.text.word(self.at);
+            if COPIES_FIRST && (self.copy_again(word) || self.copy(word)) {
                 continue;
             }
-            ends = (ends ^ each_byte(0x80)) >> 8;
+            let mut ends = separators(word);
+            if ends & 0x80 != 0 {
+                if word as u32 == 0 {
+                    self.run(Run::zeros(run_length(&[0; _], self.text.window(self.at))));
+                    continue;
+                }
+                ends = (ends ^ each_byte(0x80)) >> 8;
+            }
+            let token = Key(word | !(ends ^ ends.wrapping_sub(1)));
+            match table.find(token) {
+                Some(symbol) => self.symbol(symbol),
+                None if !COPIES_FIRST && self.copy(word) => {}
+                None if !self.sink.unknown(token) => return false,
+                None if is_binary(token) => {
+                    let len = token.len().clamp(1, PAGE_BYTES - self.at);
+                    for byte in word.to_le_bytes().into_iter().take(len) {
+                        self.symbol(FIRST_BYTE + usize::from(byte));
+                    }
+                }
+                None => self.symbol(longest_prefix(table, token)),
+            }
         }
-        let token = Key(word | !(ends ^ ends.wrapping_sub(1)));
-        at += match table.find(token) {
-            Some(symbol) => sink.symbol(table, symbol),
-            None if sink.unknown(token) => sink.symbol(table, longest_prefix(table, token)),
-            None => return,
-        };
+        true
+    }
+
+    /// In lines that are alike, a copy goes on after each field that differs.
+    #[inline(always)]
+    fn copy_again(&mut self, word: u64) -> bool {
+        let earlier = self.at.wrapping_sub(self.distance);
+        let is_alike = (self.text.word(earlier) ^ word) as u32 == 0 && self.distance <= self.at;
+        if is_alike {
+            self.run(Run::again(self.copy_length(earlier)));
+        }
+        is_alike
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, word: u64) -> bool {
+        let place = &mut self.places[crate::hash(word, HASH_BITS)];
+        let earlier = usize::from(core::mem::replace(place, self.at as u16));
+        let is_alike = self.text.word(earlier) == word && earlier + NEAREST <= self.at;
+        if is_alike {
+            self.distance = self.at - earlier;
+            self.run(Run::copy(self.distance, self.copy_length(earlier)));
+        }
+        is_alike
+    }
+
+    #[inline(always)]
+    fn copy_length(&self, earlier: usize) -> usize {
+        run_length(self.text.window(earlier), self.text.window(self.at))
+    }
+
+    #[inline(always)]
+    fn run(&mut self, run: Run) {
+        self.sink.run(self.table, run);
+        self.at += run.len;
+        // Zeros would be a run in any case.
+        let is_padding = *self.text.window(self.at - SHORTEST) == [0; SHORTEST];
+        self.copied += if is_padding { 0 } else { run.len.saturating_sub(8) };
+    }
+
+    #[inline(always)]
+    fn symbol(&mut self, symbol: usize) {
+        self.at += self.sink.symbol(self.table, symbol);
     }
 }
 

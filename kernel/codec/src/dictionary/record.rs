@@ -65,7 +65,7 @@ pub fn decode(
     len: usize,
     text: &mut Buffer,
 ) -> Result<(), Damaged> {
-    let mut decoder = Decoder { table, record, bit: 0, text, at: 0, distance: 0 };
+    let mut decoder = Decoder { table, record, bit: 0, text, at: 0, distance: NEAREST };
     while decoder.at < PAGE_BYTES - 8 * CODES_PER_LOAD {
         decoder.decode_some::<CODES_PER_LOAD>()?;
     }

@@ -43,11 +43,13 @@ pub struct Hint {
 pub struct Word {
     mixed: Mixed,
     pages_unchecked: u32,
+    /// The bytes of tokens in the latest regular record.
+    token_bytes: usize,
 }
 
 impl Word {
     pub fn new() -> Self {
-        Self { mixed: Mixed::new(), pages_unchecked: 0 }
+        Self { mixed: Mixed::new(), pages_unchecked: 0, token_bytes: 0 }
     }
 
     /// Writes the record to `out` and gives its length, if that is within `limit`.
@@ -78,20 +80,21 @@ impl Word {
         out: &mut Buffer,
     ) -> usize {
         let mut written = hinted_len.map(|len| (hint.layout, len));
-        let mut write = |layout| match written {
+        let mut write = |word: &mut Self, layout| match written {
             Some((known, len)) if known == layout => len,
-            _ => written.insert((layout, self.encode(page, layout, limit, out))).1,
+            _ => written.insert((layout, word.encode(page, layout, limit, out))).1,
         };
         let regular = Layout::of(page, hint.layout);
-        let regular_len = write(regular);
-        // A regular layout takes up to three times the instructions, unless it does very well.
-        let handicap = regular_len / if effort == Effort::Fast { 2 } else { 8 };
+        let regular_len = write(self, regular);
+        // The first tokens take no longer than the mixed form does. Time for the rest counts as bytes.
+        let slow_bytes = self.token_bytes.saturating_sub(FEW_BYTES);
+        let handicap = if effort == Effort::Fast { slow_bytes } else { slow_bytes / 4 };
         let is_mixed = regular_len > FEW_BYTES && {
-            let len = write(Layout::MIXED);
+            let len = write(self, Layout::MIXED);
             len <= limit && len < regular_len + handicap
         };
         let layout = if is_mixed { Layout::MIXED } else { regular };
-        let len = if is_mixed || regular_len <= limit { write(layout) } else { regular_len };
+        let len = if is_mixed || regular_len <= limit { write(self, layout) } else { regular_len };
         let allowance = match layout {
             _ if len > limit => 0,
             Layout::MIXED => 2 * len,
@@ -108,8 +111,11 @@ impl Word {
         out.byte(layout.0);
         match layout {
             Layout::MIXED => self.mixed.encode(page, &mut out),
-            Layout::DELTAS => deltas::encode(page, limit, &mut out),
-            Layout(stride) => records::encode(page, stride, limit, &mut out),
+            Layout::DELTAS => {
+                deltas::encode(page, limit, &mut out);
+                self.token_bytes = 0;
+            }
+            Layout(stride) => self.token_bytes = records::encode(page, stride, limit, &mut out),
         }
         out.len
     }

@@ -21,10 +21,11 @@ const NARROW_BITS: usize = 3;
 /// Ranges this wide save too little to be worth the risk.
 const WIDE_BITS: usize = 48;
 
-/// Appends the record, but stops early once it is longer than `limit`.
+/// Appends the record, but stops early once it is longer than `limit`. Gives the bytes of its
+/// tokens, which take far more instructions than those of ranges.
 #[inline(always)]
-pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) {
-    let mut seen = Seen::new();
+pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) -> usize {
+    let (mut seen, mut token_bytes) = (Seen::new(), 0);
     let mut survey = Survey::default();
     let tall = usize::from(stride) * FEWEST_ROWS_FOR_RANGES <= PAGE_WORDS;
     for column in Column::all(stride) {
@@ -44,12 +45,15 @@ pub fn encode(page: &Page, stride: u8, limit: usize, out: &mut Writer) {
             seen.encode_word(ranges.base, 0, out);
             ranges.encode(page, column, out);
         } else {
+            let start = out.len;
             seen.encode(page, column, out);
+            token_bytes += out.len - start;
         }
         if out.len > limit {
-            return;
+            break;
         }
     }
+    token_bytes
 }
 
 /// Whether a few rows of `column` suggest that its tokens would take at least `bits` a word.

@@ -21,6 +21,7 @@ impl Frames {
     pub fn lists(&self, clock: &Clock) -> Lists {
         Lists {
             inactive: self.inactive(),
+            resident: self.replaceable(),
             active_watched: self.lru(Lru::ActiveWatched).len(),
             inactive_age: self.oldest_age(clock, Lru::InactiveWatched),
             active_age: self.oldest_age(clock, Lru::ActiveWatched),

@@ -117,7 +117,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     fn change_borrowers(&mut self, frame: Frame, change: fn(Mapping) -> Option<Mapping>) {
         let mut left = self.ram.frames.page(frame).borrowers;
-        for (space, page) in self.spaces.showing(self.shared_page(frame)) {
+        let has_all = self.spaces.showing(self.shared_page(frame)).any(|(space, page)| {
             if let Some(entry) = self.objects.entry(&self.ram, space.object(), page)
                 && let Some(old) = self.objects.mapping(&self.ram, entry)
                 && old.frame == frame
@@ -127,12 +127,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
                     None => self.objects.unmap(&mut self.ram, entry, old),
                 }
                 left -= 1;
-                if left == 0 {
-                    return;
-                }
             }
-        }
-        panic!("an entry that borrows frame {} was not found", frame.index());
+            left == 0
+        });
+        assert!(has_all, "an entry that borrows frame {} was not found", frame.index());
     }
 
     /// Maps the resident pages around a fault too, which spares a trap for each that is used.

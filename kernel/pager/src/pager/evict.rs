@@ -12,9 +12,9 @@ use crate::policy::placing::Resident;
 use crate::policy::reclaim::{Census, has_working_room};
 use crate::policy::replacement::Lru;
 use crate::policy::sizing::Arrival;
-use crate::policy::tuning::TUNING;
-use crate::store::InRing;
+use crate::policy::tuning::{Ratio, TUNING};
 use crate::store::location::{Fill, Location, State};
+use crate::store::{Head, InRing};
 
 impl<M: Machine, F: Format> Pager<M, F> {
     /// Evicts the page that replacement chooses.
@@ -36,16 +36,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Clears some access flags, to learn which pages are still in use.
     pub(super) fn watch_pages(&mut self) {
-        self.watch(Lru::Inactive, Lru::InactiveWatched, TUNING.watched_per_inactive);
-        self.watch(Lru::Active, Lru::ActiveWatched, TUNING.watched_per_active);
+        self.watch(Lru::Inactive, Lru::InactiveWatched, TUNING.watched_inactive);
+        let share = self.policy.replacement.watched_share();
+        self.watch(Lru::Active, Lru::ActiveWatched, share);
     }
 
-    /// Moves pages from one list to the other, until that is `times` as long.
+    /// Moves pages from one list to the other, until that has its `share` of both.
     #[inline(always)]
-    fn watch(&mut self, from: Lru, to: Lru, times: u32) {
+    fn watch(&mut self, from: Lru, to: Lru, share: Ratio) {
         for _ in 0..TUNING.watches_per_eviction {
             let (unwatched, watched) = (self.ram.frames.lru(from), self.ram.frames.lru(to));
-            if watched.len() >= unwatched.len() * times {
+            if watched.len() > share.of(unwatched.len() + watched.len()) {
                 break;
             }
             let Some(frame) = unwatched.oldest() else { break };
@@ -106,11 +107,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.stats.evictions += 1;
         let info = *self.ram.frames.page(frame);
         let stamp = self.policy.clock.stamp(info.seen);
-        let section = match info.lru {
-            Lru::Cache => Section::Cache,
-            _ if info.is_clean => Section::Mapped,
-            _ if info.is_use_once && self.storage().may_write() => Section::Outbound,
-            _ => Section::Main,
+        let head = match info.lru {
+            Lru::Cache => Head::Top(Section::Cache),
+            _ if info.is_clean => Head::Top(Section::Mapped),
+            _ if info.is_use_once && self.storage().may_write() => Head::Top(Section::Outbound),
+            _ if self.policy.belongs_at_bottom(census, info.seen) => self.store.bottom_head(),
+            _ => Head::Top(Section::Main),
         };
         match self.location(home) {
             _ if info.is_clean
@@ -120,9 +122,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
             }
             Location::Stored(copy) => {
                 self.stats.evictions_reused += 1;
-                self.storage().reuse(home, copy.stamped(stamp), section);
+                self.storage().reuse(home, copy.stamped(stamp), head);
             }
-            _ => self.store_page(frame, home, (stamp, section), self.effort(census)),
+            _ => self.store_page(frame, home, (stamp, head), self.effort(census)),
         }
         self.ram.frames.free_page(frame);
     }
@@ -148,7 +150,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         &mut self,
         frame: Frame,
         home: Entry,
-        (stamp, section): (Stamp, Section),
+        (stamp, head): (Stamp, Head),
         effort: Effort,
     ) {
         // A clean page gets a record even so: a fill value would say that it had been changed.
@@ -162,7 +164,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let (key, mut history) =
             (home.key(&self.ram.frames), self.ram.frames.leaf(home.words).history);
         let location =
-            self.storage().pack(frame, (key, stamp), (section, state), effort, &mut history);
+            self.storage().pack(frame, (key, stamp), (head, state), effort, &mut history);
         self.ram.frames.leaf_mut(home.words).history = history;
         self.set_location(home, location);
     }
@@ -170,9 +172,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[inline(always)]
     fn victim(&mut self) -> Option<Frame> {
         let replacement = &self.policy.replacement;
+        let by_recency = self.policy.spill.calls_for_lru();
         let evicts_inactive =
-            replacement.evicts_inactive(self.ram.frames.lists(&self.policy.clock));
-        if !evicts_inactive && replacement.counts_uses() {
+            replacement.evicts_inactive(self.ram.frames.lists(&self.policy.clock), by_recency);
+        if !evicts_inactive && !by_recency && replacement.counts_uses() {
             self.grant_second_chances();
         }
         let order = [Lru::ActiveWatched, Lru::Active, Lru::InactiveWatched, Lru::Inactive];

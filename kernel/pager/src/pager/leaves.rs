@@ -15,7 +15,7 @@ use crate::policy::reclaim::Census;
 use crate::policy::tuning::TUNING;
 use crate::stop::Stop;
 use crate::store::location::{Location, State};
-use crate::store::{InRing, Purpose};
+use crate::store::{Head, InRing, Purpose};
 
 impl<M: Machine, F: Format> Pager<M, F> {
     /// The entry of a page, adding or loading its leaf. The caller has made room for that.
@@ -66,7 +66,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let oldest = self.objects.idle_leaves().iter(frames).find(is_spare);
         let Some(leaf) = oldest.filter(|_| census.has_working_room()) else { return false };
         let name = (frames.leaf(leaf).key.key(0, true), self.policy.clock.stamp_now());
-        let (to, effort) = ((Section::Main, State::Dirty), self.effort(census));
+        let (to, effort) = ((Head::Top(Section::Main), State::Dirty), self.effort(census));
         let location = self.storage().pack(leaf, name, to, effort, &mut Default::default());
         let slot = self.objects.remove_leaf(&mut self.ram, leaf);
         self.set_location(slot, location);

@@ -123,7 +123,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         };
         if record.state == State::Fetched {
             self.stats.prefetch_hits += 1;
-            self.policy.read_ahead.note_hit();
+            self.policy.read_ahead.note_hit(stream);
         }
         let Some(fault) = fault else {
             return match record.state {

@@ -21,11 +21,14 @@ pub struct Stream {
     /// Faults since the run began.
     length: u32,
     backwards: bool,
+    /// Nothing forbids reading ahead of it, though it is no run yet.
+    may_gamble: bool,
 }
 
 impl Stream {
     /// The stream of a program that has said that it will read on.
-    pub const ANNOUNCED: Self = Self { last: 0, length: TUNING.max_read_ahead, backwards: false };
+    pub const ANNOUNCED: Self =
+        Self { last: 0, length: TUNING.max_read_ahead, backwards: false, may_gamble: false };
 
     /// One page along the stream.
     pub fn step(self) -> i32 {
@@ -52,11 +55,17 @@ impl Streams {
             return self.0[0];
         }
         let found = self.0.iter().position(|stream| stream.is_continued_by(page));
-        let stream = found.map_or(Stream { last: page, ..Stream::default() }, |index| {
-            let Stream { last, length, .. } = self.0[index];
-            let length = (length + 1).min(TUNING.max_read_ahead);
-            Stream { last: page, length, backwards: page < last }
-        });
+        let stream =
+            found.map_or(Stream { last: page, may_gamble: true, ..Stream::default() }, |index| {
+                let Stream { last, length, .. } = self.0[index];
+                let length = (length + 1).min(TUNING.max_read_ahead);
+                Stream {
+                    last: page,
+                    length,
+                    backwards: page < last,
+                    may_gamble: length < TUNING.least_run,
+                }
+            });
         for index in (0..found.unwrap_or(self.0.len() - 1)).rev() {
             self.0[index + 1] = self.0[index];
         }
@@ -85,12 +94,14 @@ impl Forecast {
 pub struct ReadAhead {
     /// The most pages to read ahead. It falls when they go unused, and rises with use.
     limit: u32,
+    /// The bytes that may be read on the chance that they are needed, where there is no run.
+    purse_bytes: u64,
     pub forecast: Option<Forecast>,
 }
 
 impl Default for ReadAhead {
     fn default() -> Self {
-        Self { limit: TUNING.max_read_ahead, forecast: None }
+        Self { limit: TUNING.max_read_ahead, purse_bytes: 0, forecast: None }
     }
 }
 
@@ -99,6 +110,29 @@ impl ReadAhead {
     pub fn window(&self, stream: Stream) -> u32 {
         let earned = TUNING.read_ahead_per_step * stream.length;
         if stream.length < TUNING.least_run { 0 } else { earned.min(self.limit) }
+    }
+
+    /// How many bytes to read beyond a record that is in no run, on the chance that they are needed.
+    pub fn gamble(&self, stream: Stream, record_bytes: u64) -> u64 {
+        if stream.may_gamble
+            && record_bytes <= TUNING.largest_gambled_record
+            && self.purse_bytes >= TUNING.gamble_bytes
+        {
+            TUNING.gamble_bytes
+        } else {
+            0
+        }
+    }
+
+    /// Pays for a gamble. A read without one adds a little, so that one is tried now and then.
+    pub fn note_read(&mut self, is_gamble: bool) {
+        match is_gamble {
+            true => self.purse_bytes = self.purse_bytes.saturating_sub(TUNING.gamble_bytes),
+            false if self.purse_bytes < TUNING.gamble_bytes => {
+                self.purse_bytes += TUNING.gamble_bytes / TUNING.reads_per_gamble
+            }
+            false => {}
+        }
     }
 
     /// Notes the latest fault of `stream`. If the run is long, `place` is asked for its page.
@@ -110,7 +144,12 @@ impl ReadAhead {
         });
     }
 
-    pub fn note_hit(&mut self) {
+    /// A page that was read ahead is used. Outside a run, the request that it saved funds more gambles.
+    pub fn note_hit(&mut self, stream: Stream) {
+        if stream.may_gamble {
+            self.purse_bytes =
+                (self.purse_bytes + TUNING.gamble_prize_bytes).min(TUNING.max_purse_bytes);
+        }
         self.limit = (self.limit + 1).min(TUNING.max_read_ahead);
     }
 

@@ -251,7 +251,8 @@ impl Policy {
 
     /// Whether the oldest frame of what was read ahead, which has this age, should go.
     pub fn read_ahead_is_unwanted(&self, census: &Census, age: u32) -> bool {
-        census.read_ahead > self.quotas.staging_frames
+        census.read_ahead
+            > self.quotas.staging_frames.max(TUNING.read_ahead_share.of(self.quotas.frames))
             || age > TUNING.stale_read_ahead.of(self.quotas.frames)
     }
 

@@ -17,7 +17,7 @@
 //! With no bonus this is LRU. The bonus rises with each hit that LRU would have missed, and falls
 //! with each fault that LRU would have avoided.
 
-use super::tuning::TUNING;
+use super::tuning::{Ratio, TUNING};
 
 /// The list that a resident page is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,6 +64,8 @@ pub struct Lists {
     /// The pages on both inactive lists.
     pub inactive: u32,
     pub active_watched: u32,
+    /// The pages on all four.
+    pub resident: u32,
     /// The age of the oldest watched page of each class; 0 if there is none.
     pub inactive_age: u32,
     pub active_age: u32,
@@ -85,20 +87,22 @@ pub struct Replacement {
     bonus: u32,
     max_bonus: u32,
     min_inactive: u32,
+    /// Hits on active pages, less what evictions have allowed for. Each was a trap.
+    excess_hits: u32,
 }
 
 impl Replacement {
     pub fn new(frames: u32) -> Self {
         let min_inactive = TUNING.min_inactive.of(frames);
-        Self { bonus: frames, max_bonus: TUNING.max_bonus * frames, min_inactive }
+        Self { bonus: frames, max_bonus: TUNING.max_bonus * frames, min_inactive, excess_hits: 0 }
     }
 
     /// Notes that an evicted page is needed again, and gives the list for it.
     #[inline]
     pub fn note_refault(&mut self, lists: Lists, distance: u32) -> Lru {
         let beats_oldest = distance < TUNING.clearly_younger.of(lists.active_age);
-        let fills_a_vacancy =
-            distance < self.bonus && lists.inactive > TUNING.spare_inactive * self.min_inactive;
+        let fills_a_vacancy = distance < self.bonus
+            && lists.inactive > TUNING.spare_inactive * self.min_inactive(lists);
         self.bonus = match distance < lists.lru_reach() {
             true => self.bonus.saturating_sub(TUNING.bonus_step),
             // LRU would have missed too, so there is little to lose by trying the other way.
@@ -111,6 +115,7 @@ impl Replacement {
     /// gives the second chances that it has now.
     #[inline]
     pub fn note_hit(&mut self, lists: Lists, age: u32, second_chances: u8) -> u8 {
+        self.excess_hits = (self.excess_hits + TUNING.evictions_per_hit).min(2 * self.min_inactive);
         let earned = u8::from(self.counts_uses());
         if age > lists.lru_reach() {
             self.bonus = (self.bonus + TUNING.bonus_step).min(self.max_bonus);
@@ -118,11 +123,29 @@ impl Replacement {
         (second_chances + earned).min(TUNING.max_second_chances)
     }
 
-    /// Whether the next victim is an inactive page.
+    /// Counts an eviction, and says what share of the active pages to watch. Watching is free
+    /// until a page is used, so it is cut back only while many are.
     #[inline]
-    pub fn evicts_inactive(&self, lists: Lists) -> bool {
-        lists.inactive >= self.min_inactive
-            && lists.active_age <= lists.inactive_age.saturating_add(self.bonus)
+    pub fn watched_share(&mut self) -> Ratio {
+        self.excess_hits = self.excess_hits.saturating_sub(1);
+        if self.excess_hits < self.min_inactive {
+            TUNING.watched_active
+        } else {
+            TUNING.watched_busy
+        }
+    }
+
+    /// Whether the next victim is an inactive page. Going `by_recency`, there is no bonus.
+    #[inline]
+    pub fn evicts_inactive(&self, lists: Lists, by_recency: bool) -> bool {
+        let bonus = if by_recency { 0 } else { self.bonus };
+        lists.inactive >= self.min_inactive(lists)
+            && lists.active_age <= lists.inactive_age.saturating_add(bonus)
+    }
+
+    #[inline]
+    fn min_inactive(&self, lists: Lists) -> u32 {
+        self.min_inactive.min(TUNING.min_inactive_of_resident.of(lists.resident)).max(1)
     }
 
     /// Whether second chances are earned and honoured.

@@ -1,6 +1,7 @@
 //! The ring's bounds, and which records get into it, stay in it and move up it.
 
 use super::Policy;
+use super::age::Tick;
 use super::quotas::frames_in;
 use super::reclaim::Census;
 use super::sizing::FillTime;
@@ -97,6 +98,14 @@ impl Policy {
         let has_backlog = census.outbound > staging && !self.power.is_asleep();
         census.program_ring > staging
             && (self.ring_is_full(census) || has_backlog || !self.bottom_pays(census))
+    }
+
+    /// Whether a page that was last used then has outstayed most of those in the ring. On top, it
+    /// would send younger ones to the disk.
+    #[inline]
+    pub fn belongs_at_bottom(&self, census: &Census, seen: Tick) -> bool {
+        let age = self.clock.since(seen);
+        age > census.replaceable && age > TUNING.clearly_younger.of(self.bottom_age(census))
     }
 
     /// Whether the oldest frame of mapped files should go. It saves less than a frame of programs'

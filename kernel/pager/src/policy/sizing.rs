@@ -221,13 +221,16 @@ impl Sizing {
         self.costs.disk
     }
 
-    /// Whether a frame is still worth its place.
+    /// Whether a frame is still worth its place. What it has lost counts only as far as it would
+    /// lose it again, so that writing stops once programs have the frames that they lacked.
     #[inline]
     pub fn pays(&self, filled: FillTime, clock: &Clock) -> bool {
         let at_todays_rate =
             u64::from(clock.age(filled.stamp)).saturating_mul(self.loss_rate) >> RATE_BITS;
-        self.costs
-            .cache_pays(self.lost_since(filled.lost_hits).min(at_todays_rate), self.saved_faults)
+        self.costs.cache_pays(
+            self.lost_since(filled.lost_hits).min(TUNING.further_idleness.of_u64(at_todays_rate)),
+            self.saved_faults,
+        )
     }
 
     /// The same for a frame of a file's pages, which saves about one read.
@@ -257,31 +260,38 @@ mod tests {
     /// How many passes of a loop of three times RAM it takes until a cold frame stops paying.
     fn passes_until_written(mib: u32) -> f64 {
         let frames = mib * FRAMES_PER_MIB;
-        let mut sizing = Sizing::new(frames);
-        sizing.reprice(&Measurements {
-            goal: Goal::Speed,
-            disk: &DiskPower::new(&Settings::default(), 0),
-            segment_bytes: Quotas::of(frames).segment_bytes,
-            record_bytes: 2048,
-            dead_bytes: 0,
-            codec_ns: 0,
-            decompressions: 0,
-        });
-        (sizing.costs.ring, sizing.costs.disk) = (20_000, 420_000);
-        let (filled, pages) = (sizing.fill_time(&Clock::new(frames)), 3 * frames);
-        let faults = (0..40 * pages).take_while(|_| {
+        let mut clock = Clock::new(frames);
+        let (mut sizing, disk) =
+            (Sizing::new(frames, &clock), DiskPower::new(&Settings::default(), 0));
+        let (filled, pages) = (sizing.fill_time(&clock), 3 * frames);
+        let faults = (0..80 * pages).take_while(|fault| {
+            if fault % TUNING.reprice_steps == 0 {
+                sizing.reprice(&Measurements {
+                    goal: Goal::Speed,
+                    clock: &clock,
+                    disk: &disk,
+                    segment_bytes: Quotas::of(frames).segment_bytes,
+                    record_bytes: 2048,
+                    dead_bytes: 0,
+                    codec_ns: 0,
+                    decompressions: 0,
+                });
+                (sizing.costs.ring, sizing.costs.disk) = (20_000, 420_000);
+            }
+            clock.advance();
             sizing.note_refault(pages, false);
-            sizing.pays(filled)
+            sizing.pays(filled, &clock)
         });
         faults.count() as f64 / f64::from(pages)
     }
 
     #[test]
     fn a_pass_of_a_loop_loses_one_hit_at_any_size_of_ram() {
-        // The frame saves one disk fault, which is worth twenty ring faults.
+        // The frame saves one disk fault, which is worth twenty ring faults, and is expected to stay
+        // unused for half as long again.
         for mib in [8, 32, 512] {
             let passes = passes_until_written(mib);
-            assert!((19.9..20.1).contains(&passes), "{passes} passes in {mib} MiB");
+            assert!((39.8..40.2).contains(&passes), "{passes} passes in {mib} MiB");
         }
     }
 }

@@ -1,7 +1,8 @@
 //! What faults on swap teach about who belongs in a ring that cannot hold everything.
 //!
-//! Two habits save work while the ring has room, or while programs loop: keeping the copy of a page
-//! that is resident again, and turning away a page from far back in swap. Both cost disk reads when
+//! Three habits save work while the ring has room, or while programs loop: keeping the copy of a page
+//! that is resident again, turning away a page from far back in swap, and keeping old pages
+//! resident. They cost disk reads when
 //! recency is what counts, so each is given up for as long as the reads show that.
 
 use super::tuning::TUNING;
@@ -21,8 +22,12 @@ impl Spill {
     }
 
     /// A task has had to wait for a read, which costs as much as so many faults on the ring.
-    pub fn note_read(&mut self, ring_faults: u32) {
-        self.copyless_faults = self.copyless_faults.saturating_add(ring_faults).min(self.most);
+    /// The more pages are resident, the more room their copies take.
+    pub fn note_read(&mut self, ring_faults: u32, resident: u32) {
+        let faults = TUNING.copyless_share.of_u64(u64::from(ring_faults) * u64::from(resident))
+            / u64::from(self.most);
+        self.copyless_faults =
+            (u64::from(self.copyless_faults) + faults).min(self.most.into()) as u32;
     }
 
     /// Counts a fault, and says whether the room of its page's copy is worth more than the copy.
@@ -39,6 +44,14 @@ impl Spill {
         };
     }
 
+    /// Whether the disk is a cost, and recency what counts. An old page that stays resident then
+    /// takes the room of several younger ones in the ring.
+    #[inline]
+    pub fn calls_for_lru(&self) -> bool {
+        self.copyless_faults > 0 && self.admits_all()
+    }
+
+    #[inline]
     pub fn admits_all(&self) -> bool {
         self.free_admissions > 0
     }

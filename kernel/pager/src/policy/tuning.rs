@@ -105,7 +105,9 @@ tuning! {
     /// The precision of the age in a location word, as a share of RAM.
     stamp_unit: Ratio = Ratio(1, 64),
     /// Pages that stay on the inactive lists, so that each has time to be used again.
-    min_inactive: Share = Share(Ratio(1, 64), 4),
+    min_inactive: Share = Share(Ratio(1, 32), 4),
+    /// Or this share of the resident pages, if that is less.
+    min_inactive_of_resident: Ratio = Ratio(1, 4),
     /// Above this many times `min_inactive`, the inactive lists can spare a refaulted page.
     spare_inactive: u32 = 2,
     /// Pages evicted for one decision, which costs a tenth as much as an eviction. The frames that
@@ -114,10 +116,13 @@ tuning! {
     max_eviction_batch: u32 = 8,
     /// Access flags of each class that one eviction clears, enough to keep up with evictions.
     watches_per_eviction: u32 = 3,
-    /// Watched pages for each one that is not, among active and among inactive pages. Watching
-    /// more gives better ages, and costs more faults.
-    watched_per_active: u32 = 7,
-    watched_per_inactive: u32 = 1,
+    /// The share of inactive pages that is watched, and of active ones. Watching more gives better
+    /// ages, and costs more faults.
+    watched_inactive: Ratio = Ratio(1, 2),
+    watched_active: Ratio = Ratio(7, 8),
+    /// The share of active ones while there are fewer than so many evictions for each hit on them.
+    watched_busy: Ratio = Ratio(3, 8),
+    evictions_per_hit: u32 = 4,
     /// The largest active bonus, in times RAM: loops up to this size keep some pages resident.
     max_bonus: u32 = 3,
     /// Ticks by which the bonus rises for a hit that LRU would have missed, or falls for the reverse.
@@ -136,6 +141,9 @@ tuning! {
 
     /// Refaults at a smaller distance count as this far: a few frames do not decide them.
     min_refault_distance: Share = Share(Ratio(1, 16), 1),
+    /// How much longer a frame is expected to go unused, as a share of how long it has. Programs
+    /// come back to most of their pages, if only to free them.
+    further_idleness: Ratio = Ratio(1, 2),
     /// Pages to a frame under which the ring gains nothing, since dead records take the rest.
     least_density: Ratio = Ratio(9, 8),
     /// The time of a fault besides its codec work.
@@ -162,11 +170,14 @@ tuning! {
     /// Segments that the ring always has room for: one being written and one being gathered.
     staging_segments: u32 = 2,
     /// With less room to grow than this share of its size, smaller records are worth more time.
-    tight_headroom: Ratio = Ratio(1, 4),
+    tight_headroom: Ratio = Ratio(1, 2),
     /// The share of a fault on the ring that a copy saves, if its page is evicted unchanged.
     copy_saving: Ratio = Ratio(1, 2),
     /// How many times as old as it is a frame of mapped files counts against one of programs' pages.
     mapped_age_bias: u32 = 4,
+    /// The share of a read's cost that may go on compressing pages again, if their copies would
+    /// otherwise be those of all RAM.
+    copyless_share: Ratio = Ratio(1, 2),
     /// Pages from swap that the ring admits for each that it turned away and soon missed.
     admissions_per_regret: u32 = 16,
     /// A record is near the bottom if it has this share of the bottom's age.
@@ -257,6 +268,18 @@ tuning! {
     read_ahead_penalty: u32 = 2,
     /// Reading through a gap this long takes about as long as starting another request.
     read_gap_bytes: u64 = 12 * KIB as u64,
+    /// Outside a run, what is read after a record on the chance that it is needed too.
+    gamble_bytes: u64 = 8 * KIB as u64,
+    /// After a larger record the next are likely large too: few chances, that take much RAM.
+    largest_gambled_record: u64 = 2 * KIB as u64,
+    /// Reads between two such gambles while they lose.
+    reads_per_gamble: u64 = 64,
+    /// The bytes that a card reads in the time of the request that a win saves.
+    gamble_prize_bytes: u64 = 10 * KIB as u64,
+    /// The most that can be won ahead, and so be lost when the program changes its ways.
+    max_purse_bytes: u64 = 512 * KIB as u64,
+    /// The share of RAM that what was read ahead may take.
+    read_ahead_share: Ratio = Ratio(1, 16),
     /// The age, as a share of RAM, at which what was read ahead is taken to be unwanted.
     stale_read_ahead: Ratio = Ratio(1, 2),
     /// Pages decompressed ahead in idle time, and the steps of a run that earn that.
@@ -273,8 +296,8 @@ tuning! {
     cache_age_bias: u32 = 8,
     /// The largest request for a file, as a share of RAM. It lies between swap's read and its write.
     file_request: Ratio = Ratio(1, 256),
-    /// Pages that a fault on a file reads at least, and a read of its start. A card reads eight in
-    /// three times the time of one.
+    /// Pages that a fault on a file reads at least, and a read of its start. A card reads seven in
+    /// under three times the time of one.
     least_file_pages: u32 = 7,
     /// Pages on each side of a fault that show how much of that part of a file is needed, and how
     /// many of those must be cached for each one more that is read.

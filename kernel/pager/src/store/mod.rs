@@ -33,7 +33,7 @@ use self::log::{DiskAddr, Log};
 pub use self::read::{Delivery, Purpose};
 pub use self::report::FrameState;
 pub use self::request::Request;
-pub use self::ring::APPEND_FRAMES;
+pub use self::ring::{APPEND_FRAMES, Head};
 use self::ring::{Ring, RingAddr};
 use crate::disk::{Direction, IoError};
 use crate::event::{Event, Events};
@@ -186,6 +186,11 @@ impl Store {
     /// Whether any request is out.
     pub fn is_busy(&self) -> bool {
         self.is_reading() || self.is_writing()
+    }
+
+    /// Where a record goes that is to be the oldest in the ring.
+    pub fn bottom_head(&mut self) -> Head {
+        self.ring.bottom_head()
     }
 
     /// The page that was last decoded without a frame.

@@ -23,7 +23,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         &mut self,
         frame: Frame,
         (key, stamp): (Key, Stamp),
-        (section, state): (Section, State),
+        (head, state): (Head, State),
         effort: Effort,
         history: &mut History,
     ) -> Location {
@@ -48,7 +48,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         };
         self.stats.compress_out_bytes += payload.len() as u64;
         let header = Header::new(key, method, payload);
-        let at = (Head::Top(section), self.policy.fill_time());
+        let at = (head, self.policy.fill_time());
         let address = store.ring.append(self.ram, at, header, payload);
         Stored::new(Place::Ring(address, state), method, header.size_bytes(), stamp).into()
     }
@@ -78,16 +78,12 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         decoded
     }
 
-    /// Makes do with the copy that an evicted page still has. It moves to the top of `section` if
-    /// it is near the bottom, or in another.
-    pub fn reuse(&mut self, entry: Entry, stored: Stored, section: Section) {
+    /// Makes do with the copy that an evicted page still has. It moves to `head` if it is
+    /// near the bottom of that section, or in another.
+    pub fn reuse(&mut self, entry: Entry, stored: Stored, head: Head) {
         match stored.place() {
-            Place::Ring(address, state) if self.is_far_from_top(address, section) => {
-                self.move_record(
-                    InRing { entry, stored, state, address },
-                    Head::Top(section),
-                    state,
-                );
+            Place::Ring(address, state) if self.is_far_from_top(address, head.section()) => {
+                self.move_record(InRing { entry, stored, state, address }, head, state);
             }
             place => {
                 if let Place::Disk(_) = place {

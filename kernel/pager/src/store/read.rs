@@ -50,9 +50,17 @@ pub(super) struct Demand {
 
 #[derive(Clone, Copy)]
 pub(super) enum Job {
-    /// A demand, and how many pages beyond it the read covers.
-    Serve(Demand, u32),
+    Serve(Demand, Ahead),
     Clean,
+}
+
+/// What a read covers besides the record that is demanded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ahead {
+    /// So many more pages of its run.
+    Pages(u32),
+    /// Whatever follows it in its segment.
+    Gamble,
 }
 
 /// The read that is next, once there is room for what it brings.
@@ -72,7 +80,7 @@ impl Plan {
     }
 
     pub fn reads_ahead(&self) -> bool {
-        matches!(self.job, Job::Serve(_, 1..))
+        matches!(self.job, Job::Serve(_, Ahead::Pages(1..) | Ahead::Gamble))
     }
 }
 
@@ -173,6 +181,14 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             }
         };
         let (mut start, mut end) = record.extent();
+        let segment_end = self.store.log.bytes_in(self.store.log.segment_of(record.address).0 + 1);
+        let gamble_end =
+            (end + self.policy.read_ahead.gamble(demand.stream, end - start)).min(segment_end);
+        if gamble_end > end
+            && gamble_end - start + 2 * SECTOR_BYTES <= self.policy.quotas.read_bytes.into()
+        {
+            return Some(Plan { job: Job::Serve(demand, Ahead::Gamble), start, end: gamble_end });
+        }
         let mut ahead = 0;
         for distance in 1..=self.policy.read_ahead.window(demand.stream) {
             let Some(next) = self.neighbour(record.entry, demand.stream, distance) else {
@@ -188,16 +204,20 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             }
             (start, end, ahead) = (start.min(next_start), end.max(next_end), distance);
         }
-        Some(Plan { job: Job::Serve(demand, ahead), start, end })
+        Some(Plan { job: Job::Serve(demand, Ahead::Pages(ahead)), start, end })
     }
 
     /// Starts a read, and keeps `promised_frames` free until it ends.
     pub fn start_read(&mut self, Plan { job, start, end }: Plan, promised_frames: u32) {
-        let reads = &mut self.store.reads;
-        if let Job::Serve(demand, _) = job {
-            reads.withdraw(demand.address);
-            self.policy.spill.note_read(self.policy.sizing.ring_faults_per_read());
+        if let Job::Serve(demand, ahead) = job {
+            self.store.reads.withdraw(demand.address);
+            self.policy.read_ahead.note_read(ahead == Ahead::Gamble);
+            self.policy.spill.note_read(
+                self.policy.sizing.ring_faults_per_read(),
+                self.ram.frames.replaceable(),
+            );
         }
+        let reads = &mut self.store.reads;
         (reads.job, reads.promised_frames) = (Some(job), promised_frames);
         self.stats.swap_reads += 1;
         self.stats.swap_read_bytes += reads.channel.submit(Direction::Read, start, end);
@@ -226,15 +246,36 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             return None;
         }
         let adopted = self.adopt(record, header, payload, State::Fetched);
-        for distance in 1..=ahead {
-            if let Some(next) = self.neighbour(record.entry, demand.stream, distance)
-                && let Some((header, payload)) = self.verified(next, request)
-            {
-                self.stats.prefetched +=
-                    u64::from(self.adopt(next, header, payload, State::Fetched));
+        match ahead {
+            Ahead::Pages(pages) => {
+                for distance in 1..=pages {
+                    self.prefetch(self.neighbour(record.entry, demand.stream, distance), request);
+                }
             }
+            Ahead::Gamble => self.prefetch_from(record.extent().1, request),
         }
         adopted.then_some(Delivery::ToUse(record.entry))
+    }
+
+    /// Takes the live records that lie end to end in `request` from an offset on.
+    fn prefetch_from(&mut self, mut offset_bytes: u64, request: &Request) {
+        while let Some(header) = Header::parse(request.bytes_from(offset_bytes)) {
+            let place = Place::Disk(DiskAddr::new(offset_bytes));
+            let entry = self.owners.find(self.ram, header.key, |stored| stored.place() == place);
+            self.prefetch(
+                entry.filter(|entry| !entry.is_leaf()).and_then(|entry| self.on_disk(entry)),
+                request,
+            );
+            offset_bytes += u64::from(header.size_bytes());
+        }
+    }
+
+    fn prefetch(&mut self, record: Option<OnDisk>, request: &Request) {
+        if let Some(record) = record
+            && let Some((header, payload)) = self.verified(record, request)
+        {
+            self.stats.prefetched += u64::from(self.adopt(record, header, payload, State::Fetched));
+        }
     }
 
     /// Puts a demand whose read failed first in line, or gives its record up.

@@ -111,6 +111,8 @@ impl RingAddr {
 pub enum Hand {
     Burp,
     Densify,
+    /// It stays at the bottom, for pages that are old by the time that they are evicted.
+    Bottom,
 }
 
 /// Where to append.
@@ -122,6 +124,11 @@ pub enum Head {
 }
 
 impl Head {
+    #[inline]
+    pub fn section(self) -> Section {
+        if let Self::Top(section) = self { section } else { Section::Main }
+    }
+
     #[inline]
     fn index(self) -> usize {
         match self {
@@ -143,9 +150,9 @@ pub struct Chain {
 pub struct Ring {
     chains: [Chain; Section::ALL.len()],
     /// The frame that each head is filling.
-    open: [Link; Section::ALL.len() + 2],
+    open: [Link; Section::ALL.len() + 3],
     /// The frame that each hand is at; none is beyond the top.
-    hands: [Option<Frame>; 2],
+    hands: [Option<Frame>; 3],
     /// Live records, and those of them that are in the files' sections.
     records: u32,
     file_records: u32,
@@ -306,6 +313,14 @@ impl Ring {
         for open in self.open.iter_mut().filter(|open| **open == Link::to(frame)) {
             *open = Link::NONE;
         }
+    }
+
+    /// Where a record goes that is to be the oldest.
+    pub fn bottom_head(&mut self) -> Head {
+        if self.open[Head::Below(Hand::Bottom).index()] == Link::NONE {
+            self.rewind(Hand::Bottom);
+        }
+        Head::Below(Hand::Bottom)
     }
 
     /// Sends a hand back to the bottom. What it packs there must not join the newest records.

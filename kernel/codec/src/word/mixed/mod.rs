@@ -8,7 +8,7 @@
 //! ```
 //!
 //! The *base* is a typical pointer of the page. [`codes`] lists what a code can say. All the work
-//! on bytes is done a block at a time by [`Vectors`], with no branch that depends on one word.
+//! on bytes is done a block at a time by an [`Encoder`] and by [`decode_blocks`], with no branch that depends on one word.
 
 mod codes;
 #[cfg(all(target_arch = "aarch64", target_os = "none"))]
@@ -18,11 +18,11 @@ mod neon;
 mod portable;
 
 #[cfg(all(target_arch = "aarch64", target_os = "none"))]
-use self::neon::Vectors;
+use self::neon::{Encoder, decode_blocks};
 #[cfg(not(all(target_arch = "aarch64", target_os = "none")))]
-use self::portable::Vectors;
+use self::portable::{Encoder, decode_blocks};
 use crate::Page;
-use crate::buffer::{Reader, Writer, load};
+use crate::buffer::{Reader, Writer};
 use crate::page::PAGE_WORDS;
 use alloc::boxed::Box;
 
@@ -32,11 +32,13 @@ const BLOCKS: usize = PAGE_WORDS / BLOCK_WORDS;
 const BLOCK_PAIRS: u8 = BLOCK_WORDS as u8 / 2;
 type Block = [u64; BLOCK_WORDS];
 
-/// A bit for each byte of a block, set if it equals that of another.
-type Mask = u64;
+/// Which bytes of a block are zero: a byte for each word.
+type Shape = u64;
 
 /// Covers the longest block, and a vector that starts at its last byte.
 const WINDOW_BYTES: usize = 96;
+/// The same for all blocks, whatever their bytes say.
+const ALL_BYTES: usize = BLOCKS * (2 + 17 * BLOCK_PAIRS as usize) + 16;
 
 /// In a block's flags, above a bit for each pair that differs.
 const HAS_SOURCE: u8 = 1 << BLOCK_PAIRS;
@@ -60,92 +62,55 @@ impl Mixed {
     }
 
     /// Appends the record.
+    ///
+    /// Each block takes the better of two sources: what follows the last one, and the latest words
+    /// of the same shape, which are likely to be an object of the same type.
     #[inline(never)]
     pub fn encode(&mut self, page: &Page, out: &mut Writer) {
         let base = typical_pointer(page);
-        let mut vectors = Vectors::for_encoding(base);
-        let (mut like_zero, mut like_base) = ([Mask::MAX; 1 + BLOCKS], [0; BLOCKS]);
-        vectors.survey(
-            page,
-            last_blocks(&mut self.0),
-            [last_blocks(&mut like_zero), &mut like_base],
-        );
-        let (sources, like_source) = self.find_sources(&mut vectors, &like_zero);
-
-        let mut codes = [0u32; BLOCKS];
-        let masks = [&like_source[..], &like_zero[1..], &like_base].map(|all| all.as_chunks().0);
-        for (at, codes) in codes.as_chunks_mut().0.iter_mut().enumerate() {
-            vectors.choose_codes(masks.map(|masks| &masks[at]), codes);
-        }
-
         *out.buffer.window_mut(out.len) = base.to_le_bytes();
-        let (mut len, mut expected) = (out.len + BASE_BYTES, 0);
-        for ((block, codes), source) in self.0[1..].iter().zip(codes).zip(sources) {
-            let window = out.buffer.window_mut(len);
-            window[1] = source;
-            len += vectors.pack(block, codes, source != expected, window);
-            expected = source.wrapping_add(BLOCK_PAIRS);
+        let (mut encoder, mut len) = (Encoder::new(base), out.len + BASE_BYTES);
+        let (mut latest, mut last_shape, mut source) = ([0u8; 256], 0, 0);
+        for (at, block) in page.0.as_chunks().0.iter().enumerate() {
+            let shape = encoder.take(block, &mut self.0[1 + at]);
+            let (window, mut has_source) = (out.buffer.window_mut(len), false);
+            let equal_bytes = encoder.compare(source_in(&self.0, source));
+            encoder.keep_source();
+            let alike = latest[crate::hash(shape, 8)];
+            if equal_bytes < CLOSE_BYTES
+                && alike != source
+                && encoder.compare(source_in(&self.0, alike)) > equal_bytes + 1
+            {
+                encoder.keep_source();
+                (source, window[1], has_source) = (alike, alike, true);
+            }
+            len += encoder.pack(&self.0[1 + at], has_source, window);
+
+            let both = u128::from(shape) << Shape::BITS | u128::from(last_shape);
+            for pair in [1, 2, 3, BLOCK_PAIRS] {
+                let place = &mut latest[crate::hash((both >> (16 * pair)) as Shape, 8)];
+                *place = (at as u8 * BLOCK_PAIRS).wrapping_add(pair);
+            }
+            (last_shape, source) = (shape, source.wrapping_add(BLOCK_PAIRS));
         }
         out.len = len;
-    }
-
-    /// For each block the better of two sources: what follows the last one, and the latest words
-    /// with zeros in the same bytes, which are likely to be an object of the same type.
-    #[inline(always)]
-    fn find_sources(
-        &self,
-        vectors: &mut Vectors,
-        like_zero: &[Mask; 1 + BLOCKS],
-    ) -> ([u8; BLOCKS], [Mask; BLOCKS]) {
-        let shape = |pair: usize| crate::hash(load(bytemuck::cast_slice(like_zero), 2 * pair), 8);
-        let (mut sources, mut masks, mut latest) = ([0; BLOCKS], [0; BLOCKS], [0u8; 256]);
-        let mut source = 0;
-        for (at, block) in self.0[1..].iter().enumerate() {
-            let (mut mask, bytes) = vectors.compare(block, source_in(&self.0, source));
-            let [before, own] = [at, at + 1].map(|at| at * usize::from(BLOCK_PAIRS));
-            let alike = latest[shape(own)];
-            if bytes < CLOSE_BYTES && alike != source {
-                let (other_mask, other_bytes) = vectors.compare(block, source_in(&self.0, alike));
-                if other_bytes > bytes + 1 {
-                    (source, mask) = (alike, other_mask);
-                }
-            }
-            (sources[at], masks[at]) = (source, mask);
-            source = source.wrapping_add(BLOCK_PAIRS);
-            (before + 1..own + 1).for_each(|pair| latest[shape(pair)] = pair as u8);
-        }
-        (sources, masks)
     }
 
     #[inline(never)]
     pub fn decode(&mut self, input: &mut Reader, page: &mut Page) {
         let base = input.low_bytes(BASE_BYTES) % (1 << (8 * BASE_BYTES));
-        let mut vectors = Vectors::for_decoding(base);
-        let (mut read, mut source) = (input.at, 0u8);
-        for at in 0..BLOCKS {
-            let [flags, named] = *input.buffer.window(read);
-            read += 1;
-            if flags & HAS_SOURCE != 0 {
-                // What lies further on is left from another page.
-                (source, read) = (named.min(at as u8 * BLOCK_PAIRS), read + 1);
-            }
-            read += vectors.unpack(flags, input.buffer.window(read), &mut self.0, source, at);
-            source = source.wrapping_add(BLOCK_PAIRS);
-        }
-        input.at = read;
-        vectors.turn_back(last_blocks(&mut self.0), page);
+        input.at += decode_blocks(
+            input.buffer.0[input.at..].first_chunk().expect("the blocks fit"),
+            base,
+            &mut self.0,
+            page,
+        );
     }
 }
 
 #[inline(always)]
 fn source_in(blocks: &[Block; 1 + BLOCKS], pair: u8) -> &Block {
     blocks.as_flattened()[2 * usize::from(pair)..].first_chunk().expect("any pair has a block")
-}
-
-/// What concerns the page, without the block of zeros.
-#[inline(always)]
-fn last_blocks<T>(all: &mut [T; 1 + BLOCKS]) -> &mut [T; BLOCKS] {
-    all.last_chunk_mut().expect("the page follows one block")
 }
 
 fn turn(word: u64) -> u64 {

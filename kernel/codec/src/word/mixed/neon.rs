@@ -1,33 +1,35 @@
 //! The work on blocks, in NEON. `portable.rs` says what each function gives.
 //!
-//! The vector registers are a task's, so a [`Vectors`] keeps their values and puts them back when
+//! The vector registers are a task's, so [`Borrowed`] keeps their values and puts them back when
 //! it is dropped. The target is soft-float: the compiler never touches them, and what one piece of
 //! assembly leaves there is still there for the next.
 //!
 //! | Registers | Hold |
 //! |---|---|
-//! | v0 to v7 | Anything |
-//! | v8 to v11 | Encoding: each byte of the base, laid out as `ld4` lays out a block |
-//! | v12 to v21 | Encoding: [`CHOICES`], and a mask for the low four bits |
-//! | v5 | Decoding: the base, and zero |
+//! | v0 to v3 | The block. For the encoder, one byte of each 32-bit half is in each |
+//! | v4 to v7 | Anything. The decoder keeps the base and zero in v5 |
+//! | v8 to v11 | The base, laid out as the encoder's block is |
+//! | v12 to v19 | [`CHOICES`] |
+//! | v20 | 0 in the lanes of low halves, and 1 in those of high halves |
+//! | v21, v22 | For each half, the codes that fit it: of zero and the base, and of the source |
 
 use super::codes::{CODES, Prediction};
-use super::{BLOCKS, Block, HAS_SOURCE, Mask, TURN_BITS, WINDOW_BYTES, source_in};
+use super::{ALL_BYTES, BLOCKS, Block, HAS_SOURCE, Shape, TURN_BITS, WINDOW_BYTES};
 use crate::Page;
 use core::arch::asm;
 use core::mem::MaybeUninit;
 
-/// Assembly that may use NEON, with a macro to gather four comparisons of bytes into a [`Mask`].
+/// Assembly that may use NEON, with a macro that gathers four comparisons into v4: for each
+/// half, a bit for each byte that is equal, and above them which half it is.
 macro_rules! neon {
     ($($line:literal)* ; $($operands:tt)*) => {
         asm!(
             ".arch_extension simd",
             ".macro gather",
-            "sri v5.16b, v4.16b, #1",
-            "sri v7.16b, v6.16b, #1",
-            "sri v7.16b, v5.16b, #2",
-            "sri v7.16b, v7.16b, #4",
-            "shrn v7.8b, v7.8h, #4",
+            "sli v4.16b, v5.16b, #1",
+            "sli v6.16b, v7.16b, #1",
+            "sli v4.16b, v6.16b, #2",
+            "sli v4.16b, v20.16b, #4",
 
             ".endm",
             $($line,)*
@@ -38,21 +40,23 @@ macro_rules! neon {
     };
 }
 
-/// For each prediction: the codes that fit each low half of a word's mask, as bits from the top
-/// down, the same for the high half, and the code for each count of leading zeros in both.
-static CHOICES: [[[u8; 16]; 3]; 3] = {
-    let (mut tables, mut counts) = ([[[0; 16], [0; 16], [15; 16]]; 3], [0; 3]);
+/// For each prediction, the codes that fit a half with these equal bytes, as bits from the top down.
+/// The source's have a byte to themselves, and the others share one. The last table has the code for
+/// each count of leading zeros in those two.
+static CHOICES: [[[u8; 16]; 2]; 4] = {
+    let (mut tables, mut counts) =
+        ([[[0; 16]; 2], [[0; 16]; 2], [[0; 16]; 2], [[15; 16]; 2]], [0; 2]);
     let mut code = 0;
     while code < CODES.len() {
-        let (prediction, bytes) = (CODES[code].0 as usize, CODES[code].1 as usize);
-        let (table, place, mut half) = (&mut tables[prediction], counts[prediction], 0);
-        while half < 16 {
-            table[0][half] |= (((half | bytes) & 15 == 15) as u8) << (7 - place);
-            table[1][half] |= ((half | bytes >> 4 == 15) as u8) << (7 - place);
-            half += 1;
+        let (prediction, given) = (CODES[code].0 as usize, CODES[code].1 as usize);
+        let (group, mut at) = ((prediction != Prediction::Source as usize) as usize, 0);
+        while at < 32 {
+            let fits = (at | given >> (at / 16 * 4)) & 15 == 15;
+            tables[prediction][at / 16][at % 16] |= (fits as u8) << (7 - counts[group]);
+            at += 1;
         }
-        table[2][place] = code as u8;
-        counts[prediction] += 1;
+        tables[3][group][counts[group]] = code as u8;
+        counts[group] += 1;
         code += 1;
     }
     tables
@@ -89,11 +93,11 @@ static SHUFFLES: Shuffles = {
 };
 
 /// The use of the vector registers. It holds the task's values of the first 24.
-pub struct Vectors(MaybeUninit<[u128; 24]>);
+struct Borrowed(MaybeUninit<[u128; 24]>);
 
-impl Vectors {
+impl Borrowed {
     #[inline(always)]
-    fn borrow() -> Self {
+    fn new() -> Self {
         let mut vectors = Self(MaybeUninit::uninit());
         // SAFETY: the six stores fill `vectors` exactly.
         unsafe {
@@ -109,46 +113,37 @@ impl Vectors {
         }
         vectors
     }
+}
 
+pub struct Encoder {
+    _registers: Borrowed,
+}
+
+impl Encoder {
     #[inline(always)]
-    pub fn for_encoding(base: u64) -> Self {
-        let vectors = Self::borrow();
-        // SAFETY: it reads a block and the nine tables, into borrowed registers.
+    pub fn new(base: u64) -> Self {
+        let encoder = Self { _registers: Borrowed::new() };
+        // SAFETY: it reads a block and the tables, into borrowed registers.
         unsafe {
             neon!(
                 "ld4 {{v8.16b-v11.16b}}, [{bases}]"
-                "ld1 {{v12.16b-v14.16b}}, [{choices}], #48"
-                "ld1 {{v15.16b-v17.16b}}, [{choices}], #48"
-                "ld1 {{v18.16b-v20.16b}}, [{choices}]"
-                "movi v21.16b, #15";
+                "ld1 {{v12.16b-v15.16b}}, [{choices}], #64"
+                "ld1 {{v16.16b-v19.16b}}, [{choices}]"
+                "movi v20.8h, #1, lsl #8";
                 bases = in(reg) &[base; 8],
                 choices = inout(reg) CHOICES.as_ptr() => _,
             );
         }
-        vectors
+        encoder
     }
 
     #[inline(always)]
-    pub fn for_decoding(base: u64) -> Self {
-        let vectors = Self::borrow();
-        // SAFETY: it sets a borrowed register.
-        unsafe { neon!("fmov d5, {}"; in(reg) base,) };
-        vectors
-    }
-
-    #[inline(always)]
-    pub fn survey(
-        &mut self,
-        page: &Page,
-        turned: &mut [Block; BLOCKS],
-        masks: [&mut [Mask; BLOCKS]; 2],
-    ) {
-        let [like_zero, like_base] = masks;
-        // SAFETY: it reads and writes just what the references cover, a block at a time.
+    pub fn take(&mut self, block: &Block, turned: &mut Block) -> Shape {
+        let shape;
+        // SAFETY: it reads one block and writes the other.
         unsafe {
             neon!(
-                "2:"
-                "ld4 {{v0.4s-v3.4s}}, [{block}], #64"
+                "ld4 {{v0.4s-v3.4s}}, [{block}]"
                 "cmtst v4.4s, v1.4s, v1.4s"
                 "cmtst v5.4s, v3.4s, v3.4s"
                 "ushr v6.4s, v0.4s, #{BITS}"
@@ -158,94 +153,65 @@ impl Vectors {
                 "bit v0.16b, v6.16b, v4.16b"
                 "bit v2.16b, v7.16b, v5.16b"
                 "st4 {{v0.4s-v3.4s}}, [{turned}]"
-                "ld4 {{v0.16b-v3.16b}}, [{turned}], #64"
-                "cmeq v4.16b, v0.16b, #0"
-                "cmeq v5.16b, v1.16b, #0"
-                "cmeq v6.16b, v2.16b, #0"
-                "cmeq v7.16b, v3.16b, #0"
-                "gather"
-                "str d7, [{like_zero}], #8"
+                "ld4 {{v0.16b-v3.16b}}, [{turned}]"
                 "cmeq v4.16b, v0.16b, v8.16b"
                 "cmeq v5.16b, v1.16b, v9.16b"
                 "cmeq v6.16b, v2.16b, v10.16b"
                 "cmeq v7.16b, v3.16b, v11.16b"
                 "gather"
-                "str d7, [{like_base}], #8"
-                "cmp {block}, {end}"
-                "b.ne 2b";
-                block = inout(reg) page.0.as_ptr() => _,
-                end = in(reg) page.0.as_ptr_range().end,
-                turned = inout(reg) turned.as_mut_ptr() => _,
-                like_zero = inout(reg) like_zero.as_mut_ptr() => _,
-                like_base = inout(reg) like_base.as_mut_ptr() => _,
+                "tbl v21.16b, {{v16.16b, v17.16b}}, v4.16b"
+                "cmeq v4.16b, v0.16b, #0"
+                "cmeq v5.16b, v1.16b, #0"
+                "cmeq v6.16b, v2.16b, #0"
+                "cmeq v7.16b, v3.16b, #0"
+                "gather"
+                "tbl v5.16b, {{v14.16b, v15.16b}}, v4.16b"
+                "orr v21.16b, v21.16b, v5.16b"
+                "usra v4.8h, v4.8h, #4"
+                "xtn v4.8b, v4.8h"
+                "fmov {shape}, d4";
+                block = in(reg) block,
+                turned = in(reg) turned,
+                shape = lateout(reg) shape,
                 BITS = const TURN_BITS,
             );
         }
+        shape
     }
 
     #[inline(always)]
-    pub fn compare(&mut self, block: &Block, other: &Block) -> (Mask, u32) {
-        let (mask, bytes);
-        // SAFETY: it reads the two blocks.
+    pub fn compare(&mut self, other: &Block) -> u32 {
+        let bits: u32;
+        // SAFETY: it reads the block.
         unsafe {
             neon!(
-                "ld4 {{v0.16b-v3.16b}}, [{block}]"
                 "ld4 {{v4.16b-v7.16b}}, [{other}]"
                 "cmeq v4.16b, v0.16b, v4.16b"
                 "cmeq v5.16b, v1.16b, v5.16b"
                 "cmeq v6.16b, v2.16b, v6.16b"
                 "cmeq v7.16b, v3.16b, v7.16b"
                 "gather"
-                "fmov {mask}, d7"
-                "cnt v7.8b, v7.8b"
-                "addv b7, v7.8b"
-                "fmov {bytes:w}, s7";
-                block = in(reg) block,
+                "cnt v5.16b, v4.16b"
+                "addv b5, v5.16b"
+                "fmov {bits:w}, s5";
                 other = in(reg) other,
-                mask = lateout(reg) mask,
-                bytes = lateout(reg) bytes,
+                bits = lateout(reg) bits,
             );
         }
-        (mask, bytes)
+        // Each high half has a bit that says so.
+        bits - 8
     }
 
     #[inline(always)]
-    pub fn choose_codes(&mut self, masks: [&[Mask; 2]; 3], codes: &mut [u32; 2]) {
-        // SAFETY: it reads and writes just what the references cover.
-        unsafe {
-            neon!(
-                ".macro choose code, masks, low, high, first"
-                "ld1 {{v3.16b}}, [\\masks]"
-                "ushr v4.16b, v3.16b, #4"
-                "and v3.16b, v3.16b, v21.16b"
-                "tbl v3.16b, {{\\low}}, v3.16b"
-                "tbl v4.16b, {{\\high}}, v4.16b"
-                "and v3.16b, v3.16b, v4.16b"
-                "clz v3.16b, v3.16b"
-                "tbl \\code, {{\\first}}, v3.16b"
-                ".endm"
-                "choose v0.16b, {0}, v12.16b, v13.16b, v14.16b"
-                "choose v1.16b, {1}, v15.16b, v16.16b, v17.16b"
-                "choose v2.16b, {2}, v18.16b, v19.16b, v20.16b"
-                ".purgem choose"
-                "umin v0.16b, v0.16b, v1.16b"
-                "umin v0.16b, v0.16b, v2.16b"
-                "usra v0.8h, v0.8h, #4"
-                "xtn v0.8b, v0.8h"
-                "str d0, [{3}]";
-                in(reg) masks[0],
-                in(reg) masks[1],
-                in(reg) masks[2],
-                in(reg) codes,
-            );
-        }
+    pub fn keep_source(&mut self) {
+        // SAFETY: it sets a borrowed register.
+        unsafe { neon!("tbl v22.16b, {{v12.16b, v13.16b}}, v4.16b";) };
     }
 
     #[inline(always)]
     pub fn pack(
         &mut self,
-        block: &Block,
-        codes: u32,
+        turned: &Block,
         has_source: bool,
         out: &mut [u8; WINDOW_BYTES],
     ) -> usize {
@@ -254,6 +220,16 @@ impl Vectors {
         // SAFETY: a byte indexes tables of 256, and four pairs of up to 17 bytes fit in `out`.
         unsafe {
             neon!(
+                "trn1 v4.16b, v22.16b, v21.16b"
+                "trn2 v5.16b, v22.16b, v21.16b"
+                "and v4.16b, v4.16b, v5.16b"
+                "clz v4.16b, v4.16b"
+                "sli v4.16b, v20.16b, #4"
+                "tbl v4.16b, {{v18.16b, v19.16b}}, v4.16b"
+                "uminp v4.16b, v4.16b, v4.16b"
+                "usra v4.4h, v4.4h, #4"
+                "xtn v4.8b, v4.8h"
+                "fmov {codes:w}, s4"
                 "ld1 {{v0.16b-v3.16b}}, [{block}]"
                 ".irp pair, 0, 1, 2, 3"
                 r"ubfx {code:w}, {codes:w}, #8 * \pair, #8"
@@ -267,8 +243,8 @@ impl Vectors {
                 "2:"
                 ".endr"
                 "strb {flags:w}, [{start}]";
-                block = in(reg) block,
-                codes = in(reg) codes,
+                block = in(reg) turned,
+                codes = out(reg) _,
                 shuffles = in(reg) &SHUFFLES.pack,
                 lens = in(reg) &SHUFFLES.len,
                 start = in(reg) start,
@@ -279,73 +255,82 @@ impl Vectors {
         }
         end.addr() - start.addr()
     }
-
-    #[inline(always)]
-    pub fn unpack(
-        &mut self,
-        flags: u8,
-        pairs: &[u8; WINDOW_BYTES],
-        blocks: &mut [Block; 1 + BLOCKS],
-        source: u8,
-        at: usize,
-    ) -> usize {
-        let mut end = pairs.as_ptr();
-        // SAFETY: a byte indexes tables of 256, and four pairs of up to 17 bytes lie in `pairs`.
-        unsafe {
-            neon!(
-                "ld1 {{v0.16b-v3.16b}}, [{source}]"
-                ".irp pair, 0, 1, 2, 3"
-                r"tbz {flags:w}, #\pair, 2f"
-                "ldrb {code:w}, [{end}], #1"
-                "ldr q6, [{shuffles}, {code}, lsl #4]"
-                "ldrb {code:w}, [{lens}, {code}]"
-                "ld1 {{v4.16b}}, [{end}], {code}"
-                r"tbx v\pair\().16b, {{v4.16b, v5.16b}}, v6.16b"
-                "2:"
-                ".endr";
-                source = in(reg) source_in(blocks, source),
-                flags = in(reg) u32::from(flags),
-                shuffles = in(reg) &SHUFFLES.unpack,
-                lens = in(reg) &SHUFFLES.len,
-                end = inout(reg) end,
-                code = out(reg) _,
-            );
-            neon!("st1 {{v0.16b-v3.16b}}, [{}]"; in(reg) &mut blocks[1 + at],);
-        }
-        end.addr() - pairs.as_ptr().addr()
-    }
-
-    #[inline(always)]
-    pub fn turn_back(&mut self, turned: &[Block; BLOCKS], page: &mut Page) {
-        for (from, to) in turned.as_chunks::<8>().0.iter().zip(page.0.as_chunks_mut::<64>().0) {
-            // SAFETY: it reads eight blocks and writes eight.
-            unsafe {
-                neon!(
-                    ".rept 8"
-                    "ld4 {{v0.4s-v3.4s}}, [{from}], #64"
-                    "cmtst v4.4s, v1.4s, v1.4s"
-                    "cmtst v5.4s, v3.4s, v3.4s"
-                    "shl v6.4s, v0.4s, #{BITS}"
-                    "shl v7.4s, v2.4s, #{BITS}"
-                    "sri v6.4s, v0.4s, #32 - {BITS}"
-                    "sri v7.4s, v2.4s, #32 - {BITS}"
-                    "bit v0.16b, v6.16b, v4.16b"
-                    "bit v2.16b, v7.16b, v5.16b"
-                    "st4 {{v0.4s-v3.4s}}, [{to}], #64"
-                    ".endr";
-                    from = inout(reg) from.as_ptr() => _,
-                    to = inout(reg) to.as_mut_ptr() => _,
-                    BITS = const TURN_BITS,
-                );
-            }
-        }
-    }
 }
 
-impl Drop for Vectors {
+#[inline(always)]
+pub fn decode_blocks(
+    record: &[u8; ALL_BYTES],
+    base: u64,
+    blocks: &mut [Block; 1 + BLOCKS],
+    page: &mut Page,
+) -> usize {
+    let (_registers, mut end) = (Borrowed::new(), record.as_ptr());
+    let blocks = blocks.as_mut_ptr_range();
+    // SAFETY: a byte indexes tables of 256, `record` covers the longest blocks, and a source is no
+    // later than the block before. The first loop writes `blocks` and the second `page`, exactly.
+    unsafe {
+        neon!(
+            "fmov d5, {code}"
+            "2:"
+            "ldrb {flags:w}, [{end}], #1"
+            "tbz {flags:w}, #{HAS_SOURCE_BIT}, 3f"
+            "ldrb {code:w}, [{end}], #1"
+            "add {source}, {first}, {code}, lsl #4"
+            "sub {code}, {block}, #64"
+            "cmp {source}, {code}"
+            "csel {source}, {source}, {code}, ls"
+            "3:"
+            "ld1 {{v0.16b-v3.16b}}, [{source}], #64"
+            ".irp pair, 0, 1, 2, 3"
+            r"tbz {flags:w}, #\pair, 4f"
+            "ldrb {code:w}, [{end}], #1"
+            "ldr q6, [{shuffles}, {code}, lsl #4]"
+            "ldrb {code:w}, [{lens}, {code}]"
+            "ld1 {{v4.16b}}, [{end}], {code}"
+            r"tbx v\pair\().16b, {{v4.16b, v5.16b}}, v6.16b"
+            "4:"
+            ".endr"
+            "st1 {{v0.16b-v3.16b}}, [{block}], #64"
+            "cmp {block}, {last}"
+            "b.ne 2b"
+
+            "add {block}, {first}, #64"
+            "5:"
+            ".rept 4"
+            "ld4 {{v0.4s-v3.4s}}, [{block}], #64"
+            "cmtst v4.4s, v1.4s, v1.4s"
+            "cmtst v5.4s, v3.4s, v3.4s"
+            "shl v6.4s, v0.4s, #{BITS}"
+            "shl v7.4s, v2.4s, #{BITS}"
+            "sri v6.4s, v0.4s, #32 - {BITS}"
+            "sri v7.4s, v2.4s, #32 - {BITS}"
+            "bit v0.16b, v6.16b, v4.16b"
+            "bit v2.16b, v7.16b, v5.16b"
+            "st4 {{v0.4s-v3.4s}}, [{page}], #64"
+            ".endr"
+            "cmp {block}, {last}"
+            "b.ne 5b";
+            end = inout(reg) end,
+            first = in(reg) blocks.start,
+            last = in(reg) blocks.end,
+            source = inout(reg) blocks.start => _,
+            block = inout(reg) blocks.start.wrapping_add(1) => _,
+            page = inout(reg) page.0.as_mut_ptr() => _,
+            shuffles = in(reg) &SHUFFLES.unpack,
+            lens = in(reg) &SHUFFLES.len,
+            code = inout(reg) base => _,
+            flags = out(reg) _,
+            HAS_SOURCE_BIT = const HAS_SOURCE.ilog2(),
+            BITS = const TURN_BITS,
+        );
+    }
+    end.addr() - record.as_ptr().addr()
+}
+
+impl Drop for Borrowed {
     #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: it loads what `borrow` stored.
+        // SAFETY: it loads what `new` stored.
         unsafe {
             neon!(
                 "ld1 {{v0.16b-v3.16b}}, [{0}], #64"
