@@ -10,6 +10,9 @@ use crate::test::{OwnMachine, tests};
 
 pub const TESTS: &[OwnMachine] = tests![crc_and_neon_agree_with_the_portable_code];
 
+/// The first byte of a `word` record in the form for mixed objects.
+const MIXED_FORM: u8 = u8::MAX;
+
 /// Records of `stride` words, whose fields vary in different bits of either half.
 fn records(stride: usize) -> Page {
     Page(std::array::from_fn(|at| {
@@ -19,17 +22,40 @@ fn records(stride: usize) -> Page {
     }))
 }
 
+/// Objects of three sizes in no order. Now and then a word has some of its bytes changed, so that
+/// every code of the mixed form is needed.
+fn heap(seed: usize) -> Page {
+    let dice = |at: usize| u64::from(checksum(&(seed << 16 | at).to_le_bytes()));
+    let objects = (0..).flat_map(|number| {
+        let kind = dice(number) % 3;
+        [kind, 0x55_5501_2000 + 416 * kind, 0x7f_8000_0000 + 8 * (dice(number) >> 22), 0]
+            .into_iter()
+            .chain([0, !0, 7, 0].into_iter().take(2 * kind as usize))
+    });
+    let mut page = Page::ZERO;
+    for (at, (word, usual)) in page.0.iter_mut().zip(objects).enumerate() {
+        let dice = dice(4096 + at);
+        let change = (dice * 0x1_0000_0001) >> (dice >> 3 & 56) << (dice >> 6 & 32);
+        *word = if dice % 8 == 0 { usual ^ change } else { usual };
+    }
+    page
+}
+
 fn crc_and_neon_agree_with_the_portable_code(lab: &mut Lab) -> Result<()> {
     let (mut codecs, mut buffer) = (Codecs::new(), Buffer::new());
-    let (mut file, mut digest, mut records_made) = (Vec::new(), 0, 0);
-    for page in (1..=32).map(records) {
+    let (mut file, mut digest, mut forms) = (Vec::new(), 0, Vec::new());
+    for page in (1..=32).map(records).chain((1..=32).map(heap)) {
         let history = &mut History::default();
         let packed = codecs.compress(&page, Choice::Word, Effort::Fast, history, &mut buffer);
-        records_made += usize::from(packed.is_some());
-        digest ^= checksum(page.bytes()) ^ packed.map_or(0, |packed| checksum(packed.bytes));
+        digest ^= checksum(page.bytes());
+        if let Some(packed) = packed {
+            forms.push(packed.bytes[0]);
+            digest ^= checksum(packed.bytes);
+        }
         file.extend(page.bytes());
     }
-    ensure!(records_made > 24, "too few of the pages shrink to show much");
+    let mixed = forms.iter().filter(|&&form| form == MIXED_FORM).count();
+    ensure!(mixed > 24 && forms.len() - mixed > 16, "too few records of each form: {forms:?}");
 
     let (card, mut contents) = (lab.card()?, Contents::default());
     contents.add_bytes("/pages", file)?;

@@ -69,7 +69,7 @@ impl Lab {
 
     /// Runs a case on our kernel. The outer error is a failure to set it up.
     pub(crate) fn try_ours(&mut self, case: &Case, boot: &Boot) -> Result<(Row, Option<Measured>)> {
-        let system = format!("ours {}", boot.options.join(" "));
+        let system = boot.system();
         let job = self.begin(case, &system)?;
         let measured = ours::run(&self.kernel, boot, &job, self.timeout);
         let counters = measured.as_ref().map(|it| it.counters).map_err(|it| format!("{it:#}"));

@@ -29,7 +29,21 @@ impl Boot {
 
     /// With the default options, and RAM to spare for a case that pages in `memory_bytes`.
     pub fn roomy(memory_bytes: u64) -> Self {
-        Self::new((memory_bytes + SPARE_BYTES) / MIB, "auto")
+        Self { memory_bytes: memory_bytes + SPARE_BYTES, options: Vec::new() }
+    }
+
+    /// The same for a stock program in its usual RAM. V8 and GCC collect less garbage when they see
+    /// gigabytes, which would pass for a cost of paging.
+    pub fn just_roomy(usual_bytes: u64) -> Self {
+        Self { memory_bytes: 4 * usual_bytes, options: Vec::new() }
+    }
+
+    /// What a row of results calls it.
+    pub fn system(&self) -> String {
+        match &self.options[..] {
+            [] => "ours roomy".into(),
+            options => format!("ours {}", options.join(" ")),
+        }
     }
 
     pub fn with(mut self, options: &[impl ToString]) -> Self {

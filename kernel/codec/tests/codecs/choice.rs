@@ -36,6 +36,17 @@ fn records_of_any_size_are_found_even_after_others() {
 }
 
 #[test]
+fn a_heap_of_mixed_objects_is_smaller_than_lz4_makes_it() {
+    let (mut bench, random) = (Bench::default(), &mut Random(6));
+    for _ in 0..50 {
+        let page = pages::heap(random);
+        let [word, lz4] = [Choice::Word, Choice::Lz4]
+            .map(|choice| bench.compress(&page, choice, Effort::Fast).unwrap().bytes.len());
+        assert!(word < lz4 * 3 / 4, "{word} against {lz4}");
+    }
+}
+
+#[test]
 fn a_smooth_array_takes_little_more_than_its_steps() {
     let random = &mut Random(2);
     for bits in 1..20 {

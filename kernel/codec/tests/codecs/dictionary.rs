@@ -28,6 +28,21 @@ fn learnt_text_is_smaller_than_deflate_makes_it() {
 }
 
 #[test]
+fn lines_that_are_alike_cost_little_more_than_what_differs() {
+    let (mut bench, random) = (Bench::default(), &mut Random(7));
+    let mut page = || {
+        // No other page has this page's line, so no table can have learnt it.
+        let line = pages::text(random, random.0).bytes()[..64].to_vec();
+        let mut page = pages::from_bytes(&line.repeat(64));
+        (30..4096).step_by(64).for_each(|at| page.bytes_mut()[at] = b'0' + random.below(10) as u8);
+        bench.compress(&page, Choice::Dictionary, Effort::Fast).unwrap()
+    };
+    let record = (0..300).map(|_| page()).last().unwrap();
+    assert_eq!(record.method.name(), "dictionary");
+    assert!(record.bytes.len() < 3 * 64, "{}", record.bytes.len());
+}
+
+#[test]
 fn steady_text_keeps_its_table() {
     let mut bench = Bench::default();
     assert_eq!(read(&mut bench, 1).0.method, read(&mut bench, 1).0.method);

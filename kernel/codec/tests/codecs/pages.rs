@@ -66,6 +66,23 @@ pub fn records(random: &mut Random, stride: usize) -> Page {
     page
 }
 
+/// Objects of a few types and sizes in any order, with counts, pointers and short strings.
+pub fn heap(random: &mut Random) -> Page {
+    let mut words = Vec::new();
+    while words.len() < PAGE_BYTES / 8 {
+        let kind = random.below(4) as u64;
+        words.extend([1 + random.bits(2), 0x55_5501_2000 + 416 * kind]);
+        words.extend((0..2 * kind + 2).map(|field| match Random(8 * kind + field).below(5) {
+            0 => 0x7f_8000_0000 + 16 * random.bits(12),
+            1 => random.bits(6),
+            2 => 0x6f6c_6c65 ^ random.bits(8),
+            3 => !0,
+            _ => 0,
+        }));
+    }
+    Page(*words.first_chunk().unwrap())
+}
+
 /// A random walk of 32-bit numbers in steps of `bits`, with a few leaps.
 pub fn walk(random: &mut Random, bits: usize) -> Page {
     let mut number = random.awkward() as u32;
@@ -108,12 +125,13 @@ pub fn scar(random: &mut Random, page: &mut Page) {
 
 pub fn any(random: &mut Random) -> Page {
     let size = random.below(32);
-    let mut page = match random.below(9) {
+    let mut page = match random.below(11) {
         0 => noise(random),
         1 => Page([random.awkward(); _]),
         2 => records(random, 1 + size * 4),
         3 | 4 => records(random, 1 + size / 2),
         5 => walk(random, size),
+        6 | 7 => heap(random),
         _ => text(random, 0),
     };
     if random.below(2) == 0 {

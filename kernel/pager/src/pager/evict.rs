@@ -37,7 +37,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Clears some access flags, to learn which pages are still in use.
     pub(super) fn watch_pages(&mut self) {
         self.watch(Lru::Inactive, Lru::InactiveWatched, TUNING.watched_inactive);
-        let share = self.policy.replacement.watched_share();
+        let share = self.policy.replacement.decide_share_to_watch();
         self.watch(Lru::Active, Lru::ActiveWatched, share);
     }
 

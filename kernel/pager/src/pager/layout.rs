@@ -25,7 +25,7 @@ impl Layout {
             + Store::heap_bytes(&Quotas::of(self.frames), self.swap_bytes)
     }
 
-    /// The most that [`Pager::pages_to_read`](super::Pager::pages_to_read) asks for at once.
+    /// The most that [`Pager::window_to_read`](super::Pager::window_to_read) asks for at once.
     pub fn largest_read_bytes(&self) -> usize {
         Quotas::of(self.frames).file_bytes as usize
     }

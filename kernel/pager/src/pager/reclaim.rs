@@ -132,7 +132,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(match step {
             Step::FreeEmptyLeaf => self.free_empty_leaf(),
             Step::StoreLeaf => self.store_idle_leaf(census),
-            Step::DropReadAhead => self.drop_read_ahead(census),
+            Step::DropReadAhead => self.storage().drop_bottom_of(Section::ReadAhead),
+            Step::DropStaleReadAhead => self.drop_stale_read_ahead(),
             Step::CompressCache => self.evict_oldest(Lru::Cache, census),
             Step::DropCache => self.drop_cache(),
             Step::DropOldCache => self.drop_old_cache(census),
@@ -179,12 +180,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
         true
     }
 
-    fn drop_read_ahead(&mut self, census: &Census) -> bool {
+    fn drop_stale_read_ahead(&mut self) -> bool {
         let age = self.storage().bottom_age(Section::ReadAhead);
-        if !self.policy.read_ahead_is_unwanted(census, age) {
-            return false;
-        }
-        self.storage().drop_bottom_of(Section::ReadAhead)
+        self.policy.read_ahead_is_stale(age) && self.storage().drop_bottom_of(Section::ReadAhead)
     }
 
     /// Frees the oldest frame of the file cache. The compressed pages are the older ones.

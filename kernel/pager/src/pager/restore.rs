@@ -163,14 +163,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let bucket = (distance.max(1).ilog2() as usize).min(self.stats.fault_age.len() - 1);
         self.stats.fault_age[bucket] += 1;
         self.policy.sizing.note_refault(distance, from_disk);
-        let is_use_once = from_disk && !self.policy.ring_admits(&self.census(), distance);
+        let is_use_once = from_disk && !self.policy.decide_to_admit(&self.census(), distance);
         self.ram.frames.page_mut(frame).is_use_once = is_use_once;
 
         let refault = Refault {
             is_write: access == Access::Write,
             is_use_once,
             is_raw: record.stored.method() == Method::RAW,
-            crowds_ring: self.policy.spill.drops_copy(),
+            crowds_ring: self.policy.spill.decide_to_drop_copy(),
             crowds_swap: record.state.is_on_disk() && self.store.swap_is_crowded(),
         };
         match refault.copies() {

@@ -40,7 +40,6 @@ impl Policy {
         let clock = age::Clock::new(frames);
         Self {
             quotas: quotas::Quotas::of(frames),
-
             replacement: replacement::Replacement::new(frames),
             sizing: sizing::Sizing::new(frames, &clock),
             spill: spill::Spill::new(frames),

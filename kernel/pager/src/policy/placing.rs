@@ -68,6 +68,7 @@ impl Refault {
         } else if self.is_use_once || self.is_raw {
             Copies::OnDisk
         } else if self.crowds_ring {
+            // With a copy in swap, its next eviction would pass the ring by.
             Copies::None
         } else {
             Copies::All

@@ -163,7 +163,7 @@ impl ReadAhead {
 pub struct FileWindow {
     /// Their numbers.
     pub pages: Range<u32>,
-    /// They lie around a program's fault, and not ahead of a reader, so they may be needed only
+    /// They are code, or lie around a fault and not ahead of a reader, so they may be needed only
     /// much later.
     pub is_scattered: bool,
 }

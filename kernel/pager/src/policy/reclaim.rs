@@ -74,8 +74,10 @@ steps! {
     FreeEmptyLeaf,
     /// Compress the oldest idle leaf.
     StoreLeaf,
-    /// Drop the oldest of what was read ahead, if there is too much or it is stale.
+    /// Drop the oldest frame of what was read ahead.
     DropReadAhead,
+    /// The same, if it has waited too long to be used.
+    DropStaleReadAhead,
     CompressCache,
     DropCache,
     /// Drop the cache's oldest frame, if it is older than programs' pages.
@@ -173,12 +175,13 @@ impl Policy {
         Steps::NONE
             .with(Step::FreeEmptyLeaf, census.has_empty_leaf)
             .with(Step::StoreLeaf, census.idle_leaves > self.quotas.idle_leaves)
-            .with(Step::DropReadAhead, census.read_ahead > 0)
+            .with(Step::DropReadAhead, census.read_ahead > self.read_ahead_limit())
+            .with(Step::DropStaleReadAhead, census.read_ahead > 0)
             .and(self.cache_steps(census))
             .with(Step::Burp, self.is_worth_burping(census.waste, Alternative::Eviction))
             .and(self.shrinking_steps(census))
             .with(Step::DropCache, is_sparse && census.packed_cache > 0)
-            .with(Step::DropMapped, is_sparse)
+            .with(Step::DropMapped, is_sparse && census.mapped_bottom.is_some())
             .with(Step::DropBottom, is_sparse)
             .with(Step::Write, is_sparse)
             .with(Step::Evict, self.may_evict(census))
@@ -190,6 +193,7 @@ impl Policy {
         let holds_leaves = census.leaves_held_by_ring > TUNING.last_idle_leaves;
         Steps::NONE
             .with(Step::StoreLeaf, census.idle_leaves > last_leaves)
+            .with(Step::DropReadAhead, census.read_ahead > 0)
             .with(Step::DropCache, true)
             .with(Step::DropMapped, true)
             .with(Step::EvictDirty, census.has_working_room())
@@ -249,11 +253,16 @@ impl Policy {
         free_frames > self.quotas.min_resident
     }
 
-    /// Whether the oldest frame of what was read ahead, which has this age, should go.
-    pub fn read_ahead_is_unwanted(&self, census: &Census, age: u32) -> bool {
-        census.read_ahead
-            > self.quotas.staging_frames.max(TUNING.read_ahead_share.of(self.quotas.frames))
-            || age > TUNING.stale_read_ahead.of(self.quotas.frames)
+    /// Whether what was read ahead this long ago is unlikely to be used.
+    pub fn read_ahead_is_stale(&self, age: u32) -> bool {
+        age > TUNING.stale_read_ahead.of(self.quotas.frames)
+    }
+
+    /// The most frames of the ring that what was read ahead may take.
+    #[inline]
+    fn read_ahead_limit(&self) -> u32 {
+        let most_ring = self.ring_limit().min(self.quotas.frames);
+        TUNING.read_ahead_share.of(most_ring).max(self.quotas.staging_frames)
     }
 
     #[inline]

@@ -126,7 +126,7 @@ impl Replacement {
     /// Counts an eviction, and says what share of the active pages to watch. Watching is free
     /// until a page is used, so it is cut back only while many are.
     #[inline]
-    pub fn watched_share(&mut self) -> Ratio {
+    pub fn decide_share_to_watch(&mut self) -> Ratio {
         self.excess_hits = self.excess_hits.saturating_sub(1);
         if self.excess_hits < self.min_inactive {
             TUNING.watched_active

@@ -84,7 +84,7 @@ impl Policy {
     /// Whether a page that has come from disk deserves a place in the ring. If the ring has no
     /// room to spare, the page must be used more often than what it would push out, unless turning
     /// pages away has lately been a mistake.
-    pub fn ring_admits(&mut self, census: &Census, refault_distance: u32) -> bool {
+    pub fn decide_to_admit(&mut self, census: &Census, refault_distance: u32) -> bool {
         let has_room =
             self.ring_headroom(census) > self.quotas.staging_frames && self.bottom_pays(census);
         let is_younger = refault_distance < TUNING.clearly_younger.of(self.bottom_age(census));

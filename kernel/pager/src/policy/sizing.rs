@@ -36,7 +36,8 @@ struct LostHits(u32);
 /// Just short of wrapping, so that every run tests the wrap.
 const FIRST_LOST_HITS: LostHits = LostHits(u32::MAX - ONE as u32);
 
-/// The same in a byte, which counts eighths of a hit.
+/// When a page came back, in eighths of a lost hit. It wraps at 32 hits, by when all but the
+/// smallest copies have cost their worth.
 #[derive(Clone, Copy, Default)]
 pub struct Arrival(u8);
 
@@ -93,7 +94,6 @@ impl Sizing {
     pub fn new(frames: u32, clock: &Clock) -> Self {
         Self {
             frames,
-
             lost_hits: u64::from(FIRST_LOST_HITS.0) << FINER_BITS,
             loss_rate: 0,
             sampled: (clock.now(), FIRST_LOST_HITS),
@@ -225,19 +225,19 @@ impl Sizing {
     /// lose it again, so that writing stops once programs have the frames that they lacked.
     #[inline]
     pub fn pays(&self, filled: FillTime, clock: &Clock) -> bool {
-        let at_todays_rate =
-            u64::from(clock.age(filled.stamp)).saturating_mul(self.loss_rate) >> RATE_BITS;
-        self.costs.cache_pays(
-            self.lost_since(filled.lost_hits).min(TUNING.further_idleness.of_u64(at_todays_rate)),
-            self.saved_faults,
-        )
+        let (age, lost) = (u64::from(clock.age(filled.stamp)), self.lost_since(filled.lost_hits));
+        let at_todays_rate = age.saturating_mul(self.loss_rate) >> RATE_BITS;
+        // So much cannot be lost in so short a time: the frame is so old that its stamp has wrapped.
+        let is_ancient = lost * u64::from(self.min_distance) > (age + 1) * ONE;
+        let again = if is_ancient { lost } else { TUNING.further_idleness.of_u64(at_todays_rate) };
+        self.costs.cache_pays(lost.min(again), self.saved_faults)
     }
 
-    /// The same for a frame of a file's pages, which saves about one read.
+    /// The same for a frame of a file's pages, which saves a read and those around it.
     #[inline]
     pub fn pays_for_file(&self, filled: FillTime) -> bool {
         TierCosts { disk: self.costs.ring + self.read_price, ..self.costs }
-            .cache_pays(self.lost_since(filled.lost_hits), ONE)
+            .cache_pays(self.lost_since(filled.lost_hits), TUNING.reads_per_file_frame * ONE)
     }
 
     /// How many faults on the ring cost as much as one read.
@@ -257,6 +257,19 @@ mod tests {
     use crate::policy::quotas::{FRAMES_PER_MIB, Quotas};
     use crate::settings::Settings;
 
+    fn measurements<'a>(clock: &'a Clock, disk: &'a DiskPower, frames: u32) -> Measurements<'a> {
+        Measurements {
+            goal: Goal::Speed,
+            clock,
+            disk,
+            segment_bytes: Quotas::of(frames).segment_bytes,
+            record_bytes: 2048,
+            dead_bytes: 0,
+            codec_ns: 0,
+            decompressions: 0,
+        }
+    }
+
     /// How many passes of a loop of three times RAM it takes until a cold frame stops paying.
     fn passes_until_written(mib: u32) -> f64 {
         let frames = mib * FRAMES_PER_MIB;
@@ -266,16 +279,7 @@ mod tests {
         let (filled, pages) = (sizing.fill_time(&clock), 3 * frames);
         let faults = (0..80 * pages).take_while(|fault| {
             if fault % TUNING.reprice_steps == 0 {
-                sizing.reprice(&Measurements {
-                    goal: Goal::Speed,
-                    clock: &clock,
-                    disk: &disk,
-                    segment_bytes: Quotas::of(frames).segment_bytes,
-                    record_bytes: 2048,
-                    dead_bytes: 0,
-                    codec_ns: 0,
-                    decompressions: 0,
-                });
+                sizing.reprice(&measurements(&clock, &disk, frames));
                 (sizing.costs.ring, sizing.costs.disk) = (20_000, 420_000);
             }
             clock.advance();
@@ -283,6 +287,20 @@ mod tests {
             sizing.pays(filled, &clock)
         });
         faults.count() as f64 / f64::from(pages)
+    }
+
+    #[test]
+    fn dead_frames_pay_for_burping_with_the_hits_that_they_lose() {
+        let (clock, disk) = (Clock::new(1024), DiskPower::new(&Settings::default(), 0));
+        let mut sizing = Sizing::new(1024, &clock);
+        // Each of 50 dead frames loses one hit.
+        (0..1024).for_each(|_| sizing.note_refault(1024, false));
+        sizing
+            .reprice(&Measurements { dead_bytes: 50 * 4096, ..measurements(&clock, &disk, 1024) });
+        sizing.note_burp(49 * TUNING.fault_ns);
+        assert!(sizing.waste_has_cost_a_burp());
+        sizing.note_burp(TUNING.fault_ns);
+        assert!(!sizing.waste_has_cost_a_burp());
     }
 
     #[test]

@@ -1,9 +1,9 @@
 //! What faults on swap teach about who belongs in a ring that cannot hold everything.
 //!
-//! Three habits save work while the ring has room, or while programs loop: keeping the copy of a page
-//! that is resident again, turning away a page from far back in swap, and keeping old pages
-//! resident. They cost disk reads when
-//! recency is what counts, so each is given up for as long as the reads show that.
+//! Three habits save work while the ring has room, or while programs loop: keeping the copy of a
+//! page that is resident again, turning away a page from far back in swap, and keeping old pages
+//! resident. They cost disk reads when recency is what counts, so each is given up for as long as
+//! the reads show that.
 
 use super::tuning::TUNING;
 
@@ -32,7 +32,7 @@ impl Spill {
 
     /// Counts a fault, and says whether the room of its page's copy is worth more than the copy.
     #[inline]
-    pub fn drops_copy(&mut self) -> bool {
+    pub fn decide_to_drop_copy(&mut self) -> bool {
         self.copyless_faults.checked_sub(1).map(|left| self.copyless_faults = left).is_some()
     }
 

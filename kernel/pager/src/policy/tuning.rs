@@ -175,6 +175,8 @@ tuning! {
     copy_saving: Ratio = Ratio(1, 2),
     /// How many times as old as it is a frame of mapped files counts against one of programs' pages.
     mapped_age_bias: u32 = 4,
+    /// How many reads of one record cost as much as fetching a frame of mapped files again.
+    reads_per_file_frame: u64 = 3,
     /// The share of a read's cost that may go on compressing pages again, if their copies would
     /// otherwise be those of all RAM.
     copyless_share: Ratio = Ratio(1, 2),
@@ -187,7 +189,6 @@ tuning! {
 
     /// The dead share at which burping is cheaper than evicting a page.
     waste_beats_eviction: Ratio = Ratio(1, 5),
-
     /// The dead share at which it is cheaper than the disk, or than the hits that dead frames lose.
     waste_beats_disk: Ratio = Ratio(1, 24),
     /// The dead share under which a task is ended instead, so that exhaustion is not a crawl.
@@ -278,7 +279,7 @@ tuning! {
     gamble_prize_bytes: u64 = 10 * KIB as u64,
     /// The most that can be won ahead, and so be lost when the program changes its ways.
     max_purse_bytes: u64 = 512 * KIB as u64,
-    /// The share of RAM that what was read ahead may take.
+    /// The share of RAM, or of the user's limit on the ring, that what was read ahead may take.
     read_ahead_share: Ratio = Ratio(1, 16),
     /// The age, as a share of RAM, at which what was read ahead is taken to be unwanted.
     stale_read_ahead: Ratio = Ratio(1, 2),

@@ -135,6 +135,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     /// The smaller of a record and its densest form; none if it is damaged.
     fn recompress(&mut self, record: InRing) -> Option<Stored> {
         let (mut result, start) = (record.stored, self.ram.machine.now());
+        let decompress_ns = self.stats.decompress_ns;
         if !self.decode(record, None) {
             return None;
         }
@@ -153,7 +154,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             self.stats.densified += 1;
         }
         let ns = self.ram.machine.now() - start;
-        self.stats.densify_ns += ns;
+        self.stats.densify_ns += ns - (self.stats.decompress_ns - decompress_ns);
         self.policy.dense.note(old_bytes, result.size_bytes(), ns);
         Some(result)
     }

@@ -78,11 +78,10 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         decoded
     }
 
-    /// Makes do with the copy that an evicted page still has. It moves to `head` if it is
-    /// near the bottom of that section, or in another.
+    /// Makes do with the copy that an evicted page still has. It moves to `head` if that is far.
     pub fn reuse(&mut self, entry: Entry, stored: Stored, head: Head) {
         match stored.place() {
-            Place::Ring(address, state) if self.is_far_from_top(address, head.section()) => {
+            Place::Ring(address, state) if self.is_far_from(address, head) => {
                 self.move_record(InRing { entry, stored, state, address }, head, state);
             }
             place => {
@@ -121,9 +120,12 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         self.policy.clock.age(self.ram.frames.ring(frame).filled.stamp)
     }
 
-    fn is_far_from_top(&self, address: RingAddr, section: Section) -> bool {
-        self.ram.frames.ring(address.frame()).section != section
-            || is_near_bottom(self.frame_age(address.frame()), self.bottom_age(section))
+    /// A copy is older than its page's last use, so it is never too high for a head below a hand.
+    fn is_far_from(&self, address: RingAddr, head: Head) -> bool {
+        let section = self.ram.frames.ring(address.frame()).section;
+        section != head.section()
+            || head == Head::Top(section)
+                && is_near_bottom(self.frame_age(address.frame()), self.bottom_age(section))
     }
 
     /// Copies a record to `head` without decoding it.
@@ -136,7 +138,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         if state != record.state {
             return self.set_location(record.entry, moved);
         }
-        // Only the ring's own books change.
+        // The page stays in its tier, so its owner has nothing to count: only the ring's books change.
         let (frames, size_bytes) = (&mut self.ram.frames, header.size_bytes());
         store.ring.hold(frames, address, size_bytes, state.is_dirty());
         store.ring.release(frames, record.address, size_bytes, state.is_dirty());

@@ -65,7 +65,7 @@ impl Store {
         stats.ring_dirty_bytes = Section::ALL.iter().map(|&s| ring.chain(s).dirty_bytes).sum();
         stats.ring_clean_bytes = live - stats.ring_dirty_bytes;
         stats.ring_dead_bytes = stats.ring_ram_bytes - live;
-        stats.ring_file_bytes = bytes(ring.len(Section::Cache));
+        stats.ring_file_bytes = bytes(ring.len(Section::Cache) + ring.len(Section::Mapped));
         stats.ring_peak_bytes = bytes(ring.peak_frames());
 
         stats.swap_total_bytes = log.total_bytes();

@@ -317,10 +317,11 @@ impl Ring {
 
     /// Where a record goes that is to be the oldest.
     pub fn bottom_head(&mut self) -> Head {
-        if self.open[Head::Below(Hand::Bottom).index()] == Link::NONE {
+        let head = Head::Below(Hand::Bottom);
+        if self.open[head.index()] == Link::NONE || self.hand(Hand::Bottom).is_none() {
             self.rewind(Hand::Bottom);
         }
-        Head::Below(Hand::Bottom)
+        head
     }
 
     /// Sends a hand back to the bottom. What it packs there must not join the newest records.

@@ -7,7 +7,7 @@ use concertina_pager::{
 use crate::data;
 use crate::system::{READ_WRITE, System, address, span};
 
-const FILE: FileId = FileId(7);
+pub const FILE: FileId = FileId(7);
 
 /// A machine with [`FILE`] open.
 pub fn with_file(frames: u32) -> System {
@@ -16,12 +16,12 @@ pub fn with_file(frames: u32) -> System {
     system
 }
 
-fn shut_down(mut system: System) {
+pub fn shut_down(mut system: System) {
     system.finish(|system| system.pager.close_file(FILE)).unwrap();
     system.shut_down(false);
 }
 
-fn mapper(system: &mut System, first: u32, pages: u32) -> SpaceId {
+pub fn mapper(system: &mut System, first: u32, pages: u32) -> SpaceId {
     let space = system.finish(|system| system.pager.create_space()).unwrap();
     let backing = Backing::File { file: FILE, first_page: 0 };
     system.pager.map_as(space, span(first, pages), READ_WRITE, backing, Sharing::Shared).unwrap();

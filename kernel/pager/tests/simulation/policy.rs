@@ -1,4 +1,4 @@
-//! That the pager makes good decisions with no tuning: sizing, replacement, prefetch, the file cache.
+//! That the pager makes good decisions with no tuning: sizing, replacement, the file cache.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -8,17 +8,17 @@ use fastrand::Rng;
 use crate::data;
 use crate::system::{System, span};
 
-const FRAMES: u32 = 2048;
+pub const FRAMES: u32 = 2048;
 
-fn system(settings: Settings) -> System {
+pub fn system(settings: Settings) -> System {
     System::new(FRAMES, 16 * FRAMES, settings)
 }
 
-fn refaults(stats: &Stats) -> u64 {
+pub fn refaults(stats: &Stats) -> u64 {
     stats.faults_ring + stats.faults_disk
 }
 
-fn random(pages: std::ops::Range<u32>, count: usize) -> impl Iterator<Item = u32> {
+pub fn random(pages: std::ops::Range<u32>, count: usize) -> impl Iterator<Item = u32> {
     let mut rng = Rng::with_seed(count as u64);
     std::iter::repeat_with(move || rng.u32(pages.clone())).take(count)
 }
@@ -44,7 +44,8 @@ fn the_ring_stays_small_for_data_that_does_not_shrink() {
 
 #[test]
 fn the_ring_gives_way_to_a_working_set_that_needs_the_frames_but_not_below_its_minimum() {
-    for (cache_min, ring_frames) in [(0, 0..550), (4 << 20, 1000..1100)] {
+    // It shrinks by a segment of 32 frames at a time.
+    for (cache_min, ring_frames) in [(0, 0..550), (4 << 20, 1024 - 32..1100)] {
         let mut system = system(Settings { cache_min, ..Settings::default() });
         let space = system.program(6000);
         system.fill(space, 0..6000, 1500);
@@ -110,7 +111,7 @@ fn a_scan_does_not_flush_pages_that_are_used_often() {
 }
 
 /// How often exact LRU with `frames` would fault on a page that it had evicted.
-fn lru_refaults(trace: &[u32], frames: usize) -> u64 {
+pub fn lru_refaults(trace: &[u32], frames: usize) -> u64 {
     let (mut last_use, mut resident, mut faults) = (HashMap::new(), BTreeSet::new(), 0);
     for (time, page) in trace.iter().enumerate() {
         faults +=
@@ -147,62 +148,6 @@ fn a_drifting_working_set_faults_about_as_rarely_as_under_lru() {
     let faults = refaults(&system.pager.stats());
     let lru = lru_refaults(&trace, FRAMES as usize * 7 / 8);
     assert!(faults < lru + 1000, "{faults} against {lru}");
-}
-
-#[test]
-fn sequential_faults_are_read_in_runs_in_both_directions_and_random_ones_are_not() {
-    let mut system = system(Settings { cache: CacheSize::Fixed(0), ..Settings::default() });
-    let space = system.program(12_000);
-    system.fill(space, 0..12_000, 1000);
-    let mut reads = |pages: Vec<u32>| {
-        system.rise(|stats| stats.swap_reads, |system| system.check(space, pages, 1000))
-    };
-    assert!(reads((0..2000).collect()) < 80);
-    assert!(reads((2000..4000).rev().collect()) < 80);
-    assert!(reads((4000..5000).flat_map(|page| [page, page + 1000]).collect()) < 100);
-    assert!(
-        system.rise(
-            |stats| stats.prefetched,
-            |system| system.check(space, random(6000..10_000, 1000), 1000)
-        ) < 50
-    );
-
-    system.pager.advise(space, span(0, 2000), Advice::Random, &mut Progress::default()).unwrap();
-    assert_eq!(
-        system.rise(|stats| stats.prefetched, |system| system.check(space, 0..500, 1000)),
-        0
-    );
-}
-
-#[test]
-fn reading_ahead_backs_off_when_it_goes_unused() {
-    let mut system = system(Settings { cache: CacheSize::Fixed(0), ..Settings::default() });
-    let space = system.program(30_000);
-    system.fill(space, 0..30_000, 2000);
-    // Runs of three look like the start of a scan, and then stop.
-    let runs = |from: u32| (from..from + 400).flat_map(|run| run * 30..run * 30 + 3);
-    let [early, late] = [0, 400].map(|from| {
-        system.rise(|stats| stats.prefetched, |system| system.check(space, runs(from), 2000))
-    });
-    assert!(late <= 400 && late < early, "{early} {late}");
-}
-
-#[test]
-fn idle_time_decompresses_ahead_and_willneed_brings_pages_in() {
-    let mut system = system(Settings::default());
-    let space = system.program(6000);
-    system.fill(space, 0..6000, 500);
-    system.check(space, 1000..1020, 500);
-    system.rest(0);
-    assert_eq!(system.rise(refaults, |system| system.check(space, 1020..1036, 500)), 0);
-
-    let mut progress = Progress::default();
-    system
-        .finish(|system| {
-            system.pager.advise(space, span(2000, 300), Advice::WillNeed, &mut progress)
-        })
-        .unwrap();
-    assert_eq!(system.rise(refaults, |system| system.check(space, 2000..2300, 500)), 0);
 }
 
 #[test]

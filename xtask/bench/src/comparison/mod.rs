@@ -12,7 +12,7 @@ use crate::case::USUAL_MEMORY_BYTES;
 use crate::linux::{self, Setup};
 use crate::ours::Boot;
 use crate::row::Row;
-use crate::{Case, Lab, MIB, Recorded, Report};
+use crate::{Case, Lab, MIB, Recorded, Report, Stock};
 
 /// Where the figures for Linux come from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -115,8 +115,11 @@ impl Comparison {
             line.ours.push(row);
             runs.extend(run.map(|run| (cache.clone(), run)));
         }
+        let usual_bytes =
+            Stock::named(&line.case).filter(|_| case.is_stock()).map(|usual| usual.memory_bytes);
+        let roomy = usual_bytes.map_or(Boot::roomy(memory_bytes), Boot::just_roomy);
         if !self.compares_sizes()
-            && let (_, Some(roomy)) = lab.try_ours(case, &Boot::roomy(memory_bytes))?
+            && let (_, Some(roomy)) = lab.try_ours(case, &roomy)?
             && roomy.pages_brought_back()? == 0
         {
             for (cache, run) in runs {

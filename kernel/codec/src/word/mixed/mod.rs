@@ -8,7 +8,8 @@
 //! ```
 //!
 //! The *base* is a typical pointer of the page. [`codes`] lists what a code can say. All the work
-//! on bytes is done a block at a time by an [`Encoder`] and by [`decode_blocks`], with no branch that depends on one word.
+//! on bytes is done a block at a time by an [`Encoder`] and by [`decode_blocks`], with no branch
+//! that depends on one word.
 
 mod codes;
 #[cfg(all(target_arch = "aarch64", target_os = "none"))]
@@ -51,7 +52,7 @@ const TURN_BITS: u32 = 3;
 const BASE_BYTES: usize = 6;
 
 /// With this many bytes that equal its source's, a block looks for no other.
-const CLOSE_BYTES: u32 = 56;
+const CLOSE_BYTES: i64 = 56;
 
 /// A block of zeros and then the page, turned. A source is the number of a pair here.
 pub struct Mixed(Box<[Block; 1 + BLOCKS]>);
@@ -70,7 +71,7 @@ impl Mixed {
         let base = typical_pointer(page);
         *out.buffer.window_mut(out.len) = base.to_le_bytes();
         let (mut encoder, mut len) = (Encoder::new(base), out.len + BASE_BYTES);
-        let (mut latest, mut last_shape, mut source) = ([0u8; 256], 0, 0);
+        let (mut latest, mut last_shape, mut source, mut newest) = ([0u8; 256], 0, 0, 0u8);
         for (at, block) in page.0.as_chunks().0.iter().enumerate() {
             let shape = encoder.take(block, &mut self.0[1 + at]);
             let (window, mut has_source) = (out.buffer.window_mut(len), false);
@@ -88,8 +89,8 @@ impl Mixed {
 
             let both = u128::from(shape) << Shape::BITS | u128::from(last_shape);
             for pair in [1, 2, 3, BLOCK_PAIRS] {
-                let place = &mut latest[crate::hash((both >> (16 * pair)) as Shape, 8)];
-                *place = (at as u8 * BLOCK_PAIRS).wrapping_add(pair);
+                newest = newest.wrapping_add(1);
+                latest[crate::hash((both >> (16 * pair)) as Shape, 8)] = newest;
             }
             (last_shape, source) = (shape, source.wrapping_add(BLOCK_PAIRS));
         }

@@ -19,6 +19,9 @@ use crate::Page;
 use core::arch::asm;
 use core::mem::MaybeUninit;
 
+#[cfg(target_feature = "neon")]
+compile_error!("the compiler must leave the vector registers alone: use a soft-float target");
+
 /// Assembly that may use NEON, with a macro that gathers four comparisons into v4: for each
 /// half, a bit for each byte that is equal, and above them which half it is.
 macro_rules! neon {
@@ -30,7 +33,6 @@ macro_rules! neon {
             "sli v6.16b, v7.16b, #1",
             "sli v4.16b, v6.16b, #2",
             "sli v4.16b, v20.16b, #4",
-
             ".endm",
             $($line,)*
             ".purgem gather",
@@ -180,7 +182,7 @@ impl Encoder {
     }
 
     #[inline(always)]
-    pub fn compare(&mut self, other: &Block) -> u32 {
+    pub fn compare(&mut self, other: &Block) -> i64 {
         let bits: u32;
         // SAFETY: it reads the block.
         unsafe {
@@ -199,7 +201,7 @@ impl Encoder {
             );
         }
         // Each high half has a bit that says so.
-        bits - 8
+        i64::from(bits) - 8
     }
 
     #[inline(always)]

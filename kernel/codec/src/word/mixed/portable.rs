@@ -42,9 +42,9 @@ impl Encoder {
     }
 
     /// In how many bytes it equals `other`.
-    pub fn compare(&mut self, other: &Block) -> u32 {
+    pub fn compare(&mut self, other: &Block) -> i64 {
         self.compared = *other;
-        self.block.iter().zip(other).map(|(&a, &b)| equal_bytes(a, b).count_ones()).sum()
+        self.block.iter().zip(other).map(|(&a, &b)| i64::from(equal_bytes(a, b).count_ones())).sum()
     }
 
     /// Makes the block that it was last compared with its source.

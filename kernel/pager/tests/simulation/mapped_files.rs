@@ -1,0 +1,69 @@
+//! A program's faults on a file: what is read around them, and how long that is kept.
+
+use concertina_pager::{FileKind, Settings, SpaceId, Stop};
+
+use crate::data;
+use crate::file_cache::{FILE, mapper, shut_down, with_file};
+use crate::policy::random;
+use crate::system::{System, address};
+
+/// Reads these pages through `space`, as the kernel serves faults. Gives the requests to the card.
+fn fault_on(system: &mut System, space: SpaceId, pages: impl IntoIterator<Item = u32>) -> u32 {
+    let (contents, mut requests) = (|page: u32| data::noise(page.into(), 1500), 0);
+    for page in pages {
+        while let Err(Stop::File { .. }) = system.load(space, page, &contents(page)) {
+            requests += 1;
+            let window = system.pager.window_to_read(FILE, page, Some((space, address(page))));
+            assert!(window.pages.clone().all(|page| !system.pager.has_file_page(FILE, page)));
+            system.finish(|it| it.pager.supply_file(FILE, page, contents(page).bytes())).unwrap();
+            for other in window.pages.filter(|&other| other != page) {
+                match window.is_scattered {
+                    true => system.pager.offer_scattered_page(FILE, other, contents(other).bytes()),
+                    false => system.pager.offer_file_page(FILE, other, contents(other).bytes()),
+                }
+            }
+        }
+    }
+    requests
+}
+
+#[test]
+fn a_fault_reads_both_sides_and_more_where_faults_cluster() {
+    let mut system = with_file(2048);
+    let space = mapper(&mut system, 0, 10_000);
+    assert_eq!(fault_on(&mut system, space, [5000, 4997, 5003]), 1);
+    assert!(!system.pager.has_file_page(FILE, 4996) && !system.pager.has_file_page(FILE, 5004));
+    let requests = fault_on(&mut system, space, random(0..1000, 2000));
+    assert!(requests < 1000 / 7, "{requests}");
+    shut_down(system);
+}
+
+#[test]
+fn code_outlasts_a_burst_of_other_work_but_not_a_long_shortage() {
+    let mut system = with_file(2048);
+    let space = mapper(&mut system, 0, 10_000);
+    let code = || (0..60).rev().map(|function| 10 + 50 * function);
+    assert_eq!(fault_on(&mut system, space, code()), 60);
+    let heap = system.program(4000);
+    system.fill(heap, 0..4000, 600);
+    assert!(system.pager.stats().ring_file_bytes > 0);
+    assert_eq!(fault_on(&mut system, space, code()), 0);
+
+    system.fill(heap, random(0..4000, 200_000), 600);
+    assert_eq!(system.pager.stats().ring_file_bytes, 0);
+    shut_down(system);
+}
+
+#[test]
+fn what_is_read_around_a_fault_keeps_to_the_limit_on_the_cache() {
+    let mut system =
+        System::new(8192, 0, Settings { file_max: Some(1 << 20), ..Settings::default() });
+    system.pager.open_file(FILE, FileKind::OnCard).unwrap();
+    let space = mapper(&mut system, 0, 16_000);
+    // Each fault maps its own group of sixteen, and leaves the pages before that unmapped.
+    fault_on(&mut system, space, (1..=200).map(|step| 64 * step));
+    let stats = system.pager.stats();
+    let unmapped = stats.frames_anon + stats.frames_file + stats.frames_ring
+        - u64::from(system.pager.usage(space).resident);
+    assert!(unmapped <= 256, "{stats:?}");
+}
