@@ -233,11 +233,11 @@ impl Sizing {
         self.costs.cache_pays(lost.min(again), self.saved_faults)
     }
 
-    /// The same for a frame of a file's pages, which saves a read and those around it.
+    /// The same for a frame of a file's pages, which saves about one read.
     #[inline]
     pub fn pays_for_file(&self, filled: FillTime) -> bool {
         TierCosts { disk: self.costs.ring + self.read_price, ..self.costs }
-            .cache_pays(self.lost_since(filled.lost_hits), TUNING.reads_per_file_frame * ONE)
+            .cache_pays(self.lost_since(filled.lost_hits), ONE)
     }
 
     /// How many faults on the ring cost as much as one read.

@@ -175,8 +175,6 @@ tuning! {
     copy_saving: Ratio = Ratio(1, 2),
     /// How many times as old as it is a frame of mapped files counts against one of programs' pages.
     mapped_age_bias: u32 = 4,
-    /// How many reads of one record cost as much as fetching a frame of mapped files again.
-    reads_per_file_frame: u64 = 3,
     /// The share of a read's cost that may go on compressing pages again, if their copies would
     /// otherwise be those of all RAM.
     copyless_share: Ratio = Ratio(1, 2),

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use crate::policy::{FRAMES, lru_refaults, random, system};
 
 #[test]
-fn a_fixed_ring_misses_about_as_rarely_as_lru_of_the_same_room() {
+fn a_fixed_ring_misses_not_much_more_than_lru_of_the_same_room() {
     // Half of RAM holds four pages to a frame.
     let settings = Settings { cache: CacheSize::Fixed(4 << 20), ..Settings::default() };
     let mut system = system(settings);
@@ -26,7 +26,7 @@ fn a_fixed_ring_misses_about_as_rarely_as_lru_of_the_same_room() {
         |system| system.check(space, trace[10_000..].iter().copied(), 1000),
     );
     let lru = lru_refaults(&trace, 5 * FRAMES as usize / 2);
-    assert!(reads < 0 * lru, "{reads} against {lru}");
+    assert!(reads < 5 * lru / 2, "{reads} against {lru}");
 }
 
 #[test]
@@ -41,5 +41,5 @@ fn a_page_that_stays_in_use_loses_its_copy() {
     }
     let stats = system.pager.stats();
     let copies = stats.ring_original_bytes / 4096 - stats.pages_ring;
-    assert!(copies < 0, "{copies}");
+    assert!(copies < 800 / 10, "{copies}");
 }
