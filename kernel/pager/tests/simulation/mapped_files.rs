@@ -64,6 +64,6 @@ fn what_is_read_around_a_fault_keeps_to_the_limit_on_the_cache() {
     fault_on(&mut system, space, (1..=200).map(|step| 64 * step));
     let stats = system.pager.stats();
     let unmapped = stats.frames_anon + stats.frames_file + stats.frames_ring
-        - u64::from(system.pager.usage(space).resident);
+        - system.pager.usage(space).resident;
     assert!(unmapped <= 256, "{stats:?}");
 }
