@@ -77,11 +77,11 @@ pub static TABLE: &[Entry] = table! {
     "vm.limit", LIVE, pager.limit,
         "The most virtual memory that one task may map, its stack apart. Going over gives `ENOMEM`.";
     "vm.file_max", LIVE, pager.file_max,
-        "The most RAM for pages of files, plain and compressed together.";
+        "The most RAM for pages of files, plain and compressed together. Those that a program has mapped count as its own.";
     "vm.anon_max", LIVE, pager.anon_max,
         "The most RAM for programs' uncompressed pages, locked ones apart.";
     "vm.prefetch", LIVE, pager.prefetch,
-        "Whether pages are fetched ahead of a run of sequential faults.";
+        "Whether pages are fetched from swap before they are needed.";
     "vm.file_writes", LIVE, file_writes,
         "Whether writes gather in the page cache, or go through and are cached, changed if cached, or dropped.";
     "vm.mem", AT_BOOT, memory_limit,
