@@ -56,6 +56,11 @@ impl File {
         self.dirty
     }
 
+    /// Whether a page lies among those that are mapped, and so goes to the cache when they do.
+    pub fn is_warm(&self, page: u32) -> bool {
+        self.warm.zip(VirtPage::new(page)).is_some_and(|(warm, page)| warm.contains(page))
+    }
+
     /// Notes that a page has come in, and says whether it surely is for the first time.
     pub fn note_arrival(&mut self, page: VirtPage) -> bool {
         let is_new = page.number() >= self.high_water;

@@ -111,9 +111,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     /// The same for a page of a scattered window. It is kept like those that the program has used,
-    /// unless that would hide it from `vm.file_max`.
+    /// unless nothing maps its part of the file, or that would hide it from `vm.file_max`.
     pub fn offer_scattered_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
-        if self.policy.settings.file_max.is_some() {
+        let known = self.objects.file_object(file).and_then(|object| self.objects.file(object));
+        if self.policy.settings.file_max.is_some() || !known.is_some_and(|it| it.is_warm(page)) {
             self.offer_file_page(file, page, contents);
         } else if let Some(frame) = self.take_offer(file, page, contents) {
             self.ram.frames.page_mut(frame).is_use_once = false;

@@ -39,6 +39,17 @@ fn a_fault_reads_both_sides_and_more_where_faults_cluster() {
 }
 
 #[test]
+fn what_was_read_around_goes_to_the_cache_when_the_program_ends() {
+    let mut system = with_file(2048);
+    let space = mapper(&mut system, 0, 100);
+    fault_on(&mut system, space, [50, 99]);
+    assert!(system.pager.has_file_page(FILE, 101));
+    system.exit(space);
+    assert_eq!(system.pager.stats().frames_anon, 0);
+    shut_down(system);
+}
+
+#[test]
 fn code_outlasts_a_burst_of_other_work_but_not_a_long_shortage() {
     let mut system = with_file(2048);
     let space = mapper(&mut system, 0, 10_000);
