@@ -28,11 +28,13 @@ fn a_locked_task_is_not_held_up(lab: &mut Lab) -> Result<()> {
 fn a_sleeping_hard_disk_takes_time_to_wake(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     let options = vec!["disk.profile=hdd".into(), "disk.spindown=0.3".into()];
-    let steps: Vec<_> =
-        "/suite/pages pin noise=4 out noise=8192 use=0 doze mark check mark".split(' ').collect();
+    let steps: Vec<_> = "/suite/pages pin noise=4 out noise=8192 use=0 mark doze mark check mark"
+        .split(' ')
+        .collect();
     let config = Config { options, count_instructions: true, ..lab.config(&card) };
     let output = lab.run(&config, &steps, b"")?;
-    let [asleep, awake] = marks(&String::from_utf8(output.stdout)?)?;
+    // The first mark brings in the pages that the others need.
+    let [_, asleep, awake] = marks(&String::from_utf8(output.stdout)?)?;
     let risen = rise(&asleep, &awake);
     ensure!(asleep["disk_asleep"] == 1);
     ensure!(risen["disk_wakes_swap_read"] == 1 && risen["now_ns"] > SPIN_UP_NS);
