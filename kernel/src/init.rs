@@ -59,10 +59,11 @@ fn start_program(registers: &mut Registers) -> Result<(), u8> {
         exec::replace_program(&path, registers, |arguments| write_arguments(&path, arguments))
     });
     started.map_err(|errno| {
-        let path = String::from_utf8_lossy(&path);
         match errno {
-            Errno::ENOEXEC | Errno::ELIBACC => {} // What is wrong with the file has been said.
-            _ => log!("cannot run {path}: {errno}"),
+            // What is wrong with the file, or with its interpreter, has been said.
+            Errno::ENOEXEC | Errno::ELIBACC => {}
+            Errno::ENOENT if exec::exists(&path) => {}
+            _ => log!("cannot run {}: {errno}", String::from_utf8_lossy(&path)),
         }
         if errno == Errno::ENOENT { NOT_FOUND } else { NOT_RUNNABLE }
     })

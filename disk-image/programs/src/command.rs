@@ -121,6 +121,16 @@ impl<'a> Arguments<'a> {
         self.0.len() < before
     }
 
+    /// Which of these options of one letter were given, apart or together as in `-rf`.
+    pub fn letters<const N: usize>(&mut self, letters: [char; N]) -> [bool; N] {
+        let is_ours = |word: &mut &str| {
+            word.len() > 1
+                && word.strip_prefix('-').is_some_and(|it| it.trim_matches(letters).is_empty())
+        };
+        let given: String = self.0.extract_if(.., is_ours).collect();
+        letters.map(|letter| given.contains(letter))
+    }
+
     /// The value after the option `name`.
     pub fn option<T>(&mut self, name: &str, kind: Kind<T>) -> Outcome<Option<T>> {
         let Some(at) = self.0.iter().position(|&word| word == name) else { return Ok(None) };

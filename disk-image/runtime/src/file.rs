@@ -4,7 +4,7 @@
 //! non-blocking. They give [`Errno::INTERRUPTED`] only while a caught Ctrl-C is pending.
 
 use crate::syscall::{c_string, call, call_and_wait};
-use crate::{Errno, Result, time};
+use crate::{Errno, Result, text, time};
 use alloc::{string::String, vec::Vec};
 use core::{ffi::CStr, mem::offset_of, ops::Deref, time::Duration};
 use linux_raw_sys::general::*;
@@ -51,6 +51,11 @@ impl Descriptor {
                 result => return result,
             }
         }
+    }
+
+    /// What it is open on.
+    pub fn metadata(self) -> Result<Metadata> {
+        metadata_at(self.0, "", AT_EMPTY_PATH)
     }
 
     /// A second descriptor for the same file, clear of the standard three.
@@ -165,16 +170,23 @@ pub fn read_link(path: &str) -> Result<String> {
     let arguments = [HERE, path.as_ptr() as usize, target.as_mut_ptr() as usize, target.len()];
     // SAFETY: the kernel reads the path, and writes within `target`.
     let len = unsafe { call(__NR_readlinkat, &arguments) }?;
-    Ok(String::from_utf8_lossy(&target[..len]).into_owned())
+    Ok(text::decode(&target[..len]))
 }
 
 /// Looks a path up, following links.
 pub fn metadata(path: &str) -> Result<Metadata> {
+    metadata_at(HERE, path, 0)
+}
+
+fn metadata_at(base: usize, path: &str, flags: u32) -> Result<Metadata> {
     let path = c_string(path)?;
     // SAFETY: `stat` is all integers, and the kernel writes within it.
     let status = unsafe {
         let mut status: stat = core::mem::zeroed();
-        call(__NR_newfstatat, &[HERE, path.as_ptr() as usize, &raw mut status as usize])?;
+        call(
+            __NR_newfstatat,
+            &[base, path.as_ptr() as usize, &raw mut status as usize, flags as usize],
+        )?;
         status
     };
     Ok(Metadata {
@@ -203,7 +215,7 @@ pub fn list(path: &str) -> Result<Vec<String>> {
             let name =
                 CStr::from_bytes_until_nul(&entries[NAME_AT..]).map_err(|_| Errno::INVALID)?;
             if name != c"." && name != c".." {
-                names.push(name.to_string_lossy().into_owned());
+                names.push(text::decode(name.to_bytes()));
             }
             entries = &entries[length.into()..];
         }
@@ -251,7 +263,7 @@ pub fn working_folder() -> Result<String> {
     let mut path = [0u8; PATH_MAX as usize];
     // SAFETY: the kernel writes within `path`.
     let len_with_nul = unsafe { call(__NR_getcwd, &[path.as_mut_ptr() as usize, path.len()]) }?;
-    Ok(String::from_utf8_lossy(&path[..len_with_nul.saturating_sub(1)]).into_owned())
+    Ok(text::decode(&path[..len_with_nul.saturating_sub(1)]))
 }
 
 /// Puts everything that was written on the card.

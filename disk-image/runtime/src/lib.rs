@@ -20,6 +20,7 @@ pub mod signal;
 mod start;
 mod syscall;
 pub mod terminal;
+pub mod text;
 pub mod time;
 
 pub use errno::{Errno, Result};

@@ -1,6 +1,6 @@
 //! Buffered output for `write!`, and the [`report!`](crate::report) macro for standard error.
 
-use crate::{Result, file::Descriptor};
+use crate::{Result, file::Descriptor, text::encode};
 use alloc::vec::Vec;
 use core::fmt;
 
@@ -21,7 +21,7 @@ impl Output {
 
     /// What `write!` and `writeln!` call.
     pub fn write_fmt(&mut self, text: fmt::Arguments) -> Result<()> {
-        self.write(alloc::fmt::format(text).as_bytes())
+        self.write(&encode(&alloc::fmt::format(text)))
     }
 
     /// Writes out what is buffered. After an error the rest is dropped.
@@ -33,7 +33,7 @@ impl Output {
 
     /// What `report!` calls. A failure is ignored, as there is nowhere left to report it.
     pub fn report(message: fmt::Arguments) {
-        let _ = Descriptor::ERROR.write_all(alloc::format!("{message}\n").as_bytes());
+        let _ = Descriptor::ERROR.write_all(&encode(&alloc::format!("{message}\n")));
     }
 }
 

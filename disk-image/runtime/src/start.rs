@@ -1,7 +1,7 @@
 //! Where a program begins and, if it panics, ends.
 
-use crate::{file::Descriptor, process};
-use alloc::{borrow::Cow, vec::Vec};
+use crate::{file::Descriptor, process, text};
+use alloc::{string::String, vec::Vec};
 use core::ffi::{CStr, c_char};
 use core::fmt::{self, Write};
 use core::ops::Range;
@@ -20,9 +20,9 @@ core::arch::global_asm!(".globl _start", "_start:", "mov x0, sp", "b {}", sym st
 /// `stack` is the initial stack: a count, and then that many pointers to C strings.
 unsafe extern "C" fn start(stack: *const usize) -> ! {
     // SAFETY: the layout above, which the kernel built and nothing changes.
-    let words: Vec<Cow<str>> = unsafe {
+    let words: Vec<String> = unsafe {
         let pointers = core::slice::from_raw_parts(stack.add(1).cast::<*const c_char>(), *stack);
-        pointers.iter().map(|&word| CStr::from_ptr(word).to_string_lossy()).collect()
+        pointers.iter().map(|&word| text::decode(CStr::from_ptr(word).to_bytes())).collect()
     };
     let mut arguments: Vec<&str> = words.iter().map(|word| &**word).collect();
     if arguments.is_empty() {

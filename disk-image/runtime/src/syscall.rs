@@ -92,5 +92,5 @@ unsafe extern "C" fn trap(
 
 /// A path or an argument as the kernel takes it.
 pub fn c_string(text: &str) -> Result<CString> {
-    CString::new(text).map_err(|_| Errno::INVALID)
+    CString::new(crate::text::encode(text)).map_err(|_| Errno::INVALID)
 }

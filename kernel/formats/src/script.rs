@@ -13,8 +13,15 @@ pub struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    /// Reads the line from the first bytes of a file. A line may end in CR LF.
+    /// What runs a file without the line whose name says that it is a script.
+    pub fn implied(path: &[u8], start: &[u8]) -> Option<Self> {
+        let is_script = path.ends_with(b".sh") && !start.starts_with(b"\x7fELF");
+        is_script.then_some(Self { path: b"/bin/sh", argument: None })
+    }
+
+    /// Reads the line from the first bytes of a file. It may follow a byte-order mark, and end in CR LF.
     pub fn parse(start: &'a [u8]) -> Option<Self> {
+        let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start);
         let line = start.strip_prefix(b"#!")?.split(|&byte| byte == b'\n' || byte == 0).next()?;
         if "#!".len() + line.len() >= MAX_LINE_BYTES {
             return None;

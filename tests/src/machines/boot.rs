@@ -15,7 +15,9 @@ pub const TESTS: &[OwnMachine] = tests![
     bad_options_are_named,
     entry_at_el2,
     the_start_up_script_runs_first,
+    scripts_run_as_people_save_them,
     the_machine_stops_when_told,
+    reboot_starts_again,
     a_panic_says_where,
     ctrl_c_while_booting_does_no_harm,
     the_suite_runs_through_a_serial_port,
@@ -58,6 +60,46 @@ fn the_start_up_script_runs_first(lab: &mut Lab) -> Result<()> {
         .add_bytes("/etc/rc", "\u{feff}echo first\r\nno-such-program\r\nsh -c 'echo second'\r\n")?;
     card.write(&script)?;
     mentions(&lab.boot_with_log(&lab.config(&card))?.1, &["\nfirst\n", "not found", "\nsecond\n"])
+}
+
+fn scripts_run_as_people_save_them(lab: &mut Lab) -> Result<()> {
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    let refusal = "UTF-16 or not text; save it as UTF-8\n".as_bytes();
+    let scripts: [(&str, Vec<u8>, u8, &[u8]); 6] = [
+        ("/marked", "\u{feff}#!/bin/sh\r\necho a\r\n".into(), 0, b"a\n"),
+        ("/plain.sh", "echo b".into(), 0, b"b\n"),
+        ("/latin.sh", b"echo caf\xe9 | grep \xe9; /bin/echo \xff".into(), 0, b"caf\xe9\n\xff\n"),
+        ("/wide.sh", utf16("\u{feff}\nlatin.sh\n"), 2, refusal),
+        ("/unmarked.sh", utf16("latin.sh\n"), 2, refusal),
+        (
+            "/bash.sh",
+            "#!/bin/bash\n".into(),
+            127,
+            b"interpreter /bin/bash: no such file or folder\n",
+        ),
+    ];
+    let (card, mut contents) = (lab.card()?, Contents::default());
+    scripts.iter().try_for_each(|(path, bytes, ..)| contents.add_bytes(path, bytes.clone()))?;
+    card.write(&contents)?;
+    for (path, _, status, ending) in scripts {
+        let output = lab.run(&lab.config(&card), &[path], b"")?;
+        let said = [output.stdout, output.stderr].concat();
+        let is_right = output.status == status && said.ends_with(ending);
+        ensure!(is_right, "{path} gave {} after {}", output.status, said.escape_ascii());
+    }
+    Ok(())
+}
+
+fn reboot_starts_again(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut config = lab.config(&card);
+    config.allow_reboot();
+    let mut sh = lab.boot(&config)?;
+    sh.press("echo kept > /note; reboot\r");
+    sh.expect("Type help")?;
+    sh.prompt()?;
+    sh.prints("cat /note", "kept\n")?;
+    sh.power_off()
 }
 
 fn the_machine_stops_when_told(lab: &mut Lab) -> Result<()> {

@@ -9,7 +9,10 @@ pub const TESTS: &[Typed] = tests![
     quotes_and_statuses,
     pipes_and_redirections,
     scripts,
+    lines_go_on,
+    strict_scripts,
     file_commands,
+    usual_options,
     mistakes_are_named,
     editing_history_and_completion,
     background_jobs,
@@ -37,6 +40,36 @@ fn scripts(sh: &mut Console) -> Result<()> {
     sh.prints("echo 'echo from a pipe' | sh", "from a pipe\n")
 }
 
+fn lines_go_on(sh: &mut Console) -> Result<()> {
+    sh.ok(r"echo 'echo a \' > s.sh; echo ' b &&' >> s.sh; echo 'echo c |' >> s.sh")?;
+    mentions(&sh.ends(2, "sh s.sh")?.text, &["line 3: a command is missing"])?;
+    sh.prints("echo cat >> s.sh; sh s.sh", "a b\nc\n")?;
+    sh.press("echo 'one\r");
+    sh.expect("\n> ")?;
+    sh.press("two'\r");
+    mentions(&sh.prompt()?, &["\none\ntwo\n"])
+}
+
+fn strict_scripts(sh: &mut Console) -> Result<()> {
+    sh.ok("echo '#!/bin/sh -e' > s; echo 'false && true; false || echo a; false; echo b' >> s")?;
+    ensure!(sh.ends(1, "./s")?.text == "a\n");
+    ensure!(
+        sh.ends(2, "sh -c 'set -ux; echo $0; echo $1' z")?.text
+            == "+ echo z\nz\nsh: $1 is not set\n"
+    );
+    sh.prints("sh -ec 'set +e; false; echo on'", "on\n")
+}
+
+fn usual_options(sh: &mut Console) -> Result<()> {
+    sh.ok("mkdir -p a/b/c a/b; echo 'one two' > a/b/c/f")?;
+    sh.prints("cd a/b/c; wc -l f; wc -cw < f", "1 f\n2 8\n")?;
+    mentions(&sh.ends(1, "mkdir -p f/g")?.text, &["mkdir: f/"])?;
+    for line in ["cat f >> f", "cat < f >> f", "grep one f >> f"] {
+        mentions(&sh.ends(1, line)?.text, &["is also the output"])?;
+    }
+    sh.prints("cat f; cd ../../..; rm -fr a", "one two\n")
+}
+
 fn file_commands(sh: &mut Console) -> Result<()> {
     sh.ok("mkdir d; echo hello > a.txt; cp a.txt b.txt; mv b.txt d; cp a.txt c.txt")?;
     sh.prints("ls d; echo *.txt", "         6  b.txt\na.txt c.txt\n")?;
@@ -46,7 +79,7 @@ fn file_commands(sh: &mut Console) -> Result<()> {
 }
 
 fn mistakes_are_named(sh: &mut Console) -> Result<()> {
-    mentions(&sh.ok("help")?, &["demo", "vmtop", "poweroff"])?;
+    mentions(&sh.ok("help")?, &["demo", "codecbench Measure", "poweroff"])?;
     mentions(&sh.ends(127, "frobnicate")?.text, &["frobnicate: not found"])?;
     mentions(&sh.ends(1, "cat missing")?.text, &["missing: no such file"])?;
     mentions(&sh.ends(1, "echo x > missing/x")?.text, &["missing/x: no such file"])?;
@@ -56,7 +89,10 @@ fn mistakes_are_named(sh: &mut Console) -> Result<()> {
 }
 
 fn editing_history_and_completion(sh: &mut Console) -> Result<()> {
+    sh.ok("echo in > 'my file'; echo > 'my folder'")?;
     for (keys, answer) in [
+        ("cat m\t\ti\t\r", "\nmy file  my folder\n"),
+        ("\x1b[A\r", "\nin\n"),
         ("cho ac\x1b[Db\x01e\x05 xy\x7f\r", "\nabc x\n"),
         ("\x1b[A\x17again\r", "\nabc again\n"),
         ("echo lost\x03", "^C\n"),

@@ -87,6 +87,11 @@ impl<'a> Config<'a> {
         }
     }
 
+    /// Makes `reboot` start the machine again, where it would otherwise end QEMU.
+    pub fn allow_reboot(&mut self) {
+        self.qemu_arguments.extend(["-action".into(), "reboot=reset".into()]);
+    }
+
     /// QEMU's arguments for the board, the kernel and the card. Files they name go in `scratch`.
     pub(crate) fn arguments(&self, mode: Mode, scratch: &Path) -> Result<Vec<OsString>> {
         let (board, ram_bytes) = match self.kernel.board {

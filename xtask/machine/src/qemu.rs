@@ -82,7 +82,8 @@ impl Machine {
     ) -> Result<Self> {
         let emulator = emulator()?;
         let mut command = Command::new(&emulator);
-        command.args(arguments).arg("-no-reboot");
+        // It comes first so that `arguments` can undo it.
+        command.arg("-no-reboot").args(arguments);
         command.args(["-nic", "none", "-display", "none", "-monitor", "none"]);
         command.arg("-serial").arg(match serial {
             Serial::Pipe => "stdio",

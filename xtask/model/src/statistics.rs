@@ -31,7 +31,7 @@ impl Statistics {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let text = decode(bytes).replace('\u{feff}', "").replace('\u{a0}', " ");
         let text = text.replace("\r\n", "\n").replace('\u{1a}', "");
-        let text = text.split(['\n', '\r']).map(content).collect::<Vec<_>>().join("\n");
+        let text = without_prompts(text.split(['\n', '\r']).map(content).collect()).join("\n");
         ensure!(!text.trim().is_empty(), "it is empty");
         let counters = if text.trim_start().starts_with(['{', '[']) {
             from_json(&text)
@@ -63,8 +63,27 @@ fn decode(bytes: &[u8]) -> String {
 
 /// A comment or a Markdown fence becomes an empty line, so that the others keep their numbers.
 fn content(line: &str) -> &str {
-    let line = line.trim().trim_start_matches("@stats");
+    let line = line.trim().trim_start_matches("@stats").trim_start();
     if ["#", "//", "```"].iter().any(|start| line.starts_with(start)) { "" } else { line }
+}
+
+/// Blanks all but the counters in a capture of a terminal, which has prompts and messages too.
+fn without_prompts(lines: Vec<&str>) -> Vec<&str> {
+    let is_prompt = |line: &&str| line.contains("concertina:/") || line.ends_with(" /proc/vmstat");
+    let is_json = |line: &str| line.starts_with("{\"") && line.ends_with('}');
+    let is_counter = |line: &str| {
+        line.split_once(' ').is_some_and(|(key, value)| {
+            key.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'))
+                && key.starts_with(char::is_alphabetic)
+                && value.trim().parse::<u64>().is_ok()
+        })
+    };
+    if !lines.iter().any(is_prompt) || lines.iter().any(|line| *line == "{") {
+        return lines;
+    }
+    let has_json = lines.iter().any(|line| is_json(line));
+    let is_wanted = |line| if has_json { is_json(line) } else { is_counter(line) };
+    lines.into_iter().map(|line| if is_wanted(line) { line } else { "" }).collect()
 }
 
 /// Values that are not numbers at all, such as a note that someone has added, are left out.

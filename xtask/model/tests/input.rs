@@ -202,3 +202,17 @@ fn a_page_too_large_to_price_is_refused() {
     model.device.page_bytes = 1 << 40;
     assert!(model.check().is_err());
 }
+
+#[test]
+fn a_serial_capture_may_have_prompts_and_messages_in_it() {
+    let lines: String =
+        counters().iter().map(|(key, value)| format!("{key} {value}\r\n")).collect();
+    let json = serde_json::to_string(&statistics().0).unwrap();
+    let start = "kernel: Concertina 0.1.0 on virt\r\nType help for the commands.\r\nconcertina:/$ ";
+    for rest in [
+        format!("cat /proc/vmstat\r\n{lines}concertina:/$ "),
+        format!("cat /proc/vmstat\r\nfaults_ring 1\r\nconcertina:/$ poweroff\r\n@stats {json}\r\n"),
+    ] {
+        assert_eq!(Statistics::parse(format!("{start}{rest}").as_bytes()).unwrap(), statistics());
+    }
+}

@@ -103,10 +103,13 @@ impl<'a> Boot<'a> {
         if mode == Mode::Terminal && self.options.stats.is_some() {
             config.options.push("console.stats=on".into());
         }
+        if mode == Mode::Terminal {
+            config.allow_reboot();
+        }
         if self.options.gdb {
             let address = format!("{}:{}", Ipv4Addr::LOCALHOST, free_gdb_port()?);
             let arguments = ["-S".into(), "-gdb".into(), format!("tcp:{address}")];
-            config.qemu_arguments = arguments.map(Into::into).into();
+            config.qemu_arguments.extend(arguments.map(Into::into));
             let elf = self.kernel.elf.display();
             announce("Waiting", format!("for gdb-multiarch '{elf}' -ex 'target remote {address}'"));
         }

@@ -25,11 +25,11 @@ const QUIT_KEY: u8 = 0x1D;
 const TICK: Duration = Duration::from_millis(100);
 
 /// A shell that saw us killed may have set the terminal up its own way, which is left alone. Then
-/// come plain colours, a visible cursor and the main screen, in case `vmtop` was running. The
+/// come plain colours, wrapping, a visible cursor and the main screen, in case `vmtop` was running. The
 /// other screen is entered first, because leaving it twice would move the cursor.
 const RESTORE: &str = r#"exec 3>&1
 [ "$(stty -g <&3)" = "$2" ] && stty "$1" <&3
-printf '\033[0m\033[?25h\033[?1049h\033[?1049l'"#;
+printf '\033[0m\033[?7h\033[?25h\033[?1049h\033[?1049l'"#;
 
 pub fn relay(machine: &mut Machine, signals: &mut Signals, options: &Options) -> Result<Ending> {
     announce("Booting", "type `poweroff` to leave, or press Ctrl-] to cut the power");

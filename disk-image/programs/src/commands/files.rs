@@ -34,11 +34,9 @@ pub const RM: Command = Command {
 
 pub const MKDIR: Command = Command {
     name: "mkdir",
-    usage: "PATH...",
-    about: "Make folders.",
-    run: |arguments, _| {
-        for_each("mkdir", &arguments.rest(1)?, |path| file::create_folder(path).about(path))
-    },
+    usage: "[-p] PATH...",
+    about: "Make folders.\n-p makes those above them too, and accepts any that exist.",
+    run: mkdir,
 };
 
 pub const RMDIR: Command = Command {
@@ -69,9 +67,7 @@ pub const SYNC: Command = Command {
 
 fn ls(mut arguments: Arguments, output: &mut Output) -> Outcome {
     // The listing is always long and complete, but fingers type these anyway.
-    for habit in ["-l", "-a", "-la", "-al"] {
-        arguments.flag(habit);
-    }
+    arguments.letters(['l', 'a']);
     let paths = Some(arguments.rest(0)?).filter(|paths| !paths.is_empty()).unwrap_or(vec!["."]);
     for_each("ls", &paths, |path| {
         if !is_folder(path) {
@@ -140,9 +136,20 @@ fn copy(from: &str, to: &str) -> Outcome {
     for_each_chunk(from, |chunk| copy.write_all(chunk).about(to))
 }
 
+fn mkdir(mut arguments: Arguments, _: &mut Output) -> Outcome {
+    let [with_parents] = arguments.letters(['p']);
+    for_each("mkdir", &arguments.rest(1)?, |path| {
+        if !with_parents {
+            return file::create_folder(path).about(path);
+        }
+        let parents = path.match_indices('/').map(|(slash, _)| &path[..=slash]);
+        let mut missing = parents.chain([path]).filter(|path| !is_folder(path));
+        missing.try_for_each(|path| file::create_folder(path).about(path))
+    })
+}
+
 fn rm(mut arguments: Arguments, _: &mut Output) -> Outcome {
-    let both = arguments.flag("-rf");
-    let (recursive, force) = (arguments.flag("-r") || both, arguments.flag("-f") || both);
+    let [recursive, force] = arguments.letters(['r', 'f']);
     for_each("rm", &arguments.rest(1)?, |path| match file::metadata(path) {
         Err(Errno::NOT_FOUND) if force && !is_link(path) => Ok(()),
         _ if recursive => remove_tree(path),

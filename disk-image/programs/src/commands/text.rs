@@ -5,7 +5,7 @@ use crate::Command;
 use crate::command::{About, Arguments, FAILED, Failure, Outcome};
 use alloc::{format, vec, vec::Vec};
 use runtime::Output;
-use runtime::file::{Descriptor, File};
+use runtime::file::{self, Descriptor, File};
 
 const CHUNK_BYTES: usize = 16 * 1024;
 const LONGEST_LINE_BYTES: usize = 64 * 1024;
@@ -17,6 +17,7 @@ pub const CAT: Command = Command {
     about: "Print files.",
     run: |arguments, _| {
         for_each("cat", &or_input(arguments.rest(0)?), |path| {
+            refuse_own_output(path)?;
             for_each_chunk(path, |chunk| Ok(Descriptor::OUTPUT.write_all(chunk)?))
         })
     },
@@ -40,11 +41,26 @@ pub const GREP: Command = Command {
     run: grep,
 };
 
-pub const WC: Command =
-    Command { name: "wc", usage: "[FILE...]", about: "Count lines, words, bytes.", run: wc };
+pub const WC: Command = Command {
+    name: "wc",
+    usage: "[-l] [-w] [-c] [FILE...]",
+    about: "Count lines, words, bytes.",
+    run: wc,
+};
 
 fn or_input(paths: Vec<&str>) -> Vec<&str> {
     if paths.is_empty() { vec!["-"] } else { paths }
+}
+
+/// A command that adds to the file that it reads would never reach the end.
+fn refuse_own_output(path: &str) -> Outcome {
+    let input = if path == "-" { Descriptor::INPUT.metadata() } else { file::metadata(path) };
+    match (input, Descriptor::OUTPUT.metadata()) {
+        (Ok(input), Ok(output)) if input.identity == output.identity && input.len_bytes > 0 => {
+            Err(Failure::Error(format!("{path}: is also the output")))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Hands the file to `action` piece by piece, as it arrives.
@@ -62,7 +78,7 @@ pub fn for_each_chunk(path: &str, mut action: impl FnMut(&[u8]) -> Outcome) -> O
 
 fn grep(arguments: Arguments, output: &mut Output) -> Outcome {
     let mut words = arguments.rest(1)?;
-    let text = words.remove(0).as_bytes();
+    let text = &runtime::text::encode(words.remove(0));
     let mut found = false;
     let mut search = |line: &mut Vec<u8>, output: &mut Output| {
         if text.is_empty() || line.windows(text.len()).any(|window| window == text) {
@@ -74,6 +90,7 @@ fn grep(arguments: Arguments, output: &mut Output) -> Outcome {
         Outcome::Ok(())
     };
     for_each("grep", &or_input(words), |path| {
+        refuse_own_output(path)?;
         let mut line = Vec::new();
         for_each_chunk(path, |chunk| {
             for &byte in chunk {
@@ -89,7 +106,9 @@ fn grep(arguments: Arguments, output: &mut Output) -> Outcome {
     if found { Ok(()) } else { Err(Failure::Quiet(FAILED)) }
 }
 
-fn wc(arguments: Arguments, output: &mut Output) -> Outcome {
+fn wc(mut arguments: Arguments, output: &mut Output) -> Outcome {
+    let chosen = arguments.letters(['l', 'w', 'c']);
+    let shown = if chosen == [false; 3] { [true; 3] } else { chosen };
     for_each("wc", &or_input(arguments.rest(0)?), |path| {
         let (mut lines, mut words, mut bytes, mut after_space) = (0u64, 0u64, 0u64, true);
         for_each_chunk(path, |chunk| {
@@ -101,9 +120,9 @@ fn wc(arguments: Arguments, output: &mut Output) -> Outcome {
             bytes += chunk.len() as u64;
             Ok(())
         })?;
-        Ok(match path {
-            "-" => writeln!(output, "{lines} {words} {bytes}"),
-            path => writeln!(output, "{lines} {words} {bytes} {path}"),
-        }?)
+        let counts = [lines, words, bytes].into_iter().zip(shown).filter(|&(_, shown)| shown);
+        let mut columns: Vec<_> = counts.map(|(count, _)| format!("{count}")).collect();
+        columns.extend((path != "-").then(|| path.into()));
+        Ok(writeln!(output, "{}", columns.join(" "))?)
     })
 }

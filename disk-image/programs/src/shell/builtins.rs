@@ -24,7 +24,8 @@ const CD: Command = Command {
 };
 
 /// The commands that change the shell, with what `help` says about them.
-const OWN: [(&str, &str); 2] = [("wait", "Wait for jobs."), ("exit", "Leave the shell.")];
+const OWN: [(&str, &str); 3] =
+    [("wait", "Wait for jobs."), ("set", "Turn -e, -u or -x on."), ("exit", "Leave the shell.")];
 const TRUTHS: [(&str, u8); 2] = [("true", 0), ("false", FAILED)];
 
 fn plain() -> impl Iterator<Item = &'static Command> {
@@ -54,6 +55,9 @@ impl Shell {
             "wait" => {
                 self.wait(arguments).unwrap_or_else(|failure| failure.report("wait", "[PID]"))
             }
+            "set" => {
+                self.set(arguments).unwrap_or_else(|failure| failure.report("set", "-eux | +eux"))
+            }
             _ => self.exit(arguments).unwrap_or_else(|failure| failure.report("exit", "[STATUS]")),
         }
     }
@@ -63,6 +67,15 @@ impl Shell {
         arguments.finish()?;
         let ending = self.background.wait(pid)?;
         Ok(if pid.is_none() { 0 } else { ending.map_or(NOT_FOUND, |ending| ending.status()) })
+    }
+
+    fn set(&mut self, Arguments(words): Arguments) -> Outcome<u8> {
+        for word in words {
+            let letters = word.strip_prefix(['-', '+']);
+            let known = letters.and_then(|letters| self.modes.set(letters, word.starts_with('-')));
+            known.ok_or_else(|| Failure::Usage(format!("unknown option '{word}'")))?;
+        }
+        Ok(0)
     }
 
     fn exit(&mut self, mut arguments: Arguments) -> Outcome<u8> {
@@ -88,12 +101,12 @@ fn help(_: Arguments, output: &mut Output) -> Outcome {
     let summary = |about: &'static str| about.lines().next().unwrap_or("");
     writeln!(output, "Programs")?;
     for (name, about) in BUNDLED {
-        writeln!(output, "  {name:<9}{}", summary(about))?;
+        writeln!(output, "  {name:<10} {}", summary(about))?;
     }
     write!(output, "Built in")?;
     let mut room = 0;
     for (index, (name, about)) in plain().map(Command::heading).chain(OWN).enumerate() {
-        let entry = format!("{name:<9}{}", summary(about));
+        let entry = format!("{name:<8} {}", summary(about));
         if index % 2 == 0 {
             write!(output, "\n  {entry}")?;
             room = COLUMN_WIDTH.saturating_sub(entry.len());

@@ -3,13 +3,15 @@
 //! A serial line does not say how wide its terminal is, so a long line scrolls sideways instead of
 //! wrapping, and the cursor is only ever moved relative to where it is.
 
+use super::LONGEST_LINE_BYTES;
+use super::completion::{Completion, complete};
 use super::keys::{Key, Keys};
-use super::{LONGEST_LINE_BYTES, names};
 use alloc::{collections::VecDeque, format, string::String, vec::Vec};
 use runtime::{Errno, file::Descriptor, terminal::Terminal};
 
 const HISTORY_LINES: usize = 64;
 const LEAST_WIDTH: usize = 16;
+const LISTED_NAMES: usize = 100;
 
 #[derive(Default)]
 pub struct Editor {
@@ -31,13 +33,13 @@ impl Editor {
     ) -> runtime::Result<Option<String>> {
         terminal.deliver_keys()?;
         let width = terminal.columns().saturating_sub(prompt.chars().count() + 1).max(LEAST_WIDTH);
-        let line = show(prompt).and_then(|()| self.edit(width));
+        let line = show(prompt).and_then(|()| self.edit(prompt, width));
         let _ = terminal.restore();
         show(if line == Err(Errno::INTERRUPTED) { "^C\n" } else { "\n" })?;
         line
     }
 
-    fn edit(&mut self, width: usize) -> runtime::Result<Option<String>> {
+    fn edit(&mut self, prompt: &str, width: usize) -> runtime::Result<Option<String>> {
         let (mut keys, mut window) = (Keys::default(), Window { width, ..Window::default() });
         self.replace("");
         self.recalled = 0;
@@ -46,6 +48,13 @@ impl Editor {
                 Some(Key::Enter) => return Ok(Some(self.accept())),
                 Some(Key::Interrupt) => return Err(Errno::INTERRUPTED),
                 Some(Key::Finish) if self.line.is_empty() => break,
+                Some(Key::Tab) => match complete(&String::from_iter(&self.line[..self.cursor])) {
+                    Completion::Add(text) => text.chars().for_each(|letter| self.insert(letter)),
+                    Completion::Choose(names) => {
+                        show(&format!("\n{}\n{prompt}", listing(&names)))?;
+                        window = Window { width, ..Window::default() };
+                    }
+                },
                 Some(key) => self.press(key),
                 None => continue,
             }
@@ -58,10 +67,6 @@ impl Editor {
         let (cursor, end) = (self.cursor, self.line.len());
         match key {
             Key::Letter(letter) => self.insert(letter),
-            Key::Tab => {
-                let before: String = self.line[..cursor].iter().collect();
-                names::complete(&before).chars().for_each(|letter| self.insert(letter));
-            }
             Key::Left => self.cursor = cursor.saturating_sub(1),
             Key::Right => self.cursor = end.min(cursor + 1),
             Key::Home => self.cursor = 0,
@@ -76,7 +81,7 @@ impl Editor {
                 let back = self.line[..cursor].iter().rev().skip_while(|&&letter| letter == ' ');
                 self.erase(back.skip_while(|&&letter| letter != ' ').count(), cursor);
             }
-            Key::Enter | Key::Interrupt => {}
+            Key::Enter | Key::Interrupt | Key::Tab => {}
         }
     }
 
@@ -116,8 +121,15 @@ impl Editor {
     }
 }
 
+fn listing(names: &[String]) -> String {
+    match names.split_at_checked(LISTED_NAMES) {
+        Some((first, rest @ [_, ..])) => format!("{}  and {} more", first.join("  "), rest.len()),
+        _ => names.join("  "),
+    }
+}
+
 fn show(text: &str) -> runtime::Result<()> {
-    Descriptor::ERROR.write_all(text.as_bytes())
+    Descriptor::ERROR.write_all(&runtime::text::encode(text))
 }
 
 /// The part of the line that is on the screen.

@@ -6,7 +6,7 @@
 
 use super::syntax::{Job, Pipeline, Stage};
 use super::{CANNOT_RUN, NOT_FOUND, SURVIVED, Shell, builtins};
-use crate::command::{FAILED, INTERRUPTED};
+use crate::command::{FAILED, INTERRUPTED, MISUSED};
 use crate::units::seconds;
 use alloc::{format, string::String, vec::Vec};
 use runtime::file::{self, Descriptor, File};
@@ -84,7 +84,7 @@ impl Shell {
     }
 
     fn run_in_turn(&mut self, pipelines: &[Pipeline]) {
-        for pipeline in pipelines {
+        for (number, pipeline) in (1..).zip(pipelines) {
             let wanted = pipeline.needs_success.is_none_or(|needed| needed == (self.status == 0));
             if wanted && !self.is_stopping() {
                 let start = time::uptime();
@@ -92,11 +92,26 @@ impl Shell {
                 if pipeline.timed {
                     report!("time: {}", seconds(time::uptime() - start));
                 }
+                // A failure that `&&` or `||` asks about is expected.
+                if self.modes.ends_at_failure && self.status != 0 && number == pipelines.len() {
+                    self.trip();
+                }
             }
         }
     }
 
+    fn trip(&mut self) {
+        self.modes.has_tripped |= !self.leaving;
+        self.leaving = true;
+    }
+
     fn run_pipeline(&mut self, stages: &[Stage]) {
+        if self.modes.refuses_unset
+            && let Some(name) = stages.iter().find_map(|stage| self.unset_in(stage))
+        {
+            self.fail(MISUSED, format_args!("${name} is not set"));
+            return self.trip();
+        }
         if let [stage] = stages
             && self.name_of(stage).is_none_or(|name| builtins::exists(&name))
         {
@@ -229,6 +244,9 @@ impl Shell {
     fn run_stage(&mut self, stage: &Stage) {
         let words = self.expand(&stage.words);
         let words: Vec<&str> = words.iter().map(String::as_str).collect();
+        if self.modes.traces {
+            report!("+ {}", words.join(" "));
+        }
         let _redirected = match self.redirect(&stage.redirections) {
             Ok(redirected) => redirected,
             Err(message) => return self.fail(FAILED, format_args!("{message}")),
@@ -252,6 +270,9 @@ impl Shell {
                 process::execute("/bin/sh", &[&["sh", path], &words[1..]].concat(), &ENVIRONMENT);
         }
         match error {
+            Errno::NOT_FOUND if file::metadata(path).is_ok() => {
+                self.fail(NOT_FOUND, format_args!("{name}: its interpreter is missing"))
+            }
             Errno::NOT_FOUND => self.fail(NOT_FOUND, format_args!("{name}: not found; try help")),
             error => self.fail(CANNOT_RUN, format_args!("{name}: {error}")),
         }

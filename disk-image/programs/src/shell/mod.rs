@@ -1,27 +1,30 @@
-//! `sh`: a small shell. Lines come from the editor, a file or `-c`, are parsed by `syntax`, and are
-//! run by `jobs`.
+//! `sh`: a small shell. Lines come from the editor, a file or `-c`, are gathered by `script`, parsed
+//! by `syntax`, and run by `jobs`.
 //!
 //! As the first task its end turns the machine off, so nothing that a child does may end it: it
 //! outlives signals, collects orphans, and takes the terminal back in its usual modes.
 
 mod builtins;
+mod completion;
 mod editor;
 mod jobs;
 mod keys;
+mod modes;
 mod names;
 mod redirect;
+mod script;
 mod syntax;
 
 use crate::command::{INTERRUPTED, MISUSED};
 use alloc::{format, string::String, string::ToString, vec::Vec};
 use editor::Editor;
-use runtime::file::{self, Descriptor, File};
+use runtime::file::{self, Descriptor};
 use runtime::process::Pid;
 use runtime::signal::{self, Action, Signal};
 use runtime::terminal::Terminal;
 use runtime::{Errno, memory, report};
 
-const USAGE: &str = "usage: sh [-c LINE | SCRIPT] [ARGUMENT...]";
+const USAGE: &str = "usage: sh [-eux] [-c LINE | SCRIPT] [ARGUMENT...]";
 const STARTUP_SCRIPT: &str = "/etc/rc";
 const LONGEST_LINE_BYTES: usize = 16 * 1024;
 /// After so many in a row the terminal is taken to be gone.
@@ -50,27 +53,36 @@ struct Shell {
     /// `$?`.
     status: u8,
     background: jobs::Background,
+    modes: modes::Modes,
+    unfinished: Option<script::Unfinished>,
     /// Set by `exit`.
     leaving: bool,
 }
 
 /// Runs the shell and gives its exit status.
 pub fn main(arguments: &[&str]) -> u8 {
-    let parameters = match arguments {
-        [_] | [_, "-c", _] => &arguments[..1],
-        [_, "-c", _, named @ ..] => named,
-        _ => &arguments[1..],
-    };
-    let parameters = parameters.iter().map(ToString::to_string).collect();
-    let mut shell = Shell { parameters, ..Shell::default() };
-    match arguments[1..] {
-        [] => shell.serve(),
-        ["-c", lines, ..] => lines.lines().for_each(|line| shell.run_line(line, "sh")),
-        [option, ..] if option.starts_with('-') => {
+    let (mut shell, mut has_line) = (Shell::default(), false);
+    let mut words = &arguments[1..];
+    while let [option, rest @ ..] = words
+        && option.starts_with('-')
+    {
+        // A `#!` line gives all its options as one word.
+        if shell.modes.set(&option.replace(['c', ' ', '-'], ""), true).is_none() {
             report!("{USAGE}");
-            return if option == "--help" { 0 } else { MISUSED };
+            return if *option == "--help" { 0 } else { MISUSED };
         }
-        [script, ..] => shell.run_script(script),
+        (has_line, words) = (has_line || option.contains('c'), rest);
+    }
+    let named = words.get(usize::from(has_line)..).filter(|named| !named.is_empty());
+    shell.parameters = named.unwrap_or(&arguments[..1]).iter().map(ToString::to_string).collect();
+    match (words, has_line) {
+        ([], false) => shell.serve(),
+        ([script, ..], false) => shell.run_script(script),
+        ([lines, ..], true) => {
+            lines.lines().for_each(|line| shell.run_line(line, "sh"));
+            shell.end_input();
+        }
+        ([], true) => shell.fail(MISUSED, format_args!("-c needs a line\n{USAGE}")),
     }
     shell.status
 }
@@ -91,6 +103,8 @@ impl Shell {
             let _ = memory::lock_program();
             if file::metadata(STARTUP_SCRIPT).is_ok() {
                 self.run_script(STARTUP_SCRIPT);
+                self.outlive_failure();
+                self.modes = Default::default();
             }
         }
         match self.terminal {
@@ -110,13 +124,20 @@ impl Shell {
             self.report_ended_jobs();
             self.take_terminal();
             let Some(terminal) = &self.terminal else { return };
-            let prompt = format!("concertina:{}$ ", file::working_folder().unwrap_or_default());
+            let prompt = match self.unfinished {
+                Some(_) => "> ".into(),
+                None => format!("concertina:{}$ ", file::working_folder().unwrap_or_default()),
+            };
             let line = editor.read_line(terminal, &prompt);
             failures =
                 if matches!(line, Ok(_) | Err(Errno::INTERRUPTED)) { 0 } else { failures + 1 };
             match line {
-                Ok(Some(line)) => self.run_line(&line, "sh"),
-                Err(Errno::INTERRUPTED) => self.status = INTERRUPTED,
+                Ok(Some(line)) => {
+                    self.run_line(&line, "sh");
+                    self.outlive_failure();
+                }
+                Ok(None) if self.unfinished.is_some() => self.end_input(),
+                Err(Errno::INTERRUPTED) => (self.status, self.unfinished) = (INTERRUPTED, None),
                 // A background task may have taken the terminal.
                 Err(_) if failures < MOST_FAILED_READS => {}
                 Ok(None) | Err(_) => return,
@@ -124,44 +145,15 @@ impl Shell {
         }
     }
 
+    /// `-e` and `-u` end a script or a line, and never the machine.
+    fn outlive_failure(&mut self) {
+        self.leaving &= !core::mem::take(&mut self.modes.has_tripped);
+    }
+
     fn take_terminal(&self) {
         if let Some(terminal) = &self.terminal {
             let _ = terminal.give_to(Pid::current());
             let _ = terminal.restore();
-        }
-    }
-
-    fn run_script(&mut self, path: &str) {
-        match File::open(path) {
-            Ok(script) => self.run_lines(*script, path),
-            Err(error) => self.fail(NOT_FOUND, format_args!("{path}: {error}")),
-        }
-    }
-
-    /// Runs lines until the input ends, or `exit` or Ctrl-C says to stop.
-    fn run_lines(&mut self, input: Descriptor, name: &str) {
-        for number in 1.. {
-            let place = format!("{name}: line {number}");
-            match read_line(input) {
-                Ok(Some(line)) => self.run_line(&line, &place),
-                Ok(None) | Err(Errno::INTERRUPTED) => return,
-                Err(error) => return self.fail(MISUSED, format_args!("{place}: {error}")),
-            }
-            if self.is_stopping() {
-                return;
-            }
-        }
-    }
-
-    fn run_line(&mut self, line: &str, place: &str) {
-        match syntax::parse(line) {
-            Ok(jobs) => jobs.iter().for_each(|job| self.run_job(job)),
-            Err(error) => {
-                report!("{place}: {error}");
-                self.status = MISUSED;
-                // The lines that follow in a script may depend on this one.
-                self.leaving |= self.terminal.is_none();
-            }
         }
     }
 
@@ -173,20 +165,4 @@ impl Shell {
         report!("sh: {message}");
         self.status = status;
     }
-}
-
-/// Reads no further than the line's end, as a command may read what follows. A file that was
-/// edited on Windows is read alike.
-fn read_line(input: Descriptor) -> runtime::Result<Option<String>> {
-    let mut bytes = Vec::new();
-    loop {
-        match input.read_byte()? {
-            None if bytes.is_empty() => return Ok(None),
-            None | Some(b'\n') => break,
-            Some(_) if bytes.len() == LONGEST_LINE_BYTES => return Err(Errno::TOO_LONG),
-            Some(byte) => bytes.push(byte),
-        }
-    }
-    let line = String::from_utf8_lossy(&bytes);
-    Ok(Some(line.trim_start_matches('\u{feff}').trim_end_matches('\r').into()))
 }

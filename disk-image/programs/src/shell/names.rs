@@ -1,11 +1,11 @@
-//! From words to names: parameters, `*` patterns and completion with Tab.
+//! From words to names: parameters and `*` patterns.
 
-use super::syntax::{Piece, Word};
-use super::{Shell, builtins};
+use super::Shell;
+use super::syntax::{Piece, Stage, Target, Word};
 use alloc::{format, string::String, string::ToString, vec, vec::Vec};
 use runtime::{file, process::Pid};
 
-/// Stands for an unquoted `*` while a word is expanded. No name can contain it.
+/// Stands for an unquoted `*` while a word is expanded. No line or name can contain it.
 const STAR: char = '\0';
 
 impl Shell {
@@ -27,6 +27,20 @@ impl Shell {
         self.text(word).replace(STAR, "*")
     }
 
+    /// The first of `$1` to `$9` in `stage` that has no value.
+    pub(super) fn unset_in(&self, stage: &Stage) -> Option<char> {
+        let paths = stage.redirections.iter().filter_map(|(_, target)| match target {
+            Target::Read(path) | Target::Create(path) | Target::Append(path) => Some(path),
+            Target::Same(_) => None,
+        });
+        stage.words.iter().chain(paths).flatten().find_map(|piece| match *piece {
+            Piece::Parameter(name) => {
+                (name.to_digit(10)? as usize >= self.parameters.len()).then_some(name)
+            }
+            _ => None,
+        })
+    }
+
     fn text(&self, word: &Word) -> String {
         let text = |piece: &Piece| match *piece {
             Piece::Text(ref text) => text.clone(),
@@ -44,7 +58,7 @@ impl Shell {
 }
 
 /// The folder part of a path, with its slash, and the names in it that pass `test`.
-fn neighbours(path: &str, test: fn(&str, &str) -> bool) -> Vec<String> {
+pub fn neighbours(path: &str, test: fn(&str, &str) -> bool) -> Vec<String> {
     let (folder, last) = path.split_at(path.rfind('/').map_or(0, |slash| slash + 1));
     let names = file::list(if folder.is_empty() { "." } else { folder }).unwrap_or_default();
     names.iter().filter(|name| test(name, last)).map(|name| format!("{folder}{name}")).collect()
@@ -66,30 +80,6 @@ fn matches(name: &str, pattern: &str) -> bool {
     })
 }
 
-/// What can be added to the last word of `line` without choosing between names.
-pub fn complete(line: &str) -> String {
-    let (before, word) =
-        line.split_at(line.rfind([' ', ';', '&', '|', '<', '>']).map_or(0, |at| at + 1));
-    let starts_command = before.trim_end().chars().last().is_none_or(|sign| ";&|".contains(sign));
-    let candidates: Vec<String> = if starts_command && !word.contains('/') {
-        let built_in = builtins::names().map(String::from);
-        let programs = builtins::PROGRAMS.into_iter().flat_map(file::list).flatten();
-        let names = built_in.chain(programs);
-        names.filter(|name| name.starts_with(word)).map(|name| name + " ").collect()
-    } else {
-        let ending = |path: String| match file::metadata(&path) {
-            Ok(found) if found.is_folder => path + "/",
-            _ => path + " ",
-        };
-        neighbours(word, |name, start| name.starts_with(start)).into_iter().map(ending).collect()
-    };
-    let (Some(first), Some(last)) = (candidates.iter().min(), candidates.iter().max()) else {
-        return String::new();
-    };
-    let pairs = first[word.len()..].chars().zip(last[word.len()..].chars());
-    pairs.take_while(|(a, b)| a == b).map(|(letter, _)| letter).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -99,11 +89,5 @@ mod tests {
         let fits = |name, pattern: &str| matches(name, &pattern.replace('*', "\0"));
         assert!(fits("notes.txt", "*.txt") && fits("abcbd", "a*b*d") && fits("a", "*a*"));
         assert!(!fits("notes.txt", "*.md") && !fits("a", "a*a") && !fits("acb", "*b*c*"));
-    }
-
-    #[test]
-    fn commands_are_completed_as_far_as_they_agree() {
-        assert_eq!(complete("ls; pow"), "eroff ");
-        assert_eq!(complete("rm"), "");
     }
 }

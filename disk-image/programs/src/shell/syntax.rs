@@ -6,11 +6,20 @@
 //! pipeline = [ "time" ] stage { "|" stage }
 //! stage    = { word | ("<" | ">" | ">>" | "2>" | "2>>") word | "2>&1" | ">&2" }
 //! ```
+//!
+//! A line goes on after a `\`, a `|`, `&&` or `||`, and inside quotes.
 
 use alloc::{format, string::String, vec, vec::Vec};
 use runtime::file::Descriptor;
 
-type Parsed<T> = Result<T, String>;
+type Parsed<T> = Result<T, Mistake>;
+
+#[derive(Debug, PartialEq)]
+pub enum Mistake {
+    /// A further line may mend it.
+    Unfinished(String),
+    Wrong(String),
+}
 
 #[derive(Debug, PartialEq)]
 pub struct Job {
@@ -70,13 +79,20 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
+    /// Skips spaces, the ends of lines, and comments.
     fn at_end(&mut self) -> bool {
-        self.rest = self.rest.trim_start();
-        self.rest.is_empty() || self.rest.starts_with('#')
+        loop {
+            self.rest = self.rest.trim_start();
+            self.rest = match self.rest.strip_prefix("\\\n") {
+                Some(rest) => rest,
+                None if self.rest.starts_with('#') => self.rest.trim_start_matches(|it| it != '\n'),
+                None => return self.rest.is_empty(),
+            };
+        }
     }
 
     fn take(&mut self, token: &str) -> bool {
-        self.rest = self.rest.trim_start();
+        self.at_end();
         self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
     }
 
@@ -87,10 +103,10 @@ impl Parser<'_> {
     }
 
     fn missing<T>(&mut self, what: &str) -> Parsed<T> {
-        Err(match self.at_end() {
+        Err(Mistake::Wrong(match self.at_end() {
             true => format!("{what} is missing at the end"),
             false => format!("{what} is missing before '{}'", self.rest),
-        })
+        }))
     }
 
     fn pipeline(&mut self, needs_success: Option<bool>) -> Parsed<Pipeline> {
@@ -103,6 +119,9 @@ impl Parser<'_> {
     }
 
     fn stage(&mut self) -> Parsed<Stage> {
+        if self.at_end() {
+            return Err(Mistake::Unfinished("a command is missing at the end".into()));
+        }
         let mut stage = Stage::default();
         loop {
             if let Some(redirection) = self.redirection()? {
@@ -151,11 +170,12 @@ impl Parser<'_> {
             match self.next() {
                 None => break,
                 Some(quote @ ('\'' | '"')) => self.quoted(quote, &mut word)?,
-                Some('\\') => push(&mut word, self.next().ok_or("nothing follows the last \\")?),
+                Some('\\') => self.escaped(&mut word)?,
                 Some('$') => self.parameter(&mut word)?,
                 Some('*') => word.push(Piece::Star),
                 Some(sign @ ('(' | ')' | '`')) => {
-                    return Err(format!("this shell has no subshells; put '{sign}' in quotes"));
+                    let message = format!("this shell has no subshells; put '{sign}' in quotes");
+                    return Err(Mistake::Wrong(message));
                 }
                 Some(letter) => push(&mut word, letter),
             }
@@ -163,15 +183,25 @@ impl Parser<'_> {
         Ok(Some(word).filter(|word| !word.is_empty()))
     }
 
+    fn escaped(&mut self, word: &mut Word) -> Parsed<()> {
+        match self.next() {
+            None => return Err(Mistake::Unfinished("nothing follows the last \\".into())),
+            Some('\n') => {}
+            Some(letter) => push(word, letter),
+        }
+        Ok(())
+    }
+
     fn quoted(&mut self, quote: char, word: &mut Word) -> Parsed<()> {
         // Even empty quotes make a word.
         word.push(Piece::Text(String::new()));
         loop {
-            match self.next().ok_or_else(|| format!("the closing {quote} is missing"))? {
+            let unfinished = || Mistake::Unfinished(format!("the closing {quote} is missing"));
+            match self.next().ok_or_else(unfinished)? {
                 letter if letter == quote => return Ok(()),
                 '$' if quote == '"' => self.parameter(word)?,
-                '\\' if quote == '"' && self.rest.starts_with(['"', '\\', '$', '`']) => {
-                    self.next().into_iter().for_each(|letter| push(word, letter));
+                '\\' if quote == '"' && self.rest.starts_with(['"', '\\', '$', '`', '\n']) => {
+                    self.escaped(word)?
                 }
                 letter => push(word, letter),
             }
@@ -184,7 +214,8 @@ impl Parser<'_> {
                 word.extend(self.next().map(Piece::Parameter))
             }
             Some('a'..='z' | 'A'..='Z' | '_' | '{' | '(') => {
-                return Err("this shell has no variables but $?, $!, $$, $# and $0 to $9".into());
+                let message = "this shell has no variables but $?, $!, $$, $# and $0 to $9";
+                return Err(Mistake::Wrong(message.into()));
             }
             _ => push(word, '$'),
         }
@@ -240,19 +271,28 @@ mod tests {
 
     #[test]
     fn mistakes_are_named() {
-        for (line, message) in [
-            ("a |", "a command is missing at the end"),
-            ("; a", "a command is missing before '; a'"),
-            ("a > | b", "a file name is missing before '| b'"),
-            ("echo 'a", "the closing ' is missing"),
+        use Mistake::{Unfinished, Wrong};
+        for (line, mistake) in [
+            ("a |", Unfinished("a command is missing at the end".into())),
+            ("; a", Wrong("a command is missing before '; a'".into())),
+            ("a > | b", Wrong("a file name is missing before '| b'".into())),
+            ("a >", Wrong("a file name is missing at the end".into())),
+            ("echo 'a", Unfinished("the closing ' is missing".into())),
         ] {
-            assert_eq!(parse(line), Err(message.into()));
+            assert_eq!(parse(line), Err(mistake));
         }
     }
 
     #[test]
+    fn a_line_goes_on_where_it_cannot_end() {
+        assert_eq!(words("a \\\n b\\\nc \"d\\\ne\" 'f\ng'"), ["a", "bc", "de", "f\ng"]);
+        assert_eq!(parse("a && # why\n\n b |\n c"), parse("a && b | c"));
+        assert_eq!(parse("a # not \\"), parse("a"));
+    }
+
+    #[test]
     fn every_short_line_is_parsed_or_refused() {
-        let signs: Vec<char> = "é2 ;&|<>'\"\\$#".chars().collect();
+        let signs: Vec<char> = "é2 ;&|<>'\"\\$#\n".chars().collect();
         let line = |mut number: usize| -> String {
             let mut digit = || (signs[number % signs.len()], number /= signs.len()).0;
             (0..4).map(|_| digit()).collect()

@@ -9,6 +9,7 @@ use crate::statistics::{Counters, Task};
 use crate::units::SECONDS;
 use alloc::{string::String, vec::Vec};
 use core::time::Duration;
+use picture::{Ink, Size};
 use runtime::file::{self, Descriptor};
 use runtime::{Output, terminal::Terminal, time};
 
@@ -49,7 +50,8 @@ fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
     arguments.finish()?;
 
     let Some(mut screen) = (!once).then(Screen::open).flatten() else {
-        let lines = picture::draw(&Moment::now()?, &Counters::default(), "", picture::Ink::Plain);
+        let lines =
+            picture::draw(&Moment::now()?, &Counters::default(), "", Ink::Plain, Size::FULL);
         return lines.iter().try_for_each(|line| Ok(writeln!(output, "{}", line.trim_end())?));
     };
     loop {

@@ -1,15 +1,27 @@
-//! One moment of the pager as at most 24 lines of under 80 ASCII characters. Colour adds nothing
-//! that the letters do not say.
+//! One moment of the pager as lines of ASCII that fit a terminal. Colour adds nothing that
+//! the letters do not say.
 
 use super::Moment;
 use crate::statistics::{Counters, Task};
 use crate::units::{Bytes, PAGE, energy, quotient, share};
 use alloc::{format, string::String, vec, vec::Vec};
 
-pub const ROWS: usize = 24;
-const COLUMNS: usize = 79;
-const WIDE_BAR: usize = 64;
-const TIER_BAR: usize = 30;
+/// The columns that a line needs besides its bar.
+const BESIDE_WIDE_BAR: usize = 16;
+const BESIDE_TIER_BAR: usize = 50;
+const LEAST_BAR: usize = 4;
+
+/// A terminal's size. Its last column stays empty.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Size {
+    pub rows: usize,
+    pub columns: usize,
+}
+
+impl Size {
+    /// The usual size, and the most that is used.
+    pub const FULL: Self = Self { rows: 24, columns: 80 };
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Ink {
@@ -41,8 +53,8 @@ impl Ink {
 }
 
 /// Draws `now`, with the rates since `earlier` and with `note` at the right of the title.
-pub fn draw(now: &Moment, earlier: &Counters, note: &str, ink: Ink) -> Vec<String> {
-    let picture = Picture { now: &now.counters, earlier, ink };
+pub fn draw(now: &Moment, earlier: &Counters, note: &str, ink: Ink, size: Size) -> Vec<String> {
+    let picture = Picture { now: &now.counters, earlier, ink, columns: size.columns };
     let mut lines = vec![picture.title(note)];
     lines.extend(picture.ram());
     lines.push(String::new());
@@ -54,14 +66,28 @@ pub fn draw(now: &Moment, earlier: &Counters, note: &str, ink: Ink) -> Vec<Strin
     lines.push(String::new());
     lines.push(ink.paint(Colour::Bold, Task::HEADING));
     lines.extend(now.tasks.iter().map(Task::row));
-    lines.truncate(ROWS);
-    lines
+    if size.rows < Size::FULL.rows {
+        lines.retain(|line| !line.is_empty());
+    }
+    lines.iter().take(size.rows).map(|line| clip(line, size.columns.saturating_sub(1))).collect()
+}
+
+/// The first `columns` letters of a line, with all of its colours.
+fn clip(line: &str, mut columns: usize) -> String {
+    let mut in_code = false;
+    let is_kept = |&letter: &char| {
+        let is_code = in_code || letter == '\x1b';
+        in_code = is_code && letter != 'm';
+        is_code || columns.checked_sub(1).map(|left| columns = left).is_some()
+    };
+    line.chars().filter(is_kept).collect()
 }
 
 struct Picture<'a> {
     now: &'a Counters,
     earlier: &'a Counters,
     ink: Ink,
+    columns: usize,
 }
 
 impl Picture<'_> {
@@ -69,8 +95,8 @@ impl Picture<'_> {
         format!("{} {text}", self.ink.paint(Colour::Bold, &format!("{label:<6}")))
     }
 
-    fn sentence(&self, label: &str, text: &str) -> String {
-        self.line(label, &format!("{text:.width$}", width = COLUMNS - 7))
+    fn bar_cells(&self, beside: usize) -> usize {
+        self.columns.saturating_sub(beside).max(LEAST_BAR)
     }
 
     fn run(&self, colour: Colour, letter: char, length: u64) -> String {
@@ -94,7 +120,7 @@ impl Picture<'_> {
             up / 60 % 60,
             up % 60
         );
-        let room = COLUMNS - 1 - left.len();
+        let room = self.columns.saturating_sub(2 + left.len());
         self.ink.paint(Colour::Inverse, &format!("{left}{note:>room$.room$} "))
     }
 
@@ -110,7 +136,7 @@ impl Picture<'_> {
         let total = parts.iter().map(|&(.., frames)| frames).sum();
         let (mut bar, mut legend, mut sum) = (String::new(), String::new(), 0);
         for (name, letter, colour, frames) in parts {
-            let edge = |frames| share(frames, total, WIDE_BAR as u64);
+            let edge = |frames| share(frames, total, self.bar_cells(BESIDE_WIDE_BAR) as u64);
             bar += &self.run(colour, letter, edge(sum + frames) - edge(sum));
             legend += &format!(" {} {} ", self.ink.paint(colour, name), Bytes(frames * PAGE));
             sum += frames;
@@ -133,9 +159,10 @@ impl Picture<'_> {
             ("Filled", Colour::Normal, now.get("pages_filled"), "one value, no storage".into()),
         ];
         let scale = tiers.iter().map(|tier| tier.2).fold(now.get("frames_total").max(1), u64::max);
+        let cells = self.bar_cells(BESIDE_TIER_BAR);
         tiers.map(|(label, colour, pages, detail)| {
-            let length = (pages * TIER_BAR as u64).div_ceil(scale);
-            let (bar, rest) = (self.run(colour, '#', length), TIER_BAR - length as usize);
+            let length = (pages * cells as u64).div_ceil(scale);
+            let (bar, rest) = (self.run(colour, '#', length), cells - length as usize);
             self.line(label, &format!("[{bar}{:rest$}] {:>7} {detail}", "", Bytes(pages * PAGE)))
         })
     }
@@ -147,7 +174,9 @@ impl Picture<'_> {
             b'n' => Colour::Yellow,
             _ => Colour::Normal,
         };
-        let map = &map.as_bytes()[..map.len().min(WIDE_BAR)];
+        let cells = map.len().min(self.bar_cells(BESIDE_WIDE_BAR));
+        let map: Vec<u8> =
+            (1..=cells).map(|at| map.as_bytes()[at * map.len() / cells - 1]).collect();
         let runs = map
             .chunk_by(u8::eq)
             .map(|run| self.run(colour(run[0]), run[0].into(), run.len() as u64));
@@ -170,7 +199,7 @@ impl Picture<'_> {
 
     fn faults(&self) -> String {
         let rate = |tier| format!("{tier} {}/s", self.rate(&format!("faults_{tier}")));
-        self.sentence("Faults", &["ring", "disk", "zero", "filled", "file"].map(rate).join("  "))
+        self.line("Faults", &["ring", "disk", "zero", "filled", "file"].map(rate).join("  "))
     }
 
     fn codecs(&self) -> String {
@@ -179,7 +208,7 @@ impl Picture<'_> {
         let used = codecs.iter().filter(|&&(_, pages)| pages > 0);
         let mix: String =
             used.map(|&(name, pages)| format!("{name} {}%  ", share(pages, total, 100))).collect();
-        self.sentence("Codecs", if mix.is_empty() { "nothing is stored" } else { &mix })
+        self.line("Codecs", if mix.is_empty() { "nothing is stored" } else { &mix })
     }
 
     fn disk(&self) -> String {
@@ -190,10 +219,7 @@ impl Picture<'_> {
         };
         let [reads, writes] =
             ["swap_read_bytes", "swap_write_bytes"].map(|key| Bytes(self.rate(key)));
-        self.sentence(
-            "Card",
-            &format!("{state}, {sleeps}; swap reads {reads}/s, writes {writes}/s"),
-        )
+        self.line("Card", &format!("{state}, {sleeps}; swap reads {reads}/s, writes {writes}/s"))
     }
 
     fn energy(&self) -> String {
@@ -201,7 +227,7 @@ impl Picture<'_> {
         let recent = self.now.energy_since(self.earlier);
         let power = quotient(self.per_second(recent.0 + recent.1), 1000, 1);
         let (codecs, disk) = (energy(codecs), energy(disk));
-        self.sentence("Energy", &format!("modelled: codecs {codecs}, card {disk}, now {power} mW"))
+        self.line("Energy", &format!("modelled: codecs {codecs}, card {disk}, now {power} mW"))
     }
 }
 
@@ -216,17 +242,17 @@ mod tests {
         swap_total_bytes 536870912\nfaults_ring 3000\ncodec_word_pages 3\ncodec_lz4_pages 1\n\
         codec_raw_pages 0\nenergy_disk_idle_uj 2000\nenergy_disk_active_uj 500\n";
 
-    fn picture(vmstat: &str, ring: &str, tasks: i32) -> Vec<String> {
+    fn picture(vmstat: &str, ring: &str, tasks: i32, size: Size) -> Vec<String> {
         let task =
             |pid| Task::parse(Pid(pid), "Name:\ta-very-long-name-indeed\nVmRSS:\t 2048 kB\n");
         let counters = Counters::parse(vmstat, Duration::from_secs(2));
         let now = Moment { counters, ring: ring.into(), tasks: (0..tasks).map(task).collect() };
-        draw(&now, &Counters::default(), "q quits", Ink::Plain)
+        draw(&now, &Counters::default(), "q quits", Ink::Plain, size)
     }
 
     #[test]
     fn the_picture_says_what_the_counters_say() {
-        let text = picture(BUSY, "cc.ddn\n", 1).join("\n");
+        let text = picture(BUSY, "cc.ddn\n", 1, Size::FULL).join("\n");
         let bar = format!("[kkkk{}{}]", "p".repeat(28), "r".repeat(32));
         let expected = [
             &bar,
@@ -242,13 +268,23 @@ mod tests {
     }
 
     #[test]
-    fn the_picture_fits_80_by_24() {
-        let huge = BUSY.replace('\n', "000\n");
-        for lines in
-            [picture("", "", 0), picture(BUSY, &"d".repeat(99), 40), picture(&huge, "n", 1)]
-        {
-            assert!(lines.len() <= ROWS);
-            assert!(lines.iter().all(|line| line.len() <= COLUMNS), "{}", lines.join("\n"));
+    fn the_picture_fits_any_terminal() {
+        let (huge, long) = (BUSY.replace('\n', "000\n"), "d".repeat(99));
+        for (rows, columns) in [(24, 80), (15, 60), (1, 1)] {
+            for (vmstat, ring, tasks) in [("", "", 0), (BUSY, &*long, 40), (&*huge, "n", 1)] {
+                let lines = picture(vmstat, ring, tasks, Size { rows, columns });
+                assert!(lines.len() <= rows);
+                assert!(lines.iter().all(|line| line.len() < columns), "{}", lines.join("\n"));
+            }
         }
+    }
+
+    #[test]
+    fn a_small_terminal_still_shows_every_tier_and_a_task() {
+        let text = picture(BUSY, &"d".repeat(64), 1, Size { rows: 15, columns: 60 }).join("\n");
+        for part in ["in 16.0M of RAM, 4.0:1", "ddd] top", "Energy", "a-very"] {
+            assert!(text.contains(part), "{part} is not in\n{text}");
+        }
+        assert_eq!(clip("\x1b[31mred\x1b[m!", 2), "\x1b[31mre\x1b[m");
     }
 }

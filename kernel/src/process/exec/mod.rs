@@ -57,7 +57,7 @@ pub fn replace_program(
     let found = find_program(path)?;
     let program = Program::parse_any(&found.head, found.file.size()).map_err(|error| {
         // A shell takes plain text for a script of its own, so only the first process is told of that.
-        if error != elf::Error::NotElf || with_current(|process| process.space.is_none()) {
+        if error != elf::Error::NotElf || is_first_program() {
             log!("cannot run {}: {error}", String::from_utf8_lossy(path));
         }
         Errno::ENOEXEC
@@ -103,6 +103,15 @@ pub fn replace_program(
     Ok(())
 }
 
+fn is_first_program() -> bool {
+    with_current(|process| process.space.is_none())
+}
+
+/// Whether there is a file at `path` that could be run, if all that it needs were there.
+pub fn exists(path: &[u8]) -> bool {
+    open(path).is_ok()
+}
+
 fn open(path: &[u8]) -> Result<Executable, Errno> {
     if path.is_empty() { Err(Errno::ENOENT) } else { Executable::open(&descriptors::path(path)?) }
 }
@@ -130,7 +139,10 @@ fn find_program(path: &[u8]) -> Result<Found, Errno> {
     let mut interpreters = Vec::new();
     for _ in 0..=MAX_SCRIPTS {
         let head = read_head(&file)?;
-        let Some(interpreter) = Interpreter::parse(&head) else {
+        // Others are started by a shell, which knows what to do with plain text.
+        let may_imply = is_first_program() && interpreters.is_empty();
+        let implied = Interpreter::implied(path, &head).filter(|_| may_imply);
+        let Some(interpreter) = Interpreter::parse(&head).or(implied) else {
             return Ok(Found { file, head, interpreters });
         };
         file = open(interpreter.path).inspect_err(|errno| {

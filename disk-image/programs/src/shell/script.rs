@@ -1,0 +1,93 @@
+//! From lines of input to jobs that are run: scripts as people save them, and lines that go on.
+
+use super::syntax::{self, Mistake};
+use super::{LONGEST_LINE_BYTES, NOT_FOUND, Shell};
+use crate::command::MISUSED;
+use alloc::{format, string::String, vec::Vec};
+use runtime::file::{Descriptor, File};
+use runtime::{Errno, report, text};
+
+/// Lines that are not a whole command yet, and what to say if no more come.
+pub struct Unfinished {
+    text: String,
+    place: String,
+    message: String,
+}
+
+impl Shell {
+    pub(super) fn run_script(&mut self, path: &str) {
+        match File::open(path) {
+            Ok(script) => self.run_lines(*script, path),
+            Err(error) => self.fail(NOT_FOUND, format_args!("{path}: {error}")),
+        }
+    }
+
+    /// Runs lines until the input ends, or `exit` or Ctrl-C says to stop.
+    pub(super) fn run_lines(&mut self, input: Descriptor, name: &str) {
+        for number in 1.. {
+            let place = format!("{name}: line {number}");
+            match read_line(input) {
+                Ok(Some(line)) if is_utf16(&line) => {
+                    return self.refuse(&place, "this is UTF-16 or not text; save it as UTF-8");
+                }
+                Ok(Some(line)) => {
+                    let line = text::decode(&line);
+                    let line = line.trim_start_matches('\u{feff}').trim_end_matches('\r');
+                    self.run_line(line, &place);
+                }
+                Ok(None) => return self.end_input(),
+                Err(Errno::INTERRUPTED) => return self.unfinished = None,
+                Err(error) => return self.refuse(&place, &format!("{error}")),
+            }
+            if self.is_stopping() {
+                return;
+            }
+        }
+    }
+
+    /// Runs a line, unless it needs the next one too.
+    pub(super) fn run_line(&mut self, line: &str, place: &str) {
+        let earlier = self.unfinished.take().map(|earlier| earlier.text + "\n");
+        let text = earlier.unwrap_or_default() + line;
+        match syntax::parse(&text) {
+            Ok(jobs) => jobs.iter().for_each(|job| self.run_job(job)),
+            Err(Mistake::Unfinished(message)) if text.len() < LONGEST_LINE_BYTES => {
+                self.unfinished = Some(Unfinished { text, place: place.into(), message });
+            }
+            Err(Mistake::Unfinished(message) | Mistake::Wrong(message)) => {
+                self.refuse(place, &message);
+            }
+        }
+    }
+
+    pub(super) fn end_input(&mut self) {
+        if let Some(Unfinished { place, message, .. }) = self.unfinished.take() {
+            self.refuse(&place, &message);
+        }
+    }
+
+    fn refuse(&mut self, place: &str, message: &str) {
+        report!("{place}: {message}");
+        (self.status, self.unfinished) = (MISUSED, None);
+        // The lines that follow in a script may depend on this one.
+        self.leaving |= self.terminal.is_none();
+    }
+}
+
+/// No command can have a zero byte, and in UTF-16 every ASCII character has one.
+fn is_utf16(line: &[u8]) -> bool {
+    matches!(line, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) || line.contains(&0)
+}
+
+/// Reads no further than the line's end, as a command may read what follows.
+fn read_line(input: Descriptor) -> runtime::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::new();
+    loop {
+        match input.read_byte()? {
+            None if bytes.is_empty() => return Ok(None),
+            None | Some(b'\n') => return Ok(Some(bytes)),
+            Some(_) if bytes.len() == LONGEST_LINE_BYTES => return Err(Errno::TOO_LONG),
+            Some(byte) => bytes.push(byte),
+        }
+    }
+}
