@@ -91,8 +91,9 @@ fn share_out(ram_bytes: usize) {
     let layout =
         Layout { ram_base: layout::ram_base().get(), frames: frames as u32, swap_bytes: u64::MAX };
     let heap_start = image.end + tables::ram_table_bytes(ram_bytes);
-    let heap_bytes =
-        |layout: Layout| layout.heap_bytes() + layout.largest_read_bytes() + heap::GENERAL_BYTES;
+    let heap_bytes = |layout: Layout| {
+        memory::heap_bytes(layout) + layout.largest_read_bytes() + heap::GENERAL_BYTES
+    };
     let heap_end = (heap_start + heap_bytes(layout)).next_multiple_of(PAGE_BYTES);
 
     let needed_bytes = heap_end + MIN_PAGER_BYTES.saturating_sub(image.start);

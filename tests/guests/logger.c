@@ -175,6 +175,9 @@ static void time_at_close(void) {
 static void running(void) {
     int file = open("sleep", O_RDWR), started[2];
     CHECK(file >= 0 && pipe2(started, O_CLOEXEC) == 0);
+    /* Nor can a mapping: while there is one, it does not start. */
+    void *code = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, file, 0);
+    CHECK(execl("sleep", "sleep", "never", NULL) == -1 && errno == ETXTBSY && munmap(code, PAGE) == 0);
     pid_t child = fork();
     if (child == 0) execl("sleep", "sleep", "100", NULL), _exit(1);
     CHECK(close(started[1]) == 0 && read(started[0], &(char){0}, 1) == 0);

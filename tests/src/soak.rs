@@ -36,7 +36,7 @@ const OPTIONS: [(&str, &[&str]); 10] = [
     ("disk.spindown", &["adaptive", "never", "0.05"]),
 ];
 
-/// Soaks each of `boards` for `duration`, side by side. The same `seed` gives the same tasks and
+/// Soaks each of `boards` for `duration`, side by side, half of it with encrypted swap. The same `seed` gives the same tasks and
 /// options, though not the same timing.
 pub fn soak(boards: &[Board], duration: Duration, seed: u64) -> Result<()> {
     let guests = Arc::new(Guests::build()?);
@@ -55,15 +55,25 @@ pub fn soak(boards: &[Board], duration: Duration, seed: u64) -> Result<()> {
 }
 
 fn soak_board(lab: &Lab, duration: Duration, seed: u64) -> Result<()> {
-    let card = lab.card_with_swap(Some(SWAP_BYTES))?;
-    let mut console = lab.boot(&Config { timeout: duration + GRACE, ..lab.config(&card) })?;
+    soak_once(lab, duration / 2, seed, "disk.encrypt=off")?;
+    soak_once(lab, duration / 2, !seed, "disk.encrypt=on")
+}
+
+fn soak_once(lab: &Lab, duration: Duration, seed: u64, option: &str) -> Result<()> {
+    let (card, options) = (lab.card_with_swap(Some(SWAP_BYTES))?, vec![option.into()]);
+    let mut console =
+        lab.boot(&Config { options, timeout: duration + GRACE, ..lab.config(&card) })?;
     let mut soak =
         Soak { books: Books::open(&mut console)?, dice: Dice(seed), finished: 0, killed: 0 };
     let (start, mut reported) = (Instant::now(), Instant::now());
     for round in 1.. {
         let outcome = soak.round(&mut console);
         outcome.with_context(|| {
-            format!("round {round} on {}\n{}", lab.target, excerpt(&console.line().transcript()))
+            format!(
+                "round {round} on {} with {option}\n{}",
+                lab.target,
+                excerpt(&console.line().transcript())
+            )
         })?;
         let is_last = start.elapsed() >= duration;
         if is_last || reported.elapsed() >= REPORT_PERIOD {
@@ -72,7 +82,7 @@ fn soak_board(lab: &Lab, duration: Duration, seed: u64) -> Result<()> {
             announce(
                 "Soaked",
                 format_args!(
-                    "{} for {} s: {round} rounds, {} tasks checked, {} killed, {} faults from the ring and {} from disk, {} MiB written",
+                    "{} with {option} for {} s: {round} rounds, {} tasks checked, {} killed, {} faults from the ring and {} from disk, {} MiB written",
                     lab.board(),
                     start.elapsed().as_secs(),
                     soak.finished,

@@ -43,6 +43,10 @@ impl Board for PiZero2 {
         mailbox::ram_bytes()
     }
 
+    fn entropy(&self) -> Option<[u8; 32]> {
+        crate::rng::read()
+    }
+
     fn open_disk(&self) -> Result<Box<dyn BlockDevice>, DiskError> {
         Ok(Box::new(card::Card::open()?))
     }

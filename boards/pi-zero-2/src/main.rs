@@ -30,6 +30,8 @@ mod map;
 #[cfg(target_os = "none")]
 mod power;
 #[cfg(target_os = "none")]
+mod rng;
+#[cfg(target_os = "none")]
 mod system_timer;
 
 #[cfg(not(target_os = "none"))]

@@ -76,4 +76,4 @@ pub use settings::{CacheSize, Goal, ProfileKind, Settings, Spindown, SwapFormat}
 pub use space::{Backing, MAX_REGIONS, Region, Sharing};
 pub use stats::Stats;
 pub use stop::{Progress, Stop};
-pub use store::{FrameState, Request};
+pub use store::{FrameState, Request, SwapKey};

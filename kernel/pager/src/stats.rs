@@ -34,7 +34,8 @@ statistics! {
     frames_total frames_free frames_kernel frames_tables frames_anon frames_file frames_ring
     frames_locked frames_dirty spaces snapshots
 
-    pages_ring pages_disk pages_filled pages_shmem tables_stored pages_lost tables_lost
+    pages_ring pages_disk pages_filled pages_shmem pages_available tables_stored pages_lost
+    tables_lost
 
     ring_original_bytes ring_compressed_bytes ring_ram_bytes ring_dirty_bytes ring_clean_bytes
     ring_dead_bytes ring_file_bytes ring_limit_bytes ring_peak_bytes

@@ -35,3 +35,14 @@ pub struct Progress {
     /// Where the pages are going, once that is settled.
     pub(crate) target: Option<Span>,
 }
+
+/// Repeats a call that only ever asks for a pause, without one.
+pub(crate) fn at_once(mut call: impl FnMut(&mut Progress) -> Result<(), Stop>) -> Result<(), Stop> {
+    let mut progress = Progress::default();
+    loop {
+        match call(&mut progress) {
+            Err(Stop::Busy) => {}
+            result => return result,
+        }
+    }
+}

@@ -46,6 +46,11 @@ pub trait Board: Sync {
         None
     }
 
+    /// Bytes from a hardware generator, if the board has one. This may poll, for a bounded time.
+    fn entropy(&self) -> Option<[u8; 32]> {
+        None
+    }
+
     /// Finds and starts the card. This may poll, for a bounded time.
     fn open_disk(&self) -> Result<Box<dyn BlockDevice>, DiskError>;
 

@@ -103,10 +103,7 @@ impl OpenFile {
     pub fn mappable(&self) -> Result<Option<RegularFile>> {
         match &self.inode {
             _ if !self.is_readable() => Err(Errno::EACCES),
-            Inode::Regular(file) => {
-                file.forget_having_run();
-                Ok(Some(file.clone()))
-            }
+            Inode::Regular(file) => Ok(Some(file.clone())),
             Inode::Device(Device::Zero) => Ok(None),
             _ => Err(Errno::ENODEV),
         }

@@ -31,7 +31,7 @@ use crate::arch::context;
 use crate::arch::machine::Hardware;
 use crate::devices::disk;
 use crate::global::Global;
-use crate::{log, options, sched};
+use crate::{log, options, random, sched};
 
 /// The pager, on the real machine.
 pub type Pager = pager::Pager<Hardware>;
@@ -120,16 +120,29 @@ pub fn transfer_bytes() -> usize {
     LAYOUT.get().largest_read_bytes()
 }
 
+/// What the pager takes from the heap.
+pub fn heap_bytes(layout: Layout) -> usize {
+    layout.heap_bytes() + if options::get().encrypt { layout.cipher_heap_bytes() } else { 0 }
+}
+
 /// Gives the pager a swap log of this size, or none, and the frames that its tables do not need.
-pub fn attach_swap(log_bytes: Option<u64>) {
-    let heap_bytes = |swap_bytes| Layout { swap_bytes, ..LAYOUT.get() }.heap_bytes();
+pub fn attach_swap(mut log_bytes: Option<u64>) {
+    let key = log_bytes.filter(|_| options::get().encrypt).map(|_| random::secret());
+    if key == Some(None) {
+        log!("swap: disk.encrypt has no source of entropy for its key; running diskless");
+        log_bytes = None;
+    }
+    let heap_bytes = |swap_bytes| heap_bytes(Layout { swap_bytes, ..LAYOUT.get() });
     let spare = heap::grow_for_last_time(heap_bytes(log_bytes.unwrap_or(0)) - heap_bytes(0));
     with_pager(|pager| {
         spare
             .step_by(PAGE_BYTES)
             .for_each(|offset| pager.give_frame(Frame::new((offset / PAGE_BYTES) as u32)));
-        if let Some(log_bytes) = log_bytes {
-            pager.attach_swap(log_bytes, options::get().swap_start);
+        let first_offset = options::get().swap_start;
+        match (log_bytes, key.flatten()) {
+            (Some(bytes), Some(key)) => pager.attach_encrypted_swap(bytes, first_offset, key),
+            (Some(bytes), None) => pager.attach_swap(bytes, first_offset),
+            (None, _) => {}
         }
         LAYOUT.set(Layout { swap_bytes: pager.stats().swap_total_bytes, ..LAYOUT.get() });
     });

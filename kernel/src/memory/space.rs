@@ -109,7 +109,24 @@ impl AddressSpace {
     }
 
     pub fn protect(&self, span: Span, protection: Protection) -> Result<(), Errno> {
-        self.change(|pager| pager.protect(self.id, span, protection))
+        self.change_in_steps(&mut |pager, at| pager.protect_in_steps(self.id, span, protection, at))
+    }
+
+    /// Makes a change that cannot be left half done, not even by a thread that is killed.
+    pub fn change_in_steps(
+        &self,
+        step: &mut dyn FnMut(&mut super::Pager, &mut Progress) -> Result<(), Stop>,
+    ) -> Result<(), Errno> {
+        let (mut progress, mut is_unfinished) = (Progress::default(), false);
+        self.change(|pager| {
+            let result = step(pager, &mut progress);
+            is_unfinished = result == Err(Stop::Busy);
+            if is_unfinished { Ok(()) } else { result }
+        })?;
+        if is_unfinished {
+            _ = persist(&mut |pager| step(pager, &mut progress));
+        }
+        Ok(())
     }
 
     /// Makes a call that changes regions. As on Linux, an unmapped range is `ENOMEM`.

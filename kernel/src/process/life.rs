@@ -56,6 +56,7 @@ pub fn start_first(start: &Start) {
             descriptors: None,
             signals: Signals::new(),
             limits: Limits::default(),
+            oom_adjustment: Default::default(),
             missing_library: None,
             past_cpu_ns: 0,
             started: clock::now(),

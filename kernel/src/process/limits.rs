@@ -78,3 +78,21 @@ impl Limits {
 pub fn soft(resource: Resource) -> u64 {
     super::with_current(|process| process.limits.soft(resource))
 }
+
+/// `oom_score_adj`: thousandths of all RAM and swap that count as a process's when one must end.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct OomAdjustment(pub i16);
+
+impl OomAdjustment {
+    pub const NEVER_ENDED: Self = Self(-1000);
+
+    pub fn parse(text: &str) -> Option<Self> {
+        text.parse().ok().filter(|value| (-1000..=1000).contains(value)).map(Self)
+    }
+
+    pub fn bytes(self) -> i64 {
+        let all_bytes =
+            (crate::memory::frames() * codec::PAGE_BYTES) as u64 + crate::memory::swap_bytes();
+        all_bytes as i64 / 1000 * i64::from(self.0)
+    }
+}

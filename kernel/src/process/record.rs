@@ -10,7 +10,7 @@ use pager::SpaceId;
 use super::Thread;
 use super::descriptors::Descriptors;
 use super::exec::Command;
-use super::limits::Limits;
+use super::limits::{Limits, OomAdjustment};
 use super::signal::{Signal, Signals};
 use crate::clock::Nanos;
 use crate::memory::AddressSpace;
@@ -112,6 +112,7 @@ pub struct Process {
     pub descriptors: Option<Descriptors>,
     pub signals: Signals,
     pub limits: Limits,
+    pub oom_adjustment: OomAdjustment,
     /// A library that its program has looked for and not found.
     pub(super) missing_library: Option<Box<str>>,
     pub started: Nanos,
@@ -124,8 +125,12 @@ pub struct Process {
 impl Process {
     /// Whether `space` is its own or one that it is building.
     pub fn uses(&self, space: SpaceId) -> bool {
-        self.threads.iter().any(|thread| thread.building == Some(space))
-            || self.space.as_ref().is_some_and(|own| own.id() == space)
+        self.spaces().any(|used| used == space)
+    }
+
+    pub(super) fn spaces(&self) -> impl Iterator<Item = SpaceId> {
+        let own = self.space.iter().map(|space| space.id());
+        own.chain(self.threads.iter().filter_map(|thread| thread.building))
     }
 
     /// Where the running thread, which is one of its own, is in `threads`.

@@ -3,10 +3,10 @@
 use alloc::rc::Rc;
 use core::ops::Deref;
 
-use codec::PAGE_BYTES;
 use logic::Errno;
 use pager::{SpaceId, UserAddr};
 
+use super::limits::OomAdjustment;
 use super::signal::{self, Cause, Signal};
 use super::{CHANGED, Process, with_current, with_table};
 use crate::global::Global;
@@ -82,7 +82,7 @@ impl memory::Owners for Processes {
         if with_table(|table| table.iter().any(is_dying)) {
             return Ok(());
         }
-        let largest = with_pager(|pager| pager.largest_space()).ok_or(Failure::NoMemory)?;
+        let largest = victim().ok_or(Failure::NoMemory)?;
         if with_current(|process| process.thread().building.is_some() && process.uses(largest)) {
             return Err(Failure::NoMemory);
         }
@@ -95,12 +95,28 @@ impl memory::Owners for Processes {
     }
 }
 
+/// The space whose end frees the most, by the adjustments of those who use it.
+fn victim() -> Option<SpaceId> {
+    with_table(|table| {
+        let is_protected = |space| {
+            table.iter().any(|it| it.oom_adjustment == OomAdjustment::NEVER_ENDED && it.uses(space))
+        };
+        let scores = table.iter().flat_map(|process| {
+            process.spaces().filter(|&space| !is_protected(space)).map(|space| {
+                let bytes = with_pager(|pager| pager.footprint_bytes(space));
+                (bytes as i64 + process.oom_adjustment.bytes(), space)
+            })
+        });
+        scores.max_by_key(|&(score, _)| score).map(|(_, space)| space)
+    })
+}
+
 fn kill_users_of(space: SpaceId) {
-    let kib = with_pager(|pager| pager.usage(space)).held * (PAGE_BYTES as u64 / 1024);
+    let kib = with_pager(|pager| pager.footprint_bytes(space)) / 1024;
     let is_user = |process: &Process| process.uses(space);
     with_table(|table| {
         for process in table.iter().filter(|process| is_user(process)) {
-            log!("out of memory: ending {process}, the largest task, which holds {kib} KiB");
+            log!("out of memory: ending {process}, which holds {kib} KiB");
             *KILLED.borrow_mut() += 1;
         }
     });

@@ -13,6 +13,8 @@ pub const TESTS: &[OwnMachine] = tests![
     with_no_swap,
     with_swap_full,
     the_largest_is_ended_and_not_the_asker,
+    the_victim_is_largest_in_bytes_unless_adjusted,
+    mem_available_counts_on_compression,
     diskless_holds_more_than_the_ram,
     swap_works_when_nearly_full,
 ];
@@ -58,6 +60,33 @@ fn the_largest_is_ended_and_not_the_asker(lab: &mut Lab) -> Result<()> {
     let largest = sh.hold("noise=4096 pause")?;
     mentions(&sh.ends(0, "/suite/pages noise=2560 check")?.log, &["out of memory"])?;
     sh.ends(137, &format!("wait {largest}")).map(drop)
+}
+
+fn the_victim_is_largest_in_bytes_unless_adjusted(lab: &mut Lab) -> Result<()> {
+    let card = lab.card_with_swap(None)?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    let idle = sh.hold("soft=8192 out pause check")?;
+    sh.ends(137, "/suite/pages noise=16384")?;
+    ensure!(sh.resume(idle)?.status == 0);
+
+    let [protected, offered] = [sh.hold("noise=3072 pause check")?, sh.hold("noise=64 pause")?];
+    sh.ok(&format!("echo -1000 > /proc/{protected}/oom_score_adj"))?;
+    sh.ok(&format!("echo 1000 > /proc/{offered}/oom_score_adj"))?;
+    sh.ends(1, &format!("echo 1001 > /proc/{offered}/oom_score_adj"))?;
+    sh.ends(137, "/suite/pages noise=16384")?;
+    sh.ends(137, &format!("wait {offered}"))?;
+    ensure!(sh.resume(protected)?.status == 0);
+    sh.prints("echo 7 > /proc/self/oom_score_adj; /bin/cat /proc/self/oom_score_adj", "7\n")
+}
+
+fn mem_available_counts_on_compression(lab: &mut Lab) -> Result<()> {
+    let card = lab.card_with_swap(None)?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    sh.hold("soft=8192 pause")?;
+    let reply = sh.ok("grep MemAvailable /proc/meminfo")?;
+    let kib: u64 = reply.split_whitespace().nth(1).context("no figure")?.parse()?;
+    ensure!(kib > 4096 && sh.counters()?["frames_free"] < 256);
+    sh.pages::<0>(&format!("soft={} check", kib * 3 / 4 / 4 * 4)).map(drop)
 }
 
 fn diskless_holds_more_than_the_ram(lab: &mut Lab) -> Result<()> {

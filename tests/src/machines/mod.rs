@@ -5,6 +5,7 @@ mod card;
 mod chaos;
 mod codecs;
 mod damage;
+mod encryption;
 mod exhaustion;
 mod file_cache;
 mod link;
@@ -45,6 +46,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     timing::TESTS,
     exhaustion::TESTS,
     swap_faults::TESTS,
+    encryption::TESTS,
     power_cut::TESTS,
     sizes::TESTS,
     swap_partition::TESTS,

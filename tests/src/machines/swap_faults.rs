@@ -23,6 +23,7 @@ pub const TESTS: &[OwnMachine] = tests![
     writes_are_silently_dropped,
     a_read_fails,
     bits_flip_on_disk,
+    bits_flip_in_encrypted_swap,
 ];
 
 const SIGBUS: u8 = 128 + 7;
@@ -118,9 +119,17 @@ fn a_read_fails(lab: &mut Lab) -> Result<()> {
 }
 
 fn bits_flip_on_disk(lab: &mut Lab) -> Result<()> {
+    bits_flip(lab, "disk.encrypt=off")
+}
+
+fn bits_flip_in_encrypted_swap(lab: &mut Lab) -> Result<()> {
+    bits_flip(lab, "disk.encrypt=on")
+}
+
+fn bits_flip(lab: &Lab, option: &str) -> Result<()> {
     let card = lab.card()?;
     let start = swap_of(&card)?.start + LOG_OFFSET_BYTES + 2 * MIB + 8192;
-    only_the_owner_ends(lab, &lab.config(&card), || {
+    only_the_owner_ends(lab, &Config { options: vec![option.into()], ..lab.config(&card) }, || {
         for_each_piece(&card, start..start + 512, |_, sector| {
             card.write_at(start + 100, &[sector[100] ^ 0x10])
         })

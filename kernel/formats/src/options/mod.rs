@@ -28,6 +28,8 @@ pub struct Options {
     pub file_writes: WritePolicy,
     /// `vm.mem`, in bytes.
     pub memory_limit: Option<u64>,
+    /// `disk.encrypt`.
+    pub encrypt: bool,
     /// `init`.
     pub init: Path,
     /// `console.link`.

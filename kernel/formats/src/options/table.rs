@@ -92,6 +92,8 @@ pub static TABLE: &[Entry] = table! {
         "How long the card is idle before it is put to sleep.";
     "disk.write_budget", LIVE, pager.write_budget,
         "The most swap to write in a day. It is exceeded only to avoid ending a task.";
+    "disk.encrypt", AT_BOOT, encrypt,
+        "Encrypt and authenticate swap, with a key that is made at each boot and never stored.";
     "init", AT_BOOT, init,
         "The first program. The machine powers off when it ends.";
     "console.link", AT_BOOT, link,

@@ -46,6 +46,7 @@ impl<F: Format> Objects<F> {
 
         let is_exact = |tier| !incomplete || !matches!(tier, Tier::Disk | Tier::Filled);
         for object in self.ids().filter(|_| !self.is_merging()) {
+            assert!(incomplete || self.counts(object).bytes() == counted(object).bytes());
             for tier in Tier::ALL.into_iter().filter(|&tier| is_exact(tier)) {
                 assert_eq!(
                     self.counts(object).get(tier),

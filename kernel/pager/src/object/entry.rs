@@ -47,20 +47,42 @@ impl Tier {
 /// An object's pages by [`Tier`]. During a merge a count can be negative, since the heir takes a
 /// snapshot's leaves one by one and its counts only at the end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct PageCounts([i32; Tier::ALL.len()]);
+pub struct PageCounts {
+    pages: [i32; Tier::ALL.len()],
+    /// The size of the records of those in the ring and on disk.
+    record_bytes: i64,
+}
 
 impl PageCounts {
     pub fn get(self, tier: Tier) -> u64 {
-        self.0[tier as usize].max(0) as u64
+        self.pages[tier as usize].max(0) as u64
     }
 
     #[inline(always)]
     pub fn add(&mut self, tier: Tier, pages: i32) {
-        self.0[tier as usize] += pages;
+        self.pages[tier as usize] += pages;
+    }
+
+    /// Counts a page that is not mapped, and is at `location`.
+    #[inline(always)]
+    pub fn add_unmapped(&mut self, location: Location, pages: i32) {
+        if let Some(tier) = Tier::of(None, location) {
+            self.add(tier, pages);
+        }
+        if let Location::Stored(stored) = location {
+            self.record_bytes += i64::from(pages) * i64::from(stored.size_bytes());
+        }
     }
 
     pub fn plus(self, other: Self) -> Self {
-        Self(core::array::from_fn(|index| self.0[index] + other.0[index]))
+        let pages = core::array::from_fn(|index| self.pages[index] + other.pages[index]);
+        Self { pages, record_bytes: self.record_bytes + other.record_bytes }
+    }
+
+    /// What its pages and leaves take of RAM and swap.
+    pub fn bytes(self) -> u64 {
+        let frames = self.get(Tier::Resident) + 2 * self.get(Tier::Leaves);
+        frames * codec::PAGE_BYTES as u64 + self.record_bytes.max(0) as u64
     }
 
     /// The pages that take RAM or swap.
@@ -113,9 +135,7 @@ impl<F: Format> Objects<F> {
     /// Takes the pages of a stored leaf that is being freed, whose words these are, off the books.
     pub fn uncount(&mut self, ram: &Ram<impl Machine>, slot: Entry, words: &[u64]) {
         let counts = &mut self.get_mut(slot.object(&ram.frames)).counts;
-        for tier in words.iter().filter_map(|&word| Tier::of(None, Location::from_word(word))) {
-            counts.add(tier, -1);
-        }
+        words.iter().for_each(|&word| counts.add_unmapped(Location::from_word(word), -1));
     }
 
     /// Drops the old descriptor from the TLB too, if it can be there.
@@ -146,35 +166,15 @@ impl<F: Format> Objects<F> {
         mapping: Mapping,
         change: i16,
     ) {
-        let unmapped_tier = Tier::of(None, Location::of(ram, entry));
         let counts = &mut self.get_mut(self.holder(&ram.frames, entry).0).counts;
         counts.add(if mapping.borrowed { Tier::Borrowed } else { Tier::Resident }, change.into());
-        if let Some(tier) = unmapped_tier {
-            counts.add(tier, (-change).into());
-        }
+        counts.add_unmapped(Location::of(ram, entry), (-change).into());
         self.recount(&mut ram.frames, entry.words, |leaf| {
             leaf.mapped = leaf.mapped.wrapping_add_signed(change)
         });
         if mapping.borrowed {
             let borrowers = &mut ram.frames.page_mut(mapping.frame).borrowers;
             *borrowers = borrowers.wrapping_add_signed(change.into());
-        }
-    }
-
-    #[inline(always)]
-    fn move_tier(
-        &mut self,
-        ram: &Ram<impl Machine>,
-        entry: Entry,
-        old: Option<Tier>,
-        new: Option<Tier>,
-    ) {
-        let counts = &mut self.get_mut(self.holder(&ram.frames, entry).0).counts;
-        if let Some(tier) = old {
-            counts.add(tier, -1);
-        }
-        if let Some(tier) = new {
-            counts.add(tier, 1);
         }
     }
 }
@@ -225,7 +225,9 @@ impl<F: Format> Owners for Objects<F> {
         }
         ram.machine.page_mut(entry.words).0[entry.index()] = new.to_word();
         if F::get(ram, entry.table, entry.index()).is_none() {
-            self.move_tier(ram, entry, Tier::of(None, old), Tier::of(None, new));
+            let counts = &mut self.get_mut(self.holder(&ram.frames, entry).0).counts;
+            counts.add_unmapped(old, -1);
+            counts.add_unmapped(new, 1);
         }
         let located = |location| u16::from(location != Location::Nowhere);
         let in_ring = |location: Location| u16::from(location.ring_state().is_some());

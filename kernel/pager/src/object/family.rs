@@ -195,7 +195,7 @@ impl<F> Objects<F> {
     }
 
     /// The running objects of the family of `member`.
-    pub(super) fn tips(&self, member: ObjectId) -> impl Iterator<Item = ObjectId> {
+    pub fn tips(&self, member: ObjectId) -> impl Iterator<Item = ObjectId> {
         self.members(self.get(member).family).filter(|&member| self.runner(member).is_some())
     }
 

@@ -25,8 +25,12 @@ struct Tally {
 }
 
 impl Tally {
-    fn count(&mut self, object: ObjectId, tier: Option<Tier>) {
-        tier.into_iter().for_each(|tier| self.counts.entry(object.0).or_default().add(tier, 1));
+    fn count(&mut self, object: ObjectId, mapping: Option<Mapping>, location: Location) {
+        let counts = self.counts.entry(object.0).or_default();
+        match mapping.and(Tier::of(mapping, location)) {
+            Some(tier) => counts.add(tier, 1),
+            None => counts.add_unmapped(location, 1),
+        }
     }
 }
 
@@ -69,7 +73,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if mapping.is_none() && matches!(location, Location::Lost | Location::Inherited(_)) {
             return;
         }
-        tally.count(self.objects.holder(&self.ram.frames, entry).0, Tier::of(mapping, location));
+        tally.count(self.objects.holder(&self.ram.frames, entry).0, mapping, location);
         if self.is_changed(entry) {
             self.objects.audit_changed(&self.ram, entry);
         }
@@ -125,7 +129,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             assert!(location.ring_state().is_none(), "a stored leaf points into the ring");
             self.audit_inheritance(object, location);
             self.store.tally(&self.ram, location, &mut tally.records);
-            tally.count(object, Tier::of(None, location));
+            tally.count(object, None, location);
         }
     }
 
@@ -139,7 +143,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 Role::Table | Role::Directory(_) => tables += 1,
                 Role::Leaf(leaf) => {
                     tables += 1;
-                    tally.count(leaf.object, Some(Tier::Leaves));
+                    tally.counts.entry(leaf.object.0).or_default().add(Tier::Leaves, 1);
                 }
                 Role::Page(info) => {
                     pages += 1;

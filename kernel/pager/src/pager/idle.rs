@@ -24,7 +24,8 @@ pub enum Idle {
 impl<M: Machine, F: Format> Pager<M, F> {
     /// Does one slice of background work.
     pub fn idle(&mut self) -> Idle {
-        let jobs: [fn(&mut Self) -> bool; 3] = [
+        let jobs: [fn(&mut Self) -> bool; 4] = [
+            Self::recover_leaked_swap,
             Self::decompress_ahead,
             |pager| pager.keep_limits() == Ok(true),
             Self::use_waking_disk,

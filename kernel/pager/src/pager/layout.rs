@@ -25,6 +25,11 @@ impl Layout {
             + Store::heap_bytes(&Quotas::of(self.frames), self.swap_bytes)
     }
 
+    /// What encrypted swap takes from it besides.
+    pub fn cipher_heap_bytes(&self) -> usize {
+        Store::cipher_heap_bytes(&Quotas::of(self.frames), self.swap_bytes)
+    }
+
     /// The most that [`Pager::window_to_read`](super::Pager::window_to_read) asks for at once.
     pub fn largest_read_bytes(&self) -> usize {
         Quotas::of(self.frames).file_bytes as usize

@@ -53,6 +53,15 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
+    /// Says whether there was any to look for, and no stored leaf stood in the way.
+    pub(super) fn recover_leaked_swap(&mut self) -> bool {
+        let is_due = self.store.may_have_leaked() && self.objects.stored_leaves() == 0;
+        if is_due {
+            self.storage().recount();
+        }
+        is_due
+    }
+
     pub(super) fn free_empty_leaf(&mut self) -> bool {
         let Some(leaf) = self.objects.idle_leaves().oldest() else { return false };
         self.objects.remove_if_empty(&mut self.ram, leaf);

@@ -6,26 +6,44 @@ use crate::address::{Frame, SpaceId, Span};
 use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
-use crate::object::{Scan, Source};
+use crate::object::Source;
 use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
 use crate::space::Region;
-use crate::stop::Stop;
+use crate::stop::{Progress, Stop, at_once};
 
 impl<M: Machine, F: Format> Pager<M, F> {
     /// Keeps the pages of `span` resident from when they are next mapped, or ends that.
     pub fn lock(&mut self, space: SpaceId, span: Span, locked: bool) -> Result<(), Stop> {
-        let before = self.spaces[space].regions().require(span)?;
-        if locked {
-            self.allow_locking(before.mapped - before.locked)?;
+        at_once(|progress| self.lock_in_steps(space, span, locked, progress))
+    }
+
+    /// The same in slices. After a [`Stop::Busy`] it must be finished.
+    pub fn lock_in_steps(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        locked: bool,
+        progress: &mut Progress,
+    ) -> Result<(), Stop> {
+        if progress.target.is_none() {
+            let before = self.spaces[space].regions().require(span)?;
+            if locked {
+                self.allow_locking(before.mapped - before.locked)?;
+            }
+            self.spaces[space].change(span, &|region| Region { locked, ..region })?;
+            if !locked {
+                if before.locked > 0 {
+                    self.unlock_unclaimed();
+                }
+                progress.next = span.end;
+            }
         }
-        self.spaces[space].change(span, &|region| Region { locked, ..region })?;
-        if locked {
-            self.lock_mapped(space, span);
-        } else if before.locked > 0 {
-            self.unlock_unclaimed();
-        }
-        Ok(())
+        self.for_some_mappings(space, span, progress, |pager, entry, mapping| {
+            if let Some(region) = pager.region_of(entry) {
+                pager.map_frame(entry, mapping.frame, &region, Access::Read);
+            }
+        })
     }
 
     pub(super) fn allow_locking(&self, pages: u32) -> Result<(), Stop> {
@@ -54,17 +72,6 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 if self.awaits_write_back(frame) { Lru::Dirty } else { Lru::Active },
             );
             self.cool(frame);
-        }
-    }
-
-    fn lock_mapped(&mut self, space: SpaceId, span: Span) {
-        let mut scan = Scan::new(self.spaces[space].object(), span);
-        while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
-            if let Some((mapping, region)) =
-                self.objects.mapping(&self.ram, entry).zip(self.region_of(entry))
-            {
-                self.map_frame(entry, mapping.frame, &region, Access::Read);
-            }
         }
     }
 

@@ -5,12 +5,14 @@
 use super::Pager;
 use crate::access::Protection;
 use crate::address::{FileId, Frame, SpaceId, Span};
+use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping, Root};
 use crate::object::Scan;
 use crate::policy::quotas::frames_in;
+use crate::policy::tuning::TUNING;
 use crate::space::{Backing, Region, Sharing, Totals};
-use crate::stop::Stop;
+use crate::stop::{Progress, Stop, at_once};
 
 impl<M: Machine, F: Format> Pager<M, F> {
     /// A space with nothing mapped.
@@ -120,22 +122,57 @@ impl<M: Machine, F: Format> Pager<M, F> {
         span: Span,
         protection: Protection,
     ) -> Result<(), Stop> {
-        let is_read_only = |region: Region| region.sharing == Sharing::SharedReadOnly;
-        if protection.write && self.regions_in(space, span).any(is_read_only) {
-            return Err(Stop::Forbidden);
+        at_once(|progress| self.protect_in_steps(space, span, protection, progress))
+    }
+
+    /// The same in slices. After a [`Stop::Busy`] it must be finished, and the space take no fault
+    /// until then.
+    pub fn protect_in_steps(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        protection: Protection,
+        progress: &mut Progress,
+    ) -> Result<(), Stop> {
+        if progress.target.is_none() {
+            let is_read_only = |region: Region| region.sharing == Sharing::SharedReadOnly;
+            if protection.write && self.regions_in(space, span).any(is_read_only) {
+                return Err(Stop::Forbidden);
+            }
+            self.spaces[space].change(span, &|region| Region { protection, ..region })?;
         }
-        self.spaces[space].change(span, &|region| Region { protection, ..region })?;
-        let mut scan = Scan::new(self.spaces[space].object(), span);
-        while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
-            let Some(old) = self.objects.mapping(&self.ram, entry) else { continue };
+        self.for_some_mappings(space, span, progress, |pager, entry, old| {
             if protection.execute && !old.protection.execute {
-                self.sync_code(old.frame);
+                pager.sync_code(old.frame);
             }
             // A page that was read-only may have a copy, or be borrowed. The write fault decides.
             let new = Mapping { protection: protection.writable_if(old.protection.write), ..old };
-            self.objects.set_access(&mut self.ram, entry, old, new);
+            pager.objects.set_access(&mut pager.ram, entry, old, new);
+        })
+    }
+
+    /// Goes on through the mapped pages of `span`, and stops with `Busy` if some are left.
+    pub(super) fn for_some_mappings(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        progress: &mut Progress,
+        mut action: impl FnMut(&mut Self, Entry, Mapping),
+    ) -> Result<(), Stop> {
+        progress.target = Some(span);
+        let Some(rest) = span.from(progress.next) else { return Ok(()) };
+        let mut scan = Scan::new(self.spaces[space].object(), rest);
+        for _ in 0..TUNING.mappings_per_call {
+            let Some(entry) = self.objects.next(&self.ram, &mut scan) else {
+                progress.next = span.end;
+                return Ok(());
+            };
+            progress.next = entry.key(&self.ram.frames).page().number() + 1;
+            if let Some(mapping) = self.objects.mapping(&self.ram, entry) {
+                action(self, entry, mapping);
+            }
         }
-        Ok(())
+        Err(Stop::Busy)
     }
 
     pub(super) fn root_of(&self, space: SpaceId) -> Root {

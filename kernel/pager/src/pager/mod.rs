@@ -41,6 +41,7 @@ use crate::settings::Settings;
 use crate::space::Spaces;
 use crate::stats::Stats;
 use crate::stop::Stop;
+use crate::store::SwapKey;
 use crate::store::location::Location;
 use crate::store::{APPEND_FRAMES, Request, Storage, Store};
 
@@ -80,6 +81,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
     pub fn attach_swap(&mut self, log_bytes: u64, first_offset: u64) {
         let salt = self.ram.machine.now() as u32;
         self.store.attach_swap(&self.policy.quotas, log_bytes, first_offset, salt);
+    }
+
+    /// The same, with every record encrypted and authenticated. No `key` may be used twice.
+    pub fn attach_encrypted_swap(&mut self, log_bytes: u64, first_offset: u64, key: SwapKey) {
+        self.attach_swap(log_bytes, first_offset);
+        self.store.encrypt_swap(key);
     }
 
     /// Hands the pager a frame: free RAM at boot, or one from [`Pager::take_frame`].

@@ -157,7 +157,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             }
             Step::AwaitDisk if self.store.is_busy() => return Err(Stop::Disk),
             Step::AwaitDisk => false,
-            Step::Squeeze => self.squeeze(),
+            Step::Squeeze => self.recover_leaked_swap() || self.squeeze(),
             Step::WriteOverBudget if !self.store.can_write() => false,
             Step::WriteOverBudget => {
                 self.storage().note_over_budget();

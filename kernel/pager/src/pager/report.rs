@@ -1,7 +1,7 @@
 //! Looking in from outside: statistics, a space's usage, a picture of the ring.
 
 use super::Pager;
-use crate::address::{SpaceId, Span, VirtPage};
+use crate::address::{FileId, SpaceId, Span, VirtPage};
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
@@ -67,9 +67,31 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Some(entry.key(&self.ram.frames).page().max(span.start()))
     }
 
-    /// The space that holds the most pages, in all tiers and its tables together.
+    /// The space with the greatest [`Pager::footprint_bytes`].
     pub fn largest_space(&self) -> Option<SpaceId> {
-        self.spaces.iter().max_by_key(|(_, space)| self.held_by(space)).map(|(id, _)| id)
+        self.spaces.iter().map(|(id, _)| id).max_by_key(|&id| self.footprint_bytes(id))
+    }
+
+    /// What a space takes of RAM and swap, with its tables. What it shares is divided.
+    pub fn footprint_bytes(&self, space: SpaceId) -> u64 {
+        let (space, objects) = (&self.spaces[space], &self.objects);
+        let bytes = |object| {
+            let pinned_bytes = u64::from(objects.pinned_frames(object)) * u64::from(FRAME_BYTES);
+            objects.counts(object).bytes() + pinned_bytes
+        };
+        let inherited = objects.ancestors(space.object()).map(|snapshot| {
+            let inherits = |&tip: &_| objects.ancestors(tip).any(|above| above == snapshot);
+            // It may have unmapped most of the snapshot.
+            let (pages, mapped) =
+                (objects.counts(snapshot).stored(), space.regions().totals().mapped);
+            let seen = bytes(snapshot).min(bytes(snapshot) / pages.max(1) * u64::from(mapped));
+            seen / objects.tips(snapshot).filter(inherits).count() as u64
+        });
+        let shared = self.shared_memory(space).map(|(file, object)| {
+            let maps_it = |(_, other): &(_, &Space)| other.views().files().any(|it| it == file);
+            bytes(object) / self.spaces.iter().filter(maps_it).count() as u64
+        });
+        bytes(space.object()) + inherited.chain(shared).sum::<u64>()
     }
 
     /// The statistics, as of now.
@@ -100,6 +122,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let ring_limit =
             self.policy.ring_limit().min(census.ring + self.policy.ring_headroom(&census));
         stats.ring_limit_bytes = u64::from(ring_limit) * u64::from(FRAME_BYTES);
+        let record_bytes = self.store.mean_record_bytes();
+        stats.pages_available = self.policy.pages_that_fit(&census, stats.pages_ring, record_bytes);
         let codec_ns = stats.compress_ns + stats.decompress_ns + stats.densify_ns;
         stats.energy_codec_uj =
             Goal::Energy.price(codec_ns, self.policy.power.profile().cpu_uw) / 1000;
@@ -133,13 +157,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
         above.fold(self.objects.counts(object), PageCounts::plus)
     }
 
+    /// Each file in memory that `space` maps, once.
+    fn shared_memory(&self, space: &Space) -> impl Iterator<Item = (FileId, ObjectId)> {
+        let mut last = None;
+        let files = space.views().files().filter(move |&file| last.replace(file) != Some(file));
+        let objects = files.filter_map(|file| Some((file, self.objects.file_object(file)?)));
+        objects.filter(|&(_, object)| self.objects.is_memory(object))
+    }
+
     fn held_by(&self, space: &Space) -> u64 {
-        let (private, mut last) = (self.with_ancestors(space.object()), None);
-        let files = space.views().files().filter(|&file| last.replace(file) != Some(file));
-        let objects = files.filter_map(|file| self.objects.file_object(file));
-        let shared = objects
-            .filter(|&file| self.objects.is_memory(file))
-            .map(|file| self.objects.counts(file).stored());
+        let private = self.with_ancestors(space.object());
+        let shared = self.shared_memory(space).map(|(_, file)| self.objects.counts(file).stored());
         // Its snapshots may have much that it has unmapped.
         let unmapped = private.stored().saturating_sub(space.regions().totals().mapped.into());
         private.with_tables() - unmapped + shared.sum::<u64>()

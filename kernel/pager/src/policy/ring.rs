@@ -2,7 +2,7 @@
 
 use super::Policy;
 use super::age::Tick;
-use super::quotas::frames_in;
+use super::quotas::{FRAME_BYTES, frames_in};
 use super::reclaim::Census;
 use super::sizing::FillTime;
 use super::tuning::TUNING;
@@ -68,6 +68,15 @@ impl Policy {
             + census.plain_cache
             + census.free.saturating_sub(segment_frames);
         obtainable.min(self.ring_limit().saturating_sub(census.ring))
+    }
+
+    /// How many more pages RAM could take, if their records were of this size like the others.
+    pub fn pages_that_fit(&self, census: &Census, ring_pages: u64, record_bytes: u32) -> u64 {
+        let most_ring = self.ring_limit().min(census.ring + self.ring_headroom(census));
+        let plain = (census.free + census.plain_cache + census.replaceable + census.ring)
+            .saturating_sub(most_ring);
+        let packed = u64::from(most_ring) * u64::from(FRAME_BYTES) / u64::from(record_bytes);
+        (u64::from(plain) + packed).saturating_sub(u64::from(census.replaceable) + ring_pages)
     }
 
     #[inline]

@@ -92,6 +92,8 @@ tuning! {
     heavy_step: u32 = 16,
     /// Leaves that one call frees, moves or merges.
     leaves_per_call: u32 = 16,
+    /// Entries that one call of `mprotect` or `mlock` goes through.
+    mappings_per_call: u32 = 2048,
     /// Pages that one call of `madvise` brings in or evicts.
     advised_pages_per_call: u32 = 64,
     /// Slices of reclaim that a page which nobody is waiting for is worth.

@@ -36,7 +36,7 @@ impl Store {
         let size_bytes = stored.size_bytes();
         tally.codec_pages[stored.method().name_index()] += 1;
         if let Some(home) = disk_copy(ram, stored) {
-            tally.segments[self.log.segment_of(home).0 as usize] += size_bytes;
+            tally.segments[self.log.segment_of(home).0 as usize] += self.log.room_for(size_bytes);
         }
         if let Place::Ring(address, state) = stored.place() {
             tally.ring_records += 1;
@@ -61,6 +61,7 @@ impl Store {
     ) -> Option<Vec<Location>> {
         let Location::Stored(stored) = Location::of(ram, entry) else { return None };
         let Scratch { payload: gathered, page, .. } = &mut *self.scratch;
+        let mut bytes;
         let (header, payload) = match stored.place() {
             Place::Ring(address, _) => {
                 let header = address.header(ram)?;
@@ -69,9 +70,11 @@ impl Store {
                 (header, &*payload)
             }
             Place::Disk(address) => {
-                let bytes = &log[address.offset_bytes() as usize..];
-                let header = Header::parse(bytes).filter(|h| h.link == self.log.seal(address))?;
-                (header, header.payload(bytes)?)
+                let room_bytes = self.log.room_for(stored.size_bytes()) as usize;
+                bytes = log[address.offset_bytes() as usize..][..room_bytes].to_vec();
+                self.cipher.iter().for_each(|it| _ = it.decrypt(&self.log, address, &mut bytes));
+                let header = Header::parse(&bytes).filter(|h| h.link == self.log.seal(address))?;
+                (header, header.payload(&bytes)?)
             }
         };
         if !header.fits(stored) || header.checksum != codec::checksum(payload) {

@@ -100,8 +100,8 @@ impl Store {
         if victim.offset_bytes + u64::from(HEADER_BYTES) > segment_end {
             return Some(CleanerNeed::Search(victim.search_from.0, victim.search_from.1));
         }
-        let start = victim.offset_bytes / SECTOR_BYTES * SECTOR_BYTES;
-        let end = segment_end.min(start + u64::from(read_bytes));
+        let start = victim.offset_bytes;
+        let end = segment_end.min(start / SECTOR_BYTES * SECTOR_BYTES + u64::from(read_bytes));
         let frames =
             frames_for((end - start).min(self.log.segment(victim.segment).live_bytes().into()));
         Some(CleanerNeed::Read {
@@ -221,7 +221,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             if victim.needed.is_some() {
                 break;
             }
-            offset_bytes += u64::from(header.size_bytes());
+            offset_bytes += u64::from(self.store.log.room_for(header.size_bytes()));
         }
         self.stats.segments_cleaned += u64::from(is_empty(self.store));
         self.store.cleaner.victim = Some(Victim { offset_bytes, ..victim });

@@ -62,6 +62,8 @@ pub struct Log {
     cursor: u32,
     /// Differs from boot to boot, so that the last boot's records do not pass for this one's.
     salt: u32,
+    /// The room after each record, for its tag.
+    trailer_bytes: u32,
     usage: LogUsage,
 }
 
@@ -78,6 +80,7 @@ impl Log {
             segment_bytes,
             cursor: (first_offset / u64::from(segment_bytes) % u64::from(count.max(1))) as u32,
             salt,
+            trailer_bytes: 0,
             usage: LogUsage {
                 segment_bytes: segment_bytes.into(),
                 segments: count,
@@ -87,6 +90,16 @@ impl Log {
                 write_failures_in_a_row: 0,
             },
         }
+    }
+
+    pub fn leave_room_after_records(&mut self, trailer_bytes: u32) {
+        self.trailer_bytes = trailer_bytes;
+    }
+
+    /// The room that a record of this size takes.
+    #[inline]
+    pub fn room_for(&self, record_bytes: u32) -> u32 {
+        record_bytes + self.trailer_bytes
     }
 
     pub fn heap_bytes(count: u32) -> usize {
@@ -147,17 +160,27 @@ impl Log {
         self.free_if_empty(id);
     }
 
-    pub fn hold(&mut self, address: DiskAddr, size_bytes: u32) {
-        let id = self.segment_of(address);
+    pub fn hold(&mut self, address: DiskAddr, record_bytes: u32) {
+        let (id, size_bytes) = (self.segment_of(address), self.room_for(record_bytes));
         self.segments[id.0 as usize].live += (size_bytes / ALIGN_BYTES) as u16;
         self.usage.live_bytes += u64::from(size_bytes);
     }
 
-    pub fn release(&mut self, address: DiskAddr, size_bytes: u32) {
-        let id = self.segment_of(address);
+    pub fn release(&mut self, address: DiskAddr, record_bytes: u32) {
+        let (id, size_bytes) = (self.segment_of(address), self.room_for(record_bytes));
         self.segments[id.0 as usize].live -= (size_bytes / ALIGN_BYTES) as u16;
         self.usage.live_bytes -= u64::from(size_bytes);
         self.free_if_empty(id);
+    }
+
+    /// Counts no record as alive. Those that are must be held again at once.
+    pub fn forget_records(&mut self) {
+        self.segments.iter_mut().for_each(|segment| segment.live = 0);
+        self.usage.live_bytes = 0;
+    }
+
+    pub fn free_empty_segments(&mut self) {
+        (0..self.count()).for_each(|id| self.free_if_empty(SegmentId(id)));
     }
 
     /// The emptiest segment, if writing its records again gains more than packing them can waste.
@@ -172,7 +195,7 @@ impl Log {
             .filter(|id| id.0 + 1 != self.cursor)
             .min_by_key(|&id| self.segment(id).live_bytes())?;
         let dead_bytes = self.segment_bytes - self.segment(id).live_bytes();
-        (dead_bytes >= TUNING.least_dead_records * record::MAX_BYTES).then_some(id)
+        (dead_bytes >= TUNING.least_dead_records * self.room_for(record::MAX_BYTES)).then_some(id)
     }
 
     pub fn give_up_cleaning(&mut self, id: SegmentId) {

@@ -9,12 +9,14 @@
 
 mod audit;
 mod burp;
+mod cipher;
 mod clean;
 pub mod location;
 mod log;
 mod pack;
 mod read;
 mod record;
+mod recount;
 mod report;
 mod request;
 mod ring;
@@ -27,6 +29,8 @@ use core::cell::Cell;
 use codec::{PAGE_BYTES, Page};
 
 pub use self::audit::RecordTally;
+use self::cipher::Cipher;
+pub use self::cipher::SwapKey;
 pub use self::clean::CleanerNeed;
 use self::location::{Location, Place, State, Stored};
 use self::log::{DiskAddr, Log};
@@ -78,6 +82,9 @@ pub struct Store {
     /// Dead bytes that a whole round of burping could not free, or the least since, if that is less.
     unfreeable_bytes: Cell<u64>,
     log: Log,
+    /// The log may count records that nothing points at.
+    may_have_leaked: bool,
+    cipher: Option<Cipher>,
     reads: read::Reads,
     writes: write::Writes,
     cleaner: clean::Cleaner,
@@ -135,6 +142,8 @@ impl Store {
             ring: Ring::default(),
             unfreeable_bytes: Cell::new(0),
             log: Log::none(quotas.segment_bytes),
+            may_have_leaked: false,
+            cipher: None,
             reads: Default::default(),
             writes: Default::default(),
             cleaner: Default::default(),
@@ -166,6 +175,17 @@ impl Store {
         }
         self.reads = read::Reads::new(quotas.read_bytes);
         self.writes = write::Writes::new(quotas.segment_bytes);
+    }
+
+    /// Encrypts all that goes to the log, which must not have been written yet.
+    pub fn encrypt_swap(&mut self, key: SwapKey) {
+        self.cipher = Some(Cipher::new(key, self.log.count()));
+        self.log.leave_room_after_records(cipher::TAG_BYTES);
+    }
+
+    /// What that takes from the heap.
+    pub fn cipher_heap_bytes(quotas: &Quotas, log_bytes: u64) -> usize {
+        Cipher::heap_bytes(usable_segments(quotas, log_bytes))
     }
 
     pub fn take_event(&mut self) -> Option<Event> {
@@ -265,9 +285,16 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     }
 
     /// Ends a request, and says what is left for the caller to do.
-    pub fn complete(&mut self, request: Request, result: Result<(), IoError>) -> Option<Delivery> {
+    pub fn complete(
+        &mut self,
+        mut request: Request,
+        result: Result<(), IoError>,
+    ) -> Option<Delivery> {
         match request.direction() {
             Direction::Read => {
+                if let (Some(cipher), Ok(())) = (&self.store.cipher, result) {
+                    request.decrypt(cipher, &self.store.log);
+                }
                 let delivery = self.finish_read(result.map(|()| &request));
                 self.store.reads.channel.recycle(request);
                 delivery
@@ -303,8 +330,12 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         self.store.codecs.release(stored.method());
         self.stats.codec_pages[stored.method().name_index()] -= 1;
         self.stats.size[size_bucket(stored)] -= 1;
-        if let Some(address) = disk_copy(self.ram, stored) {
-            self.store.log.release(address, stored.size_bytes());
+        match (disk_copy(self.ram, stored), stored.place()) {
+            (Some(address), _) => self.store.log.release(address, stored.size_bytes()),
+            (None, Place::Ring(_, state)) if state.is_on_disk() => {
+                self.store.may_have_leaked = true
+            }
+            (None, _) => {}
         }
         if let Place::Ring(address, state) = stored.place() {
             self.store.ring.release(

@@ -186,6 +186,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         if self.stats.pages_lost + self.stats.tables_lost < TUNING.logged_errors {
             self.store.events.push(event);
         }
+        self.store.may_have_leaked |= entry.is_leaf();
         self.stats.tables_lost += u64::from(entry.is_leaf());
         self.stats.pages_lost += u64::from(!entry.is_leaf());
         self.set_location(entry, Location::Lost);

@@ -7,7 +7,7 @@
 use alloc::collections::VecDeque;
 
 use super::location::{Location, Place, State, Stored};
-use super::log::DiskAddr;
+use super::log::{DiskAddr, Log};
 use super::record::Header;
 use super::request::{Channel, Request, SECTOR_BYTES};
 use super::ring::{APPEND_FRAMES, Head};
@@ -180,7 +180,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                 None => drop(self.store.reads.line.pop_front()),
             }
         };
-        let (mut start, mut end) = record.extent();
+        let (mut start, mut end) = record.extent(&self.store.log);
         let segment_end = self.store.log.bytes_in(self.store.log.segment_of(record.address).0 + 1);
         let gamble_end =
             (end + self.policy.read_ahead.gamble(demand.stream, end - start)).min(segment_end);
@@ -194,7 +194,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             let Some(next) = self.neighbour(record.entry, demand.stream, distance) else {
                 continue;
             };
-            let (next_start, next_end) = next.extent();
+            let (next_start, next_end) = next.extent(&self.store.log);
             let size = end.max(next_end) - start.min(next_start) + 2 * SECTOR_BYTES;
             if next_start > end + TUNING.read_gap_bytes
                 || next_end + TUNING.read_gap_bytes < start
@@ -252,7 +252,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                     self.prefetch(self.neighbour(record.entry, demand.stream, distance), request);
                 }
             }
-            Ahead::Gamble => self.prefetch_from(record.extent().1, request),
+            Ahead::Gamble => self.prefetch_from(record.extent(&self.store.log).1, request),
         }
         adopted.then_some(Delivery::ToUse(record.entry))
     }
@@ -266,7 +266,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                 entry.filter(|entry| !entry.is_leaf()).and_then(|entry| self.on_disk(entry)),
                 request,
             );
-            offset_bytes += u64::from(header.size_bytes());
+            offset_bytes += u64::from(self.store.log.room_for(header.size_bytes()));
         }
     }
 
@@ -350,9 +350,9 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
 
 impl OnDisk {
     /// Where in the log it starts and ends.
-    fn extent(self) -> (u64, u64) {
+    fn extent(self, log: &Log) -> (u64, u64) {
         let start = self.address.offset_bytes();
-        (start, start + u64::from(self.stored.size_bytes()))
+        (start, start + u64::from(log.room_for(self.stored.size_bytes())))
     }
 
     fn lost(self) -> Event {

@@ -4,6 +4,8 @@
 
 use alloc::{vec, vec::Vec};
 
+use super::cipher::Cipher;
+use super::log::{DiskAddr, Log};
 use crate::disk::Direction;
 use crate::policy::power::Reason;
 
@@ -15,6 +17,8 @@ pub struct Request {
     direction: Direction,
     offset_bytes: u64,
     len_bytes: usize,
+    /// Where in the buffer the first record starts.
+    first: usize,
     buffer: Vec<u8>,
 }
 
@@ -42,6 +46,14 @@ impl Request {
         &mut self.buffer[..self.len_bytes]
     }
 
+    /// Leaves nothing to be read but the records that are authentic.
+    pub(super) fn decrypt(&mut self, cipher: &Cipher, log: &Log) {
+        let (before, records) = self.buffer[..self.len_bytes].split_at_mut(self.first);
+        before.fill(0);
+        let address = DiskAddr::new(self.offset_bytes + self.first as u64);
+        self.len_bytes = self.first + cipher.decrypt(log, address, records);
+    }
+
     /// What the request holds from `offset_bytes` of the log on; nothing if that is outside it.
     pub(super) fn bytes_from(&self, offset_bytes: u64) -> &[u8] {
         let start = offset_bytes.checked_sub(self.offset_bytes);
@@ -67,8 +79,9 @@ impl Channel {
         let offset_bytes = start / SECTOR_BYTES * SECTOR_BYTES;
         let len_bytes = end.next_multiple_of(SECTOR_BYTES) - offset_bytes;
         let buffer = core::mem::take(&mut self.buffer);
+        let first = (start - offset_bytes) as usize;
         self.untaken =
-            Some(Request { direction, offset_bytes, len_bytes: len_bytes as usize, buffer });
+            Some(Request { direction, offset_bytes, len_bytes: len_bytes as usize, first, buffer });
         len_bytes
     }
 

@@ -96,19 +96,23 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     /// A damaged header no longer names its owner, so look at every location word in RAM.
     #[cold]
     pub(super) fn find_damaged_headers(&mut self) {
+        self.for_each_entry(|storage, entry| {
+            let record = InRing::of(storage.ram, entry);
+            if let Some(record) = record.filter(|&record| storage.header(record).is_none()) {
+                storage.damaged(record);
+            }
+        });
+    }
+
+    /// Visits every entry that is in RAM.
+    pub(super) fn for_each_entry(&mut self, visit: fn(&mut Self, Entry)) {
         for frame in self.ram.frames.all() {
             let first = match self.ram.frames.role(frame) {
                 Role::Leaf(_) => Entry::of_page(&self.ram.frames, frame, 0),
                 Role::Directory(_) => Entry::of_leaf(frame, 0),
                 _ => continue,
             };
-            for entry in (0..LEAF_PAGES as usize).map(|index| first.at(index)) {
-                if let Some(record) =
-                    InRing::of(self.ram, entry).filter(|&r| self.header(r).is_none())
-                {
-                    self.damaged(record);
-                }
-            }
+            (0..LEAF_PAGES as usize).for_each(|index| visit(self, first.at(index)));
         }
     }
 }

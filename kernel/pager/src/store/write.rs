@@ -175,11 +175,11 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         let segment = self.store.log.begin_write().expect("the caller checked for a free segment");
         // Neighbours in memory become neighbours on disk, and one read brings them back.
         self.store.writes.batch.sort_unstable();
+        self.store.cipher.iter_mut().for_each(|cipher| cipher.begin_write(segment));
         let (start, mut used) = (self.store.log.bytes_in(segment.0), 0);
         for index in 0..self.store.writes.batch.len() {
             let staged = self.store.writes.batch[index];
-            self.lay_out(staged, self.store.log.seal(DiskAddr::new(start + used as u64)), used);
-            used += staged.size_bytes() as usize;
+            used += self.lay_out(staged, DiskAddr::new(start + used as u64), used);
         }
         let writes = &mut self.store.writes;
         writes.channel.buffer[used..used.next_multiple_of(SECTOR_BYTES as usize)].fill(0);
@@ -212,7 +212,9 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                     SwapFormat::Packed => record.stored.size_bytes(),
                     SwapFormat::Raw => record::MAX_BYTES,
                 };
-                let Some(left) = room.checked_sub(size_bytes) else { return };
+                let Some(left) = room.checked_sub(self.store.log.room_for(size_bytes)) else {
+                    return;
+                };
                 room = left;
                 self.stage(record, size_bytes);
             }
@@ -238,8 +240,9 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         Some(frame)
     }
 
-    /// Copies a record into the buffer. One that is damaged leaves zeros, and is no longer `Writing`.
-    fn lay_out(&mut self, staged: Staged, seal: u32, offset: usize) {
+    /// Copies a record into the buffer, and gives the room that it takes. One that is damaged leaves
+    /// zeros, and is no longer `Writing`.
+    fn lay_out(&mut self, staged: Staged, address: DiskAddr, offset: usize) -> usize {
         let header = self.being_written(staged).and_then(|record| {
             if record.stored.size_bytes() == staged.size_bytes() {
                 return self.gather(record);
@@ -250,13 +253,16 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                 Header::new(staged.key(), Method::RAW, &scratch.payload)
             })
         });
-        let Store { writes, scratch, .. } = &mut *self.store;
-        let out = &mut writes.channel.buffer[offset..][..staged.size_bytes() as usize];
+        let Store { writes, scratch, log, cipher, .. } = &mut *self.store;
+        let out =
+            &mut writes.channel.buffer[offset..][..log.room_for(staged.size_bytes()) as usize];
         match header {
-            Some(header) => Header { link: seal, ..header }
+            Some(header) => Header { link: log.seal(address), ..header }
                 .serialise(&scratch.payload[..header.payload_bytes as usize], out),
             None => out.fill(0),
         }
+        cipher.iter().for_each(|cipher| cipher.encrypt(log, address, out));
+        out.len()
     }
 
     /// The record behind `staged`, unless its page has been changed, freed or damaged since.
@@ -291,7 +297,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                 };
                 self.set_location(record.entry, location);
             }
-            offset_bytes += u64::from(staged.size_bytes());
+            offset_bytes += u64::from(self.store.log.room_for(staged.size_bytes()));
         }
         self.store.log.end_write(segment, result.is_ok());
         if result.is_err() {

@@ -14,6 +14,8 @@ mod operation;
 mod system;
 
 mod bad_days;
+mod encryption;
+mod exhaustion;
 mod file_cache;
 mod forks;
 mod mapped_files;

@@ -101,7 +101,9 @@ impl World {
             Trouble::RingFlips,
             Trouble::BadDisk,
         ];
-        let mut system = System::new(frames, swap_pages, random_settings(&mut rng, frames));
+        let (settings, key) =
+            (random_settings(&mut rng, frames), (seed % 3 == 0).then_some([7; _]));
+        let mut system = System::with_key(frames, swap_pages, settings, key);
         Self {
             files: Files::open(&mut system.pager, &mut rng),
             system,

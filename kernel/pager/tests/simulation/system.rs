@@ -2,7 +2,7 @@
 
 use concertina_pager::{
     Access, Backing, Direction, Frame, Idle, Layout, Machine, Nanos, PAGE_BYTES, Page, Pager,
-    Progress, Protection, Settings, SpaceId, Span, Stats, Stop, UserAddr,
+    Progress, Protection, Settings, SpaceId, Span, Stats, Stop, SwapKey, UserAddr,
 };
 
 use crate::data;
@@ -33,12 +33,23 @@ pub struct System {
 
 impl System {
     pub fn new(frames: u32, swap_pages: u32, settings: Settings) -> Self {
+        Self::with_key(frames, swap_pages, settings, None)
+    }
+
+    pub fn with_key(
+        frames: u32,
+        swap_pages: u32,
+        settings: Settings,
+        key: Option<SwapKey>,
+    ) -> Self {
         let swap_bytes = address(swap_pages).get();
         let layout = Layout { ram_base: RAM_BASE, frames, swap_bytes };
         let mut pager = Pager::new(Hardware::new(frames), layout, settings);
         (0..frames).for_each(|index| pager.give_frame(Frame::new(index)));
-        if swap_pages > 0 {
-            pager.attach_swap(swap_bytes, swap_bytes / 2);
+        match key {
+            _ if swap_pages == 0 => {}
+            Some(key) => pager.attach_encrypted_swap(swap_bytes, swap_bytes / 2, key),
+            None => pager.attach_swap(swap_bytes, swap_bytes / 2),
         }
         Self {
             pager,
@@ -188,6 +199,6 @@ impl System {
         self.audit(damaged);
         let stats = self.pager.stats();
         assert_eq!((stats.frames_free, stats.snapshots), (stats.frames_total, 0));
-        assert!(damaged || stats.tables_lost > 0 || stats.swap_used_bytes == 0);
+        assert_eq!(stats.swap_used_bytes, 0);
     }
 }

@@ -141,7 +141,7 @@ pub fn mmap(
     let wanted = pages(address, len_bytes, Errno::ENOMEM)
         .and_then(|span| if address.get() < LOWEST_ADDRESS { Err(Errno::EPERM) } else { Ok(span) });
     let replaced = wanted.ok().filter(|_| has(linux::MAP_FIXED));
-    let (span, locked) = changing(&space, replaced, || {
+    let place = || {
         let span = match wanted {
             Ok(span) if space.is_free(span) => span,
             Ok(_) if has(linux::MAP_FIXED_NOREPLACE) => return Err(Errno::EEXIST),
@@ -149,7 +149,12 @@ pub fn mmap(
             _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
         };
         Ok((span, map(&space, span, protection, (backing, sharing), has(linux::MAP_LOCKED))?))
-    })?;
+    };
+    let change = || changing(&space, replaced, place);
+    let (span, locked) = match &file {
+        Some(file) => file.while_mapping(sharing == Sharing::Shared, change),
+        None => change(),
+    }?;
     // As on Linux, the pages that cannot be brought in now are left to faults.
     locked.into_iter().for_each(|span| _ = mlock::bring_in(&space, span));
     Ok(span.start().address().get())

@@ -62,7 +62,7 @@ pub fn lock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
 
 /// The caller has locked the layout.
 pub fn mark(space: &AddressSpace, span: Span, locked: bool) -> Result<(), Errno> {
-    space.change(|pager| pager.lock(space.id(), span, locked))
+    space.change_in_steps(&mut |pager, at| pager.lock_in_steps(space.id(), span, locked, at))
 }
 
 /// Makes pages resident, as the process's own if it can write them.

@@ -1,5 +1,5 @@
 //! Files that are run. A program's code is the file's own pages, so the file cannot be written
-//! from when the loader has it until it is no longer mapped.
+//! from when the loader has it until it is no longer mapped, nor be run while stores can reach it.
 
 use alloc::string::String;
 use core::ops::Deref;
@@ -17,6 +17,9 @@ pub(super) struct Running {
     loaders: u16,
     /// It has been loaded, and may still be mapped from then.
     has_run: bool,
+    /// The same two for mappings through which stores reach it.
+    exposers: u16,
+    was_exposed: bool,
 }
 
 /// A file that is being loaded.
@@ -29,7 +32,11 @@ impl Executable {
             Inode::Regular(file) => file,
             _ => return Err(Errno::EACCES),
         };
-        file.running.update(|running| Running { loaders: running.loaders + 1, has_run: true });
+        if file.is_exposed() {
+            return Err(Errno::ETXTBSY);
+        }
+        let loaders = file.running.get().loaders + 1;
+        file.running.set(Running { loaders, has_run: true, ..Running::default() });
         Ok(Self(file))
     }
 
@@ -54,13 +61,29 @@ impl Drop for Executable {
 }
 
 impl RegularFile {
-    /// Call it before a program maps the file, so that the mapping is not taken for an old run's.
-    pub fn forget_having_run(&self) {
-        self.running.update(|running| Running { has_run: self.is_running(), ..running });
+    /// Runs `map`, which maps the file for a program. If it `exposes` it, stores can reach it.
+    pub fn while_mapping<T>(&self, exposes: bool, map: impl FnOnce() -> Result<T>) -> Result<T> {
+        // The new mapping must not be taken for an old one.
+        let (has_run, was_exposed) = (self.is_running(), self.is_exposed() || exposes);
+        let exposing = u16::from(exposes);
+        self.running.update(|it| Running {
+            has_run,
+            was_exposed,
+            exposers: it.exposers + exposing,
+            ..it
+        });
+        let mapped = map();
+        self.running.update(|it| Running { exposers: it.exposers - exposing, ..it });
+        mapped
+    }
+
+    fn is_exposed(&self) -> bool {
+        let Running { exposers, was_exposed, .. } = self.running.get();
+        exposers > 0 || was_exposed && with_pager(|pager| pager.maps_file(self.id))
     }
 
     pub fn is_running(&self) -> bool {
-        let Running { loaders, has_run } = self.running.get();
+        let Running { loaders, has_run, .. } = self.running.get();
         loaders > 0 || has_run && with_pager(|pager| pager.maps_file(self.id))
     }
 }

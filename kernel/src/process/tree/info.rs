@@ -7,6 +7,7 @@ use pager::SpaceId;
 
 use crate::clock::Nanos;
 use crate::process::exec::Command;
+use crate::process::limits::OomAdjustment;
 use crate::process::{Life, Pid, with_table};
 use crate::sched::{self, State, ThreadId};
 
@@ -25,6 +26,7 @@ pub struct Info {
     pub command: Rc<Command>,
     pub cpu_ns: Nanos,
     pub started: Nanos,
+    pub oom_adjustment: OomAdjustment,
 }
 
 /// About a process, or about its `thread` alone.
@@ -53,6 +55,7 @@ pub fn of(pid: Pid, thread: Option<Pid>) -> Option<Info> {
             command: process.command.clone(),
             cpu_ns,
             started: process.started,
+            oom_adjustment: process.oom_adjustment,
         })
     })
 }

@@ -17,20 +17,29 @@ pub enum ProcessReport {
     CommandLine,
     Name,
     Maps,
+    OomAdjustment,
     Stat,
     Sizes,
     Status,
 }
 
 impl ProcessReport {
-    pub const ALL: [Self; 6] =
-        [Self::CommandLine, Self::Name, Self::Maps, Self::Stat, Self::Sizes, Self::Status];
+    pub const ALL: [Self; 7] = [
+        Self::CommandLine,
+        Self::Name,
+        Self::Maps,
+        Self::OomAdjustment,
+        Self::Stat,
+        Self::Sizes,
+        Self::Status,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::CommandLine => "cmdline",
             Self::Name => "comm",
             Self::Maps => "maps",
+            Self::OomAdjustment => "oom_score_adj",
             Self::Stat => "stat",
             Self::Sizes => "statm",
             Self::Status => "status",
@@ -42,6 +51,7 @@ impl ProcessReport {
             Self::CommandLine => text.extend(&info.command.line),
             Self::Name => writeln!(text, "{}", info.name),
             Self::Maps => maps(text, info),
+            Self::OomAdjustment => writeln!(text, "{}", info.oom_adjustment.0),
             Self::Stat => stat(text, info),
             Self::Sizes => {
                 let Usage { mapped, resident, .. } = usage(info.space);

@@ -11,6 +11,7 @@ use crate::clock::{NANOS_PER_SECOND, Nanos, TICKS_PER_SECOND};
 use crate::devices::disk;
 use crate::files::made_up::{self, Text, number_of};
 use crate::memory::with_pager;
+use crate::process::limits::OomAdjustment;
 use crate::process::table::LAST_PID;
 use crate::process::{Name, Pid, with_table};
 use crate::{log, options, panic, random};
@@ -54,7 +55,7 @@ impl made_up::Report for Report {
             self,
             Self::Option { is_live: true, .. }
                 | Self::FlipRing
-                | Self::Process(.., ProcessReport::Name)
+                | Self::Process(.., ProcessReport::Name | ProcessReport::OomAdjustment)
         )
     }
 
@@ -85,6 +86,10 @@ impl made_up::Report for Report {
                     .ok_or(Errno::ESRCH)?
                     .rename(thread.unwrap_or(pid), Name::new(value.as_bytes()));
                 Ok(())
+            }),
+            Self::Process(pid, _, ProcessReport::OomAdjustment) => with_table(|table| {
+                let adjustment = OomAdjustment::parse(value).ok_or(Errno::EINVAL)?;
+                table.find(pid).map(|it| it.oom_adjustment = adjustment).ok_or(Errno::ESRCH)
             }),
             Self::FlipRing => flip_ring_bit(Pid(value.parse().map_err(|_| Errno::EINVAL)?)),
             _ => Err(Errno::EACCES),

@@ -123,10 +123,8 @@ fn meminfo(text: &mut Text) -> fmt::Result {
         &[
             ("MemTotal:", pages(stats.frames_total)),
             ("MemFree:", pages(stats.frames_free)),
-            (
-                "MemAvailable:",
-                pages(stats.frames_free + stats.frames_file) + bytes(stats.ring_file_bytes),
-            ),
+            // Tools take more than the total for a mistake.
+            ("MemAvailable:", pages(stats.pages_available.min(stats.frames_total))),
             ("Buffers:", 0),
             ("Cached:", pages(stats.frames_file)),
             ("Mlocked:", pages(stats.frames_locked)),

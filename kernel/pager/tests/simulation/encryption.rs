@@ -1,0 +1,58 @@
+//! Encrypted swap: what the card shows, and what comes of changing it.
+
+use concertina_pager::{CacheSize, PAGE_BYTES, Settings, Stop};
+
+use crate::data;
+use crate::policy::random;
+use crate::system::System;
+
+fn system(swap_pages: u32, key: Option<u8>) -> System {
+    let settings = Settings { cache: CacheSize::Fixed(0), ..Settings::default() };
+    System::with_key(512, swap_pages, settings, key.map(|byte| [byte; _]))
+}
+
+#[test]
+fn the_card_shows_no_page_and_differs_with_the_key() {
+    let [plain, one, other] = [None, Some(1), Some(2)].map(|key| {
+        let mut system = system(2048, key);
+        let space = system.program(1000);
+        system.fill(space, 0..1000, PAGE_BYTES);
+        system.disk.bytes
+    });
+    let page = data::noise(700, PAGE_BYTES);
+    let shows_it = |card: &[u8]| card.chunks(8).any(|word| word == &page.bytes()[64..72]);
+    assert!(shows_it(&plain) && !shows_it(&one) && !shows_it(&other) && one != other);
+}
+
+#[test]
+fn runs_are_read_ahead_and_segments_are_cleaned() {
+    let mut system = system(1100, Some(1));
+    let space = system.program(3000);
+    system.fill(space, 0..3000, 1200);
+    let reads = system.rise(|it| it.swap_reads, |it| it.check(space, 1000..2000, 1200));
+    assert!(reads < 100, "{reads}");
+    system.fill(space, random(0..3000, 6000), 1200);
+    system.check(space, 0..3000, 1200);
+    assert!(system.pager.stats().segments_cleaned > 10);
+    system.shut_down(false);
+}
+
+#[test]
+fn a_card_that_is_put_back_as_it_was_loses_only_what_was_written_since() {
+    let mut system = system(2048, Some(1));
+    let [bystander, owner] = [(); 2].map(|()| system.program(800));
+    [bystander, owner].into_iter().for_each(|space| system.fill(space, 0..800, PAGE_BYTES));
+    system.fill(owner, (0..800).chain(0..800), PAGE_BYTES);
+    system.rest(0);
+    let old = system.disk.bytes.clone();
+    system.fill(owner, (0..800).chain(0..800), PAGE_BYTES);
+    system.rest(0);
+    system.disk.bytes = old;
+
+    let mut results =
+        (0..800).map(|page| system.load(owner, page, &data::noise(page.into(), PAGE_BYTES)));
+    assert!(results.any(|result| result == Err(Stop::Lost)));
+    system.exit(owner);
+    system.check(bystander, 0..800, PAGE_BYTES);
+    system.shut_down(true);
+}
