@@ -1,9 +1,9 @@
 //! Bringing a card from any state to the one in which it transfers data (Physical 4.2 and 4.3).
 
 use crate::command::{Command, NO_ADDRESS, SWITCH_STATUS_BYTES, Status};
-use crate::host::{BUSY_NS, Host};
+use crate::host::Host;
 use crate::{Bus, Error, SECTOR_BYTES};
-use sdio_host::sd::{CIC, CSD, CurrentState, OCR, RCA, SD};
+use sdio_host::sd::{CIC, CSD, OCR, RCA, SD};
 use sdio_host::{common_cmd, sd_cmd};
 use tock_registers::register_bitfields;
 
@@ -41,7 +41,7 @@ pub struct Card {
 }
 
 impl Card {
-    /// Resets the controller and the card, and leaves the card selected.
+    /// Resets the controller and the card, and leaves the card selected. It must not be programming.
     pub fn start<B: Bus>(host: &mut Host<B>, speed: Speed) -> Result<Self, Error> {
         host.reset()?;
         host.run(common_cmd::idle())?;
@@ -76,24 +76,6 @@ impl Card {
 
     pub fn select<B: Bus>(&self, host: &mut Host<B>) -> Result<(), Error> {
         Status(host.run(Command::select(self.address))?).check().map(drop)
-    }
-
-    /// Ends whatever a failed request left the card doing, and waits until it can take another.
-    pub fn settle<B: Bus>(&self, host: &mut Host<B>) -> Result<(), Error> {
-        host.reset_lines()?;
-        host.poll(BUSY_NS, Error::Timeout, |host| {
-            let status = Status(host.run(Command::send_status(self.address))?);
-            match status.state() {
-                CurrentState::Sending | CurrentState::Receiving => {
-                    host.run(common_cmd::stop_transmission())?;
-                }
-                CurrentState::Standby | CurrentState::Disconnected => self.select(host)?,
-                _ => {}
-            }
-            Ok(status.is_ready())
-        })?;
-        // The controller may have buffered data that the card sent before it was stopped.
-        host.reset_lines()
     }
 
     /// Every SD memory card has four data lines (Physical 5.6).

@@ -11,8 +11,9 @@
 
 use crate::card::{Card, Speed};
 use crate::command::{Command, Status};
-use crate::host::{BUSY_NS, Host};
+use crate::host::Host;
 use crate::registers::{Event, INTERRUPT};
+use crate::settle::{PROGRAM_NS, Programming, Settled, settle};
 use crate::{Buffer, Bus, Direction, Error, SECTOR_BYTES};
 
 /// How often a request, or the card's start-up, is tried.
@@ -75,6 +76,7 @@ pub struct Disk<B> {
     card: Card,
     /// False after a new start that failed: what answers may be half set up, or another card.
     started: bool,
+    programming: Programming,
     state: State,
 }
 
@@ -86,7 +88,8 @@ impl<B: Bus> Disk<B> {
         for attempt in 2..=ATTEMPTS {
             card = card.or_else(|_| Card::start(&mut host, speed_for(attempt)));
         }
-        Ok(Self { card: card?, host, started: true, state: State::Ready })
+        let programming = Programming::Over;
+        Ok(Self { card: card?, host, started: true, programming, state: State::Ready })
     }
 
     /// The size of the card.
@@ -130,6 +133,7 @@ impl<B: Bus> Disk<B> {
                 Ok(Step::Wait) => break,
                 Ok(Step::Next(phase)) => self.proceed(Request { phase, ..request }),
                 Ok(Step::Done) => {
+                    self.programming = Programming::Over;
                     self.stop(State::Ready);
                     return Some(Ok(()));
                 }
@@ -177,6 +181,9 @@ impl<B: Bus> Disk<B> {
         }
         let position = self.card.position(request.sector);
         self.host.send(Command::transfer(request.direction, position, request.blocks))?;
+        if request.direction == Direction::Write {
+            self.programming = Programming::Possible;
+        }
         self.proceed(Request { phase: Phase::Commanding, ..request });
         Ok(())
     }
@@ -187,7 +194,9 @@ impl<B: Bus> Disk<B> {
             self.stop(State::Unsettled);
             request.failures += 1;
             let is_final = matches!(error, Error::ReadOnly | Error::Changed | Error::BadRequest);
-            if is_final || request.failures == ATTEMPTS {
+            // Another try would only keep the processor waiting for as long again.
+            let is_overdue = self.programming == Programming::Overdue;
+            if is_final || is_overdue || request.failures == ATTEMPTS {
                 return Err(error);
             }
             match self.attempt(request) {
@@ -201,7 +210,10 @@ impl<B: Bus> Disk<B> {
     /// any case, starts it afresh.
     fn recover(&mut self, attempt: u8) -> Result<(), Error> {
         // Settling comes first even so: a reset must not catch the card while it programs.
-        if self.started && self.card.settle(&mut self.host).is_ok() && attempt < ATTEMPTS {
+        if self.started
+            && settle(&mut self.host, &self.card, &mut self.programming)? == Settled::Ready
+            && attempt < ATTEMPTS
+        {
             return Ok(());
         }
         self.started = false;
@@ -257,7 +269,7 @@ impl<B: Bus> Disk<B> {
                     return Ok(Step::Done);
                 }
                 host.send(Command::send_status(self.card.address))?;
-                Phase::Confirming { deadline_ns: host.now_ns() + BUSY_NS }
+                Phase::Confirming { deadline_ns: host.now_ns() + PROGRAM_NS }
             }
             Phase::Confirming { deadline_ns } => {
                 if Status(host.reply()).check()?.is_ready() {

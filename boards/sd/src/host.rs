@@ -16,8 +16,8 @@ const IDENTIFICATION_HZ: u32 = 400_000;
 const LARGEST_DIVISOR: u32 = 1023;
 /// How long the controller gets for a reset, a clock change or a reply.
 const STEP_NS: u64 = 100_000_000;
-/// How long a card may be busy. It is allowed 500 ms (Physical 4.6.2), and worn ones take more.
-pub const BUSY_NS: u64 = 1_000_000_000;
+/// How long a card may keep the data lines for a command that writes nothing.
+const BUSY_NS: u64 = 1_000_000_000;
 
 pub struct Host<B> {
     bus: B,

@@ -4,7 +4,7 @@
 //! at a time: [`Disk::start`] sends the command and returns, and each interrupt is passed to
 //! [`Disk::service`] until that gives a result. A request that fails is tried again from its first
 //! sector after the bus has been recovered, and a write succeeds only once the card has said that
-//! it programmed the data.
+//! it programmed the data. Recovery does not reset a card that may be programming.
 //!
 //! Only start-up, sleep, wake and recovery poll the controller, and each of their waits has a
 //! deadline. A controller that stops interrupting is the caller's to notice: see [`Disk::abort`].
@@ -20,6 +20,7 @@ mod command;
 mod disk;
 mod host;
 mod registers;
+mod settle;
 
 pub use disk::Disk;
 

@@ -84,14 +84,6 @@ fn a_transfer_that_ends_early_with_a_timeout_does_not_hold_the_interrupt_line() 
 }
 
 #[test]
-fn a_card_that_stays_busy_fails_the_write() {
-    let model = Model { program_ns: 1 << 60, ..Model::of_size(4 * GIB) };
-    let mut bench = Bench::in_slot(Slot::holding(Some(model)).in_fast_time());
-    bench.slot.controller().hasty = true;
-    assert_eq!(bench.write(0, &pattern(1, 2)), Err(Error::Timeout));
-}
-
-#[test]
 fn a_bus_that_cannot_carry_high_speed_is_slowed_down() {
     let mut bench = Bench::new(Model::of_size(4 * GIB));
     bench.slot.controller().clean_up_to_hz = 25_000_000;

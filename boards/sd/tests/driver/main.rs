@@ -2,6 +2,8 @@
 
 mod faults;
 mod mock;
+mod programming;
+mod random;
 mod requests;
 mod start_up;
 
@@ -10,6 +12,7 @@ use mock::Slot;
 use mock::card::Model;
 
 const GIB: u64 = 1 << 30;
+const MS: u64 = 1_000_000;
 
 /// A started card, and the slot to tamper with.
 struct Bench {

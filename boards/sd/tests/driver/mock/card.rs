@@ -103,7 +103,13 @@ impl Card {
         Self { model, sectors: HashMap::new(), session: Session::default(), resets: 0 }
     }
 
+    /// A card programs from its first block on, and not only after the last.
+    pub fn is_programming(&self, now_ns: u64) -> bool {
+        now_ns < self.session.busy_until_ns
+    }
+
     pub fn command(&mut self, index: u32, argument: u32, now_ns: u64, hz: u64) -> Answer {
+        assert!(index != 0 || !self.is_programming(now_ns), "a reset while the card programs");
         let (model, session) = (self.model, &mut self.session);
         if session.state == State::Programming && now_ns >= session.busy_until_ns {
             session.state = State::Transfer;
@@ -197,6 +203,7 @@ impl Card {
         if self.session.errors & GENERAL_ERROR == 0 {
             self.sectors.insert(sector, block);
         }
+        self.session.busy_until_ns = now_ns + self.model.program_ns;
         if self.session.single {
             self.program(now_ns);
         }

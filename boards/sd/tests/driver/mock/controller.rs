@@ -16,7 +16,10 @@ const DATA_TIMEOUT: u32 = 1 << 20;
 const DATA_CRC: u32 = 1 << 21;
 const STOP_FAILED: u32 = 1 << 24;
 
-/// Something that goes wrong with one read or write command.
+/// A status that is not answered takes this long, so that waiting out a silent card is few steps.
+const SILENCE_NS: u64 = 5_000_000;
+
+/// Something that goes wrong with one command.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
     CommandLost,
@@ -35,6 +38,8 @@ pub enum Fault {
     StopLost,
 }
 
+pub type Noise = Box<dyn FnMut(u32, u64) -> Option<Fault>>;
+
 enum Due {
     Reply(u32),
     Block,
@@ -49,6 +54,8 @@ pub struct Controller {
     pub base_hz: u64,
     /// Planted faults. Each read or write command takes the next.
     pub faults: VecDeque<Fault>,
+    /// Is asked about every command that takes none of `faults`, given its index and the time.
+    pub noise: Option<Noise>,
     /// How long the card takes over each block.
     pub block_ns: u64,
     /// Data is damaged at any faster clock.
@@ -153,6 +160,10 @@ impl Controller {
 
     fn control(&mut self, value: u32) {
         let old = self.registers[11];
+        if self.card.as_ref().is_some_and(|card| card.is_programming(self.now_ns)) {
+            assert!(value & 1 << 24 == 0, "the bus lost its power while the card programs");
+            assert!(value & 5 == 5, "the clock stopped while the card programs");
+        }
         if value & 1 << 24 != 0 {
             self.registers = [0; 16];
         } else if old & 4 != 0 {
@@ -189,6 +200,7 @@ impl Controller {
         self.data_lines_busy = has_data || word >> 16 & 3 == 3;
         self.block = 0;
         self.fault = matches!(index, 17 | 18 | 24 | 25).then(|| self.faults.pop_front()).flatten();
+        self.fault = self.fault.or_else(|| self.noise.as_mut()?(index, self.now_ns));
         self.after(self.clocks_ns(120), Due::Reply(word));
     }
 
@@ -206,9 +218,12 @@ impl Controller {
         };
         let (length, checks) = (word >> 16 & 3, word >> 19 & 3);
         match (answer, length, checks) {
-            _ if self.fault == Some(Fault::ReplyGarbled) => return self.raise(REPLY_CRC),
             (Answer::None, 0, _) => {}
-            (Answer::None, ..) => return self.raise(NO_REPLY),
+            _ if self.fault == Some(Fault::ReplyGarbled) => return self.raise(REPLY_CRC),
+            (Answer::None, ..) => {
+                self.now_ns += if word >> 24 == 13 { SILENCE_NS } else { 0 };
+                return self.raise(NO_REPLY);
+            }
             (Answer::Short(bits), 2 | 3, 3) | (Answer::Unchecked(bits), 2, 0) => {
                 self.registers[4] = bits;
             }

@@ -6,16 +6,18 @@ pub mod controller;
 use card::{Card, Model};
 use concertina_sd::{Buffer, Bus, Direction, Disk, Error};
 use controller::Controller;
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 use std::rc::Rc;
 
-/// No test needs this much simulated time, so a driver that gets there waits without a bound.
+/// No request needs this much simulated time, so a driver that gets there waits without a bound.
 const FOR_EVER_NS: u64 = 60_000_000_000;
 
 /// The hardware, shared by the driver and the test.
 #[derive(Clone)]
 pub struct Slot {
     controller: Rc<RefCell<Controller>>,
+    /// When the latest request began.
+    began_ns: Rc<Cell<u64>>,
     /// How much time passes each time that the driver looks at the clock.
     pub tick_ns: u64,
 }
@@ -27,7 +29,11 @@ impl Slot {
         controller.base_hz = 200_000_000;
         controller.block_ns = 25_000;
         controller.clean_up_to_hz = u64::MAX;
-        Self { controller: Rc::new(RefCell::new(controller)), tick_ns: 200 }
+        Self {
+            controller: Rc::new(RefCell::new(controller)),
+            began_ns: Rc::default(),
+            tick_ns: 200,
+        }
     }
 
     /// Makes seconds pass quickly, at the price of not seeing writes that come too soon.
@@ -41,6 +47,11 @@ impl Slot {
 
     pub fn card(&self) -> RefMut<'_, Card> {
         RefMut::map(self.controller(), |controller| controller.card.as_mut().unwrap())
+    }
+
+    /// The time since the latest request began.
+    pub fn request_ns(&self) -> u64 {
+        self.controller().now_ns - self.began_ns.get()
     }
 
     pub fn open(&self) -> Result<Disk<Slot>, Error> {
@@ -57,9 +68,10 @@ impl Slot {
         sector: u64,
         buffer: &mut [u8],
     ) -> Result<(), Error> {
+        self.began_ns.set(self.controller().now_ns);
         disk.start(direction, sector, buffer.len())?;
         let result = loop {
-            assert!(self.controller().now_ns < FOR_EVER_NS, "the request never ends");
+            assert!(self.request_ns() < FOR_EVER_NS, "the request never ends");
             if self.controller().interrupting() {
                 let buffer = match direction {
                     Direction::Read => Buffer::Read(buffer),
@@ -89,9 +101,8 @@ impl Bus for Slot {
     }
 
     fn now_ns(&mut self) -> u64 {
-        let mut controller = self.controller();
-        controller.pass(self.tick_ns);
-        assert!(controller.now_ns < FOR_EVER_NS, "the driver waits for ever");
-        controller.now_ns
+        self.controller().pass(self.tick_ns);
+        assert!(self.request_ns() < FOR_EVER_NS, "the driver waits for ever");
+        self.controller().now_ns
     }
 }
