@@ -1,6 +1,7 @@
 //! A card, and the queue of requests to it.
 
 mod device;
+mod health;
 mod queue;
 
 pub use self::device::{BlockDevice, Direction, DiskError, SECTOR_BYTES};

@@ -17,17 +17,15 @@ use core::ptr::NonNull;
 
 use pager::{DiskPower, IoError, Machine, Pager, Reason, Request};
 
+use super::health::{Health, Probe};
 use super::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
 
 use crate::time::{NANOS_PER_SECOND, Nanos};
 
 /// The largest request that a driver has to take.
 const MAX_TRANSFER_BYTES: usize = 1 << 20;
-/// A card may be busy for half a second after each write, and its driver tries more than once.
+/// A card may be busy for three seconds after each write, and its driver tries more than once.
 pub const TIMEOUT_NS: Nanos = 10 * NANOS_PER_SECOND;
-/// After this many timeouts in a row, reads or writes fail without being tried. They are counted
-/// apart, because a worn card that can no longer be written can often still be read.
-const TIMEOUTS_WHEN_DEAD: u32 = 3;
 /// The pager has at most one read and one write out, and the file system one job.
 const MAX_JOBS: usize = 3;
 
@@ -80,6 +78,10 @@ impl Transfer {
     pub unsafe fn new(direction: Direction, sector: u64, buffer: NonNull<[u8]>) -> Self {
         Self { direction, sector, buffer }
     }
+
+    fn sectors(self) -> Range<u64> {
+        self.sector..self.sector.saturating_add((self.buffer.len() / SECTOR_BYTES) as u64)
+    }
 }
 
 /// Something for the device to do.
@@ -87,6 +89,8 @@ pub enum Job {
     Swap(Request),
     File(Transfer),
     Flush,
+    /// The queue's own read, which shows whether the card still answers.
+    Probe(Probe),
 }
 
 impl Job {
@@ -95,13 +99,16 @@ impl Job {
             Self::Swap(request) => request.direction(),
             Self::File(transfer) => transfer.direction,
             Self::Flush => Direction::Write,
+            Self::Probe(_) => Direction::Read,
         }
     }
 
     fn reason(&self) -> Reason {
         match self {
             Self::Swap(request) => request.reason(),
-            Self::File(Transfer { direction: Direction::Read, .. }) => Reason::FileRead,
+            Self::File(Transfer { direction: Direction::Read, .. }) | Self::Probe(_) => {
+                Reason::FileRead
+            }
             Self::File(..) | Self::Flush => Reason::FileWrite,
         }
     }
@@ -134,8 +141,9 @@ pub struct Queue {
     /// Of the file system's job, until it is taken.
     outcome: Option<Outcome>,
     has_unflushed_writes: bool,
-    /// For each [`Direction`].
-    timeouts_in_a_row: [u32; 2],
+    health: Health,
+    /// Where a probe's sector goes. It is boxed so as to stay in place if the queue moves.
+    probed: Box<[u8; SECTOR_BYTES]>,
     counters: Counters,
     news: News,
 }
@@ -150,7 +158,8 @@ impl Queue {
             waiting: VecDeque::with_capacity(MAX_JOBS),
             outcome: None,
             has_unflushed_writes: false,
-            timeouts_in_a_row: [0; _],
+            health: Health::new(),
+            probed: Box::new([0; _]),
             counters: Counters::default(),
             news: News::default(),
         }
@@ -185,7 +194,7 @@ impl Queue {
     }
 
     pub fn take_news(&mut self) -> News {
-        mem::take(&mut self.news)
+        News { given_up: self.health.take_given_up(), ..mem::take(&mut self.news) }
     }
 
     /// Adds the file system's job. It has no other until it has taken the outcome.
@@ -199,7 +208,8 @@ impl Queue {
         loop {
             self.waiting.extend(core::iter::from_fn(|| swap.take_request()).map(Job::Swap));
             let State::Idle = self.state else { break };
-            let Some(job) = self.waiting.pop_front() else { break };
+            let probe = self.health.take_probe().map(Job::Probe);
+            let Some(job) = probe.or_else(|| self.waiting.pop_front()) else { break };
             self.begin(job, swap);
         }
         match self.state {
@@ -213,10 +223,7 @@ impl Queue {
     pub fn on_interrupt(&mut self, swap: &mut dyn Swap) {
         if let Some(outcome) = self.device.on_interrupt() {
             match mem::replace(&mut self.state, State::Idle) {
-                State::Busy { job, .. } => {
-                    *self.timeouts(&job) = 0;
-                    self.finish(job, outcome, swap);
-                }
+                State::Busy { job, .. } => self.judge(job, outcome, swap),
                 not_busy => self.state = not_busy,
             }
         }
@@ -234,7 +241,10 @@ impl Queue {
                 self.device.sleep();
             }
             State::SpinningUp { job, until } if until <= now => self.start(job, swap),
-            State::Busy { job, deadline } if deadline <= now => self.time_out(job, swap),
+            State::Busy { job, deadline } if deadline <= now => {
+                self.device.abort();
+                self.judge(job, Err(DiskError::Timeout), swap);
+            }
             not_due => self.state = not_due,
         }
     }
@@ -251,19 +261,33 @@ impl Queue {
     }
 
     fn start(&mut self, mut job: Job, swap: &mut dyn Swap) {
-        let is_dead = *self.timeouts(&job) >= TIMEOUTS_WHEN_DEAD;
-        let is_under_way = match &mut job {
-            _ if is_dead => Err(DiskError::Timeout),
-            Job::Swap(request) => {
-                self.locate(request).and_then(|transfer| self.start_transfer(transfer))
-            }
-            Job::File(transfer) => self.start_transfer(*transfer),
-            Job::Flush => Ok(self.device.start_flush()),
-        };
+        if self.health.has_given_up(job.direction()) {
+            return self.finish(job, Err(DiskError::Timeout), swap);
+        }
+        let is_under_way = self.transfer_of(&mut job).and_then(|transfer| match transfer {
+            Some(transfer) => self.start_transfer(transfer),
+            None => Ok(self.device.start_flush()),
+        });
         match is_under_way {
             Ok(true) => self.state = State::Busy { job, deadline: (self.clock)() + TIMEOUT_NS },
+            Err(DiskError::Timeout) => self.judge(job, Err(DiskError::Timeout), swap),
             ended => self.finish(job, ended.map(drop), swap),
         }
+    }
+
+    /// What `job` moves. A flush moves nothing.
+    fn transfer_of(&mut self, job: &mut Job) -> Result<Option<Transfer>, DiskError> {
+        Ok(match job {
+            Job::Swap(request) => Some(self.locate(request)?),
+            Job::File(transfer) => Some(*transfer),
+            Job::Flush => None,
+            Job::Probe(probe) => {
+                let sector = probe.sector(self.device.sectors());
+                let buffer = NonNull::from(&mut self.probed[..]);
+                // SAFETY: the queue keeps the buffer for probes alone, and runs one job at a time.
+                Some(unsafe { Transfer::new(Direction::Read, sector, buffer) })
+            }
+        })
     }
 
     /// Places a request on the card. Whatever the pager asks, it cannot reach outside its log.
@@ -277,14 +301,11 @@ impl Queue {
         Ok(unsafe { Transfer::new(request.direction(), sector, buffer) })
     }
 
-    fn start_transfer(
-        &mut self,
-        Transfer { direction, sector, buffer }: Transfer,
-    ) -> Result<bool, DiskError> {
+    fn start_transfer(&mut self, transfer: Transfer) -> Result<bool, DiskError> {
+        let Transfer { direction, sector, buffer } = transfer;
         let is_whole =
             buffer.len().is_multiple_of(SECTOR_BYTES) && buffer.len() <= MAX_TRANSFER_BYTES;
-        let end = sector.saturating_add((buffer.len() / SECTOR_BYTES) as u64);
-        if !is_whole || end > self.device.sectors() {
+        if !is_whole || transfer.sectors().end > self.device.sectors() {
             Err(DiskError::OutOfRange)
         } else if direction == Direction::Write && self.device.is_read_only() {
             Err(DiskError::ReadOnly)
@@ -296,18 +317,19 @@ impl Queue {
         }
     }
 
-    fn timeouts(&mut self, job: &Job) -> &mut u32 {
-        &mut self.timeouts_in_a_row[job.direction() as usize]
-    }
-
-    fn time_out(&mut self, job: Job, swap: &mut dyn Swap) {
-        self.device.abort();
-        self.counters.timeouts += 1;
-        *self.timeouts(&job) += 1;
-        if *self.timeouts(&job) == TIMEOUTS_WHEN_DEAD {
-            self.news.given_up = Some(job.direction());
+    /// Ends a job whose outcome tells whether the card answers. A timeout may be the driver's own.
+    fn judge(&mut self, mut job: Job, outcome: Outcome, swap: &mut dyn Swap) {
+        let timed_out = outcome == Err(DiskError::Timeout);
+        self.counters.timeouts += u64::from(timed_out);
+        match job {
+            _ if !timed_out => self.health.on_answer(job.direction()),
+            Job::Probe(probe) => self.health.on_probe_timeout(probe),
+            _ => {
+                let sectors = self.transfer_of(&mut job).ok().flatten().map(Transfer::sectors);
+                self.health.on_timeout(job.direction(), sectors);
+            }
         }
-        self.finish(job, Err(DiskError::Timeout), swap);
+        self.finish(job, outcome, swap);
     }
 
     fn finish(&mut self, job: Job, outcome: Outcome, swap: &mut dyn Swap) {
@@ -325,6 +347,7 @@ impl Queue {
                 account(direction, buffer.len());
                 self.count(direction, buffer.len() as u64);
             }
+            Job::Probe(_) => return account(Direction::Read, SECTOR_BYTES),
             Job::Flush => {
                 account(Direction::Write, 0);
                 self.has_unflushed_writes &= outcome.is_err();
