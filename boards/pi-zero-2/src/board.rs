@@ -30,8 +30,9 @@ impl Board for PiZero2 {
         cpu::park_spare_cores();
         // The firmware leaves the cores at 600 MHz, and allows 1 GHz unless `config.txt` objects.
         mailbox::run_at_full_speed(Clock::Arm);
-        SERIAL.start(mailbox::clock_hz(Clock::Serial).unwrap_or(SERIAL_CLOCK_HZ));
+        SERIAL.stop();
         gpio::route_serial_to_header();
+        SERIAL.start(mailbox::clock_hz(Clock::Serial).unwrap_or(SERIAL_CLOCK_HZ));
         interrupts::start();
     }
 

@@ -5,13 +5,15 @@
 #![cfg(target_os = "none")]
 #![deny(unsafe_code)]
 
+mod data;
 #[allow(unsafe_code)]
 mod registers;
 
 use kernel::board::{Mmio, Registers, Serial};
 use tock_registers::interfaces::{Readable, Writeable};
 
-use self::registers::{CR, DR, FR, ICR, IMSC, LCR_H, Uart};
+use self::data::{DR, first_sound_byte};
+use self::registers::{CR, FR, ICR, IMSC, LCR_H, Uart};
 
 const BAUD: u32 = 115_200;
 
@@ -24,13 +26,18 @@ impl Pl011 {
         Self(Uart::at(registers))
     }
 
+    /// Switches the port off, so that it takes no change of its pins for a character.
+    pub fn stop(&self) {
+        self.0.cr.write(CR::UARTEN::CLEAR);
+    }
+
     /// Sets the line up, given the frequency of the port's reference clock.
     pub fn start(&self, clock_hz: u32) {
         // The divisor is clock / (16 × baud), with six bits of fraction, rounded to nearest.
         let sixty_fourths =
             ((u64::from(clock_hz) * 4 + u64::from(BAUD / 2)) / u64::from(BAUD)) as u32;
+        self.stop();
         let uart = &*self.0;
-        uart.cr.write(CR::UARTEN::CLEAR);
         uart.imsc.set(0);
         uart.icr.write(ICR::ALL::SET);
         uart.ibrd.set(sixty_fourths / 64);
@@ -51,7 +58,8 @@ impl Serial for Pl011 {
     }
 
     fn try_read(&self) -> Option<u8> {
-        (!self.0.fr.is_set(FR::RXFE)).then(|| self.0.dr.read(DR::DATA) as u8)
+        let next_word = || (!self.0.fr.is_set(FR::RXFE)).then(|| self.0.dr.get());
+        first_sound_byte(core::iter::from_fn(next_word))
     }
 
     fn interrupt_on(&self, received: bool, room: bool) {

@@ -4,6 +4,8 @@ use kernel::board::{Mmio, Registers};
 use tock_registers::registers::{ReadOnly, ReadWrite, WriteOnly};
 use tock_registers::{register_bitfields, register_structs};
 
+use crate::data::DR;
+
 register_structs! {
     pub Uart {
         (0x00 => pub dr: ReadWrite<u32, DR::Register>),
@@ -23,7 +25,6 @@ register_structs! {
 }
 
 register_bitfields![u32,
-    pub DR [DATA OFFSET(0) NUMBITS(8) []],
     pub FR [BUSY 3, RXFE 4, TXFF 5],
     pub LCR_H [
         FEN OFFSET(4) NUMBITS(1) [],

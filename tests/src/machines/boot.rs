@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use disk_image::Contents;
 use machine::{Config, Machine, Mode, Serial};
+use serde_json::json;
 use toolchain::Board;
 
 use crate::console::mentions;
@@ -18,6 +19,7 @@ pub const TESTS: &[OwnMachine] = tests![
     the_machine_stops_when_told,
     a_panic_says_where,
     ctrl_c_while_booting_does_no_harm,
+    a_break_on_the_line_is_no_key,
     the_suite_runs_through_a_serial_port,
 ];
 
@@ -97,6 +99,23 @@ fn ctrl_c_while_booting_does_no_harm(lab: &mut Lab) -> Result<()> {
         std::thread::sleep(std::time::Duration::from_millis(2));
     }
     sh.interrupt()
+}
+
+/// A break is the one damaged character that QEMU can send.
+fn a_break_on_the_line_is_no_key(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    let mut monitor = sh.machine()?.monitor()?;
+    sh.begin("cat > /tmp/keys")?;
+    sh.press("before ");
+    sh.expect("before ")?;
+    monitor.execute("chardev-send-break", json!({ "id": "serial0" }))?;
+    sh.press("after\r\x04");
+    sh.finish()?;
+    sh.power_off()?;
+    let keys = card.read("/tmp/keys")?;
+    ensure!(keys == b"before after\n", "the program read {}", keys.escape_ascii());
+    Ok(())
 }
 
 /// The path of `--serial`, with a pseudo-terminal for the cable.

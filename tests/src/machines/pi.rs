@@ -1,11 +1,11 @@
 //! The Pi's set-up that QEMU works without, read back from its registers through the monitor.
 
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{fs, thread};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use disk_image::Card;
-use machine::Monitor;
+use machine::{Config, Monitor};
 use serde_json::json;
 use toolchain::Board;
 
@@ -15,6 +15,7 @@ use crate::test::{OwnMachine, tests};
 
 pub const TESTS: &[OwnMachine] = tests![
     the_pins_are_routed,
+    the_serial_port_is_off_while_its_pins_are_routed,
     the_card_has_four_lines_and_sleeps_with_its_clock_off,
     the_spare_cores_are_parked,
     the_led_beats_while_idle,
@@ -73,6 +74,36 @@ fn the_pins_are_routed(lab: &mut Lab) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// It goes by QEMU's trace of the writes to all devices.
+fn the_serial_port_is_off_while_its_pins_are_routed(lab: &mut Lab) -> Result<()> {
+    const SERIAL_CONTROL: u64 = 0x30;
+    const FUNCTIONS_FROM_PIN_10: u64 = 0x04;
+    lab.only_on(Board::PiZero2, "it is about the Pi's devices")?;
+    let (card, path) = (lab.card()?, lab.scratch.path().join("trace"));
+    let qemu_arguments =
+        vec!["-trace".into(), "memory_region_ops_write".into(), "-D".into(), path.clone().into()];
+    lab.boot(&Config { qemu_arguments, ..lab.config(&card) })?.power_off()?;
+
+    // The firmware may have left it on.
+    let mut is_on = true;
+    for line in fs::read_to_string(path)?.lines() {
+        let number = |name| {
+            let digits = line.split(name).nth(1)?.split(' ').next()?;
+            u64::from_str_radix(digits, 16).ok()
+        };
+        let Some((address, value)) = number(" addr 0x").zip(number(" value 0x")) else { continue };
+        match (line.rsplit(' ').next(), address & 0xFFF) {
+            (Some("'pl011'"), SERIAL_CONTROL) => is_on = value & 1 == 1,
+            (Some("'bcm2835_gpio'"), FUNCTIONS_FROM_PIN_10) if value >> 15 & 7 != 0 => {
+                ensure!(!is_on, "the port was on when it was given GPIO 15");
+                return Ok(());
+            }
+            _ => {}
+        }
+    }
+    bail!("the trace does not show GPIO 15 being routed")
 }
 
 fn the_card_has_four_lines_and_sleeps_with_its_clock_off(lab: &mut Lab) -> Result<()> {
