@@ -5,6 +5,7 @@ use core::ops::Range;
 use core::slice;
 
 use kernel::board::{BlockDevice, Board, DiskError, Halt, Interrupt, Serial};
+use kernel::log;
 use pl011::Pl011;
 use virtio_drivers::transport::{DeviceType, Transport};
 
@@ -13,6 +14,7 @@ use crate::virtio::Disk;
 use crate::{gic, psci, rtc};
 
 const SERIAL_CLOCK_HZ: u32 = 24_000_000;
+const RIGHT_MACHINE: &str = "-machine virt,gic-version=2";
 
 static SERIAL: Pl011 = Pl011::new(map::SERIAL);
 
@@ -31,6 +33,12 @@ impl Board for Virt {
 
     fn start(&self) {
         SERIAL.start(SERIAL_CLOCK_HZ);
+        if !gic::is_version_2() {
+            log!(
+                "cannot start: the interrupt controller is not a GICv2; give QEMU {RIGHT_MACHINE}"
+            );
+            self.halt(Halt::Failure);
+        }
         gic::start();
         gic::enable(TIMER_INTERRUPT);
         gic::enable(SERIAL_INTERRUPT);

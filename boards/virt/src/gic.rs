@@ -13,7 +13,9 @@ register_structs! {
         (0x100 => isenabler: [WriteOnly<u32>; 32]),
         (0x180 => _icenabler),
         (0x800 => itargetsr: [WriteOnly<u32>; 255]),
-        (0xBFC => @END),
+        (0xBFC => _icfgr),
+        (0xFE8 => icpidr2: ReadOnly<u32, ICPIDR2::Register>),
+        (0xFEC => @END),
     },
     pub CpuInterface {
         (0x00 => ctlr: WriteOnly<u32, CTLR::Register>),
@@ -29,6 +31,7 @@ register_bitfields![u32,
     CTLR [ENABLE 0],
     PMR [PRIORITY OFFSET(0) NUMBITS(8) [Lowest = 0xFF]],
     IAR [INTERRUPT_ID OFFSET(0) NUMBITS(10) []],
+    ICPIDR2 [ARCH_REV OFFSET(4) NUMBITS(4) [Version2 = 2]],
 ];
 
 /// A word of targets has a byte for each of four interrupts, and in it a bit for each core.
@@ -37,6 +40,11 @@ const ALL_TO_CORE_0: u32 = u32::from_le_bytes([1; 4]);
 const FIRST_SPECIAL: u32 = 1020;
 /// Enough for each source to be served once, and a bound if one never stops.
 const SERVED_AT_ONCE: usize = 4;
+
+/// A later version keeps its number elsewhere and reads as zero here. It has nothing at [`GICC`].
+pub fn is_version_2() -> bool {
+    GICD.icpidr2.matches_all(ICPIDR2::ARCH_REV::Version2)
+}
 
 pub fn start() {
     GICD.ctlr.write(CTLR::ENABLE::SET);

@@ -15,6 +15,7 @@ pub const TESTS: &[OwnMachine] = tests![
     options_are_read_as_people_type_them,
     bad_options_are_named,
     entry_at_el2,
+    another_interrupt_controller_is_refused,
     the_start_up_script_runs_first,
     the_machine_stops_when_told,
     a_panic_says_where,
@@ -52,6 +53,18 @@ fn entry_at_el2(lab: &mut Lab) -> Result<()> {
     let mut sh = lab.boot(&Config { qemu_arguments, ..lab.config(&card) })?;
     sh.ok("sleep 0.01; fillmem 12")?;
     sh.power_off()
+}
+
+fn another_interrupt_controller_is_refused(lab: &mut Lab) -> Result<()> {
+    lab.only_on(Board::Virt, "the Pi has no GIC")?;
+    let card = lab.card()?;
+    for machine in ["gic-version=3", "gic-version=4,virtualization=on"] {
+        let qemu_arguments = vec!["-machine".into(), machine.into()];
+        let (_, log) = lab.boot_to_end(&Config { qemu_arguments, ..lab.config(&card) })?;
+        mentions(&log, &["cannot start", "gic-version=2"])?;
+        ensure!(log.lines().count() == 1, "with {machine} the kernel said more than one line");
+    }
+    Ok(())
 }
 
 fn the_start_up_script_runs_first(lab: &mut Lab) -> Result<()> {

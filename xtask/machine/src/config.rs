@@ -90,7 +90,7 @@ impl<'a> Config<'a> {
     /// QEMU's arguments for the board, the kernel and the card. Files they name go in `scratch`.
     pub(crate) fn arguments(&self, mode: Mode, scratch: &Path) -> Result<Vec<OsString>> {
         let (board, ram_bytes) = match self.kernel.board {
-            Board::Virt => ("virt", self.memory_bytes.max(MIN_VIRT_BYTES)),
+            Board::Virt => ("virt,gic-version=2", self.memory_bytes.max(MIN_VIRT_BYTES)),
             Board::PiZero2 => ("raspi3ap", PI_BYTES),
         };
         ensure!(
