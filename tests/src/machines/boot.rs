@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use disk_image::Contents;
 use machine::{Config, Machine, Mode, Serial};
+use serde_json::json;
 use toolchain::Board;
 
 use crate::console::mentions;
@@ -14,12 +15,14 @@ pub const TESTS: &[OwnMachine] = tests![
     options_are_read_as_people_type_them,
     bad_options_are_named,
     entry_at_el2,
+    another_interrupt_controller_is_refused,
     the_start_up_script_runs_first,
     scripts_run_as_people_save_them,
     the_machine_stops_when_told,
     reboot_starts_again,
     a_panic_says_where,
     ctrl_c_while_booting_does_no_harm,
+    a_break_on_the_line_is_no_key,
     the_suite_runs_through_a_serial_port,
 ];
 
@@ -52,6 +55,18 @@ fn entry_at_el2(lab: &mut Lab) -> Result<()> {
     let mut sh = lab.boot(&Config { qemu_arguments, ..lab.config(&card) })?;
     sh.ok("sleep 0.01; fillmem 12")?;
     sh.power_off()
+}
+
+fn another_interrupt_controller_is_refused(lab: &mut Lab) -> Result<()> {
+    lab.only_on(Board::Virt, "the Pi has no GIC")?;
+    let card = lab.card()?;
+    for machine in ["gic-version=3", "gic-version=4,virtualization=on"] {
+        let qemu_arguments = vec!["-machine".into(), machine.into()];
+        let (_, log) = lab.boot_to_end(&Config { qemu_arguments, ..lab.config(&card) })?;
+        mentions(&log, &["cannot start", "gic-version=2"])?;
+        ensure!(log.lines().count() == 1, "with {machine} the kernel said more than one line");
+    }
+    Ok(())
 }
 
 fn the_start_up_script_runs_first(lab: &mut Lab) -> Result<()> {
@@ -139,6 +154,23 @@ fn ctrl_c_while_booting_does_no_harm(lab: &mut Lab) -> Result<()> {
         std::thread::sleep(std::time::Duration::from_millis(2));
     }
     sh.interrupt()
+}
+
+/// A break is the one damaged character that QEMU can send.
+fn a_break_on_the_line_is_no_key(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    let mut monitor = sh.machine()?.monitor()?;
+    sh.begin("cat > /tmp/keys")?;
+    sh.press("before ");
+    sh.expect("before ")?;
+    monitor.execute("chardev-send-break", json!({ "id": "serial0" }))?;
+    sh.press("after\r\x04");
+    sh.finish()?;
+    sh.power_off()?;
+    let keys = card.read("/tmp/keys")?;
+    ensure!(keys == b"before after\n", "the program read {}", keys.escape_ascii());
+    Ok(())
 }
 
 /// The path of `--serial`, with a pseudo-terminal for the cable.
