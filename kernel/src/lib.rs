@@ -60,3 +60,4 @@ mod global;
 
 #[doc(hidden)]
 pub use devices::console::log_line;
+pub use panic::give_up;

@@ -88,10 +88,10 @@ fn on_arrivals(arrivals: Arrivals) {
     match arrivals {
         Arrivals::Nothing => {}
         Arrivals::Typed => jobs::take_keys(),
-        Arrivals::Signal(number) => {
-            if let Some(signal) = Signal::new(number.into()) {
-                signal::send_to_group(Pid::FIRST, signal);
-            }
+        Arrivals::Signals(bits) => {
+            let numbers = (0..u128::BITS).filter(|number| bits >> number & 1 != 0);
+            let signals = numbers.filter_map(|number| Signal::new(number.into()));
+            signals.for_each(|signal| _ = signal::send_to_group(Pid::FIRST, signal));
         }
     }
 }

@@ -5,12 +5,11 @@ use core::ops::Range;
 use core::slice;
 
 use kernel::board::{BlockDevice, Board, DiskError, Halt, Interrupt, Serial};
-use kernel::log;
 use pl011::Pl011;
-use virtio_drivers::transport::{DeviceType, Transport};
+use virtio_drivers::transport::DeviceType;
 
 use crate::map::{self, DEVICES, SERIAL_INTERRUPT, TIMER_INTERRUPT};
-use crate::virtio::Disk;
+use crate::virtio::{Disk, PORT};
 use crate::{gic, psci, rtc};
 
 const SERIAL_CLOCK_HZ: u32 = 24_000_000;
@@ -33,19 +32,21 @@ impl Board for Virt {
 
     fn start(&self) {
         SERIAL.start(SERIAL_CLOCK_HZ);
+        if let Some((transport, interrupt)) = map::take_virtio_device(DeviceType::Console) {
+            PORT.open(transport, interrupt);
+        }
         if !gic::is_version_2() {
-            log!(
-                "cannot start: the interrupt controller is not a GICv2; give QEMU {RIGHT_MACHINE}"
-            );
-            self.halt(Halt::Failure);
+            kernel::give_up(format_args!(
+                "the interrupt controller is not a GICv2; give QEMU {RIGHT_MACHINE}"
+            ));
         }
         gic::start();
         gic::enable(TIMER_INTERRUPT);
-        gic::enable(SERIAL_INTERRUPT);
+        gic::enable(PORT.interrupt().unwrap_or(SERIAL_INTERRUPT));
     }
 
     fn serial(&self) -> &dyn Serial {
-        &SERIAL
+        if PORT.interrupt().is_some() { &PORT } else { &SERIAL }
     }
 
     fn date(&self) -> Option<u64> {
@@ -53,9 +54,8 @@ impl Board for Virt {
     }
 
     fn open_disk(&self) -> Result<Box<dyn BlockDevice>, DiskError> {
-        let (transport, interrupt) = map::take_virtio_devices()
-            .find(|(transport, _)| transport.device_type() == DeviceType::Block)
-            .ok_or(DiskError::Absent)?;
+        let (transport, interrupt) =
+            map::take_virtio_device(DeviceType::Block).ok_or(DiskError::Absent)?;
         let disk = Disk::open(transport)?;
         gic::enable(interrupt);
         Ok(Box::new(disk))
@@ -65,6 +65,10 @@ impl Board for Virt {
         gic::serve(|number| match number {
             TIMER_INTERRUPT => handle(Interrupt::Timer),
             SERIAL_INTERRUPT => handle(Interrupt::Serial),
+            _ if PORT.interrupt() == Some(number) => {
+                PORT.acknowledge();
+                handle(Interrupt::Serial);
+            }
             _ => handle(Interrupt::Disk),
         });
     }

@@ -12,6 +12,8 @@ register_structs! {
         (0x004 => _typer),
         (0x100 => isenabler: [WriteOnly<u32>; 32]),
         (0x180 => _icenabler),
+        (0x200 => ispendr: [WriteOnly<u32>; 32]),
+        (0x280 => _icpendr),
         (0x800 => itargetsr: [WriteOnly<u32>; 255]),
         (0xBFC => _icfgr),
         (0xFE8 => icpidr2: ReadOnly<u32, ICPIDR2::Register>),
@@ -56,6 +58,11 @@ pub fn enable(number: u32) {
     let number = number as usize;
     GICD.itargetsr[number / 4].set(ALL_TO_CORE_0);
     GICD.isenabler[number / 32].set(1 << (number % 32));
+}
+
+/// Makes an interrupt happen, as if its device had asked.
+pub fn set_pending(number: u32) {
+    GICD.ispendr[number as usize / 32].set(1 << (number % 32));
 }
 
 /// Passes the number of each pending interrupt to `handle`.

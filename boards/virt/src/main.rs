@@ -1,4 +1,4 @@
-//! The kernel for QEMU's `virt` machine: a GICv2, a PL011 and a virtio disk.
+//! The kernel for QEMU's `virt` machine: a GICv2, a PL011 or a virtio console, and a virtio disk.
 //!
 //! Built for the host, as `cargo build --workspace` does, it only says how to build the real thing.
 #![cfg_attr(target_os = "none", no_std, no_main)]

@@ -1,10 +1,11 @@
 //! Where the devices are and how they interrupt, from QEMU's `hw/arm/virt.c`.
 
 use core::ops::Range;
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use kernel::board::{Mmio, PhysAddr, Registers};
 use virtio_drivers::transport::mmio::MmioTransport;
+use virtio_drivers::transport::{DeviceType, Transport};
 
 use crate::gic::{CpuInterface, Distributor};
 use crate::rtc::Pl031;
@@ -26,17 +27,21 @@ pub const TIMER_INTERRUPT: u32 = 27;
 pub const SERIAL_INTERRUPT: u32 = 33;
 const FIRST_VIRTIO_INTERRUPT: u32 = 48;
 
-/// Each virtio device and its interrupt, in the order of QEMU's command line, which fills the last
-/// slot first. Only the first call finds any.
-pub fn take_virtio_devices() -> impl Iterator<Item = (MmioTransport<'static>, u32)> {
-    static TAKEN: AtomicBool = AtomicBool::new(false);
-    let slots = if TAKEN.swap(true, Relaxed) { 0 } else { VIRTIO_SLOTS };
-    (0..slots).rev().filter_map(|slot| {
+/// The first virtio device of a kind that is not taken yet, and its interrupt. QEMU's command line
+/// fills the last slot first.
+pub fn take_virtio_device(kind: DeviceType) -> Option<(MmioTransport<'static>, u32)> {
+    static TAKEN_SLOTS: AtomicU32 = AtomicU32::new(0);
+    let mut free =
+        (0..VIRTIO_SLOTS).rev().filter(|slot| TAKEN_SLOTS.load(Relaxed) >> slot & 1 == 0);
+    free.find_map(|slot| {
         let base = VIRTIO + u64::from(slot) * VIRTIO_SLOT_BYTES as u64;
         let header = block(base, VIRTIO_SLOT_BYTES).as_ptr();
-        // SAFETY: the slot is mapped for good, and `TAKEN` lets only one transport be made of it.
+        // SAFETY: the slot is mapped for good, and no transport of a slot that is not taken exists.
         let transport = unsafe { MmioTransport::new(header, VIRTIO_SLOT_BYTES) }.ok()?;
-        Some((transport, FIRST_VIRTIO_INTERRUPT + slot))
+        (transport.device_type() == kind).then(|| {
+            TAKEN_SLOTS.fetch_or(1 << slot, Relaxed);
+            (transport, FIRST_VIRTIO_INTERRUPT + slot)
+        })
     })
 }
 

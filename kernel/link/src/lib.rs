@@ -9,7 +9,7 @@
 //!                               ◀──   Argument …, Start
 //!   Stdout, Stderr, Log         ──▶
 //!   WantInput                   ──▶
-//!                               ◀──   one Input, or EndOfInput
+//!                               ◀──   for each, one Input or EndOfInput
 //!                               ◀──   Signal, at any time after Start
 //!   Stats …, Exit               ──▶
 //! ```

@@ -94,6 +94,21 @@ pub trait Serial: Sync {
     /// The oldest byte received and not yet read.
     fn try_read(&self) -> Option<u8>;
 
+    /// Hands the transmitter as many of `bytes` as it takes, and says how many.
+    fn write_some(&self, bytes: &[u8]) -> usize {
+        bytes.iter().take_while(|&&byte| self.try_write(byte)).count()
+    }
+
+    /// Fills the start of `buffer` with what has been received, and says how much that is.
+    fn read_some(&self, buffer: &mut [u8]) -> usize {
+        buffer.iter_mut().map_while(|place| self.try_read().map(|byte| *place = byte)).count()
+    }
+
+    /// Whether the other end can hold the transmitter up for any time, without it being stuck.
+    fn has_flow_control(&self) -> bool {
+        false
+    }
+
     /// Chooses whether received bytes, and room in a transmitter that was full, interrupt.
     fn interrupt_on(&self, received: bool, room: bool);
 

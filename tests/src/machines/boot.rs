@@ -62,7 +62,8 @@ fn another_interrupt_controller_is_refused(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     for machine in ["gic-version=3", "gic-version=4,virtualization=on"] {
         let qemu_arguments = vec!["-machine".into(), machine.into()];
-        let (_, log) = lab.boot_to_end(&Config { qemu_arguments, ..lab.config(&card) })?;
+        let (status, log) = lab.boot_to_end(&Config { qemu_arguments, ..lab.config(&card) })?;
+        ensure!(status != 0);
         mentions(&log, &["cannot start", "gic-version=2"])?;
         ensure!(log.lines().count() == 1, "with {machine} the kernel said more than one line");
     }

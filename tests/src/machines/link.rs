@@ -1,7 +1,11 @@
 //! One program at the end of the framed link, as `cargo xtask run` starts it.
 
+use std::time::Duration;
+
 use anyhow::{Result, ensure};
+use disk_image::Contents;
 use machine::{Machine, Mode, Process};
+use toolchain::Board;
 
 use crate::books::add_up;
 use crate::console::{marks, mentions};
@@ -10,6 +14,7 @@ use crate::test::{OwnMachine, tests};
 
 pub const TESTS: &[OwnMachine] = tests![
     arguments_and_bytes_arrive_intact,
+    a_host_that_pauses_loses_no_output,
     the_status_says_how_it_ended,
     the_shell_reads_lines_without_a_terminal,
     an_unknown_call_is_logged_once,
@@ -27,6 +32,21 @@ fn arguments_and_bytes_arrive_intact(lab: &mut Lab) -> Result<()> {
     let output = lab.run(&lab.config(&card), &["/bin/cat", "-", "missing"], &bytes)?;
     ensure!(output.stdout == bytes, "what `cat` gave back differs");
     ensure!(output.stderr == b"cat: missing: no such file or folder\n" && output.status == 1);
+    Ok(())
+}
+
+/// Unread, the line and its pipe hold a few megabytes. A serial port would take minutes to fill them.
+fn a_host_that_pauses_loses_no_output(lab: &mut Lab) -> Result<()> {
+    lab.only_on(Board::Virt, "only a virtio console can be held up")?;
+    let (card, mut contents) = (lab.card()?, Contents::default());
+    let bytes: Vec<u8> = (0..=250).cycle().take(24 << 20).collect();
+    contents.add_bytes("/bytes", bytes.clone())?;
+    card.write(&contents)?;
+    let config = lab.config(&card);
+    let mut machine = Machine::boot(&config, Mode::Link)?;
+    let process = Process::start(machine.line(), &["/bin/cat", "/bytes"])?;
+    std::thread::sleep(Duration::from_secs(4));
+    ensure!(process.finish()?.stdout == bytes, "what `cat` gave differs");
     Ok(())
 }
 

@@ -27,6 +27,7 @@ mod report;
 mod row;
 mod scale;
 mod stock;
+mod streams;
 mod table;
 mod trace;
 
@@ -41,6 +42,7 @@ pub use recorded::Recorded;
 pub use report::{Report, Section};
 pub use scale::Scale;
 pub use stock::Stock;
+pub use streams::{STREAMS_COMMAND, measure_streams};
 pub use trace::Tracing;
 
 const MIB: u64 = 1 << 20;

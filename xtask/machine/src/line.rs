@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use link::Frame;
 
-/// QEMU writes a byte at a time. Pausing after each read lets them gather.
+/// QEMU's UART writes a byte at a time. Pausing after a read of less than a frame lets them gather.
 const GATHER: Duration = Duration::from_micros(300);
+const LEAST_FRAME_BYTES: usize = 7;
 /// Beyond this many unread pieces the machine is made to wait.
 const MAX_PIECES: usize = 1024;
 /// How much of the transcript an error quotes.
@@ -164,10 +165,13 @@ fn pump(mut reader: impl Read, incoming: &SyncSender<Vec<u8>>) {
                 _ => return,
             },
         };
+        let is_trickle = piece.len() < LEAST_FRAME_BYTES;
         if incoming.send(piece).is_err() {
             return;
         }
-        thread::sleep(GATHER);
+        if is_trickle {
+            thread::sleep(GATHER);
+        }
     }
 }
 

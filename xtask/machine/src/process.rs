@@ -42,8 +42,8 @@ pub struct Process<'a> {
     taken_bytes: usize,
     input: VecDeque<u8>,
     input_closed: bool,
-    /// The size of the kernel's request for input, while that is unanswered.
-    wanted_bytes: Option<usize>,
+    /// The sizes of the kernel's requests for input that are unanswered.
+    wanted_bytes: VecDeque<usize>,
 }
 
 #[derive(PartialEq)]
@@ -65,7 +65,7 @@ impl<'a> Process<'a> {
             taken_bytes: 0,
             input: VecDeque::new(),
             input_closed: false,
-            wanted_bytes: None,
+            wanted_bytes: VecDeque::new(),
         };
         while process.state == State::Booting {
             process.step()?;
@@ -125,7 +125,7 @@ impl<'a> Process<'a> {
             Event::Stderr(bytes) => self.output.stderr.extend(bytes),
             Event::Log(bytes) => self.log.extend(bytes),
             Event::WantInput(max_bytes) => {
-                self.wanted_bytes = Some(max_bytes);
+                self.wanted_bytes.push_back(max_bytes);
                 self.answer();
             }
             Event::Exit(status, stats) => {
@@ -137,8 +137,9 @@ impl<'a> Process<'a> {
     }
 
     fn answer(&mut self) {
-        let can_answer = self.input_closed || !self.input.is_empty();
-        if let Some(max_bytes) = self.wanted_bytes.take_if(|_| can_answer) {
+        while (self.input_closed || !self.input.is_empty())
+            && let Some(max_bytes) = self.wanted_bytes.pop_front()
+        {
             let len_bytes = max_bytes.min(self.input.len());
             let bytes: Vec<u8> = self.input.drain(..len_bytes).collect();
             self.sender.send_frame(match len_bytes {

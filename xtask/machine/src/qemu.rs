@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use serde_json::json;
-use toolchain::Tool;
+use toolchain::{Board, Tool};
 
 use crate::config::escaped;
 use crate::{Config, Guard, Line, Mode, Monitor, Scratch, Serial};
@@ -28,6 +28,11 @@ const QEMU: Tool = Tool {
 };
 
 const MONITOR_SOCKET: &str = "qmp";
+
+/// Two ways to put the machine's line on QEMU's own streams. The second moves kilobytes at a time.
+const UART: &str = "-serial stdio";
+const VIRTIO_PORT: &str = "-serial null -chardev stdio,id=line -global virtio-mmio.force-legacy=false \
+                           -device virtio-serial-device,max_ports=2 -device virtserialport,chardev=line";
 
 /// The emulator that the variable `QEMU` names, or else the usual one, installed if need be.
 pub fn emulator() -> Result<PathBuf> {
@@ -63,19 +68,24 @@ impl Machine {
     /// Boots our kernel.
     pub fn boot(config: &Config, mode: Mode) -> Result<Self> {
         let scratch = Scratch::new()?;
-        let arguments = config.arguments(mode, scratch.path())?;
-        let Config { serial, monitor, timeout, .. } = *config;
-        Self::spawn(arguments, serial, monitor, timeout, scratch)
+        let mut arguments = config.arguments(mode, scratch.path())?;
+        let line = match (config.serial, mode, config.kernel.board) {
+            (Serial::Pipe, Mode::Link, Board::Virt) => VIRTIO_PORT,
+            (Serial::Pipe, ..) => UART,
+            (Serial::Pty, ..) => "-serial pty",
+        };
+        arguments.extend(line.split(' ').map(Into::into));
+        Self::spawn(arguments, config.monitor, config.timeout, scratch)
     }
 
     /// Boots whatever `arguments` describe, such as Linux, with a serial line and a monitor.
-    pub fn start(arguments: Vec<OsString>, timeout: Duration) -> Result<Self> {
-        Self::spawn(arguments, Serial::Pipe, true, timeout, Scratch::new()?)
+    pub fn start(mut arguments: Vec<OsString>, timeout: Duration) -> Result<Self> {
+        arguments.extend(UART.split(' ').map(Into::into));
+        Self::spawn(arguments, true, timeout, Scratch::new()?)
     }
 
     fn spawn(
         arguments: Vec<OsString>,
-        serial: Serial,
         monitor: bool,
         timeout: Duration,
         scratch: Scratch,
@@ -85,10 +95,6 @@ impl Machine {
         // It comes first so that `arguments` can undo it.
         command.arg("-no-reboot").args(arguments);
         command.args(["-nic", "none", "-display", "none", "-monitor", "none"]);
-        command.arg("-serial").arg(match serial {
-            Serial::Pipe => "stdio",
-            Serial::Pty => "pty",
-        });
         if monitor {
             let mut socket = OsString::from("socket,id=qmp,server=on,wait=off,path=");
             socket.push(escaped(&scratch.path().join(MONITOR_SOCKET)));

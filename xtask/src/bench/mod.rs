@@ -88,6 +88,12 @@ enum Command {
         #[command(flatten)]
         output: Output,
     },
+    /// Time a program's standard input and output on this host
+    Streams {
+        /// Put the table in docs/, in place of the earlier one
+        #[arg(long)]
+        docs: bool,
+    },
     /// Repeat the experiments of the source papers, and draw them
     Papers {
         /// thrasher, programs, energy, fillmem, sizes, model or linux [default: all]
@@ -130,6 +136,9 @@ pub fn run(options: Options) -> Result<()> {
         }
         Some(Command::Faults { output }) => {
             output.measure(bench::FAULTS_COMMAND, bench::measure_faults)
+        }
+        Some(Command::Streams { docs }) => {
+            tabulate(bench::STREAMS_COMMAND, *docs, bench::measure_streams)
         }
         Some(Command::Papers { experiments, output }) => {
             papers(if experiments.is_empty() { &Experiment::ALL } else { experiments }, output)

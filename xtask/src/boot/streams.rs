@@ -1,6 +1,6 @@
 //! Joins our standard streams to those of a program on the machine.
 //!
-//! Nothing is buffered: output is written as it arrives, and stdin is read only when the program
+//! Nothing is buffered: output is written as it arrives, and stdin is read only when the kernel
 //! asks, and no further than it asks.
 
 use std::fs::File;

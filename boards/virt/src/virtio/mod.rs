@@ -3,6 +3,7 @@
 //! The transport is that of `virtio-drivers`. The queue and the requests are ours, because a flush
 //! may not spin and a request must be able to time out.
 
+mod port;
 mod queue;
 
 use core::mem::offset_of;
@@ -14,6 +15,7 @@ use virtio_drivers::PAGE_SIZE;
 use virtio_drivers::transport::mmio::MmioTransport;
 use virtio_drivers::transport::{DeviceStatus, Transport};
 
+pub use self::port::PORT;
 use self::queue::{Data, QUEUE_SIZE, Queue, Request};
 
 register_bitfields![u64, FEATURES [BLK_F_RO 5, BLK_F_FLUSH 9, F_VERSION_1 32]];

@@ -16,16 +16,25 @@ const PAGE_BYTES: usize = 4096;
 pub const QUEUE_SIZE: usize = 16;
 
 const HAS_NEXT: u16 = 1;
-const DEVICE_WRITES: u16 = 2;
+pub const DEVICE_WRITES: u16 = 2;
 const STATUS_DONE: u8 = 0;
 const STATUS_UNANSWERED: u8 = 0xFF;
 
 #[repr(C)]
-struct Descriptor {
+pub struct Descriptor {
     address: AtomicU64,
     len_bytes: AtomicU32,
     flags: AtomicU16,
     next: AtomicU16,
+}
+
+impl Descriptor {
+    pub fn set(&self, address: PhysAddr, len_bytes: usize, flags: u16, next: u16) {
+        self.address.store(address.get(), Relaxed);
+        self.len_bytes.store(len_bytes as u32, Relaxed);
+        self.flags.store(flags, Relaxed);
+        self.next.store(next, Relaxed);
+    }
 }
 
 #[repr(C)]
@@ -110,10 +119,7 @@ impl Queue {
         let mut descriptors = SHARED.descriptors.iter().zip(1..);
         let mut describe = |address: PhysAddr, len_bytes: usize, flags| {
             let (descriptor, next) = descriptors.next().ok_or(DiskError::OutOfRange)?;
-            descriptor.address.store(address.get(), Relaxed);
-            descriptor.len_bytes.store(len_bytes as u32, Relaxed);
-            descriptor.flags.store(flags, Relaxed);
-            descriptor.next.store(next, Relaxed);
+            descriptor.set(address, len_bytes, flags, next);
             Ok(())
         };
         describe(address_of(&SHARED.header), size_of::<Header>(), HAS_NEXT)?;
@@ -149,7 +155,7 @@ impl Queue {
     }
 }
 
-fn address_of<T>(value: &T) -> PhysAddr {
+pub fn address_of<T>(value: &T) -> PhysAddr {
     physical_address((&raw const *value).cast())
 }
 

@@ -1,7 +1,8 @@
 //! Bytes that have arrived. While the queue is full the rest stay in the port.
 //!
 //! On a link, the queue first carries the command, each word ended by a zero byte. After that it
-//! carries standard input, which the host sends only when asked.
+//! carries standard input, which the host sends only when asked. While its answers come back full, it
+//! is asked for several at once.
 
 use link::{Decoder, Frame, MAX_PAYLOAD_BYTES, Received};
 use logic::bytes::Queue;
@@ -10,6 +11,9 @@ use super::output;
 use crate::board;
 use crate::global::Global;
 use crate::sched::WaitQueue;
+
+const PIECE_BYTES: usize = 512;
+const PIECES_AT_ONCE: usize = 8;
 
 /// Woken when a link's input arrives or ends.
 pub static INPUT: WaitQueue = WaitQueue::new();
@@ -22,9 +26,11 @@ static HOST: Global<Host> = Global::new(Host::SendingCommand);
 #[derive(Clone, Copy, PartialEq)]
 enum Host {
     SendingCommand,
-    Waiting,
-    /// It has been asked for input, and has not answered.
-    Asked,
+    /// It owes so many answers, and its last one was a whole frame or not.
+    Serving {
+        asked: usize,
+        is_streaming: bool,
+    },
     /// It has no more input.
     Finished,
 }
@@ -53,9 +59,11 @@ pub fn take_input(buffer: &mut [u8]) -> Input {
 /// Whether [`take_input`] would find bytes or the end. If not, a host is asked for some.
 pub fn has_input() -> bool {
     let has_input = !QUEUE.borrow_mut().is_empty() || HOST.get() == Host::Finished;
-    if !has_input && HOST.get() == Host::Waiting {
-        HOST.set(Host::Asked);
-        output::send(Frame::WantInput(MAX_PAYLOAD_BYTES as u16));
+    if let Host::Serving { asked, is_streaming } = HOST.get() {
+        let fit = QUEUE.borrow_mut().room().saturating_sub(1) / MAX_PAYLOAD_BYTES;
+        let wanted = if is_streaming { fit } else { (!has_input).into() };
+        HOST.set(Host::Serving { asked: asked.max(wanted), is_streaming });
+        (asked..wanted).for_each(|_| output::send(Frame::WantInput(MAX_PAYLOAD_BYTES as u16)));
     }
     has_input
 }
@@ -89,51 +97,55 @@ pub enum Arrivals {
     Nothing,
     /// Keys, on a terminal.
     Typed,
-    /// On a link, the host has passed on a signal with this number.
-    Signal(u8),
+    /// On a link, the host has passed on signals: a bit for each number.
+    Signals(u128),
 }
 
-/// Takes bytes from the port, up to a signal. It will interrupt again for the rest.
+/// Takes bytes from the port. It will interrupt again for the rest.
 pub(super) fn receive() -> Arrivals {
-    let serial = board::get().serial();
+    let (mut piece, mut has_keys, mut signals) = ([0; PIECE_BYTES], false, 0);
     // A line that never falls silent must not keep the kernel here.
-    let arrivals = core::iter::from_fn(|| has_room().then(|| serial.try_read()).flatten());
-    let mut found = Arrivals::Nothing;
-    for byte in arrivals.take(2 * MAX_PAYLOAD_BYTES) {
-        if super::is_terminal() {
-            QUEUE.borrow_mut().push(byte);
-            found = Arrivals::Typed;
+    for _ in 0..PIECES_AT_ONCE {
+        let room = QUEUE.borrow_mut().room().saturating_sub(MAX_PAYLOAD_BYTES);
+        let len = board::get().serial().read_some(&mut piece[..room.min(PIECE_BYTES)]);
+        if len == 0 {
+            break;
+        } else if super::is_terminal() {
+            has_keys |= QUEUE.borrow_mut().extend(&piece[..len]) > 0;
         } else {
-            DECODER.borrow_mut().feed(&[byte], |received| match received {
-                Received::Frame(Frame::Signal(number)) => found = Arrivals::Signal(number),
+            DECODER.borrow_mut().feed(&piece[..len], |received| match received {
+                Received::Frame(Frame::Signal(number @ ..128)) => signals |= 1 << number,
                 Received::Frame(frame) => on_frame(frame),
                 _ => {}
             });
         }
-        if let Arrivals::Signal(_) = found {
-            break;
-        }
     }
     super::choose_interrupts();
-    found
+    match (has_keys, signals) {
+        (true, _) => Arrivals::Typed,
+        (false, 0) => Arrivals::Nothing,
+        (false, signals) => Arrivals::Signals(signals),
+    }
 }
 
 fn on_frame(frame: Frame) {
-    let enqueue = |bytes: &[u8]| {
-        let mut queue = QUEUE.borrow_mut();
-        bytes.iter().for_each(|&byte| queue.push(byte));
-    };
+    let enqueue = |bytes: &[u8]| _ = QUEUE.borrow_mut().extend(bytes);
     match (HOST.get(), frame) {
         (Host::SendingCommand, Frame::ArgumentPart(bytes)) => enqueue(bytes),
         (Host::SendingCommand, Frame::Argument(bytes)) => {
             [bytes, &[0]].into_iter().for_each(enqueue)
         }
-        (Host::SendingCommand, Frame::Start) => HOST.set(Host::Waiting),
-        (Host::Asked, Frame::Input(bytes)) => {
-            enqueue(bytes);
-            HOST.set(Host::Waiting);
+        (Host::SendingCommand, Frame::Start) => {
+            HOST.set(Host::Serving { asked: 0, is_streaming: false })
         }
-        (Host::Asked, Frame::EndOfInput) => HOST.set(Host::Finished),
+        (Host::Serving { asked: asked @ 1.., .. }, Frame::Input(bytes)) => {
+            enqueue(bytes);
+            HOST.set(Host::Serving {
+                asked: asked - 1,
+                is_streaming: bytes.len() == MAX_PAYLOAD_BYTES,
+            });
+        }
+        (Host::Serving { asked: 1.., .. }, Frame::EndOfInput) => HOST.set(Host::Finished),
         _ => {}
     }
     INPUT.wake_all();

@@ -29,11 +29,11 @@ pub enum Stream {
 pub fn write(stream: Stream, bytes: &[u8]) {
     for piece in bytes.chunks(PIECE_BYTES) {
         sched::breathe();
-        let deadline = clock::now() + STUCK_NS;
+        let deadline = stuck_at();
         // Twice the piece leaves room for its frame, and for echoes and the log.
-        while QUEUE.borrow_mut().room() < 2 * PIECE_BYTES && clock::now() < deadline {
+        while QUEUE.borrow_mut().room() < 2 * PIECE_BYTES && !has_passed(deadline) {
             ROOM.enlist();
-            sched::sleep_uninterruptibly(Some(deadline));
+            sched::sleep_uninterruptibly(deadline);
         }
         match stream {
             _ if super::is_terminal() => echo(piece),
@@ -45,34 +45,34 @@ pub fn write(stream: Stream, bytes: &[u8]) {
 
 /// Sends bytes as they are, without sleeping.
 pub fn echo(bytes: &[u8]) {
-    let serial = board::get().serial();
-    let mut queue = QUEUE.borrow_mut();
-    let sent = if queue.is_empty() {
-        bytes.iter().take_while(|&&byte| serial.try_write(byte)).count()
-    } else {
-        0
-    };
-    for &byte in &bytes[sent..] {
-        if queue.room() == 0 && !poll(|| queue.pop_if(|oldest| serial.try_write(oldest))) {
-            *queue = Queue::EMPTY;
-        }
-        queue.push(byte);
-    }
-    drop(queue);
-    if sent < bytes.len() {
-        transmit();
-    }
+    enqueue(bytes);
+    transmit();
 }
 
 pub(super) fn send(frame: Frame) {
-    frame.encode(echo);
+    frame.encode(enqueue);
+    transmit();
+}
+
+fn enqueue(mut bytes: &[u8]) {
+    let mut queue = QUEUE.borrow_mut();
+    while !bytes.is_empty() {
+        if queue.room() == 0 && !poll(|| hand_over(&mut queue)) {
+            *queue = Queue::EMPTY;
+        }
+        bytes = &bytes[queue.extend(bytes)..];
+    }
+}
+
+/// Says whether the port took anything.
+fn hand_over(queue: &mut Queue) -> bool {
+    queue.offer(|bytes| board::get().serial().write_some(bytes)) > 0
 }
 
 /// Gives the port what it will take.
 pub(super) fn transmit() {
-    let serial = board::get().serial();
     let mut queue = QUEUE.borrow_mut();
-    while queue.pop_if(|byte| serial.try_write(byte)) {}
+    while hand_over(&mut queue) {}
     let has_room = queue.room() >= 2 * PIECE_BYTES;
     drop(queue);
     super::choose_interrupts();
@@ -125,13 +125,22 @@ pub fn last_words(text: fmt::Arguments) {
 
 /// Repeats `attempt` until it succeeds or the port counts as stuck.
 fn poll(mut attempt: impl FnMut() -> bool) -> bool {
-    let deadline = clock::now() + STUCK_NS;
+    let deadline = stuck_at();
     while !attempt() {
-        if clock::now() > deadline {
+        if has_passed(deadline) {
             return false;
         }
     }
     true
+}
+
+/// When a port that takes nothing from now on counts as stuck.
+fn stuck_at() -> Option<Nanos> {
+    (!board::get().serial().has_flow_control()).then(|| clock::now() + STUCK_NS)
+}
+
+fn has_passed(deadline: Option<Nanos>) -> bool {
+    deadline.is_some_and(|deadline| clock::now() >= deadline)
 }
 
 fn as_terminal_text(text: &[u8], mut emit: impl FnMut(&[u8])) {
