@@ -1,6 +1,7 @@
 //! One program on the machine, with its output collected: what tests and benchmarks work with.
 
 use std::collections::VecDeque;
+use std::io::Read;
 
 use anyhow::{Error, Result, anyhow};
 use link::Frame;
@@ -140,11 +141,11 @@ impl<'a> Process<'a> {
         while (self.input_closed || !self.input.is_empty())
             && let Some(max_bytes) = self.wanted_bytes.pop_front()
         {
-            let len_bytes = max_bytes.min(self.input.len());
-            let bytes: Vec<u8> = self.input.drain(..len_bytes).collect();
+            let mut bytes = vec![0; max_bytes];
+            let len_bytes = self.input.read(&mut bytes).unwrap_or(0);
             self.sender.send_frame(match len_bytes {
                 0 => Frame::EndOfInput,
-                _ => Frame::Input(&bytes),
+                _ => Frame::Input(&bytes[..len_bytes]),
             });
         }
     }

@@ -112,7 +112,7 @@ fn wc(mut arguments: Arguments, output: &mut Output) -> Outcome {
     for_each("wc", &or_input(arguments.rest(0)?), |path| {
         let (mut lines, mut words, mut bytes, mut after_space) = (0u64, 0u64, 0u64, true);
         for_each_chunk(path, |chunk| {
-            for byte in chunk {
+            for byte in if chosen == [false, false, true] { &[] } else { chunk } {
                 lines += u64::from(*byte == b'\n');
                 words += u64::from(after_space && !byte.is_ascii_whitespace());
                 after_space = byte.is_ascii_whitespace();
