@@ -91,7 +91,7 @@ fn scripts_run_as_people_save_them(lab: &mut Lab) -> Result<()> {
             "/bash.sh",
             "#!/bin/bash\n".into(),
             127,
-            b"interpreter /bin/bash: no such file or folder\n",
+            b"interpreter /bin/bash: there is no such file\n",
         ),
     ];
     let (card, mut contents) = (lab.card()?, Contents::default());
@@ -99,7 +99,7 @@ fn scripts_run_as_people_save_them(lab: &mut Lab) -> Result<()> {
     card.write(&contents)?;
     for (path, _, status, ending) in scripts {
         let output = lab.run(&lab.config(&card), &[path], b"")?;
-        let said = [output.stdout, output.stderr].concat();
+        let said = [output.stdout, output.stderr, output.log.into()].concat();
         let is_right = output.status == status && said.ends_with(ending);
         ensure!(is_right, "{path} gave {} after {}", output.status, said.escape_ascii());
     }

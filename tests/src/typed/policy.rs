@@ -103,8 +103,9 @@ fn file_write_policies_keep_the_data(sh: &mut Console) -> Result<()> {
 
 fn an_idle_disk_sleeps_and_wakes_for_a_reason(sh: &mut Console) -> Result<()> {
     sh.set("disk.spindown=0.2")?;
-    sh.ok("sync")?;
-    let [asleep, later, awake] = sh.pages("pin noise=10240 doze mark doze mark check mark")?;
+    // The first mark brings in the pages that the others need.
+    let [_, asleep, later, awake] =
+        sh.pages("pin noise=10240 mark doze mark doze mark check mark")?;
     let risen = rise(&asleep, &later);
     ensure!(later["disk_asleep"] == 1 && later["pages_disk"] > 0);
     for key in ["swap_reads", "swap_writes", "file_reads", "file_writes", "energy_disk_idle_uj"] {

@@ -91,8 +91,8 @@ fn mistakes_are_named(sh: &mut Console) -> Result<()> {
 fn editing_history_and_completion(sh: &mut Console) -> Result<()> {
     sh.ok("echo in > 'my file'; echo > 'my folder'")?;
     for (keys, answer) in [
-        ("cat m\t\ti\t\r", "\nmy file  my folder\n"),
-        ("\x1b[A\r", "\nin\n"),
+        ("cat m\t\t", "\nmy file  my folder\n"),
+        ("i\t\r", "\nin\n"),
         ("cho ac\x1b[Db\x01e\x05 xy\x7f\r", "\nabc x\n"),
         ("\x1b[A\x17again\r", "\nabc again\n"),
         ("echo lost\x03", "^C\n"),
