@@ -160,6 +160,16 @@ static void long_gap(void) {
     CHECK(fsync(open_log("log")) == 0 && counter("file_write_bytes") - before < 5 * MIB);
     CHECK(length_of(file) == 40 * MIB + 1 && is_zero(map_shared(file, 40 * MIB), 40 * MIB));
     CHECK(unlink("gap") == 0);
+
+    /* And that call soon notices that its task has been killed. */
+    before = counter("file_write_bytes");
+    pid_t child = fork();
+    if (child == 0) _exit(ftruncate(create("gap"), 40 * MIB));
+    while (counter("file_write_bytes") - before < MIB / 4) {}
+    CHECK(kill(child, SIGKILL) == 0);
+    before = counter("file_write_bytes");
+    CHECK(status_of(child) == 128 + SIGKILL && counter("file_write_bytes") - before < 2 * MIB);
+    CHECK(unlink("gap") == 0);
 }
 
 static void time_at_close(void) {

@@ -18,6 +18,8 @@ const PAGE: u64 = PAGE_BYTES as u64;
 
 /// The most zeros that a file leaves to write-back, where other files would wait for them.
 const MAX_GAP_BYTES: u64 = 4 << 20;
+/// The zeros that a task writes before it notices that it has been killed: a tenth of a second's.
+const GAP_STEP_BYTES: u64 = 1 << 20;
 
 /// Gives the pager a page that a fault at this address needs. One beyond the end is an error.
 pub fn supply(id: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<()> {
@@ -159,7 +161,7 @@ impl RegularFile {
                 sched::breathe_unless_cancelled()?;
                 self.check_not_running()?;
                 self.make_room(needed, needed)?;
-                self.grow(size.min(self.stored_bytes.get() + MAX_GAP_BYTES).max(self.size()))?;
+                self.grow(size.min(self.stored_bytes.get() + GAP_STEP_BYTES).max(self.size()))?;
                 reached = self.size();
                 self.note_change();
                 self.write_contents()
