@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::{Result, bail};
-use fs::fat::{Error, MAX_DEPTH, Name};
+use fs::fat::{Error, MAX_DEPTH, Name, fold_case};
 
 /// A path from the card's root, in which FAT can hold every name exactly.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -45,8 +45,13 @@ impl GuestPath {
 
     /// Equal for paths that FAT cannot tell apart. A folder sorts before all that it holds.
     pub fn key(&self) -> String {
-        self.to_string().to_ascii_lowercase()
+        folded(&self.to_string())
     }
+}
+
+/// Equal for names that FAT cannot tell apart.
+pub fn folded(name: &str) -> String {
+    name.chars().map(fold_case).collect()
 }
 
 impl fmt::Display for GuestPath {

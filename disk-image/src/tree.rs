@@ -15,7 +15,7 @@ use anyhow::{Context, Result};
 
 use crate::Contents;
 use crate::contents::{Item, Source, cannot_add, is_the_kernels};
-use crate::guest_path::GuestPath;
+use crate::guest_path::{GuestPath, folded};
 
 /// How many paths a remark names.
 const EXAMPLES: usize = 3;
@@ -61,7 +61,7 @@ impl Tree {
         let mut by_name = BTreeMap::<String, Vec<HostEntry>>::new();
         for folder in folders {
             for entry in self.list(folder, guest).with_context(|| cannot_add(folder))? {
-                by_name.entry(entry.name.to_ascii_lowercase()).or_default().push(entry);
+                by_name.entry(folded(&entry.name)).or_default().push(entry);
             }
         }
         by_name.into_values().try_for_each(|rivals| self.add_one_of(rivals, guest))

@@ -25,7 +25,7 @@ const MOST_LINKS: u32 = 40;
 /// reproducible.
 pub struct Files<'a> {
     volume: Volume<Partition<'a>>,
-    /// The folder last written to. Holding it keeps its index, and those of the folders above it.
+    /// The folder last written to.
     latest: Option<(GuestPath, Node)>,
     buffer: Vec<u8>,
 }
@@ -91,7 +91,6 @@ impl<'a> Files<'a> {
 
     /// The names in a folder.
     fn list(&mut self, folder: &Node) -> Result<Vec<Name>> {
-        self.volume.index(folder).map_err(explain)?;
         let (mut names, mut from) = (Vec::new(), 0);
         while let Some(entry) = self.volume.list(folder, from).map_err(explain)? {
             from = entry.next();

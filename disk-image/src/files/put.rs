@@ -12,17 +12,13 @@ use fs::fat::{self, Kind, Name, Node};
 use super::{DRAFT_NAME, Files, explain, name_from};
 use crate::Contents;
 use crate::contents::{Entry, Item, Source};
-use crate::guest_path::GuestPath;
+use crate::guest_path::{GuestPath, folded};
 
 impl Files<'_> {
     /// Adds all of `contents`, and tells `progress` the room that each part took.
     pub fn add_all(&mut self, contents: &Contents, progress: &mut dyn FnMut(u64)) -> Result<()> {
-        // A name such as `longna~1` goes first, before another file can get it as its short name.
-        let mut entries = Vec::from_iter(contents.entries());
-        entries
-            .sort_by_key(|entry| !entry.path.split().is_some_and(|(_, name)| name.contains('~')));
         let (folders, rest): (Vec<_>, Vec<_>) =
-            entries.into_iter().partition(|entry| matches!(entry.item, Item::Folder));
+            contents.entries().partition(|entry| matches!(entry.item, Item::Folder));
         folders.into_iter().try_for_each(|entry| self.add(entry))?;
         // Links with nothing in their way come first, since others may lead along them.
         for entry in rest.iter().filter(|entry| matches!(entry.item, Item::Link(_))) {
@@ -58,7 +54,6 @@ impl Files<'_> {
             return Ok(folder.clone());
         }
         let mut folder = self.volume.root();
-        self.volume.index(&folder).map_err(explain)?;
         for name in path.names() {
             folder = match self.find(&folder, name)? {
                 Some(found) => self
@@ -69,23 +64,24 @@ impl Files<'_> {
                     .create(&folder, &name_from(name)?, Kind::Directory)
                     .map_err(explain)?,
             };
-            self.volume.index(&folder).map_err(explain)?;
         }
         self.latest = Some((path.clone(), folder.clone()));
         Ok(folder)
     }
 
+    /// What has this name as its own. A file that has it only as its short name gets another.
     fn find(&mut self, folder: &Node, name: &str) -> Result<Option<Node>> {
-        match self.volume.lookup(folder, &name_from(name)?) {
-            Err(fat::Error::NotFound) => Ok(None),
-            found => {
-                let found = found.map_err(explain)?;
-                let own = String::from_iter(self.volume.name(&found).map_err(explain)?.chars());
-                let is_it = own.eq_ignore_ascii_case(name.trim_end_matches('.'));
-                ensure!(is_it, "on the card, {name} is the short name of {own}");
-                Ok(Some(found))
-            }
+        let found = match self.volume.lookup(folder, &name_from(name)?) {
+            Err(fat::Error::NotFound) => return Ok(None),
+            found => found.map_err(explain)?,
+        };
+        let own = self.volume.name(&found).map_err(explain)?;
+        if folded(&String::from_iter(own.chars())) == folded(name.trim_end_matches('.')) {
+            return Ok(Some(found));
         }
+        // The new entry is made while the old one still has that short name.
+        self.volume.rename(&found, folder, &own).map_err(explain)?;
+        Ok(None)
     }
 
     /// Puts a file or a link at `path`, unless the same is there already.
@@ -200,7 +196,6 @@ impl Files<'_> {
 
     /// Unless it `is_real`, it only finds out whether anything is in the way.
     fn move_all(&mut self, from: &Node, into: &Node, is_real: bool) -> Result<()> {
-        self.volume.index(into).map_err(explain)?;
         for name in self.list(from)? {
             let text = String::from_iter(name.chars());
             let node = self.volume.lookup(from, &name).map_err(explain)?;

@@ -113,13 +113,14 @@ fn what_fat_cannot_hold_is_refused_by_name() {
         ("/../x", "upwards"),
         (&long, "255"),
         ("/README", "differ only in case"),
+        ("/É", "differ only in case"),
         ("/BIN/ls", "differ only in case"),
         ("/bin", "is a folder"),
         ("/readme/x", "is a file"),
         ("/proc/x", "belongs to the kernel"),
     ];
     for (path, reason) in refusals {
-        let mut contents = contents(&[("/readme", b""), ("/bin/sh", b"")]);
+        let mut contents = contents(&[("/readme", b""), ("/bin/sh", b""), ("/é", b"")]);
         let error = error_of(contents.add_bytes(path, ""));
         assert!(error.contains(reason), "{path}: {error}");
     }

@@ -118,14 +118,16 @@ fn a_short_name_never_stands_for_another_file() {
         ),
     )
     .unwrap();
-    assert!(
-        error_of(card.write(&contents(&[("/otherl~1", b"new")])))
-            .contains("short name of otherlongname")
-    );
+    // One comes after the file whose short name it is, and one after such a folder.
+    let later: [(&str, &[u8]); 3] =
+        [("/otherl~1", b"new"), ("/longfolder/in", b"in"), ("/longfo~1", b"file")];
+    card.write(&contents(&later)).unwrap();
     assert_eq!(
         ["/longname1.txt", "/longna~1.txt", "/otherlongname"].map(|it| text(&card, it)),
         ["long", "short", "kept"]
     );
+    assert_eq!(later.map(|(path, _)| text(&card, path)), ["new", "in", "file"]);
+    check_with_fsck(&card);
 }
 
 #[test]

@@ -5,6 +5,7 @@
 
 use alloc::boxed::Box;
 
+use codec::PAGE_BYTES;
 use fs::cache::{Block, Cache, Store};
 use fs::fat::{self, Damage};
 use fs::partition::Partition;
@@ -15,12 +16,15 @@ use super::Result;
 use crate::arch::stack::{self, Stack};
 use crate::devices::disk;
 use crate::global::{Global, OneCore};
-use crate::memory::{self, with_pager};
+use crate::memory::{self, heap, with_pager};
 use crate::sched::{self, Mutex};
 use crate::{clock, log, options};
 
 /// The largest read of tables and folders, in blocks of 4 KiB. Files go past the block cache.
 const READ_AHEAD_BLOCKS: usize = 4;
+
+/// The indexes of large folders take at most this part of RAM.
+const INDEX_DIVISOR: usize = 32;
 
 pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
 
@@ -32,6 +36,9 @@ static VOLUME: Mutex<OneCore<Option<Mounted>>> = Mutex::new(OneCore(None));
 /// A bit for each kind of [`Damage`] that has been logged.
 static LOGGED_DAMAGE: Global<u8> = Global::new(0);
 
+/// The size of an index that the heap had no room for.
+static WANTED_INDEX_BYTES: Global<Option<usize>> = Global::new(None);
+
 /// Makes the volume in `partition` the root directory, or logs why it cannot.
 pub fn mount(partition: Partition) {
     super::regular::start();
@@ -40,11 +47,24 @@ pub fn mount(partition: Partition) {
         Ok(mut volume) => {
             // The heap is the limit.
             volume.set_node_limit(usize::MAX);
+            volume.set_index_limit(memory::frames() * PAGE_BYTES / INDEX_DIVISOR, admit_index);
             let stack = memory::new_stack().expect("RAM is free at boot");
             **VOLUME.lock() = Some((volume, stack));
         }
         Err(fat::Error::Damaged(damage)) => log!("cannot use the FAT partition: {damage}"),
         Err(_) => log!("cannot use the FAT partition: the card cannot be read"),
+    }
+}
+
+/// The heap cannot grow from inside the volume, since that may wait for memory.
+fn admit_index(bytes: usize) -> bool {
+    heap::admit(bytes).inspect_err(|_| WANTED_INDEX_BYTES.set(Some(bytes))).is_ok()
+}
+
+/// Grows the heap for an index that was refused, so that the next search can make it.
+pub fn make_room_for_index() {
+    if let Some(bytes) = WANTED_INDEX_BYTES.replace(None) {
+        _ = heap::make_room(bytes);
     }
 }
 

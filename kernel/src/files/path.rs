@@ -205,6 +205,7 @@ fn child_on_card(directory: &Node, name: &[u8]) -> Result<Inode> {
     }
     // Without this, the nodes of finished walks would crowd the heap.
     let _ = card::tidy();
+    card::make_room_for_index();
     heap::admit(NAME_HEAP_BYTES)?;
     match Name::new(name) {
         Err(fat::Error::BadName) => Err(Errno::ENOENT),

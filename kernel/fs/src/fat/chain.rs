@@ -5,6 +5,7 @@
 //! its length. An unfragmented file then needs no more look-ups in the table, and a fragmented one
 //! is walked only from the nearest run.
 
+use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::medium::{Medium, Rest};
@@ -42,6 +43,8 @@ pub struct Chain {
     /// In order, and starting with the head of the chain. One is spare, for `remember`.
     runs: [Run; REMEMBERED_RUNS + 1],
     run_count: usize,
+    /// The first clusters, one by one, of a directory that has an index.
+    listed: Vec<u32>,
 }
 
 impl Chain {
@@ -66,6 +69,23 @@ impl Chain {
         Ok(chain)
     }
 
+    /// Keeps every cluster in `room`, as far as its capacity goes, so that none needs a walk.
+    pub fn list_in(
+        &mut self,
+        table: &mut Table<impl BlockDevice>,
+        mut room: Vec<u32>,
+    ) -> Result<()> {
+        for index in 0..self.len.min(room.capacity() as u32) {
+            room.push(self.run_at(table, index)?.cluster_at(index));
+        }
+        self.listed = room;
+        Ok(())
+    }
+
+    pub fn drop_list(&mut self) {
+        self.listed = Vec::new();
+    }
+
     /// The length in clusters.
     pub fn len(&self) -> u32 {
         self.len
@@ -82,6 +102,9 @@ impl Chain {
             table.link(last, Some(cluster))?;
         }
         self.remember(self.len, cluster);
+        if self.listed.len() == self.len as usize && self.listed.len() < self.listed.capacity() {
+            self.listed.push(cluster);
+        }
         self.len += 1;
         Ok(())
     }
@@ -109,6 +132,7 @@ impl Chain {
             table.link(last, None)?;
         }
         self.len = len;
+        self.listed.truncate(len as usize);
         self.run_count = self.runs().partition_point(|run| run.index < len);
         if let Some(last) = self.runs[..self.run_count].last_mut() {
             last.len = last.len.min(len - last.index);
@@ -185,6 +209,9 @@ impl Chain {
 
     /// The run that has the cluster at `index`.
     fn run_at(&mut self, table: &mut Table<impl BlockDevice>, index: u32) -> Result<Run> {
+        if let Some(&cluster) = self.listed.get(index as usize) {
+            return Ok(Run { index, cluster, len: 1 });
+        }
         let nearest = self.runs().iter().rfind(|run| run.index <= index);
         let mut run = *nearest.filter(|_| index < self.len).ok_or(Damage::ShortChain)?;
         if index < run.end() {

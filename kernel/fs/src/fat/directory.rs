@@ -4,6 +4,8 @@
 //! long name that do not add up are ignored, and the entry goes by its short name.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::cmp::Reverse;
 use core::ops::Range;
 
 use super::chain::Chain;
@@ -16,9 +18,9 @@ use super::{Error, Kind, Result};
 use crate::{BlockDevice, SECTOR_BYTES};
 
 /// The specification's limit on a directory.
-const MAX_SLOTS: u32 = 1 << 16;
+pub const MAX_SLOTS: u32 = 1 << 16;
 const MAX_SLOTS_PER_ENTRY: usize = Piece::MAX_PER_NAME + 1;
-const SLOTS_PER_SECTOR: u32 = (SECTOR_BYTES / SLOT_BYTES) as u32;
+pub const SLOTS_PER_SECTOR: u32 = (SECTOR_BYTES / SLOT_BYTES) as u32;
 const ALIAS_ATTEMPTS: u16 = 64;
 
 /// One name in a directory.
@@ -42,6 +44,11 @@ impl Entry {
         self.record.is_link()
     }
 
+    /// The name of eight and three characters that it can also be opened by.
+    pub fn short_name(&self) -> Name {
+        Name::from_units(self.record.short_name().units())
+    }
+
     /// Where to go on listing from.
     pub fn next(&self) -> u32 {
         self.slots.end
@@ -52,9 +59,15 @@ pub struct Directory<'a, D> {
     pub table: &'a mut Table<D>,
     pub chain: &'a mut Chain,
     pub index: Option<Box<Index>>,
+    /// How many slots searches have gone through for want of an index.
+    pub passed_slots: u32,
 }
 
-impl<D: BlockDevice> Directory<'_, D> {
+impl<'a, D: BlockDevice> Directory<'a, D> {
+    pub fn new(table: &'a mut Table<D>, chain: &'a mut Chain, index: Option<Box<Index>>) -> Self {
+        Self { table, chain, index, passed_slots: 0 }
+    }
+
     /// The first entry that starts at or after slot `from`.
     pub fn entry_from(&mut self, from: u32) -> Result<Option<Entry>> {
         let mut long = LongName::default();
@@ -74,19 +87,26 @@ impl<D: BlockDevice> Directory<'_, D> {
     }
 
     /// The entry whose long or short name is `name`.
+    ///
+    /// A system that ignores only the case of ASCII letters may have left several. Each is found by
+    /// its own spelling, and one that has a long name goes before one that has none.
     pub fn find(&mut self, name: &Name) -> Result<Option<Entry>> {
-        let mut from = 0;
+        let (mut from, mut best) = (0, None);
         while let Some(start) = self.candidate(name, from)?
             && let Some(entry) = self.entry_from(start)?
         {
+            from = entry.next();
             if name.matches(entry.name.units().iter().copied())
                 || entry.record.short_name().is(name)
             {
-                return Ok(Some(entry));
+                let rank = (name.matches_closely(&entry.name), entry.slots.len() > 1);
+                if name.is_ascii() || rank == (true, true) {
+                    return Ok(Some(entry));
+                }
+                best = best.max(Some((rank, Reverse(entry.slots.start))));
             }
-            from = entry.next();
         }
-        Ok(None)
+        best.map_or(Ok(None), |(_, Reverse(start))| self.entry_from(start))
     }
 
     /// Where the next entry starts that may have this name. It puts no name together, so passing
@@ -101,6 +121,7 @@ impl<D: BlockDevice> Directory<'_, D> {
             let sector = self.table.medium.sector(position / SECTOR_BYTES as u64)?;
             for bytes in &sector.as_chunks().0[(index % SLOTS_PER_SECTOR) as usize..] {
                 index += 1;
+                self.passed_slots += 1;
                 match Slot::parse(*bytes) {
                     Slot::End => return Ok(None),
                     Slot::Piece(piece) => {
@@ -116,13 +137,18 @@ impl<D: BlockDevice> Directory<'_, D> {
         Ok(None)
     }
 
-    pub fn build_index(&mut self) -> Result<()> {
-        let (mut index, mut from) = (Box::new(Index::new()), 0);
+    /// Tells an empty index of every entry, and then uses it.
+    pub fn fill_index(&mut self, mut index: Index) -> Result<()> {
+        let (mut clusters, mut from) = (Vec::new(), 0);
+        let count = self.table.geometry.clusters_for(index.slots() * SLOT_BYTES as u32);
+        // Without the list it is only slower.
+        _ = clusters.try_reserve_exact(count as usize);
+        self.chain.list_in(self.table, clusters)?;
         while let Some(entry) = self.entry_from(from)? {
-            index.add(&entry);
+            let Some(()) = index.add(&entry) else { return Ok(()) };
             from = entry.next();
         }
-        self.index = Some(index);
+        self.index = Some(Box::new(index));
         Ok(())
     }
 
@@ -146,10 +172,7 @@ impl<D: BlockDevice> Directory<'_, D> {
         // A failed write leaves the directory unknown, and so without an index.
         let index = self.index.take();
         self.write(slots.start, &bytes[..=pieces])?;
-        self.index = self.amended(index, slots.start, |index, entry| {
-            index.add(entry);
-            index.room_from = entry.next();
-        })?;
+        self.index = self.amended(index, slots.start, Index::add)?;
         Ok((slots, record))
     }
 
@@ -170,13 +193,10 @@ impl<D: BlockDevice> Directory<'_, D> {
         &mut self,
         index: Option<Box<Index>>,
         slot: u32,
-        amend: fn(&mut Index, &Entry),
+        amend: fn(&mut Index, &Entry) -> Option<()>,
     ) -> Result<Option<Box<Index>>> {
         let Some(mut index) = index else { return Ok(None) };
-        Ok(self.entry_from(slot)?.map(|entry| {
-            amend(&mut index, &entry);
-            index
-        }))
+        Ok(self.entry_from(slot)?.and_then(|entry| amend(&mut index, &entry)).map(|()| index))
     }
 
     /// Writes `.` and `..`, the first two slots of every directory but the root.
@@ -209,7 +229,7 @@ impl<D: BlockDevice> Directory<'_, D> {
 
     /// Finds `count` free slots in a row, and grows the directory if it has none.
     fn make_room(&mut self, count: u32) -> Result<Range<u32>> {
-        let first = self.index.as_ref().map_or(0, |index| index.room_from);
+        let first = self.index.as_ref().map_or(0, |index| index.room_for(count));
         let mut start = first;
         for index in first..MAX_SLOTS {
             if index == self.slots() {
@@ -217,6 +237,7 @@ impl<D: BlockDevice> Directory<'_, D> {
             }
             if !matches!(self.slot(index)?, Slot::Free | Slot::End) {
                 start = index + 1;
+                self.index.iter_mut().for_each(|known| known.set_taken(index..start, true));
             } else if index + 1 - start == count {
                 return Ok(start..index + 1);
             }
@@ -224,7 +245,7 @@ impl<D: BlockDevice> Directory<'_, D> {
         Err(Error::NoSpace)
     }
 
-    fn slots(&self) -> u32 {
+    pub fn slots(&self) -> u32 {
         let per_cluster = self.table.geometry.cluster_bytes / SLOT_BYTES as u32;
         self.chain.len().saturating_mul(per_cluster).min(MAX_SLOTS)
     }

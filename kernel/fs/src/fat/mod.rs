@@ -23,11 +23,13 @@ mod directory;
 mod error;
 mod geometry;
 mod index;
+mod letters;
 mod link;
 mod medium;
 mod name;
 mod node;
 mod record;
+mod search;
 mod table;
 mod time;
 mod tree;
@@ -36,6 +38,7 @@ use alloc::vec::Vec;
 
 pub use directory::Entry;
 pub use error::{Damage, Error};
+pub use letters::fold_case;
 pub use link::MAX_LINK_BYTES;
 pub use name::Name;
 pub use node::{Kind, Metadata, Node};
@@ -44,6 +47,7 @@ use crate::BlockDevice;
 use geometry::Geometry;
 use medium::Medium;
 use node::Place;
+use search::Searches;
 use table::Table;
 
 /// The most nodes that can exist at once, counting the directories above each open file,
@@ -73,6 +77,7 @@ pub struct Volume<D> {
     /// Every node but the root. Holding them here makes dropping a [`Node`] free of I/O.
     nodes: Vec<Node>,
     node_limit: usize,
+    searches: Searches,
     removals: u64,
     clock: fn() -> u64,
 }
@@ -89,6 +94,7 @@ impl<D: BlockDevice> Volume<D> {
             root,
             nodes: Vec::new(),
             node_limit: MAX_NODES,
+            searches: Searches::new(),
             removals: 0,
             clock,
         })
@@ -142,11 +148,17 @@ impl<D: BlockDevice> Volume<D> {
             let node = self.nodes.remove(index);
             result = result.and(node.state().close(&mut self.table));
         }
+        // Some are held only for the sake of an index.
+        for directory in self.nodes.iter().filter(|node| node.kind() == Kind::Directory) {
+            result = result.and(directory.state().store(&mut self.table));
+        }
         result
     }
 
     fn mark_removed(&mut self, node: &Node) {
         self.removals += 1;
+        self.searches.forget(node);
+        node.state().drop_index();
         node.state().place = Place::Removed { serial: self.removals };
     }
 }

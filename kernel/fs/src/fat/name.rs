@@ -1,9 +1,10 @@
 //! Long names, and the short name that every entry has as well.
 //!
-//! Names are compared as Linux compares them on a UTF-8 mount: only ASCII letters ignore case.
+//! Names that differ only in the case of their [letters](super::letters) are the same name.
 
 use core::char::REPLACEMENT_CHARACTER;
 
+use super::letters::{from_code_page, lower, lower_ascii};
 use super::record::DELETED;
 use super::{Error, Result};
 
@@ -52,13 +53,18 @@ impl Name {
     }
 
     pub(super) fn matches(&self, other: impl Iterator<Item = u16>) -> bool {
-        self.units().iter().copied().map(fold).eq(other.map(fold))
+        self.units().iter().copied().map(lower).eq(other.map(lower))
     }
-}
 
-/// A unit as it is compared.
-pub fn fold(unit: u16) -> u16 {
-    u8::try_from(unit).map_or(unit, |b| b.to_ascii_uppercase().into())
+    /// Whether they differ at most in the case of ASCII letters.
+    pub(super) fn matches_closely(&self, other: &Self) -> bool {
+        let [own, other] = [self, other].map(|name| name.units().iter().copied().map(lower_ascii));
+        own.eq(other)
+    }
+
+    pub(super) fn is_ascii(&self) -> bool {
+        self.units().iter().all(|&unit| unit < 0x80)
+    }
 }
 
 /// Eight bytes of base and three of extension, in upper case and padded with spaces.
@@ -115,8 +121,7 @@ impl ShortName {
         alias
     }
 
-    /// The name as it is shown. The volume does not say which code page bytes over 127 are in, so
-    /// they are read as Latin-1.
+    /// The name as it is shown.
     pub fn units(&self) -> impl Iterator<Item = u16> {
         let (base, extension) = self.bytes.split_at(BASE_BYTES);
         let dot = extension.trim_ascii_end().first().map(|_| u16::from(b'.'));
@@ -128,15 +133,14 @@ impl ShortName {
     /// Whether this is `name`. Most that are not differ in their first letter.
     pub fn is(&self, name: &Name) -> bool {
         let first = self.bytes[0];
-        let differs = first.is_ascii_alphanumeric() && fold(first.into()) != fold(name.units[0]);
+        let differs = first.is_ascii_alphanumeric() && lower(first.into()) != lower(name.units[0]);
         !differs && name.matches(self.units())
     }
 
-    fn half(&self, bytes: &[u8], lower: u8) -> impl Iterator<Item = u16> {
-        bytes.trim_ascii_end().iter().map(move |&byte| match byte {
-            Self::ESCAPED_DELETED => DELETED.into(),
-            _ if self.case & lower != 0 => byte.to_ascii_lowercase().into(),
-            _ => byte.into(),
+    fn half(&self, bytes: &[u8], lower_flag: u8) -> impl Iterator<Item = u16> {
+        bytes.trim_ascii_end().iter().map(move |&byte| {
+            let unit = from_code_page(if byte == Self::ESCAPED_DELETED { DELETED } else { byte });
+            if self.case & lower_flag != 0 { lower(unit) } else { unit }
         })
     }
 

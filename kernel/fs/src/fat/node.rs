@@ -154,6 +154,11 @@ impl State {
         }
     }
 
+    pub fn drop_index(&mut self) {
+        self.index = None;
+        self.chain.iter_mut().for_each(Chain::drop_list);
+    }
+
     /// The record to write now. An empty file has no clusters, even if it is yet to free them.
     pub fn current_record(&self) -> Record {
         match &self.chain {

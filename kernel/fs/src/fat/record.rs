@@ -3,7 +3,8 @@
 //! An entry is one [`Record`], with a short name, the size and the first cluster. If it has a long
 //! name, up to 20 [`Piece`]s of that come before the record, the last piece first.
 
-use super::name::{ShortName, fold};
+use super::letters::lower;
+use super::name::ShortName;
 use super::{Kind, link, time};
 use crate::bytes::{field, put, u16_at, u32_at};
 
@@ -164,7 +165,7 @@ impl Piece {
     pub fn agrees_with(&self, name: &[u16]) -> bool {
         let part = name.get(self.number().saturating_sub(1) * Self::UNITS..).unwrap_or_default();
         let mut pairs = part.iter().zip(&Self::UNITS_AT);
-        pairs.all(|(&unit, &at)| fold(unit) == fold(u16_at(&self.0, at.into())))
+        pairs.all(|(&unit, &at)| lower(unit) == lower(u16_at(&self.0, at.into())))
     }
 
     pub fn units(&self) -> [u16; Self::UNITS] {

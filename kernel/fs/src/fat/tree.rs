@@ -19,7 +19,7 @@ const FIRST_REMOVED_INODE: u64 = 1 << 40;
 impl<D: BlockDevice> Volume<D> {
     /// Opens what `directory` has under `name`.
     pub fn lookup(&mut self, directory: &Node, name: &Name) -> Result<Node> {
-        let entry = self.within(directory, |directory| directory.find(name))?;
+        let entry = self.find(directory, name)?;
         let Entry { record, slots, .. } = entry.ok_or(Error::NotFound)?;
         let is_it = |node: &&Node| matches!(listing(node), Ok((d, s)) if d == *directory && s.end == slots.end);
         if let Some(open) = self.nodes.iter().find(is_it) {
@@ -37,13 +37,6 @@ impl<D: BlockDevice> Volume<D> {
     /// not listed.
     pub fn list(&mut self, directory: &Node, from: u32) -> Result<Option<Entry>> {
         self.within(directory, |directory| directory.entry_from(from))
-    }
-
-    /// Makes looking up and adding names quick however large `directory` is, for as long as its
-    /// node exists. That takes 6 KiB of memory, and 16 to 32 bytes for each entry, with no way to fail,
-    /// so it is for a host and not for the kernel.
-    pub fn index(&mut self, directory: &Node) -> Result<()> {
-        self.within(directory, |it| if it.index.is_some() { Ok(()) } else { it.build_index() })
     }
 
     /// The directory that lists `node`. The root is its own.
@@ -81,7 +74,7 @@ impl<D: BlockDevice> Volume<D> {
             }
             chain.push_zeroed(table)?;
             let own = record.with_first_cluster(chain.first());
-            Directory { table, chain, index: None }.write_dots(own, cluster_in_dots(directory))
+            Directory::new(table, chain, None).write_dots(own, cluster_in_dots(directory))
         })
     }
 
@@ -93,7 +86,7 @@ impl<D: BlockDevice> Volume<D> {
         record: Record,
         fill: impl FnOnce(&mut Table<D>, &mut Chain) -> Result<()>,
     ) -> Result<Node> {
-        if self.within(directory, |directory| directory.find(name))?.is_some() {
+        if self.find(directory, name)?.is_some() {
             return Err(Error::Exists);
         }
         self.admit_node(directory)?;
@@ -167,7 +160,7 @@ impl<D: BlockDevice> Volume<D> {
         Ok(())
     }
 
-    fn within<T>(
+    pub(super) fn within<T>(
         &mut self,
         node: &Node,
         work: impl FnOnce(&mut Directory<D>) -> Result<T>,
@@ -180,7 +173,7 @@ impl<D: BlockDevice> Volume<D> {
         } else {
             let index = state.index.take();
             let chain = state.chain(&mut self.table)?;
-            let mut directory = Directory { table: &mut self.table, chain, index };
+            let mut directory = Directory::new(&mut self.table, chain, index);
             let result = work(&mut directory);
             state.index = directory.index;
             result
@@ -195,6 +188,9 @@ impl<D: BlockDevice> Volume<D> {
     fn admit_node(&mut self, directory: &Node) -> Result<()> {
         check_depth(directory)?;
         if self.nodes.len() >= self.node_limit {
+            self.release_unused()?;
+        }
+        while self.nodes.len() >= self.node_limit && self.searches.forget_oldest() {
             self.release_unused()?;
         }
         let room = self.nodes.len() < self.node_limit && self.nodes.try_reserve(1).is_ok();

@@ -2,8 +2,10 @@
 
 mod cache;
 mod damage;
+mod large_folders;
 mod links;
 mod model;
+mod names;
 mod other_tools;
 mod partition;
 mod power_cut;

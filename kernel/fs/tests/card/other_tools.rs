@@ -8,7 +8,7 @@ use tempfile::NamedTempFile;
 
 use crate::support::{Disk, Paths, noise};
 
-fn run(program: &str, arguments: &[&str]) -> Option<Output> {
+pub fn run(program: &str, arguments: &[&str]) -> Option<Output> {
     let path = std::env::var("PATH").unwrap_or_default() + ":/usr/sbin:/sbin";
     let mut command = Command::new(program);
     command.args(arguments).env("PATH", path).env("LC_ALL", "C.UTF-8").env("TZ", "UTC");
@@ -19,7 +19,7 @@ fn run(program: &str, arguments: &[&str]) -> Option<Output> {
     Some(output)
 }
 
-fn image(disk: &Disk) -> NamedTempFile {
+pub fn image(disk: &Disk) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
     fs::write(&file, &disk.state().bytes).unwrap();
     file
