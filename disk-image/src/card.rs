@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use fs::fat::Kind;
 use fs::partition::{Partition, SWAP_TYPE, SwapHeader, SwapLog, Table};
-use fs::{SECTOR_BYTES, Sector};
+use fs::{IoError, SECTOR_BYTES, Sector, locate};
 
 use crate::files::Files;
 use crate::guest_path::GuestPath;
@@ -49,21 +49,18 @@ impl Card {
         create().with_context(|| format!("cannot make the card image {}", path.display()))
     }
 
-    /// Opens an image that has a FAT32 partition, and changes nothing.
+    /// Opens an image that has a FAT32 volume, in a partition of any kind or in none, and changes nothing.
     pub fn open(path: &Path) -> Result<Self> {
         let open = || -> Result<Self> {
             let file = open_locked(path, &mut OpenOptions::new())?;
             let size_bytes = file.metadata()?.len();
             // A file that is shorter than a sector has no table.
             let first = read_sector(&file, 0).unwrap_or([0; SECTOR_BYTES]);
-            let table = Table::parse(&first, size_bytes / SECTOR_BYTES as u64)?;
-            Ok(Self {
-                file,
-                path: path.into(),
-                size_bytes,
-                fat: byte_range(table.fat()?),
-                swap: table.swap().ok().map(byte_range),
-            })
+            let sectors = size_bytes / SECTOR_BYTES as u64;
+            let read = |sector| read_sector(&file, sector * SECTOR_BYTES as u64).or(Err(IoError));
+            let fat = byte_range(locate::volume(&first, sectors, &mut { read })?);
+            let swap = Table::parse(&first, sectors).and_then(|table| table.swap());
+            Ok(Self { file, path: path.into(), size_bytes, fat, swap: swap.ok().map(byte_range) })
         };
         open().with_context(|| format!("cannot use {} as a card image", path.display()))
     }
@@ -105,7 +102,13 @@ impl Card {
             return Ok(());
         }
         let mut table = read_sector(&self.file, 0)?;
-        let only_ours = match mbr::types(&table) {
+        let entries = Table::parse(&table, self.size_bytes / SECTOR_BYTES as u64)?.entries();
+        ensure!(
+            byte_range(entries[0].1) == self.fat && self.fat.start > 0,
+            "the swap of {} cannot be changed, as its files are not in the first partition of an MBR",
+            self.path.display()
+        );
+        let only_ours = match entries.map(|(kind, _)| kind) {
             [_, 0, 0, 0] => true,
             [_, SWAP_TYPE, 0, 0] => self.has_our_swap(&table),
             _ => false,

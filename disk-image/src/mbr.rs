@@ -8,7 +8,6 @@ use fs::{SECTOR_BYTES, Sector};
 const DISK_ID_AT: usize = 440;
 const ENTRIES_AT: usize = 446;
 const ENTRY_BYTES: usize = 16;
-const TYPE_AT: usize = 4;
 /// A cylinder, head and sector that mean "see the sector number instead".
 const BEYOND_CHS: [u8; 3] = [0xFE, 0xFF, 0xFF];
 
@@ -34,9 +33,4 @@ pub fn set_entry(sector: &mut Sector, index: usize, partition: Option<(u8, Range
         let fields = [&BEYOND_CHS[..], &[kind], &BEYOND_CHS, &first, &count];
         entry[1..].copy_from_slice(&fields.concat());
     }
-}
-
-/// The type of each entry; zero if it is unused.
-pub fn types(sector: &Sector) -> [u8; 4] {
-    std::array::from_fn(|index| sector[ENTRIES_AT + index * ENTRY_BYTES + TYPE_AT])
 }

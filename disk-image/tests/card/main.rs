@@ -1,5 +1,6 @@
 //! Images are what other tools expect, hold what was put on them, and never lose a user's file.
 
+mod foreign;
 mod trees;
 
 use std::fs::{self, File};

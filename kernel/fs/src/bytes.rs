@@ -21,3 +21,11 @@ pub fn field<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
 pub fn put(bytes: &mut [u8], offset: usize, field: &[u8]) {
     bytes[offset..offset + field.len()].copy_from_slice(field);
 }
+
+/// The CRC-32 of zlib, going on from `crc`. It takes a bit at a time: a few sectors once a boot are
+/// not worth a table in the kernel.
+pub fn crc32(crc: u32, bytes: &[u8]) -> u32 {
+    const POLYNOMIAL: u32 = 0xEDB8_8320;
+    let shift = |crc: u32, _| (crc >> 1) ^ ((crc & 1) * POLYNOMIAL);
+    !bytes.iter().fold(!crc, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), shift))
+}

@@ -1,4 +1,4 @@
-//! Finds the FAT and swap partitions of a card.
+//! Reads a card's master boot record, and finds its swap partition.
 //!
 //! The kernel overwrites swap without looking, so this module is what protects the user's data: a
 //! [`SwapLog`] is made only for a partition that lies on the card, overlaps no other, and carries
@@ -11,7 +11,7 @@
 
 use core::fmt;
 
-use crate::bytes::{field, put, u32_at, u64_at};
+use crate::bytes::{crc32, field, put, u32_at, u64_at};
 use crate::{SECTOR_BYTES, Sector};
 
 /// The MBR type of the FAT32 partition that the image builder makes.
@@ -74,6 +74,10 @@ impl fmt::Display for Error {
 
 impl core::error::Error for Error {}
 
+pub(crate) fn is_fat_type(kind: u8) -> bool {
+    matches!(kind, FAT_TYPE | FAT_CHS_TYPE)
+}
+
 /// A run of sectors on the card.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Partition {
@@ -118,9 +122,14 @@ impl Table {
         Ok(Self { entries, card_sectors })
     }
 
-    /// The first FAT32 partition.
+    /// The type and the place of each entry. An unused one has type zero.
+    pub fn entries(&self) -> [(u8, Partition); 4] {
+        self.entries
+    }
+
+    /// The first partition with a FAT32 type. [`crate::locate`] finds a volume by what it holds.
     pub fn fat(&self) -> Result<Partition, Error> {
-        let found = self.entries.iter().find(|(kind, _)| matches!(*kind, FAT_TYPE | FAT_CHS_TYPE));
+        let found = self.entries.iter().find(|(kind, _)| is_fat_type(*kind));
         let &(_, fat) = found.ok_or(Error::FatMissing)?;
         if fat.first_sector == 0 || fat.end() > self.card_sectors {
             return Err(Error::FatOutsideCard);
@@ -176,7 +185,7 @@ impl SwapHeader {
         put(&mut sector, 0, &Self::MAGIC);
         put(&mut sector, Self::VERSION_AT, &Self::VERSION.to_le_bytes());
         put(&mut sector, Self::SIZE_AT, &self.size_bytes.to_le_bytes());
-        let checksum = crc32(&sector[..Self::CHECKSUM_AT]);
+        let checksum = crc32(0, &sector[..Self::CHECKSUM_AT]);
         put(&mut sector, Self::CHECKSUM_AT, &checksum.to_le_bytes());
         sector
     }
@@ -188,7 +197,7 @@ impl SwapHeader {
         } else if version > Self::VERSION {
             // Before the checksum, which a newer version may keep elsewhere.
             Err(Error::SwapNewer(version))
-        } else if crc32(&sector[..Self::CHECKSUM_AT]) != u32_at(sector, Self::CHECKSUM_AT) {
+        } else if crc32(0, &sector[..Self::CHECKSUM_AT]) != u32_at(sector, Self::CHECKSUM_AT) {
             Err(Error::SwapDamaged)
         } else {
             Ok(Self::new(u64_at(sector, Self::SIZE_AT)))
@@ -217,11 +226,4 @@ impl SwapLog {
             len_bytes: (size_bytes - LOG_OFFSET_BYTES) / SECTOR * SECTOR,
         })
     }
-}
-
-/// The CRC-32 of zlib, a bit at a time: 28 bytes once a boot are not worth a table in the kernel.
-fn crc32(bytes: &[u8]) -> u32 {
-    const POLYNOMIAL: u32 = 0xEDB8_8320;
-    let shift = |crc: u32, _| (crc >> 1) ^ ((crc & 1) * POLYNOMIAL);
-    !bytes.iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), shift))
 }

@@ -22,11 +22,11 @@ pub fn prepare(options: &Options, load: &Load, scratch: &Path) -> Result<Card> {
         Some(path) if fs::metadata(path).is_ok_and(|file| file.len() > 0) => Card::open(path)?,
         Some(path) => Card::create(path, &layout)?,
     };
-    load.write_system(&card, options.disk.is_some())?;
-    load.write_added(&card)?;
     if let Some(Swap(swap_bytes)) = options.swap {
         card.set_swap(swap_bytes)?;
     }
+    load.write_system(&card, options.disk.is_some())?;
+    load.write_added(&card)?;
     if options.board == Board::PiZero2 {
         card.grow_to(card.size_bytes().next_power_of_two())?;
     }

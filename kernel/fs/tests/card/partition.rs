@@ -1,7 +1,9 @@
 //! Every way in which a card's layout can be wrong has its own error.
 
-use concertina_fs::Sector;
 use concertina_fs::partition::{Error, FAT_TYPE, Partition, SWAP_TYPE, SwapHeader, SwapLog, Table};
+use concertina_fs::{Sector, locate};
+
+use crate::support::{Disk, for_seeds};
 
 const MIB: u32 = 2048;
 const CARD: u64 = 100 * MIB as u64;
@@ -87,4 +89,23 @@ fn no_changed_byte_of_the_table_puts_the_log_outside_the_card_or_over_the_files(
             assert!(end <= fat.first_sector || fat.first_sector + fat.sectors <= log.first_sector);
         }
     }
+}
+
+#[test]
+fn fuzz_the_search_for_a_volume_stays_on_the_card() {
+    let boot: Sector = Disk::formatted(10, 1).state().bytes[..512].try_into().unwrap();
+    let mut found = 0;
+    for_seeds(2000, |random| {
+        let mut number = || random.choice([0, 1, MIB, 100 * MIB - 1, 100 * MIB, u32::MAX]).unwrap();
+        let entries = [FAT_TYPE, 0x83, 0, 0xEE].map(|kind| (kind, number(), number()));
+        let volume = locate::volume(&mbr(&entries[..random.usize(..=4)]), CARD, &mut |sector| {
+            assert!(sector < CARD);
+            Ok(if random.bool() { boot } else { [0xFF; 512] })
+        });
+        if let Ok(Partition { first_sector, sectors }) = volume {
+            assert!(first_sector > 0 && first_sector + sectors <= CARD);
+            found += 1;
+        }
+    });
+    assert!(found > 100);
 }

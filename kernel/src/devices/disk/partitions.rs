@@ -5,6 +5,7 @@
 use core::fmt;
 
 use fs::partition::{self, Partition, SwapLog, Table};
+use fs::{IoError, Sector, locate};
 use logic::disk::Queue;
 
 use super::{DISK, Disk, LendSwap};
@@ -33,29 +34,32 @@ pub struct Partitions {
 
 /// Puts the card to use. It sleeps, so a thread calls it.
 pub fn start(lend_swap: LendSwap) -> Partitions {
-    let Ok(table) =
+    let Ok((first, sectors)) =
         open(lend_swap).inspect_err(|error| log!("{error}; running without files or swap"))
     else {
         return Partitions { fat: None, swap_bytes: None };
     };
-    let swap =
-        find_swap(&table).inspect_err(|error| log!("{error}; running diskless, without swap")).ok();
+    let swap = find_swap(&first, sectors);
+    let swap = swap.inspect_err(|error| log!("{error}; running diskless, without swap")).ok();
     if let Some(SwapLog { first_sector, len_bytes }) = swap {
         let sectors = first_sector..first_sector + len_bytes / SECTOR_BYTES as u64;
         super::with_queue(|queue| queue.set_swap_log(sectors));
     }
-    let fat = table.fat().inspect_err(|error| log!("{error}; running without files")).ok();
+    let fat = locate::volume(&first, sectors, &mut |sector| read_sector(sector).or(Err(IoError)));
+    let fat = fat.inspect_err(|error| log!("{error}; running without files")).ok();
     Partitions { fat, swap_bytes: swap.map(|swap| swap.len_bytes) }
 }
 
-fn open(lend_swap: LendSwap) -> Result<Table, Error> {
+/// Gives the card's first sector, and how many it has.
+fn open(lend_swap: LendSwap) -> Result<(Sector, u64), Error> {
     let device = board::get().open_disk().map_err(Error::Disk)?;
     let sectors = device.sectors();
     **DISK.borrow_mut() = Some(Disk { queue: Queue::new(device, clock::now), lend_swap });
-    Table::parse(&read_sector(0)?, sectors).map_err(Error::Partition)
+    Ok((read_sector(0)?, sectors))
 }
 
-fn find_swap(table: &Table) -> Result<SwapLog, Error> {
+fn find_swap(first: &Sector, sectors: u64) -> Result<SwapLog, Error> {
+    let table = Table::parse(first, sectors).map_err(Error::Partition)?;
     let partition = table.swap().map_err(Error::Partition)?;
     if super::is_read_only() {
         return Err(Error::Disk(DiskError::ReadOnly));
@@ -63,7 +67,7 @@ fn find_swap(table: &Table) -> Result<SwapLog, Error> {
     SwapLog::locate(partition, &read_sector(partition.first_sector)?).map_err(Error::Partition)
 }
 
-fn read_sector(sector: u64) -> Result<[u8; SECTOR_BYTES], Error> {
+fn read_sector(sector: u64) -> Result<Sector, Error> {
     let mut bytes = [0; SECTOR_BYTES];
     super::read(sector, &mut bytes).map(|()| bytes).map_err(Error::Disk)
 }
