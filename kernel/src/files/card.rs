@@ -14,17 +14,21 @@ use logic::Errno;
 
 use super::Result;
 use crate::arch::stack::{self, Stack};
+use crate::clock::{self, NANOS_PER_SECOND, Nanos};
 use crate::devices::disk;
 use crate::global::{Global, OneCore};
 use crate::memory::{self, heap, with_pager};
-use crate::sched::{self, Mutex};
-use crate::{clock, log, options};
+use crate::sched::{self, Mutex, WaitQueue};
+use crate::{log, options};
 
 /// The largest read of tables and folders, in blocks of 4 KiB. Files go past the block cache.
 const READ_AHEAD_BLOCKS: usize = 4;
 
 /// The indexes of large folders take at most this part of RAM.
 const INDEX_DIVISOR: usize = 32;
+
+/// Changes that come closer together than this share one setting and clearing of the dirty flag.
+const PAUSE_NS: Nanos = 2 * NANOS_PER_SECOND;
 
 pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
 
@@ -35,6 +39,12 @@ static VOLUME: Mutex<OneCore<Option<Mounted>>> = Mutex::new(OneCore(None));
 
 /// A bit for each kind of [`Damage`] that has been logged.
 static LOGGED_DAMAGE: Global<u8> = Global::new(0);
+
+/// When the volume was last written, if the dirty flag has not been seen to since.
+static WRITTEN_AT: Global<Option<Nanos>> = Global::new(None);
+
+/// Where the thread sleeps that writes files back and clears the flag.
+pub(super) static WRITE_BACK: WaitQueue = WaitQueue::new();
 
 /// The size of an index that the heap had no room for.
 static WANTED_INDEX_BYTES: Global<Option<usize>> = Global::new(None);
@@ -74,7 +84,34 @@ pub fn with_volume<T>(
 ) -> Result<T> {
     let mut guard = VOLUME.lock();
     let (volume, stack) = guard.as_mut().ok_or(Errno::ENODEV)?;
-    stack::run_on(&mut **stack, || work(volume)).map_err(errno_of)
+    let result = stack::run_on(&mut **stack, || work(volume));
+    note_writes(volume);
+    result.map_err(errno_of)
+}
+
+#[inline(never)]
+fn note_writes(volume: &mut Volume) {
+    if volume.take_was_written() && WRITTEN_AT.replace(Some(clock::now())).is_none() {
+        WRITE_BACK.wake_all();
+    }
+}
+
+/// When to call [`settle_if_awake`]: after a pause in the writes, but before the card sleeps.
+pub(super) fn settle_at() -> Option<Nanos> {
+    let written_at = WRITTEN_AT.get()?;
+    let pause_ns = match with_pager(|pager| pager.stats()).disk_spindown_ms * 1_000_000 {
+        0 => PAUSE_NS,
+        awake_ns => PAUSE_NS.min(awake_ns / 4 * 3),
+    };
+    Some(written_at + pause_ns)
+}
+
+/// As [`settle`], unless `more_is_coming` or it would wake the card. The next write brings a new try.
+pub(super) fn settle_if_awake(more_is_coming: bool) {
+    WRITTEN_AT.set(None);
+    if !more_is_coming && with_pager(|pager| pager.stats()).disk_asleep == 0 {
+        _ = settle();
+    }
 }
 
 /// As [`with_volume`], for work that writes to the card.
@@ -99,6 +136,13 @@ pub fn tidy() -> Result<()> {
 
 /// Returns when all that the volume has been given is on the card.
 pub fn sync() -> Result<()> {
+    with_volume(Volume::store_all)?;
+    disk::flush().map_err(|_| Errno::EIO)
+}
+
+/// The same, and then clears the volume's dirty flag.
+pub(super) fn settle() -> Result<()> {
+    sync()?;
     with_volume(Volume::sync)?;
     disk::flush().map_err(|_| Errno::EIO)
 }

@@ -113,6 +113,12 @@ impl Inode {
             || matches!(self, Self::Regular(file) if file.node().is_none())
     }
 
+    /// Whether it is a file on the card that has the read-only attribute.
+    pub fn is_read_only(&self) -> Result<bool> {
+        let Ok(node) = self.node() else { return Ok(false) };
+        card::with_volume(|volume| Ok(volume.metadata(node)?.read_only))
+    }
+
     pub fn status(&self) -> Result<Status> {
         let made_up = |volume, number, permissions: u32| Status {
             volume,
@@ -133,14 +139,14 @@ impl Inode {
             },
             Self::Card(_) | Self::Regular(_) => {
                 let node = self.node()?;
-                let fat::Metadata { inode, size, modified, removed } =
+                let fat::Metadata { inode, size, modified, removed, read_only } =
                     card::with_volume(|volume| volume.metadata(node))?;
                 let latest = self.regular().map(|file| (file.size(), file.modified()));
                 let (size, modified) = latest.unwrap_or((size.into(), modified));
                 let (size, permissions) = if node.is_link() {
                     (self.link_text()?.len() as u64, 0o777)
                 } else {
-                    (size, 0o755)
+                    (size, if read_only { 0o555 } else { 0o755 })
                 };
                 Status {
                     links: (!removed).into(),

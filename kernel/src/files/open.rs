@@ -69,6 +69,7 @@ impl OpenFile {
             (Inode::Report(report), _) if writes && !report.is_writable() => {
                 return Err(Errno::EACCES);
             }
+            (_, Kind::File) if writes && inode.is_read_only()? => return Err(Errno::EACCES),
             (Inode::Device(device), _) => device.open()?,
             (Inode::Card(node), Kind::File) => Inode::Regular(RegularFile::open(node)?),
             _ => inode,

@@ -59,6 +59,16 @@ impl<D: BlockDevice> Volume<D> {
         state.changed = true;
     }
 
+    /// Sets or clears a file's read-only attribute. It is on the device when this returns.
+    pub fn set_read_only(&mut self, file: &Node, read_only: bool) -> Result<()> {
+        let mut state = only_file(file)?.state();
+        if state.record.is_read_only() != read_only {
+            state.record.toggle_read_only();
+            state.changed = true;
+        }
+        state.store(&mut self.table)
+    }
+
     /// Runs `change`, and then frees the clusters that the file's size does not cover.
     fn change<T>(
         &mut self,
@@ -68,6 +78,7 @@ impl<D: BlockDevice> Volume<D> {
         let result = change(&mut self.table, &mut only_file(file)?.state());
         if result.is_ok() {
             self.set_modified(file, (self.clock)());
+            file.state().record.set_archive();
         }
         file.state().trim(&mut self.table)?;
         result

@@ -50,6 +50,7 @@ impl<D: BlockDevice> Volume<D> {
         state.chain(table)?.for_extents(table, offset as u32, whole, |medium, at, part| {
             medium.write_direct(at, &buffer[part])
         })?;
+        state.changed |= state.record.set_archive();
         if end > state.record.size() {
             state.record.set_size(end);
             state.changed = true;

@@ -1,6 +1,7 @@
 //! The device as an array of bytes. Whole sectors move in one request, and parts of a sector go
 //! through a copy of the sector last used, which never differs from the device.
 
+use super::flag::Flag;
 use crate::{BlockDevice, IoError, SECTOR_BYTES, Sector};
 
 const SECTOR: u64 = SECTOR_BYTES as u64;
@@ -15,13 +16,17 @@ pub enum Rest {
 
 pub struct Medium<D> {
     pub device: D,
+    pub flag: Flag,
+    pub was_written: bool,
     copy_of: Option<u64>,
     copy: Sector,
 }
 
 impl<D: BlockDevice> Medium<D> {
-    pub fn new(device: D) -> Self {
-        Self { device, copy_of: None, copy: [0; SECTOR_BYTES] }
+    pub fn new(mut device: D) -> Result<Self, IoError> {
+        let mut boot = [0; SECTOR_BYTES];
+        device.read(0, &mut boot)?;
+        Ok(Self { device, flag: Flag::of(&boot), was_written: false, copy_of: Some(0), copy: boot })
     }
 
     pub fn sector(&mut self, sector: u64) -> Result<&Sector, IoError> {
@@ -53,12 +58,13 @@ impl<D: BlockDevice> Medium<D> {
         mut bytes: &[u8],
         rest: Rest,
     ) -> Result<(), IoError> {
+        self.set_flag();
         while !bytes.is_empty() {
             let (sector, offset, len) = next_step(position, bytes.len());
             let (part, later) = bytes.split_at(len);
             if len >= SECTOR_BYTES {
                 self.forget_copy(sector, len);
-                self.device.write(sector, part)?;
+                self.device.write(sector, part).inspect_err(|_| self.keep_flag())?;
             } else {
                 if offset == 0 && rest == Rest::Unused {
                     self.copy.fill(0);
@@ -67,7 +73,7 @@ impl<D: BlockDevice> Medium<D> {
                 }
                 self.copy_of = None;
                 self.copy[offset..offset + len].copy_from_slice(part);
-                self.device.write(sector, &self.copy)?;
+                self.device.write(sector, &self.copy).inspect_err(|_| self.keep_flag())?;
                 self.copy_of = Some(sector);
             }
             (position, bytes) = (position + len as u64, later);
@@ -80,8 +86,9 @@ impl<D: BlockDevice> Medium<D> {
         self.device.read_direct(position / SECTOR, out)
     }
 
-    /// Writes whole sectors, past any cache.
+    /// Writes whole sectors of a file's data, past any cache.
     pub fn write_direct(&mut self, position: u64, bytes: &[u8]) -> Result<(), IoError> {
+        self.set_flag();
         self.forget_copy(position / SECTOR, bytes.len());
         self.device.write_direct(position / SECTOR, bytes)
     }

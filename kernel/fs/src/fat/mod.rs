@@ -6,7 +6,7 @@
 //!
 //! File data is written when it is handed over. Sizes and one sector of the allocation table wait
 //! in memory, until [`Volume::sync`] or until the file is released. Nothing is written until
-//! something is changed.
+//! something is changed. The first write sets the volume's dirty flag, and [`Volume::sync`] clears it.
 //!
 //! Writes are ordered so that a power cut can leak clusters but cannot give one to two files:
 //!
@@ -21,6 +21,7 @@ mod contents;
 mod direct;
 mod directory;
 mod error;
+mod flag;
 mod geometry;
 mod index;
 mod letters;
@@ -86,7 +87,7 @@ impl<D: BlockDevice> Volume<D> {
     /// Reads the volume that fills `device`. `clock` gives seconds since 1970, for time stamps.
     pub fn mount(device: D, clock: fn() -> u64) -> Result<Self> {
         let sectors = device.sectors();
-        let mut medium = Medium::new(device);
+        let mut medium = Medium::new(device)?;
         let geometry = Geometry::parse(medium.sector(0)?, sectors)?;
         let root = Node::root(geometry.root_cluster);
         Ok(Self {
@@ -123,12 +124,27 @@ impl<D: BlockDevice> Volume<D> {
 
     /// Writes everything that waits in memory. Afterwards the volume is consistent, except that
     /// open files hold the clusters that were reserved for them, and removed ones all of theirs.
+    /// If none does, it clears the dirty flag, unless that was found set or something has failed.
     pub fn sync(&mut self) -> Result<()> {
+        self.store_all()?;
+        if !self.nodes.iter().any(|node| node.state().has_unlisted_clusters(&self.table.geometry)) {
+            self.table.medium.clear_flag()?;
+        }
+        Ok(())
+    }
+
+    /// As [`sync`](Self::sync), but leaves the dirty flag set for the changes that may follow.
+    pub fn store_all(&mut self) -> Result<()> {
         let mut result = self.release_unused();
         for node in &self.nodes {
             result = result.and(node.state().store(&mut self.table));
         }
         result.and(self.table.sync())
+    }
+
+    /// Whether anything has been written since the last call.
+    pub fn take_was_written(&mut self) -> bool {
+        core::mem::take(&mut self.table.medium.was_written)
     }
 
     /// Frees removed files even if they are open, then syncs. This is the volume's last use.

@@ -9,6 +9,7 @@ use core::cell::{RefCell, RefMut};
 use core::ops::Range;
 
 use super::chain::Chain;
+use super::geometry::Geometry;
 use super::index::Index;
 use super::medium::Rest;
 use super::record::{Record, SLOT_BYTES};
@@ -36,6 +37,8 @@ pub struct Metadata {
     pub modified: u64,
     /// Whether the node no longer has a name.
     pub removed: bool,
+    /// Whether it is a file with the read-only attribute. The volume leaves heeding it to its caller.
+    pub read_only: bool,
 }
 
 /// A handle to an open file or directory. Two handles are equal if they are to the same one.
@@ -184,6 +187,10 @@ impl State {
     /// What is due when the last user has gone. A damaged chain is not freed, because some of the
     /// clusters that it leads to may belong to other files.
     pub fn close(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
+        self.let_go(table).inspect_err(|_| table.medium.keep_flag())
+    }
+
+    fn let_go(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
         if self.has_stale_entry {
             Ok(())
         } else if let Place::Removed { .. } = self.place {
@@ -192,6 +199,18 @@ impl State {
         } else {
             self.store(table)?;
             if core::mem::take(&mut self.reserved_bytes) > 0 { self.trim(table) } else { Ok(()) }
+        }
+    }
+
+    /// Whether it holds clusters that its entry on the device does not account for.
+    pub fn has_unlisted_clusters(&self, geometry: &Geometry) -> bool {
+        match (&self.place, &self.chain) {
+            (Place::Removed { .. }, Some(chain)) => chain.len() > 0,
+            (Place::Removed { .. }, None) => self.record.first_cluster().is_some(),
+            _ => {
+                geometry.clusters_for(self.reserved_bytes)
+                    > geometry.clusters_for(self.record.size())
+            }
         }
     }
 

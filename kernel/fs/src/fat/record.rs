@@ -15,6 +15,7 @@ pub type SlotBytes = [u8; SLOT_BYTES];
 pub const DELETED: u8 = 0xE5;
 
 const ATTRIBUTES_AT: usize = 11;
+const READ_ONLY: u8 = 0x01;
 const SYSTEM: u8 = 0x04;
 const VOLUME_LABEL: u8 = 0x08;
 const DIRECTORY: u8 = 0x10;
@@ -80,6 +81,24 @@ impl Record {
         self.set_size(link::FILE_BYTES as u32);
         self.0[ATTRIBUTES_AT] |= SYSTEM;
         self
+    }
+
+    /// On a directory the attribute only tells Windows how to show it.
+    pub fn is_read_only(&self) -> bool {
+        self.0[ATTRIBUTES_AT] & (READ_ONLY | DIRECTORY) == READ_ONLY
+    }
+
+    pub fn toggle_read_only(&mut self) {
+        self.0[ATTRIBUTES_AT] ^= READ_ONLY;
+    }
+
+    /// Tells backup programs that a file has changed, and says whether that is news.
+    pub fn set_archive(&mut self) -> bool {
+        let is_news = self.0[ATTRIBUTES_AT] & (ARCHIVE | DIRECTORY) == 0;
+        if is_news {
+            self.0[ATTRIBUTES_AT] |= ARCHIVE;
+        }
+        is_news
     }
 
     pub fn short_name(&self) -> ShortName {

@@ -117,7 +117,7 @@ impl<D: BlockDevice> Table<D> {
     pub fn flush(&mut self) -> Result<()> {
         if let Some((sector, contents)) = &self.changed {
             for copy in self.geometry.copies_of(*sector) {
-                self.medium.device.write(copy, contents)?;
+                self.medium.write(copy * SECTOR_BYTES as u64, contents, Rest::Keep)?;
             }
             self.seen = self.changed.take();
         }

@@ -62,7 +62,8 @@ impl<D: BlockDevice> Volume<D> {
             Place::Removed { serial } => FIRST_REMOVED_INODE + serial,
         };
         let removed = matches!(place, Place::Removed { .. });
-        Ok(Metadata { inode, size: record.size(), modified: record.modified(), removed })
+        let (size, modified, read_only) = (record.size(), record.modified(), record.is_read_only());
+        Ok(Metadata { inode, size, modified, removed, read_only })
     }
 
     /// Makes an empty file or directory.
@@ -129,7 +130,8 @@ impl<D: BlockDevice> Volume<D> {
             Err(error) => return Err(error),
         };
         node.state().store(&mut self.table)?;
-        let record = node.state().current_record();
+        let mut record = node.state().current_record();
+        record.set_archive();
 
         if let Some(replaced) = replaced {
             match (node.kind(), replaced.kind()) {

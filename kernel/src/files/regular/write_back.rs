@@ -14,11 +14,11 @@ use crate::arch::trap::Registers;
 use crate::clock::{self, NANOS_PER_SECOND, Nanos};
 use crate::devices::disk;
 use crate::files::Result;
-use crate::files::card::{self, with_volume};
+use crate::files::card::{self, WRITE_BACK, with_volume};
 use crate::global::Global;
 use crate::log;
 use crate::memory::{self, persist, with_pager};
-use crate::sched::{self, WaitQueue};
+use crate::sched;
 
 const PAGE: u64 = PAGE_BYTES as u64;
 
@@ -34,7 +34,6 @@ const LOGGED_FAILURES: u32 = 3;
 
 /// When the oldest change that is waiting is due.
 static DUE: Global<Option<Nanos>> = Global::new(None);
-static NOW_DUE: WaitQueue = WaitQueue::new();
 static FAILURES: Global<u32> = Global::new(0);
 static BYTES_WRITTEN: Global<u64> = Global::new(0);
 
@@ -224,7 +223,7 @@ impl RegularFile {
 fn set_due(time: Nanos) {
     if DUE.get().is_none_or(|due| time < due) {
         DUE.set(Some(time));
-        NOW_DUE.wake_all();
+        WRITE_BACK.wake_all();
     }
 }
 
@@ -265,7 +264,7 @@ pub fn write_back_all() {
 /// Commits every file, and returns when all is on the card.
 pub fn sync() -> Result<()> {
     let committed = in_use().map(|file| file.commit()).fold(Ok(()), Result::and);
-    committed.and(try_release_unused()).and(card::sync())
+    committed.and(try_release_unused()).and(card::settle())
 }
 
 /// Commits every file and unmounts the card. No other process is left.
@@ -287,9 +286,11 @@ pub extern "C" fn write_back_in_time(_: &mut Registers, _: u64) {
             } else {
                 _ = disk::flush();
             }
+        } else if card::settle_at().is_some_and(|time| time <= clock::now()) {
+            card::settle_if_awake(in_use().any(|file| file.has_changes()));
         } else {
-            NOW_DUE.enlist();
-            sched::sleep_uninterruptibly(DUE.get());
+            WRITE_BACK.enlist();
+            sched::sleep_uninterruptibly(DUE.get().into_iter().chain(card::settle_at()).min());
         }
     }
 }

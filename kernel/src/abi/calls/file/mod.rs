@@ -113,11 +113,14 @@ pub fn dispatch(number: u32, args: [u64; 6]) -> Option<SysResult> {
         linux::__NR_fsync | linux::__NR_fdatasync => descriptor::fsync(fd),
         linux::__NR_sync | linux::__NR_syncfs => crate::files::sync().and(Ok(0)),
 
-        // FAT has no owners or permissions, and the cache takes no advice: only the file is checked.
-        linux::__NR_fchmod | linux::__NR_fchown | linux::__NR_fadvise64 => {
-            descriptors::get(fd).and(Ok(0))
+        linux::__NR_fchmod => {
+            status::chmod(descriptors::get(fd).map(|file| file.inode.clone()), b as u32)
         }
-        linux::__NR_fchmodat | linux::__NR_fchmodat2 => at.find(0).and(Ok(0)),
+        linux::__NR_fchmodat => status::chmod(at.find(0), c as u32),
+        linux::__NR_fchmodat2 => status::chmod(at.find(d as u32), c as u32),
+
+        // FAT has no owners, and the cache takes no advice: only the file is checked.
+        linux::__NR_fchown | linux::__NR_fadvise64 => descriptors::get(fd).and(Ok(0)),
         linux::__NR_fchownat => at.find(e as u32).and(Ok(0)),
 
         // Linux gives these answers on FAT, and programs fall back quietly when they get them.

@@ -1,9 +1,9 @@
-//! Asking about files and volumes, and setting times.
+//! Asking about files and volumes, and setting modes and times.
 
 use bytemuck::{Pod, Zeroable};
 use codec::PAGE_BYTES;
 use linux_raw_sys::general::{
-    MSDOS_SUPER_MAGIC, PROC_SUPER_MAGIC, R_OK, STATX_BASIC_STATS, TMPFS_MAGIC, UTIME_NOW,
+    MSDOS_SUPER_MAGIC, PROC_SUPER_MAGIC, R_OK, S_IWUSR, STATX_BASIC_STATS, TMPFS_MAGIC, UTIME_NOW,
     UTIME_OMIT, W_OK, X_OK,
 };
 use logic::Errno;
@@ -14,7 +14,7 @@ use super::arguments::{self, At};
 use crate::abi::SysResult;
 use crate::abi::native::Stat;
 use crate::clock;
-use crate::files::{Inode, Status, card, shm};
+use crate::files::{Inode, Kind, Status, card, shm};
 use crate::memory::user;
 use crate::process::descriptors;
 
@@ -113,6 +113,17 @@ pub fn access(inode: Result<Inode>, wanted: u32) -> SysResult {
     }
     let owner_may = inode.status()?.mode >> 6;
     if wanted & !owner_may == 0 { Ok(0) } else { Err(Errno::EACCES) }
+}
+
+/// All that FAT keeps of a mode is whether a file may be written.
+pub fn chmod(inode: Result<Inode>, mode: u32) -> SysResult {
+    let (inode, read_only) = (inode?, mode & S_IWUSR == 0);
+    if let (Ok(node), Kind::File) = (inode.node(), inode.kind())
+        && inode.is_read_only()? != read_only
+    {
+        card::change(|volume| volume.set_read_only(node, read_only))?;
+    }
+    Ok(0)
 }
 
 /// Sets the time of the last change, the only one that is kept.
