@@ -133,17 +133,30 @@ impl Card {
         self.write_with_progress(contents, |_| {})
     }
 
-    /// The same, and calls `progress` with each file's share of [`Contents::size_bytes`].
+    /// The same, and calls `progress` with each step's share of [`Contents::size_bytes`].
     pub fn write_with_progress(
         &self,
         contents: &Contents,
         mut progress: impl FnMut(u64),
     ) -> Result<()> {
-        self.files(|files| files.add_all(contents, &mut progress))
+        self.write_until_stopped(contents, |bytes| {
+            progress(bytes);
+            Ok(())
+        })
+    }
+
+    /// The same, and stops if `progress` fails. Each file is then the old one or the new one.
+    pub fn write_until_stopped(
+        &self,
+        contents: &Contents,
+        mut progress: impl FnMut(u64) -> Result<()>,
+    ) -> Result<()> {
+        Files::with(&self.file, self.fat(), &mut progress, |files| files.add_all(contents))
     }
 
     /// Like [`Card::write`], but spares any file that the user has put there or changed. Files
-    /// that an earlier call brought and this one does not are removed.
+    /// that an earlier call brought and this one does not are removed. If the card is too full for
+    /// all that is new, nothing changes, and the error is [`NoRoom`](crate::NoRoom).
     pub fn refresh(&self, bundled: &Contents) -> Result<()> {
         self.files(|files| refresh::refresh(files, bundled))
     }
@@ -184,7 +197,7 @@ impl Card {
     }
 
     fn files<T>(&self, work: impl FnOnce(&mut Files) -> Result<T>) -> Result<T> {
-        Files::with(&self.file, self.fat(), work)
+        Files::with(&self.file, self.fat(), &mut |_| Ok(()), |files| work(files))
     }
 
     fn has_our_swap(&self, table: &Sector) -> bool {

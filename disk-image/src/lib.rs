@@ -23,4 +23,5 @@ mod tree;
 pub use card::Card;
 pub use contents::Contents;
 pub use layout::Layout;
+pub use refresh::NoRoom;
 pub use tree::Tree;

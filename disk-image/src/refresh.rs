@@ -3,9 +3,10 @@
 //! A list on the card has a checksum of each file that was put there this way. A file is replaced
 //! or removed only while it still matches the list. One that the user made or changed is theirs.
 
+use std::fmt;
 use std::io::Read;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::Contents;
 use crate::contents::{Entry, Item, Source};
@@ -14,18 +15,30 @@ use crate::guest_path::GuestPath;
 
 const LIST: &str = "/etc/bundled";
 
+/// The card is too full to be refreshed. It is as it was, and can be used.
+#[derive(Debug)]
+pub struct NoRoom;
+
+impl fmt::Display for NoRoom {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("the card is too full to bring the bundled files up to date")
+    }
+}
+
+impl std::error::Error for NoRoom {}
+
 pub fn refresh(files: &mut Files, bundled: &Contents) -> Result<()> {
     let list_path = GuestPath::parse(LIST)?;
     let old_list = files.read(&list_path).unwrap_or_default();
     let old_list = String::from_utf8_lossy(&old_list);
     let was_bundled = |line: &str| old_list.lines().any(|old| old == line);
 
-    let mut list = String::new();
+    let (mut list, mut due) = (String::new(), Vec::new());
     for entry @ Entry { path, item, .. } in bundled.entries() {
         let is_missing = files.entry(path).is_err();
         let Item::File(source) = item else {
             if is_missing {
-                files.add(entry)?;
+                due.push(entry);
             }
             continue;
         };
@@ -35,10 +48,16 @@ pub fn refresh(files: &mut Files, bundled: &Contents) -> Result<()> {
         let is_outdated =
             |current: &Vec<u8>| *current != bytes && was_bundled(&line(path, current));
         if is_missing || current.as_ref().is_some_and(is_outdated) {
-            files.add(entry)?;
+            due.push(entry);
         }
         list += &(line(path, &bytes) + "\n");
     }
+
+    // A file that was replaced but not listed would pass for the user's from then on.
+    let list_bytes = (list != old_list).then_some(list.len() as u64);
+    let sizes = due.iter().map(|entry| entry.item.size_bytes()).chain(list_bytes);
+    ensure!(files.has_room_for(sizes)?, NoRoom);
+    due.into_iter().try_for_each(|entry| files.add(entry))?;
 
     for (_, name) in old_list.lines().filter_map(|old| old.split_once(' ')) {
         if let (Ok(path), false) = (GuestPath::parse(name), bundled.contains(name))

@@ -7,10 +7,13 @@
 //! A bundled program whose name a system tree takes stays as `/bin/concertina-NAME`. A kept card
 //! shows by that file that the name is taken, so refreshing it does not undo the tree.
 
+use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Result, ensure};
-use disk_image::{Card, Contents, Tree};
+use disk_image::{Card, Contents, NoRoom, Tree};
 use toolchain::{Board, announce};
 
 use crate::{boot, progress};
@@ -55,14 +58,34 @@ pub struct Load {
     pub bundled: Contents,
     trees: Vec<Contents>,
     pub added: Contents,
+    /// The number of a signal that is to stop the copying, or zero.
+    signal: Arc<AtomicUsize>,
 }
+
+/// The signal of this number has stopped the copying.
+#[derive(Debug)]
+pub struct Interrupted(pub u8);
+
+impl fmt::Display for Interrupted {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("the copying was interrupted")
+    }
+}
+
+impl std::error::Error for Interrupted {}
 
 impl Load {
     /// Fetches, reads and builds all that the flags name. `add` has the words of `--add`.
     pub fn gather(board: Board, trees: &Trees, add: &[String]) -> Result<Self> {
         let trees = trees.read(board)?;
         let added = boot::added(add, |guest| trees.iter().any(|tree| tree.has_folder(guest)))?;
-        Ok(Self { bundled: machine::system_files()?, trees, added })
+        Ok(Self { bundled: machine::system_files()?, trees, added, signal: Arc::default() })
+    }
+
+    /// Makes this signal stop the copying at a point where the card is consistent.
+    pub fn stop_at(&self, signal: i32) -> Result<()> {
+        signal_hook::flag::register_usize(signal, self.signal.clone(), signal as usize)?;
+        Ok(())
     }
 
     pub fn size_bytes(&self) -> u64 {
@@ -85,16 +108,28 @@ impl Load {
                 bundled.rename(&format!("/bin/{name}"), &aside)?;
             }
         }
-        if is_kept {
-            card.refresh(&bundled)?
-        } else {
-            card.write(&bundled)?
+        match if is_kept { card.refresh(&bundled) } else { card.write(&bundled) } {
+            // The run may be the one that makes room.
+            Err(error) if error.is::<NoRoom>() => announce("Note", error),
+            written => written?,
         }
-        self.trees.iter().try_for_each(|tree| write(card, tree))
+        self.trees.iter().try_for_each(|tree| self.write(card, tree))
     }
 
     pub fn write_added(&self, card: &Card) -> Result<()> {
-        write(card, &self.added)
+        self.write(card, &self.added)
+    }
+
+    fn write(&self, card: &Card, contents: &Contents) -> Result<()> {
+        let bytes = contents.size_bytes();
+        let bar = (bytes >= QUIET_BYTES).then(|| progress::bar("Copying", bytes)).transpose()?;
+        card.write_until_stopped(contents, |bytes| {
+            bar.iter().for_each(|bar| bar.inc(bytes));
+            match self.signal.load(Ordering::Relaxed) {
+                0 => Ok(()),
+                signal => Err(Interrupted(signal as u8).into()),
+            }
+        })
     }
 }
 
@@ -104,12 +139,4 @@ pub fn init_option(card: &Card, set: &[String]) -> Option<String> {
         |word: &str| word.split_once('=').is_some_and(|it| it.0.eq_ignore_ascii_case("init"));
     let is_chosen = set.iter().flat_map(|option| option.split_whitespace()).any(is_init);
     (!is_chosen && card.contains(DISPLACED_SHELL)).then(|| format!("init={DISPLACED_SHELL}"))
-}
-
-fn write(card: &Card, contents: &Contents) -> Result<()> {
-    if contents.size_bytes() < QUIET_BYTES {
-        return card.write(contents);
-    }
-    let bar = progress::bar("Copying", contents.size_bytes())?;
-    card.write_with_progress(contents, |bytes| bar.inc(bytes))
 }

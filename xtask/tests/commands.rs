@@ -247,6 +247,18 @@ fn no_signal_leaves_an_emulator_or_a_file_behind() {
 }
 
 #[test]
+fn ctrl_c_stops_the_copying_and_leaves_no_part_of_a_file() {
+    let user = User::new();
+    fs::File::create(user.path("big")).unwrap().set_len(2 << 30).unwrap();
+    let mut child = user.command(&["run", "--disk=card", "--add=big", "echo"]).spawn().unwrap();
+    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
+    assert!(lines.any(|line| line.unwrap().contains("Copying")));
+    assert!(signal("INT", &child.id().to_string()));
+    assert_eq!(status_of(child), Some(130));
+    assert!(!disk_image::Card::open(&user.path("card")).unwrap().exists("/big"));
+}
+
+#[test]
 fn model_and_flash_finish_when_nobody_reads_their_output() {
     let user = User::new();
     let image = [&[7; 510][..], &[0x55, 0xAA]].concat();

@@ -2,15 +2,18 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::os::unix::{self, ffi::OsStrExt};
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use fs::fat::{Kind, Name, Node};
+use anyhow::{Context, Error, Result, bail};
+use fs::fat::{Entry, Kind, Node};
 
 use super::{DRAFT_NAME, Files, explain};
 use crate::guest_path::GuestPath;
+
+/// How many of a folder's failures its error names.
+const NAMED_FAILURES: usize = 10;
 
 impl Files<'_> {
     pub fn read(&mut self, path: &GuestPath) -> Result<Vec<u8>> {
@@ -53,26 +56,44 @@ impl Files<'_> {
         }
         std::fs::create_dir_all(host).with_context(cannot_write)?;
         // One that fails does not keep the rest on a card that may be about to go.
-        let names = self.list(node)?;
-        names.iter().map(|name| self.get_child(node, name, path, host)).fold(Ok(()), Result::and)
+        let entries = self.list(node)?;
+        let failures = entries.iter().filter_map(|it| self.get_child(node, it, path, host).err());
+        all_of(failures.collect())
     }
 
     fn get_child(
         &mut self,
         folder: &Node,
-        name: &Name,
+        entry: &Entry,
         path: &GuestPath,
         host: &Path,
     ) -> Result<()> {
-        let text = String::from_iter(name.chars());
-        let (path, host) = (path.join(&text)?, host.join(&text));
-        let child = self.volume.lookup(folder, name).map_err(explain)?;
+        let text = String::from_iter(entry.name.chars());
+        let path = path.join(&text)?;
+        let child = self.volume.lookup(folder, &entry.name).map_err(explain)?;
+        // FAT allows 255 characters, and most hosts 255 bytes.
+        if host
+            .join(&text)
+            .symlink_metadata()
+            .is_err_and(|it| it.kind() == ErrorKind::InvalidFilename)
+        {
+            let short = String::from_iter(entry.short_name().chars());
+            // Damage may have left something there that is no name.
+            path.join(&short)?;
+            let host = host.join(short);
+            self.get_inside(&child, &path, &host)?;
+            bail!("the name of {path} is too long for the host, so it is in {}", host.display());
+        }
+        self.get_inside(&child, &path, &host.join(text))
+    }
+
+    fn get_inside(&mut self, node: &Node, path: &GuestPath, host: &Path) -> Result<()> {
         // An earlier copy may have left a link here, which means something else on the host.
         if host.is_symlink() {
-            std::fs::remove_file(&host)
+            std::fs::remove_file(host)
                 .with_context(|| format!("cannot write {}", host.display()))?;
         }
-        self.get_node(&child, &path, &host)
+        self.get_node(node, path, host)
     }
 
     fn copy_out(&mut self, file: &Node, out: &mut dyn Write) -> Result<()> {
@@ -85,5 +106,15 @@ impl Files<'_> {
             out.write_all(&self.buffer[..len_bytes])?;
             offset += len_bytes as u64;
         }
+    }
+}
+
+/// One error that names these, if there are any.
+fn all_of(failures: Vec<Error>) -> Result<()> {
+    let named = Vec::from_iter(failures.iter().take(NAMED_FAILURES).map(|it| format!("{it:#}")));
+    match failures.len() - named.len() {
+        _ if named.is_empty() => Ok(()),
+        0 => bail!(named.join("; ")),
+        more => bail!("{}; and {more} more", named.join("; ")),
     }
 }

@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Error, Result, anyhow, ensure};
-use fs::fat::{self, Kind, Name, Node, Volume};
+use fs::fat::{self, Entry, Kind, Name, Node, Volume};
 use fs::{BlockDevice, IoError, SECTOR_BYTES};
 
 use crate::guest_path::GuestPath;
@@ -21,6 +21,9 @@ const PIECE_BYTES: usize = 256 << 10;
 /// As on Linux, for one path.
 const MOST_LINKS: u32 = 40;
 
+/// Is told the room that each step has taken, and may stop the work with an error.
+pub type Progress<'a> = &'a mut dyn FnMut(u64) -> Result<()>;
+
 /// A mounted partition. A file that is given no time gets FAT's earliest, so that images are
 /// reproducible.
 pub struct Files<'a> {
@@ -28,6 +31,9 @@ pub struct Files<'a> {
     /// The folder last written to.
     latest: Option<(GuestPath, Node)>,
     buffer: Vec<u8>,
+    progress: Progress<'a>,
+    /// How much of the present item `progress` has been told of.
+    reported_bytes: u64,
 }
 
 impl<'a> Files<'a> {
@@ -35,13 +41,22 @@ impl<'a> Files<'a> {
     pub fn with<T>(
         card: &'a File,
         range: Range<u64>,
+        progress: Progress<'a>,
         work: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let volume = Volume::mount(Partition { card, range }, || 0).map_err(explain)?;
-        let mut files = Self { volume, latest: None, buffer: vec![0; PIECE_BYTES] };
+        let buffer = vec![0; PIECE_BYTES];
+        let mut files = Self { volume, latest: None, buffer, progress, reported_bytes: 0 };
         let result = work(&mut files);
         let unmounted = files.volume.unmount().map_err(explain);
         result.and_then(|value| unmounted.map(|()| value))
+    }
+
+    /// Whether files of these sizes fit, even if a folder has to be made and to grow for each.
+    pub fn has_room_for(&mut self, sizes: impl Iterator<Item = u64>) -> Result<bool> {
+        let usage = self.volume.usage().map_err(explain)?;
+        let clusters = sizes.map(|bytes| bytes.div_ceil(usage.cluster_bytes.into()) + 2);
+        Ok(clusters.sum::<u64>() <= usage.free_clusters.into())
     }
 
     /// What the path leads to.
@@ -89,14 +104,14 @@ impl<'a> Files<'a> {
         })
     }
 
-    /// The names in a folder.
-    fn list(&mut self, folder: &Node) -> Result<Vec<Name>> {
-        let (mut names, mut from) = (Vec::new(), 0);
+    /// The entries of a folder.
+    fn list(&mut self, folder: &Node) -> Result<Vec<Entry>> {
+        let (mut entries, mut from) = (Vec::new(), 0);
         while let Some(entry) = self.volume.list(folder, from).map_err(explain)? {
             from = entry.next();
-            names.push(entry.name);
+            entries.push(entry);
         }
-        Ok(names)
+        Ok(entries)
     }
 }
 

@@ -15,11 +15,10 @@ use crate::contents::{Entry, Item, Source};
 use crate::guest_path::{GuestPath, folded};
 
 impl Files<'_> {
-    /// Adds all of `contents`, and tells `progress` the room that each part took.
-    pub fn add_all(&mut self, contents: &Contents, progress: &mut dyn FnMut(u64)) -> Result<()> {
+    pub fn add_all(&mut self, contents: &Contents) -> Result<()> {
         let (folders, rest): (Vec<_>, Vec<_>) =
             contents.entries().partition(|entry| matches!(entry.item, Item::Folder));
-        folders.into_iter().try_for_each(|entry| self.add(entry))?;
+        folders.into_iter().try_for_each(|entry| self.add_and_report(entry))?;
         // Links with nothing in their way come first, since others may lead along them.
         for entry in rest.iter().filter(|entry| matches!(entry.item, Item::Link(_))) {
             if self.entry(&entry.path).is_err() {
@@ -32,7 +31,13 @@ impl Files<'_> {
                 self.clear_way(&entry.path, target).with_context(|| cannot_put(&entry.path))?;
             }
         }
-        rest.into_iter().try_for_each(|it| self.add(it).map(|()| progress(it.item.size_bytes())))
+        rest.into_iter().try_for_each(|entry| self.add_and_report(entry))
+    }
+
+    fn add_and_report(&mut self, entry: &Entry) -> Result<()> {
+        self.reported_bytes = 0;
+        self.add(entry)?;
+        (self.progress)(entry.item.size_bytes().saturating_sub(self.reported_bytes))
     }
 
     pub fn add(&mut self, Entry { path, item, modified }: &Entry) -> Result<()> {
@@ -164,6 +169,8 @@ impl Files<'_> {
             let written = self.volume.write(file, offset, &self.buffer[..len_bytes]);
             ensure!(written.map_err(explain)? == len_bytes, explain(fat::Error::NoSpace));
             offset += len_bytes as u64;
+            self.reported_bytes += len_bytes as u64;
+            (self.progress)(len_bytes as u64)?;
         }
     }
 
@@ -196,7 +203,7 @@ impl Files<'_> {
 
     /// Unless it `is_real`, it only finds out whether anything is in the way.
     fn move_all(&mut self, from: &Node, into: &Node, is_real: bool) -> Result<()> {
-        for name in self.list(from)? {
+        for fat::Entry { name, .. } in self.list(from)? {
             let text = String::from_iter(name.chars());
             let node = self.volume.lookup(from, &name).map_err(explain)?;
             match self.find(into, &text)? {

@@ -9,7 +9,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use concertina_disk_image::{Card, Contents, Layout};
+use concertina_disk_image::{Card, Contents, Layout, NoRoom};
 use machine::Scratch;
 use toolchain::Tool;
 
@@ -156,6 +156,57 @@ fn a_file_that_does_not_fit_leaves_the_old_one() {
     too_much.add_path(&huge, "/data").unwrap();
     assert!(error_of(card.write(&too_much)).contains("full"));
     assert_eq!(card.read("/data").unwrap(), b"second");
+    check_with_fsck(&card);
+}
+
+#[test]
+fn a_name_that_is_too_long_for_the_host_costs_no_file() {
+    let scratch = Scratch::new().unwrap();
+    let (card, host) = (blank(&scratch, "card"), scratch.path().join("copy"));
+    let long = ["/a", "/b"].map(|start| start.to_owned() + &"é".repeat(200));
+    card.write(&contents(&[(&long[0], b"1"), (&long[1], b"2"), ("/z", b"3")])).unwrap();
+    let error = error_of(card.get("/", &host));
+    for (name, text) in [("A_____~1", "1"), ("B_____~1", "2"), ("z", "3")] {
+        assert_eq!(fs::read_to_string(host.join(name)).unwrap(), text);
+        assert_eq!(error.contains(&format!("copy/{name}")), name != "z", "{error}");
+    }
+}
+
+#[test]
+fn a_full_card_takes_what_it_has_already_and_is_not_half_refreshed() {
+    let scratch = Scratch::new().unwrap();
+    let (card, ballast) = (blank(&scratch, "card"), scratch.path().join("ballast"));
+    let bundled = |byte| contents(&[("/a", &[byte]), ("/b", &vec![byte; MIB as usize])]);
+    let program = contents(&[("/program", &vec![7; MIB as usize])]);
+    card.refresh(&bundled(1)).unwrap();
+    card.write(&program).unwrap();
+    File::create(&ballast).unwrap().set_len(257 * MIB).unwrap();
+    let mut filling = Contents::default();
+    filling.add_path(&ballast, "/ballast").unwrap();
+    card.write(&filling).unwrap();
+
+    card.write(&program).unwrap();
+    card.refresh(&bundled(1)).unwrap();
+    assert!(card.refresh(&bundled(2)).unwrap_err().is::<NoRoom>());
+    card.write(&contents(&[("/ballast", b"")])).unwrap();
+    card.refresh(&bundled(3)).unwrap();
+    assert_eq!(["/a", "/b"].map(|path| card.read(path).unwrap()[0]), [3, 3]);
+}
+
+#[test]
+fn copying_reports_every_byte_and_can_be_stopped_inside_a_file() {
+    let scratch = Scratch::new().unwrap();
+    let card = blank(&scratch, "card");
+    let [old, new] = [1, 2].map(|byte| contents(&[("/d/big", &vec![byte; MIB as usize + 1])]));
+    let mut total = 0;
+    card.write_with_progress(&old, |bytes| total += bytes).unwrap();
+    assert_eq!(total, old.size_bytes());
+    let stopped = card.write_until_stopped(&new, |bytes| {
+        anyhow::ensure!(bytes < MIB / 8, "enough");
+        Ok(())
+    });
+    assert!(error_of(stopped).contains("enough"));
+    assert_eq!(card.read("/d/big").unwrap()[0], 1);
     check_with_fsck(&card);
 }
 

@@ -8,12 +8,14 @@ use std::path::Path;
 
 use anyhow::Result;
 use disk_image::{Card, Layout};
+use signal_hook::consts::{SIGINT, SIGTERM};
 use toolchain::Board;
 
 use super::{DEFAULT_SWAP, Options, Swap};
 use crate::load::Load;
 
 pub fn prepare(options: &Options, load: &Load, scratch: &Path) -> Result<Card> {
+    [SIGINT, SIGTERM].into_iter().try_for_each(|signal| load.stop_at(signal))?;
     let Swap(swap_bytes) = options.swap.unwrap_or(DEFAULT_SWAP);
     let layout = Layout::new(load.size_bytes(), swap_bytes);
     let mut card = match &options.disk {

@@ -137,7 +137,8 @@ impl<'a> Boot<'a> {
 
 /// The guest's status, or a report of why there is none.
 pub fn exit_code(status: Result<u8>) -> ExitCode {
-    status.inspect_err(crate::report).unwrap_or(FAILED).into()
+    let of = |error: anyhow::Error| error.downcast().map_or(FAILED, |load::Interrupted(n)| 128 + n);
+    status.inspect_err(crate::report).unwrap_or_else(of).into()
 }
 
 fn report_timeout(timeout: Duration) {

@@ -28,7 +28,9 @@ impl<D: BlockDevice> Medium<D> {
         self.was_written = true;
         if let Flag::Clear(others) = self.flag {
             self.flag = Flag::Set(others);
-            _ = self.write(STATE_AT as u64, &[others | DIRTY], Rest::Keep);
+            if self.write(STATE_AT as u64, &[others | DIRTY], Rest::Keep).is_err() {
+                self.keep_flag();
+            }
         }
     }
 
