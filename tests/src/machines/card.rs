@@ -116,7 +116,8 @@ fn a_large_folder_takes_linear_time(lab: &mut Lab) -> Result<()> {
     let mut sh = lab.boot(&config)?;
     let mut busy_ns = |count| {
         let before = sh.counters()?;
-        sh.prints(&format!("ls /{count} | grep ' 1  a long' | wc -l"), &format!("{count}\n"))?;
+        let listing = format!("ls /{count} | /suite/busybox grep -c ' 1  a long'");
+        sh.prints(&listing, &format!("{count}\n"))?;
         let risen = rise(&before, &sh.counters()?);
         anyhow::Ok(risen["uptime_ns"] - risen["idle_ns"])
     };
