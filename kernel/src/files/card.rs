@@ -5,6 +5,7 @@
 
 use alloc::boxed::Box;
 
+use codec::PAGE_BYTES;
 use fs::cache::{Block, Cache, Store};
 use fs::fat::{self, Damage};
 use fs::partition::Partition;
@@ -13,14 +14,21 @@ use logic::Errno;
 
 use super::Result;
 use crate::arch::stack::{self, Stack};
+use crate::clock::{self, NANOS_PER_SECOND, Nanos};
 use crate::devices::disk;
 use crate::global::{Global, OneCore};
-use crate::memory::{self, with_pager};
-use crate::sched::{self, Mutex};
-use crate::{clock, log, options};
+use crate::memory::{self, heap, with_pager};
+use crate::sched::{self, Mutex, WaitQueue};
+use crate::{log, options};
 
 /// The largest read of tables and folders, in blocks of 4 KiB. Files go past the block cache.
 const READ_AHEAD_BLOCKS: usize = 4;
+
+/// The indexes of large folders take at most this part of RAM.
+const INDEX_DIVISOR: usize = 32;
+
+/// Changes that come closer together than this share one setting and clearing of the dirty flag.
+const PAUSE_NS: Nanos = 2 * NANOS_PER_SECOND;
 
 pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
 
@@ -32,6 +40,15 @@ static VOLUME: Mutex<OneCore<Option<Mounted>>> = Mutex::new(OneCore(None));
 /// A bit for each kind of [`Damage`] that has been logged.
 static LOGGED_DAMAGE: Global<u8> = Global::new(0);
 
+/// When the volume was last written, if the dirty flag has not been seen to since.
+static WRITTEN_AT: Global<Option<Nanos>> = Global::new(None);
+
+/// Where the thread sleeps that writes files back and clears the flag.
+pub(super) static WRITE_BACK: WaitQueue = WaitQueue::new();
+
+/// The size of an index that the heap had no room for.
+static WANTED_INDEX_BYTES: Global<Option<usize>> = Global::new(None);
+
 /// Makes the volume in `partition` the root directory, or logs why it cannot.
 pub fn mount(partition: Partition) {
     super::regular::start();
@@ -40,11 +57,24 @@ pub fn mount(partition: Partition) {
         Ok(mut volume) => {
             // The heap is the limit.
             volume.set_node_limit(usize::MAX);
+            volume.set_index_limit(memory::frames() * PAGE_BYTES / INDEX_DIVISOR, admit_index);
             let stack = memory::new_stack().expect("RAM is free at boot");
             **VOLUME.lock() = Some((volume, stack));
         }
         Err(fat::Error::Damaged(damage)) => log!("cannot use the FAT partition: {damage}"),
         Err(_) => log!("cannot use the FAT partition: the card cannot be read"),
+    }
+}
+
+/// The heap cannot grow from inside the volume, since that may wait for memory.
+fn admit_index(bytes: usize) -> bool {
+    heap::admit(bytes).inspect_err(|_| WANTED_INDEX_BYTES.set(Some(bytes))).is_ok()
+}
+
+/// Grows the heap for an index that was refused, so that the next search can make it.
+pub fn make_room_for_index() {
+    if let Some(bytes) = WANTED_INDEX_BYTES.replace(None) {
+        _ = heap::make_room(bytes);
     }
 }
 
@@ -54,7 +84,34 @@ pub fn with_volume<T>(
 ) -> Result<T> {
     let mut guard = VOLUME.lock();
     let (volume, stack) = guard.as_mut().ok_or(Errno::ENODEV)?;
-    stack::run_on(&mut **stack, || work(volume)).map_err(errno_of)
+    let result = stack::run_on(&mut **stack, || work(volume));
+    note_writes(volume);
+    result.map_err(errno_of)
+}
+
+#[inline(never)]
+fn note_writes(volume: &mut Volume) {
+    if volume.take_was_written() && WRITTEN_AT.replace(Some(clock::now())).is_none() {
+        WRITE_BACK.wake_all();
+    }
+}
+
+/// When to call [`settle_if_awake`]: after a pause in the writes, but before the card sleeps.
+pub(super) fn settle_at() -> Option<Nanos> {
+    let written_at = WRITTEN_AT.get()?;
+    let pause_ns = match with_pager(|pager| pager.stats()).disk_spindown_ms * 1_000_000 {
+        0 => PAUSE_NS,
+        awake_ns => PAUSE_NS.min(awake_ns / 4 * 3),
+    };
+    Some(written_at + pause_ns)
+}
+
+/// As [`settle`], unless `more_is_coming` or it would wake the card. The next write brings a new try.
+pub(super) fn settle_if_awake(more_is_coming: bool) {
+    WRITTEN_AT.set(None);
+    if !more_is_coming && with_pager(|pager| pager.stats()).disk_asleep == 0 {
+        _ = settle();
+    }
 }
 
 /// As [`with_volume`], for work that writes to the card.
@@ -79,6 +136,13 @@ pub fn tidy() -> Result<()> {
 
 /// Returns when all that the volume has been given is on the card.
 pub fn sync() -> Result<()> {
+    with_volume(Volume::store_all)?;
+    disk::flush().map_err(|_| Errno::EIO)
+}
+
+/// The same, and then clears the volume's dirty flag.
+pub(super) fn settle() -> Result<()> {
+    sync()?;
     with_volume(Volume::sync)?;
     disk::flush().map_err(|_| Errno::EIO)
 }

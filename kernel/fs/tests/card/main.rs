@@ -2,8 +2,11 @@
 
 mod cache;
 mod damage;
+mod flags;
+mod large_folders;
 mod links;
 mod model;
+mod names;
 mod other_tools;
 mod partition;
 mod power_cut;
