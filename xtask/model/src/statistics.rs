@@ -78,7 +78,7 @@ fn without_prompts(lines: Vec<&str>) -> Vec<&str> {
                 && value.trim().parse::<u64>().is_ok()
         })
     };
-    if !lines.iter().any(is_prompt) || lines.iter().any(|line| *line == "{") {
+    if !lines.iter().any(is_prompt) || lines.contains(&"{") {
         return lines;
     }
     let has_json = lines.iter().any(|line| is_json(line));
