@@ -1,6 +1,7 @@
 //! Random bytes: ChaCha20, keyed by the firmware's seed and by the time of every request.
 //!
 //! Without a seed from the firmware the bytes differ from boot to boot, but are not fit for keys.
+//! The kernel's own [`secret`] also draws on the board's generator, which is slow to start.
 
 use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};

@@ -19,14 +19,6 @@ impl Queue {
         CAPACITY - self.len
     }
 
-    /// Adds a byte at the back, unless the queue is full.
-    pub fn push(&mut self, byte: u8) {
-        if self.len < CAPACITY {
-            self.bytes[(self.first + self.len) % CAPACITY] = byte;
-            self.len += 1;
-        }
-    }
-
     /// Adds as many bytes as there is room for, and returns how many.
     pub fn extend(&mut self, bytes: &[u8]) -> usize {
         let (bytes, end) =

@@ -1,4 +1,4 @@
-//! What happens when RAM and swap are both full: the largest process is ended, and the rest go on.
+//! What happens when RAM and swap are both full: one process is ended, and the rest go on.
 //!
 //! None is chosen while memory is still being given back.
 

@@ -1,7 +1,7 @@
 //! The kernel's side of the pager.
 //!
 //! The pager never sleeps. When it cannot go on it returns a [`Stop`], and the kernel does what
-//! that asks: sleeps for the card, lets other threads in, reads a file, or ends the largest process.
+//! that asks: sleeps for the card, lets other threads in, reads a file, or ends a process.
 //! The caller then repeats its call. [`retry`] is that loop, and `access` has it for one page.
 
 mod access;
@@ -48,7 +48,7 @@ pub trait Files: Sync {
 
 /// What memory needs of whoever owns the address spaces.
 pub trait Owners: Sync {
-    /// Sees to it that the largest space will be destroyed.
+    /// Sees to it that a space will be destroyed: the largest, unless the user has said otherwise.
     fn end_largest(&self) -> Result<(), Failure>;
     /// The kernel needed a page of the running thread's that is lost.
     fn report_loss(&self, address: UserAddr);

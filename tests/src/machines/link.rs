@@ -66,6 +66,15 @@ fn the_status_says_how_it_ended(lab: &mut Lab) -> Result<()> {
     process.expect("paused")?;
     process.signal(2);
     ensure!(process.finish()?.status == 130);
+    drop(machine);
+
+    // A signal is not held up behind input that nobody reads.
+    let mut machine = Machine::boot(&lab.config(&card), Mode::Link)?;
+    let mut process = Process::start(machine.line(), &["/bin/sh"])?;
+    process.send(format!("#{:1500}\nsleep 1; echo asleep; sleep 1000\n{:20000}", "", ""));
+    process.expect("asleep")?;
+    process.signal(15);
+    ensure!(process.finish()?.status == 143);
     Ok(())
 }
 

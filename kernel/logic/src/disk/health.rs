@@ -97,9 +97,8 @@ impl Health {
             self.due = Some(Probe::First);
         }
         if direction == Direction::Write {
-            if let Some(sectors) = sectors {
-                self.note_bad_place(sectors);
-            }
+            // A flush is nowhere, so each counts as another place.
+            self.note_bad_place(sectors.unwrap_or(0..0));
             if self.bad_places.iter().all(Option::is_some) || is_in_doubt && !can_probe {
                 *self.of(direction) = Standing::LOST;
             }
@@ -125,5 +124,20 @@ impl Health {
 
     fn of(&mut self, direction: Direction) -> &mut Standing {
         &mut self.standing[direction as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn three_flushes_that_hang_end_writing() {
+        let mut health = Health::new();
+        for _ in 0..3 {
+            assert!(!health.has_given_up(Direction::Write));
+            health.on_timeout(Direction::Write, None);
+        }
+        assert!(health.has_given_up(Direction::Write));
     }
 }

@@ -1,7 +1,7 @@
 //! For tests: checks the objects' books, by counting their trees again.
 
 use super::tree::Hold;
-use super::{FileKind, Objects, PageCounts, Tier};
+use super::{FileKind, Kind, Objects, PageCounts, Tier};
 use crate::address::LEAF_PAGES;
 use crate::frames::{Entry, Ram, Role};
 use crate::machine::Machine;
@@ -43,6 +43,14 @@ impl<F: Format> Objects<F> {
         }
         assert_eq!(idle, self.idle_leaves.iter(&ram.frames).count());
         assert_eq!((held_by_ring, stored), (self.leaves_held_by_ring, self.stored_leaves));
+
+        for snapshot in self.ids().filter(|&id| matches!(self.get(id).kind, Kind::Snapshot(_))) {
+            let inherits = |&tip: &ObjectId| self.ancestors(tip).any(|above| above == snapshot);
+            assert_eq!(
+                self.sharers(snapshot) as usize,
+                self.tips(snapshot).filter(inherits).count()
+            );
+        }
 
         let is_exact = |tier| !incomplete || !matches!(tier, Tier::Disk | Tier::Filled);
         for object in self.ids().filter(|_| !self.is_merging()) {

@@ -38,6 +38,8 @@ pub(super) struct Family {
 #[derive(Clone, Copy)]
 pub(super) struct Snapshot {
     children: u8,
+    /// The running objects below it.
+    tips: u16,
     /// The page number in the heir at which a merge goes on.
     merging_at: Option<u32>,
     /// Pages that may have lost their last user.
@@ -92,6 +94,9 @@ impl<F> Objects<F> {
 
     /// Makes an empty object no longer the child of its snapshot.
     pub fn disown(&mut self, id: ObjectId) {
+        if self.runner(id).is_some() {
+            self.count_tip(id, -1);
+        }
         let row = self.get_mut(id);
         let counts = core::mem::take(&mut row.counts);
         let Some(parent) = row.parent.take() else { return };
@@ -100,6 +105,24 @@ impl<F> Objects<F> {
         // In a merge that is cut short, each of the two has been counting the other's pages.
         if self.snapshot_mut(parent).merging_at.is_some() {
             self.get_mut(parent).counts = self.counts(parent).plus(counts);
+        }
+    }
+
+    /// How many spaces have an object's pages: as their own, by inheriting or by mapping them.
+    pub fn sharers(&self, object: ObjectId) -> u32 {
+        match &self.get(object).kind {
+            Kind::Snapshot(snapshot) => snapshot.tips.into(),
+            Kind::File(file) => file.mappers(),
+            Kind::Running(_) | Kind::Common => 1,
+        }
+    }
+
+    fn count_tip(&mut self, object: ObjectId, change: i16) {
+        let mut above = self.get(object).parent;
+        while let Some(snapshot) = above {
+            let tips = &mut self.snapshot_mut(snapshot).tips;
+            *tips = tips.wrapping_add_signed(change);
+            above = self.get(snapshot).parent;
         }
     }
 
@@ -195,7 +218,7 @@ impl<F> Objects<F> {
     }
 
     /// The running objects of the family of `member`.
-    pub fn tips(&self, member: ObjectId) -> impl Iterator<Item = ObjectId> {
+    pub(super) fn tips(&self, member: ObjectId) -> impl Iterator<Item = ObjectId> {
         self.members(self.get(member).family).filter(|&member| self.runner(member).is_some())
     }
 
@@ -262,8 +285,9 @@ impl<F: Format> Objects<F> {
         let root = self.runner(object).expect("only a running object forks");
         F::detach_all(ram, root);
         self.get_mut(object).kind =
-            Kind::Snapshot(Snapshot { children: 2, merging_at: None, unchecked: None });
+            Kind::Snapshot(Snapshot { children: 2, tips: 2, merging_at: None, unchecked: None });
         self.snapshots += 1;
+        self.count_tip(object, 1);
 
         // Evicting a frame finds only the entries of running objects that borrow it.
         let mut scan = Scan::new(object, Span::ALL);

@@ -52,6 +52,10 @@ impl File {
         self.kind
     }
 
+    pub fn mappers(&self) -> u32 {
+        self.mappers
+    }
+
     pub fn dirty(&self) -> Option<Span> {
         self.dirty
     }

@@ -1,7 +1,7 @@
 //! Looking in from outside: statistics, a space's usage, a picture of the ring.
 
 use super::Pager;
-use crate::address::{FileId, SpaceId, Span, VirtPage};
+use crate::address::{SpaceId, Span, VirtPage};
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
@@ -75,23 +75,20 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// What a space takes of RAM and swap, with its tables. What it shares is divided.
     pub fn footprint_bytes(&self, space: SpaceId) -> u64 {
         let (space, objects) = (&self.spaces[space], &self.objects);
-        let bytes = |object| {
+        let share = |object| {
             let pinned_bytes = u64::from(objects.pinned_frames(object)) * u64::from(FRAME_BYTES);
-            objects.counts(object).bytes() + pinned_bytes
+            (objects.counts(object).bytes() + pinned_bytes)
+                / u64::from(objects.sharers(object).max(1))
         };
+        let mapped = u64::from(space.regions().totals().mapped);
+        // It may have unmapped most of a snapshot.
         let inherited = objects.ancestors(space.object()).map(|snapshot| {
-            let inherits = |&tip: &_| objects.ancestors(tip).any(|above| above == snapshot);
-            // It may have unmapped most of the snapshot.
-            let (pages, mapped) =
-                (objects.counts(snapshot).stored(), space.regions().totals().mapped);
-            let seen = bytes(snapshot).min(bytes(snapshot) / pages.max(1) * u64::from(mapped));
-            seen / objects.tips(snapshot).filter(inherits).count() as u64
+            let (bytes, pages) = (share(snapshot), objects.counts(snapshot).stored());
+            if pages > mapped { bytes / pages * mapped } else { bytes }
         });
-        let shared = self.shared_memory(space).map(|(file, object)| {
-            let maps_it = |(_, other): &(_, &Space)| other.views().files().any(|it| it == file);
-            bytes(object) / self.spaces.iter().filter(maps_it).count() as u64
-        });
-        bytes(space.object()) + inherited.chain(shared).sum::<u64>()
+        let files = space.views().files().filter_map(|file| objects.file_object(file));
+        let shared = files.filter(|&file| objects.is_memory(file)).map(share);
+        share(space.object()) + inherited.chain(shared).sum::<u64>()
     }
 
     /// The statistics, as of now.
@@ -157,17 +154,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
         above.fold(self.objects.counts(object), PageCounts::plus)
     }
 
-    /// Each file in memory that `space` maps, once.
-    fn shared_memory(&self, space: &Space) -> impl Iterator<Item = (FileId, ObjectId)> {
-        let mut last = None;
-        let files = space.views().files().filter(move |&file| last.replace(file) != Some(file));
-        let objects = files.filter_map(|file| Some((file, self.objects.file_object(file)?)));
-        objects.filter(|&(_, object)| self.objects.is_memory(object))
-    }
-
     fn held_by(&self, space: &Space) -> u64 {
-        let private = self.with_ancestors(space.object());
-        let shared = self.shared_memory(space).map(|(_, file)| self.objects.counts(file).stored());
+        let (private, mut last) = (self.with_ancestors(space.object()), None);
+        let files = space.views().files().filter(|&file| last.replace(file) != Some(file));
+        let objects = files.filter_map(|file| self.objects.file_object(file));
+        let shared = objects
+            .filter(|&file| self.objects.is_memory(file))
+            .map(|file| self.objects.counts(file).stored());
         // Its snapshots may have much that it has unmapped.
         let unmapped = private.stored().saturating_sub(space.regions().totals().mapped.into());
         private.with_tables() - unmapped + shared.sum::<u64>()

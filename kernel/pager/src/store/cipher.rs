@@ -53,14 +53,14 @@ impl Cipher {
         room.copy_from_slice(&tag.expect("a record is far shorter than the cipher's limit"));
     }
 
-    /// Decrypts the records in `bytes`, which lie in one segment from `first` on, and zeroes all
+    /// Decrypts the records in `bytes`, which lie in the log from `first` on, and zeroes all
     /// else. Gives the length that is done: after it is only the start of a record.
     pub fn decrypt(&self, log: &Log, first: DiskAddr, bytes: &mut [u8]) -> usize {
-        let segment_end = log.bytes_in(log.segment_of(first).0 + 1);
         let mut done = 0;
         while let Some(&header) = bytes[done..].first_chunk() {
             let offset_bytes = first.offset_bytes() + done as u64;
             let address = DiskAddr::new(offset_bytes);
+            let segment_end = log.bytes_in(log.segment_of(address).0 + 1);
             let claimed = self.claimed_bytes(log, address, header);
             let claimed = claimed.filter(|&len| offset_bytes + len as u64 <= segment_end);
             let mut gap_bytes = ALIGN_BYTES as usize;

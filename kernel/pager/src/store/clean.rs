@@ -13,7 +13,7 @@
 use super::location::{Location, State};
 use super::log::{DiskAddr, SegmentId, SegmentState};
 use super::read::{Job, Plan, frames_for};
-use super::record::{ALIGN_BYTES, HEADER_BYTES, Header};
+use super::record::{ALIGN_BYTES, HEADER_BYTES, Header, MIN_BYTES};
 use super::request::{Request, SECTOR_BYTES};
 use super::{InRing, Owners, Storage, Store, disk_copy};
 use crate::disk::IoError;
@@ -97,7 +97,7 @@ impl Store {
     pub fn cleaner_need(&mut self, read_bytes: u32) -> Option<CleanerNeed> {
         let victim = self.current_victim().or_else(|| self.choose_victim())?;
         let segment_end = self.log.bytes_in(victim.segment.0 + 1);
-        if victim.offset_bytes + u64::from(HEADER_BYTES) > segment_end {
+        if victim.offset_bytes + u64::from(MIN_BYTES) > segment_end {
             return Some(CleanerNeed::Search(victim.search_from.0, victim.search_from.1));
         }
         let start = victim.offset_bytes;

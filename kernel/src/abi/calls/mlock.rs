@@ -49,6 +49,7 @@ pub fn munlockall() -> SysResult {
     space.locks_new_mappings.set(false);
     space
         .regions_in(everything_from(UserAddr::new(0))?)
+        .inspect(|_| crate::sched::breathe())
         .try_for_each(|region| unlock(&space, region.span))
         .and(Ok(0))
 }

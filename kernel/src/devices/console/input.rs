@@ -60,7 +60,7 @@ pub fn take_input(buffer: &mut [u8]) -> Input {
 pub fn has_input() -> bool {
     let has_input = !QUEUE.borrow_mut().is_empty() || HOST.get() == Host::Finished;
     if let Host::Serving { asked, is_streaming } = HOST.get() {
-        let fit = QUEUE.borrow_mut().room().saturating_sub(1) / MAX_PAYLOAD_BYTES;
+        let fit = QUEUE.borrow_mut().room() / MAX_PAYLOAD_BYTES;
         let wanted = if is_streaming { fit } else { (!has_input).into() };
         HOST.set(Host::Serving { asked: asked.max(wanted), is_streaming });
         (asked..wanted).for_each(|_| output::send(Frame::WantInput(MAX_PAYLOAD_BYTES as u16)));
@@ -87,9 +87,13 @@ fn take(buffer: &mut [u8]) -> usize {
     len_bytes
 }
 
-/// Whether one more byte can be taken from the port, even if it completes the largest frame.
-pub(super) fn has_room() -> bool {
-    QUEUE.borrow_mut().room() > MAX_PAYLOAD_BYTES
+/// How many bytes can be taken from the port, even if they complete the largest frame. Input comes
+/// only when there is room for it, and signals must get through, so there is then no limit.
+pub(super) fn room() -> usize {
+    match HOST.get() {
+        Host::SendingCommand => QUEUE.borrow_mut().room().saturating_sub(MAX_PAYLOAD_BYTES),
+        Host::Serving { .. } | Host::Finished => usize::MAX,
+    }
 }
 
 /// What has come that the layers above must act on at once.
@@ -106,8 +110,7 @@ pub(super) fn receive() -> Arrivals {
     let (mut piece, mut has_keys, mut signals) = ([0; PIECE_BYTES], false, 0);
     // A line that never falls silent must not keep the kernel here.
     for _ in 0..PIECES_AT_ONCE {
-        let room = QUEUE.borrow_mut().room().saturating_sub(MAX_PAYLOAD_BYTES);
-        let len = board::get().serial().read_some(&mut piece[..room.min(PIECE_BYTES)]);
+        let len = board::get().serial().read_some(&mut piece[..room().min(PIECE_BYTES)]);
         if len == 0 {
             break;
         } else if super::is_terminal() {

@@ -46,5 +46,5 @@ pub fn on_interrupt() -> Arrivals {
 
 /// Lets the port interrupt only for what can be dealt with.
 fn choose_interrupts() {
-    board::get().serial().interrupt_on(input::has_room(), output::is_waiting());
+    board::get().serial().interrupt_on(input::room() > 0, output::is_waiting());
 }
