@@ -101,6 +101,8 @@ impl Card {
         if swap.as_ref().map(len_bytes) == self.swap.as_ref().map(len_bytes) {
             return Ok(());
         }
+        // A card whose files cannot be used is left as it is.
+        self.write(&Contents::default())?;
         let mut table = read_sector(&self.file, 0)?;
         let entries = Table::parse(&table, self.size_bytes / SECTOR_BYTES as u64)?.entries();
         ensure!(

@@ -124,6 +124,7 @@ impl Files<'_> {
                 let (mut source, mut offset) = (source.open()?, 0);
                 let mut new = vec![0; self.buffer.len().min(size as usize)];
                 loop {
+                    (self.progress)(0)?;
                     // What cannot be read is replaced.
                     let Ok(len) = self.volume.read(node, offset, &mut self.buffer) else {
                         break false;

@@ -88,6 +88,7 @@ fn anything_else_is_named_with_the_remedy_and_left_untouched() {
         (TYPE_0C, "", &[], "no known file system"),
         ("2M,36M,5", "", &[], "logical partitions"),
         ("label: gpt", "", &[], "table is empty"),
+        ("label: gpt\n2M,36M,U\n1M,1M", "-F32", &exfat(MIB), "partition 2 of the card holds exFAT"),
     ] {
         refuses(patched(image(&scratch, table, flags), patches), found, "mkfs.vfat -F 32");
     }

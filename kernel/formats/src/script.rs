@@ -13,10 +13,12 @@ pub struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    /// What runs a file without the line whose name says that it is a script.
+    /// What runs a file without the line whose name says that it is a script. One in UTF-16 goes to
+    /// the shell too, which refuses it by that name.
     pub fn implied(path: &[u8], start: &[u8]) -> Option<Self> {
         let is_script = path.ends_with(b".sh") && !start.starts_with(b"\x7fELF");
-        is_script.then_some(Self { path: b"/bin/sh", argument: None })
+        let is_utf16 = matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'#', 0, b'!', ..]);
+        (is_script || is_utf16).then_some(Self { path: b"/bin/sh", argument: None })
     }
 
     /// Reads the line from the first bytes of a file. It may follow a byte-order mark, and end in CR LF.

@@ -108,10 +108,11 @@ pub(super) fn settle_at() -> Option<Nanos> {
 
 /// As [`settle`], unless `more_is_coming` or it would wake the card. The next write brings a new try.
 pub(super) fn settle_if_awake(more_is_coming: bool) {
-    WRITTEN_AT.set(None);
     if !more_is_coming && with_pager(|pager| pager.stats()).disk_asleep == 0 {
         _ = settle();
     }
+    // Its own writes bring none, or one that fails would keep the card awake for ever.
+    WRITTEN_AT.set(None);
 }
 
 /// As [`with_volume`], for work that writes to the card.

@@ -85,7 +85,7 @@ fn scripts_run_as_people_save_them(lab: &mut Lab) -> Result<()> {
         ("/marked", "\u{feff}#!/bin/sh\r\necho a\r\n".into(), 0, b"a\n"),
         ("/plain.sh", "echo b".into(), 0, b"b\n"),
         ("/latin.sh", b"echo caf\xe9 | grep \xe9; /bin/echo \xff".into(), 0, b"caf\xe9\n\xff\n"),
-        ("/wide.sh", utf16("\u{feff}\nlatin.sh\n"), 2, refusal),
+        ("/wide", utf16("\u{feff}\nlatin.sh\n"), 2, refusal),
         ("/unmarked.sh", utf16("latin.sh\n"), 2, refusal),
         (
             "/bash.sh",

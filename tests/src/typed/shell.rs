@@ -57,6 +57,8 @@ fn strict_scripts(sh: &mut Console) -> Result<()> {
         sh.ends(2, "sh -c 'set -ux; echo $0; echo $1' z")?.text
             == "+ echo z\nz\nsh: $1 is not set\n"
     );
+    sh.ends(3, "sh -c 'set -euo pipefail; exit 3 | true; echo no'")?;
+    mentions(&sh.ok("sh -uc 'echo /$1 & wait'")?, &["$1 is not set"])?;
     sh.prints("sh -ec 'set +e; false; echo on'", "on\n")
 }
 

@@ -108,11 +108,12 @@ fn grep(arguments: Arguments, output: &mut Output) -> Outcome {
 
 fn wc(mut arguments: Arguments, output: &mut Output) -> Outcome {
     let chosen = arguments.letters(['l', 'w', 'c']);
+    let wants_only_bytes = chosen == [false, false, true];
     let shown = if chosen == [false; 3] { [true; 3] } else { chosen };
     for_each("wc", &or_input(arguments.rest(0)?), |path| {
         let (mut lines, mut words, mut bytes, mut after_space) = (0u64, 0u64, 0u64, true);
         for_each_chunk(path, |chunk| {
-            for byte in if chosen == [false, false, true] { &[] } else { chunk } {
+            for byte in chunk.iter().take_while(|_| !wants_only_bytes) {
                 lines += u64::from(*byte == b'\n');
                 words += u64::from(after_space && !byte.is_ascii_whitespace());
                 after_space = byte.is_ascii_whitespace();

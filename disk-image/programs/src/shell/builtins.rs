@@ -55,9 +55,9 @@ impl Shell {
             "wait" => {
                 self.wait(arguments).unwrap_or_else(|failure| failure.report("wait", "[PID]"))
             }
-            "set" => {
-                self.set(arguments).unwrap_or_else(|failure| failure.report("set", "-eux | +eux"))
-            }
+            "set" => self
+                .set(arguments)
+                .unwrap_or_else(|failure| failure.report("set", "[-eux] [-o pipefail]")),
             _ => self.exit(arguments).unwrap_or_else(|failure| failure.report("exit", "[STATUS]")),
         }
     }
@@ -70,11 +70,8 @@ impl Shell {
     }
 
     fn set(&mut self, Arguments(words): Arguments) -> Outcome<u8> {
-        for word in words {
-            let letters = word.strip_prefix(['-', '+']);
-            let known = letters.and_then(|letters| self.modes.set(letters, word.starts_with('-')));
-            known.ok_or_else(|| Failure::Usage(format!("unknown option '{word}'")))?;
-        }
+        let unknown = |word| Failure::Usage(format!("unknown option '{word}'"));
+        self.modes = self.modes.after(&words).map_err(unknown)?;
         Ok(0)
     }
 

@@ -1,11 +1,10 @@
 //! What Tab adds to a line, or else shows.
 
-use super::{builtins, names::neighbours};
+use super::{builtins, names::neighbours, syntax::ends_word};
 use alloc::{string::String, vec::Vec};
 use runtime::file;
 
-/// What ends a word, and what else the parser gives a meaning.
-const SEPARATORS: &str = " \t;&|<>";
+/// What the parser gives a meaning, besides what ends a word.
 const SIGNS: &str = "'\"\\$*()`#";
 
 #[derive(Debug, PartialEq)]
@@ -32,7 +31,7 @@ impl LastWord {
                 (Some(quote), _) if quote == letter => word.open_quote = None,
                 (None | Some('"'), '\\') => word.text.extend(letters.next()),
                 (None, '\'' | '"') => word.open_quote = Some(letter),
-                (None, _) if SEPARATORS.contains(letter) => {
+                (None, _) if ends_word(letter) => {
                     let is_argument =
                         word.is_argument || !word.text.is_empty() || "<>".contains(letter);
                     word = Self {
@@ -73,7 +72,7 @@ impl LastWord {
             match self.open_quote {
                 Some('\'') if letter == '\'' => typed += "'\\'",
                 Some('"') if "\"\\$`".contains(letter) => typed.push('\\'),
-                None if SEPARATORS.contains(letter) || SIGNS.contains(letter) => typed.push('\\'),
+                None if ends_word(letter) || SIGNS.contains(letter) => typed.push('\\'),
                 _ => {}
             }
             typed.push(letter);
@@ -91,6 +90,11 @@ impl LastWord {
 
 /// What can be done for the last word of `line`.
 pub fn complete(line: &str) -> Completion {
+    // After a lone backslash, whatever is added would lose its own.
+    let backslashes = line.len() - line.trim_end_matches('\\').len();
+    if backslashes % 2 == 1 {
+        return Completion::Add(String::new());
+    }
     let word = LastWord::of(line);
     word.complete(word.candidates())
 }
@@ -110,7 +114,7 @@ mod tests {
 
     #[test]
     fn a_completed_name_is_parsed_as_itself() {
-        let name = "a b's \"$1\" (*) #&;\\`";
+        let name = "a b's \"$1\" (*)\u{202f}#&;\\`";
         for line in ["cat a", "cat a\\ ", "cat 'a b", "cat \"a"] {
             let Completion::Add(rest) = LastWord::of(line).complete(vec![name.into()]) else {
                 panic!("there is no choice");

@@ -5,7 +5,7 @@
 //! command runs in the shell itself.
 
 use super::syntax::{Job, Pipeline, Stage};
-use super::{CANNOT_RUN, NOT_FOUND, SURVIVED, Shell, builtins};
+use super::{CANNOT_RUN, NOT_FOUND, SURVIVED, Shell, builtins, script};
 use crate::command::{FAILED, INTERRUPTED, MISUSED};
 use crate::units::seconds;
 use alloc::{format, string::String, vec::Vec};
@@ -168,15 +168,20 @@ impl Shell {
         Ok(())
     }
 
-    /// Waits for all of `children`, and says how the last one ended. One that is stopped is left
+    /// Waits for all of `children`, and says how the last one ended, or with `pipefail` the last
+    /// that failed. One that is stopped is left
     /// to itself, since not even Ctrl-C would end it.
     fn wait_for(&mut self, mut children: Vec<Pid>) -> Ending {
-        let (last, mut ending) = (children.last().copied(), Ending::Exited(FAILED));
+        let mut endings: Vec<_> =
+            children.iter().map(|&pid| (pid, Ending::Exited(FAILED))).collect();
         while !children.is_empty() {
             match process::wait() {
                 Ok((pid, how)) => {
                     children.retain(|&child| child != pid);
-                    if Some(pid) == last { ending = how } else { self.background.note((pid, how)) }
+                    match endings.iter_mut().find(|(child, _)| *child == pid) {
+                        Some((_, ending)) => *ending = how,
+                        None => self.background.note((pid, how)),
+                    }
                 }
                 // Ctrl-C came before the job had the terminal.
                 Err(Errno::INTERRUPTED) => {
@@ -186,7 +191,9 @@ impl Shell {
                 Err(_) => break,
             }
         }
-        ending
+        let mut endings = endings.into_iter().map(|(_, ending)| ending);
+        let counts = |ending: &Ending| !self.modes.fails_with_any_stage || ending.status() != 0;
+        endings.rfind(counts).unwrap_or(Ending::Exited(0))
     }
 
     fn start_in_background(&mut self, pipelines: &[Pipeline]) -> runtime::Result<()> {
@@ -197,7 +204,9 @@ impl Shell {
         if child.is_none() {
             self.become_child(Some(nothing), None);
             match pipelines {
-                [Pipeline { stages, timed: false, .. }] if stages.len() == 1 => {
+                [Pipeline { stages, timed: false, .. }]
+                    if stages.len() == 1 && !self.modes.refuses_unset =>
+                {
                     self.run_stage(&stages[0])
                 }
                 _ => self.run_in_turn(pipelines),
@@ -265,7 +274,8 @@ impl Shell {
         let name = words[0];
         let path = &*locate(name).unwrap_or_else(|| name.into());
         let mut error = process::execute(path, words, &ENVIRONMENT);
-        if error == Errno::NOT_A_PROGRAM && path.ends_with(".sh") {
+        if error == Errno::NOT_A_PROGRAM && (path.ends_with(".sh") || script::starts_as_utf16(path))
+        {
             error =
                 process::execute("/bin/sh", &[&["sh", path], &words[1..]].concat(), &ENVIRONMENT);
         }

@@ -67,7 +67,8 @@ pub fn main(arguments: &[&str]) -> u8 {
         && option.starts_with('-')
     {
         // A `#!` line gives all its options as one word.
-        if shell.modes.set(&option.replace(['c', ' ', '-'], ""), true).is_none() {
+        let letters = option[1..].replace(" -", "").replace('c', "");
+        if shell.modes.set(&letters, true).is_none() {
             report!("{USAGE}");
             return if *option == "--help" { 0 } else { MISUSED };
         }

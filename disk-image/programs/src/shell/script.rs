@@ -74,6 +74,13 @@ impl Shell {
     }
 }
 
+/// Whether the file at `path` was meant as a script, and will be refused as UTF-16.
+pub fn starts_as_utf16(path: &str) -> bool {
+    let mut start = [0; 3];
+    let is_read = File::open(path).and_then(|file| file.read(&mut start)).is_ok();
+    is_read && matches!(start, [0xff, 0xfe, _] | [0xfe, 0xff, _] | [b'#', 0, b'!'])
+}
+
 /// No command can have a zero byte, and in UTF-16 every ASCII character has one.
 fn is_utf16(line: &[u8]) -> bool {
     matches!(line, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) || line.contains(&0)

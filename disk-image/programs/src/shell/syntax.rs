@@ -166,7 +166,7 @@ impl Parser<'_> {
             return Ok(None);
         }
         let mut word = Word::new();
-        while !self.rest.starts_with(|next: char| next.is_whitespace() || ";&|<>".contains(next)) {
+        while !self.rest.starts_with(ends_word) {
             match self.next() {
                 None => break,
                 Some(quote @ ('\'' | '"')) => self.quoted(quote, &mut word)?,
@@ -221,6 +221,10 @@ impl Parser<'_> {
         }
         Ok(())
     }
+}
+
+pub fn ends_word(letter: char) -> bool {
+    letter.is_whitespace() || ";&|<>".contains(letter)
 }
 
 fn push(word: &mut Word, letter: char) {

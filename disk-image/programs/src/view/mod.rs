@@ -57,7 +57,8 @@ fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
     loop {
         screen.refresh("q quits")?;
         let next = time::uptime().saturating_add(period);
-        while let Some(left) = next.checked_sub(time::uptime()) {
+        let size = screen.size();
+        while let Some(left) = next.checked_sub(time::uptime()).filter(|_| screen.size() == size) {
             if file::wait_readable(&[Descriptor::INPUT], left)?[0] && screen.read_quit()? {
                 return Ok(());
             }

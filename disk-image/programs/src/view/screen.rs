@@ -39,6 +39,10 @@ impl Screen {
         Some(screen)
     }
 
+    pub fn size(&self) -> Size {
+        self.size
+    }
+
     /// Draws the present, with `note` in the title and the rates since the last time.
     pub fn refresh(&mut self, note: &str) -> Outcome {
         let now = Moment::now()?;

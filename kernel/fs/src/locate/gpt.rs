@@ -12,6 +12,8 @@ const HEADER_BYTES: Range<usize> = 92..SECTOR_BYTES + 1;
 const CHECKSUM: Range<usize> = 16..20;
 const ENTRY_BYTES: usize = 128;
 const ENTRIES_PER_SECTOR: u32 = (SECTOR_BYTES / ENTRY_BYTES) as u32;
+/// The type C12A7328-F81F-11D2-BA4B-00A0C93EC93B. macOS puts one before the user's partition.
+const EFI_SYSTEM: [u8; 16] = *b"\x28\x73\x2a\xc1\x1f\xf8\xd2\x11\xba\x4b\x00\xa0\xc9\x3e\xc9\x3b";
 /// Tools make 128.
 const MAX_ENTRIES: u32 = 1024;
 
@@ -44,12 +46,13 @@ impl Gpt {
         if crc == u32_at(&header, 88) { Ok(table) } else { Err(Unusable::DamagedGpt) }
     }
 
-    /// The partition of an entry, if that is in use.
+    /// The partition of an entry, if that is in use and not the firmware's.
     pub fn partition(&self, read: Read, index: u32) -> Result<Option<Partition>, Unusable> {
         let sector = read(self.first_sector + u64::from(index / ENTRIES_PER_SECTOR))?;
         let entry = &sector[(index % ENTRIES_PER_SECTOR) as usize * ENTRY_BYTES..];
         let (first_sector, last_sector) = (u64_at(entry, 32), u64_at(entry, 40));
         let sectors = last_sector.saturating_add(1).saturating_sub(first_sector);
-        Ok((entry[..16] != [0; 16]).then_some(Partition { first_sector, sectors }))
+        Ok((![[0; 16], EFI_SYSTEM].iter().any(|kind| entry.starts_with(kind)))
+            .then_some(Partition { first_sector, sectors }))
     }
 }

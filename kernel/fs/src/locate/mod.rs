@@ -17,6 +17,8 @@ use gpt::Gpt;
 
 /// The MBR type that stands for a GPT.
 const GPT_TYPE: u8 = 0xEE;
+/// It is FAT32, but belongs to a computer's firmware.
+const EFI_TYPE: u8 = 0xEF;
 const EXTENDED_TYPES: [u8; 3] = [0x05, 0x0F, 0x85];
 
 /// Gives one sector of the card.
@@ -31,7 +33,7 @@ pub enum Unusable {
     Whole(Format),
     /// No partition holds FAT32. This is the first, counted from one, of those that can be named.
     Partition(u32, Format),
-    /// Its table lists no partition.
+    /// Its table lists no partition for files.
     Empty,
     /// This partition covers the table or ends after the card does.
     OutsideCard(u32),
@@ -54,7 +56,7 @@ impl fmt::Display for Unusable {
             Self::Partition(number, format) => {
                 write!(f, "partition {number} of the card holds {format}")
             }
-            Self::Empty => f.write_str("the card's partition table is empty"),
+            Self::Empty => f.write_str("the card's partition table is empty, or has only EFI's"),
         }?;
         f.write_str(
             " (FAT32 is needed: save its files, and then use `mkfs.vfat -F 32 -S 512` or make a new card)",
@@ -88,7 +90,9 @@ pub fn volume(first: &Sector, card_sectors: u64, read: Read) -> Result<Partition
     }
     for wants_fat_type in [true, false] {
         for (number, (kind, partition)) in entries() {
-            if partition::is_fat_type(kind) != wants_fat_type || kind == GPT_TYPE {
+            if partition::is_fat_type(kind) != wants_fat_type
+                || [GPT_TYPE, EFI_TYPE].contains(&kind)
+            {
                 continue;
             } else if EXTENDED_TYPES.contains(&kind) {
                 search.refuse(Unusable::Partition(number, Format::Extended));

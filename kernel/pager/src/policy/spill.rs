@@ -21,7 +21,8 @@ impl Spill {
         Self { copyless_faults: 0, free_admissions: 0, most: frames }
     }
 
-    /// A task has had to wait for a read, which costs as much as so many faults on the ring.
+    /// A task has had to wait for a read of one page, which costs as much as so many faults on the
+    /// ring. A run's reads do not count: they are cheap, and a loop needs its copies.
     /// The more pages are resident, the more room their copies take.
     pub fn note_read(&mut self, ring_faults: u32, resident: u32) {
         let faults = TUNING.copyless_share.of_u64(u64::from(ring_faults) * u64::from(resident))

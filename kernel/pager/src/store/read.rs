@@ -212,10 +212,12 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         if let Job::Serve(demand, ahead) = job {
             self.store.reads.withdraw(demand.address);
             self.policy.read_ahead.note_read(ahead == Ahead::Gamble);
-            self.policy.spill.note_read(
-                self.policy.sizing.ring_faults_per_read(),
-                self.ram.frames.replaceable(),
-            );
+            if !matches!(ahead, Ahead::Pages(1..)) {
+                self.policy.spill.note_read(
+                    self.policy.sizing.ring_faults_per_read(),
+                    self.ram.frames.replaceable(),
+                );
+            }
         }
         let reads = &mut self.store.reads;
         (reads.job, reads.promised_frames) = (Some(job), promised_frames);
