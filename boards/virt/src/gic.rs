@@ -12,8 +12,12 @@ register_structs! {
         (0x004 => _typer),
         (0x100 => isenabler: [WriteOnly<u32>; 32]),
         (0x180 => _icenabler),
+        (0x200 => ispendr: [WriteOnly<u32>; 32]),
+        (0x280 => _icpendr),
         (0x800 => itargetsr: [WriteOnly<u32>; 255]),
-        (0xBFC => @END),
+        (0xBFC => _icfgr),
+        (0xFE8 => icpidr2: ReadOnly<u32, ICPIDR2::Register>),
+        (0xFEC => @END),
     },
     pub CpuInterface {
         (0x00 => ctlr: WriteOnly<u32, CTLR::Register>),
@@ -29,6 +33,7 @@ register_bitfields![u32,
     CTLR [ENABLE 0],
     PMR [PRIORITY OFFSET(0) NUMBITS(8) [Lowest = 0xFF]],
     IAR [INTERRUPT_ID OFFSET(0) NUMBITS(10) []],
+    ICPIDR2 [ARCH_REV OFFSET(4) NUMBITS(4) [Version2 = 2]],
 ];
 
 /// A word of targets has a byte for each of four interrupts, and in it a bit for each core.
@@ -37,6 +42,11 @@ const ALL_TO_CORE_0: u32 = u32::from_le_bytes([1; 4]);
 const FIRST_SPECIAL: u32 = 1020;
 /// Enough for each source to be served once, and a bound if one never stops.
 const SERVED_AT_ONCE: usize = 4;
+
+/// A later version keeps its number elsewhere and reads as zero here. It has nothing at [`GICC`].
+pub fn is_version_2() -> bool {
+    GICD.icpidr2.matches_all(ICPIDR2::ARCH_REV::Version2)
+}
 
 pub fn start() {
     GICD.ctlr.write(CTLR::ENABLE::SET);
@@ -48,6 +58,11 @@ pub fn enable(number: u32) {
     let number = number as usize;
     GICD.itargetsr[number / 4].set(ALL_TO_CORE_0);
     GICD.isenabler[number / 32].set(1 << (number % 32));
+}
+
+/// Makes an interrupt happen, as if its device had asked.
+pub fn set_pending(number: u32) {
+    GICD.ispendr[number as usize / 32].set(1 << (number % 32));
 }
 
 /// Passes the number of each pending interrupt to `handle`.

@@ -13,8 +13,17 @@ pub struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    /// Reads the line from the first bytes of a file. A line may end in CR LF.
+    /// What runs a file without the line whose name says that it is a script. One in UTF-16 goes to
+    /// the shell too, which refuses it by that name.
+    pub fn implied(path: &[u8], start: &[u8]) -> Option<Self> {
+        let is_script = path.ends_with(b".sh") && !start.starts_with(b"\x7fELF");
+        let is_utf16 = matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'#', 0, b'!', ..]);
+        (is_script || is_utf16).then_some(Self { path: b"/bin/sh", argument: None })
+    }
+
+    /// Reads the line from the first bytes of a file. It may follow a byte-order mark, and end in CR LF.
     pub fn parse(start: &'a [u8]) -> Option<Self> {
+        let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start);
         let line = start.strip_prefix(b"#!")?.split(|&byte| byte == b'\n' || byte == 0).next()?;
         if "#!".len() + line.len() >= MAX_LINE_BYTES {
             return None;

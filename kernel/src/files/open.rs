@@ -69,6 +69,7 @@ impl OpenFile {
             (Inode::Report(report), _) if writes && !report.is_writable() => {
                 return Err(Errno::EACCES);
             }
+            (_, Kind::File) if writes && inode.is_read_only()? => return Err(Errno::EACCES),
             (Inode::Device(device), _) => device.open()?,
             (Inode::Card(node), Kind::File) => Inode::Regular(RegularFile::open(node)?),
             _ => inode,
@@ -103,10 +104,7 @@ impl OpenFile {
     pub fn mappable(&self) -> Result<Option<RegularFile>> {
         match &self.inode {
             _ if !self.is_readable() => Err(Errno::EACCES),
-            Inode::Regular(file) => {
-                file.forget_having_run();
-                Ok(Some(file.clone()))
-            }
+            Inode::Regular(file) => Ok(Some(file.clone())),
             Inode::Device(Device::Zero) => Ok(None),
             _ => Err(Errno::ENODEV),
         }

@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use disk_image::Contents;
 use machine::{Config, Machine, Mode, Serial};
+use serde_json::json;
 use toolchain::Board;
 
 use crate::console::mentions;
@@ -14,10 +15,14 @@ pub const TESTS: &[OwnMachine] = tests![
     options_are_read_as_people_type_them,
     bad_options_are_named,
     entry_at_el2,
+    another_interrupt_controller_is_refused,
     the_start_up_script_runs_first,
+    scripts_run_as_people_save_them,
     the_machine_stops_when_told,
+    reboot_starts_again,
     a_panic_says_where,
     ctrl_c_while_booting_does_no_harm,
+    a_break_on_the_line_is_no_key,
     the_suite_runs_through_a_serial_port,
 ];
 
@@ -52,12 +57,65 @@ fn entry_at_el2(lab: &mut Lab) -> Result<()> {
     sh.power_off()
 }
 
+fn another_interrupt_controller_is_refused(lab: &mut Lab) -> Result<()> {
+    lab.only_on(Board::Virt, "the Pi has no GIC")?;
+    let card = lab.card()?;
+    for machine in ["gic-version=3", "gic-version=4,virtualization=on"] {
+        let qemu_arguments = vec!["-machine".into(), machine.into()];
+        let (status, log) = lab.boot_to_end(&Config { qemu_arguments, ..lab.config(&card) })?;
+        ensure!(status != 0);
+        mentions(&log, &["cannot start", "gic-version=2"])?;
+        ensure!(log.lines().count() == 1, "with {machine} the kernel said more than one line");
+    }
+    Ok(())
+}
+
 fn the_start_up_script_runs_first(lab: &mut Lab) -> Result<()> {
     let (card, mut script) = (lab.card()?, Contents::default());
     script
         .add_bytes("/etc/rc", "\u{feff}echo first\r\nno-such-program\r\nsh -c 'echo second'\r\n")?;
     card.write(&script)?;
     mentions(&lab.boot_with_log(&lab.config(&card))?.1, &["\nfirst\n", "not found", "\nsecond\n"])
+}
+
+fn scripts_run_as_people_save_them(lab: &mut Lab) -> Result<()> {
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    let refusal = "UTF-16 or not text; save it as UTF-8\n".as_bytes();
+    let scripts: [(&str, Vec<u8>, u8, &[u8]); 6] = [
+        ("/marked", "\u{feff}#!/bin/sh\r\necho a\r\n".into(), 0, b"a\n"),
+        ("/plain.sh", "echo b".into(), 0, b"b\n"),
+        ("/latin.sh", b"echo caf\xe9 | grep \xe9; /bin/echo \xff".into(), 0, b"caf\xe9\n\xff\n"),
+        ("/wide", utf16("\u{feff}\nlatin.sh\n"), 2, refusal),
+        ("/unmarked.sh", utf16("latin.sh\n"), 2, refusal),
+        (
+            "/bash.sh",
+            "#!/bin/bash\n".into(),
+            127,
+            b"interpreter /bin/bash: there is no such file\n",
+        ),
+    ];
+    let (card, mut contents) = (lab.card()?, Contents::default());
+    scripts.iter().try_for_each(|(path, bytes, ..)| contents.add_bytes(path, bytes.clone()))?;
+    card.write(&contents)?;
+    for (path, _, status, ending) in scripts {
+        let output = lab.run(&lab.config(&card), &[path], b"")?;
+        let said = [output.stdout, output.stderr, output.log.into()].concat();
+        let is_right = output.status == status && said.ends_with(ending);
+        ensure!(is_right, "{path} gave {} after {}", output.status, said.escape_ascii());
+    }
+    Ok(())
+}
+
+fn reboot_starts_again(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut config = lab.config(&card);
+    config.allow_reboot();
+    let mut sh = lab.boot(&config)?;
+    sh.press("echo kept > /note; reboot\r");
+    sh.expect("Type help")?;
+    sh.prompt()?;
+    sh.prints("cat /note", "kept\n")?;
+    sh.power_off()
 }
 
 fn the_machine_stops_when_told(lab: &mut Lab) -> Result<()> {
@@ -97,6 +155,23 @@ fn ctrl_c_while_booting_does_no_harm(lab: &mut Lab) -> Result<()> {
         std::thread::sleep(std::time::Duration::from_millis(2));
     }
     sh.interrupt()
+}
+
+/// A break is the one damaged character that QEMU can send.
+fn a_break_on_the_line_is_no_key(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let mut sh = lab.boot(&lab.config(&card))?;
+    let mut monitor = sh.machine()?.monitor()?;
+    sh.begin("cat > /tmp/keys")?;
+    sh.press("before ");
+    sh.expect("before ")?;
+    monitor.execute("chardev-send-break", json!({ "id": "serial0" }))?;
+    sh.press("after\r\x04");
+    sh.finish()?;
+    sh.power_off()?;
+    let keys = card.read("/tmp/keys")?;
+    ensure!(keys == b"before after\n", "the program read {}", keys.escape_ascii());
+    Ok(())
 }
 
 /// The path of `--serial`, with a pseudo-terminal for the cable.

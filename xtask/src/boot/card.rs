@@ -8,12 +8,14 @@ use std::path::Path;
 
 use anyhow::Result;
 use disk_image::{Card, Layout};
+use signal_hook::consts::{SIGINT, SIGTERM};
 use toolchain::Board;
 
 use super::{DEFAULT_SWAP, Options, Swap};
 use crate::load::Load;
 
 pub fn prepare(options: &Options, load: &Load, scratch: &Path) -> Result<Card> {
+    [SIGINT, SIGTERM].into_iter().try_for_each(|signal| load.stop_at(signal))?;
     let Swap(swap_bytes) = options.swap.unwrap_or(DEFAULT_SWAP);
     let layout = Layout::new(load.size_bytes(), swap_bytes);
     let mut card = match &options.disk {
@@ -22,11 +24,11 @@ pub fn prepare(options: &Options, load: &Load, scratch: &Path) -> Result<Card> {
         Some(path) if fs::metadata(path).is_ok_and(|file| file.len() > 0) => Card::open(path)?,
         Some(path) => Card::create(path, &layout)?,
     };
-    load.write_system(&card, options.disk.is_some())?;
-    load.write_added(&card)?;
     if let Some(Swap(swap_bytes)) = options.swap {
         card.set_swap(swap_bytes)?;
     }
+    load.write_system(&card, options.disk.is_some())?;
+    load.write_added(&card)?;
     if options.board == Board::PiZero2 {
         card.grow_to(card.size_bytes().next_power_of_two())?;
     }

@@ -103,10 +103,13 @@ impl<'a> Boot<'a> {
         if mode == Mode::Terminal && self.options.stats.is_some() {
             config.options.push("console.stats=on".into());
         }
+        if mode == Mode::Terminal {
+            config.allow_reboot();
+        }
         if self.options.gdb {
             let address = format!("{}:{}", Ipv4Addr::LOCALHOST, free_gdb_port()?);
             let arguments = ["-S".into(), "-gdb".into(), format!("tcp:{address}")];
-            config.qemu_arguments = arguments.map(Into::into).into();
+            config.qemu_arguments.extend(arguments.map(Into::into));
             let elf = self.kernel.elf.display();
             announce("Waiting", format!("for gdb-multiarch '{elf}' -ex 'target remote {address}'"));
         }
@@ -137,7 +140,8 @@ impl<'a> Boot<'a> {
 
 /// The guest's status, or a report of why there is none.
 pub fn exit_code(status: Result<u8>) -> ExitCode {
-    status.inspect_err(crate::report).unwrap_or(FAILED).into()
+    let of = |error: anyhow::Error| error.downcast().map_or(FAILED, |load::Interrupted(n)| 128 + n);
+    status.inspect_err(crate::report).unwrap_or_else(of).into()
 }
 
 fn report_timeout(timeout: Duration) {

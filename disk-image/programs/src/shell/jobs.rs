@@ -5,8 +5,8 @@
 //! command runs in the shell itself.
 
 use super::syntax::{Job, Pipeline, Stage};
-use super::{CANNOT_RUN, NOT_FOUND, SURVIVED, Shell, builtins};
-use crate::command::{FAILED, INTERRUPTED};
+use super::{CANNOT_RUN, NOT_FOUND, SURVIVED, Shell, builtins, script};
+use crate::command::{FAILED, INTERRUPTED, MISUSED};
 use crate::units::seconds;
 use alloc::{format, string::String, vec::Vec};
 use runtime::file::{self, Descriptor, File};
@@ -84,7 +84,7 @@ impl Shell {
     }
 
     fn run_in_turn(&mut self, pipelines: &[Pipeline]) {
-        for pipeline in pipelines {
+        for (number, pipeline) in (1..).zip(pipelines) {
             let wanted = pipeline.needs_success.is_none_or(|needed| needed == (self.status == 0));
             if wanted && !self.is_stopping() {
                 let start = time::uptime();
@@ -92,11 +92,26 @@ impl Shell {
                 if pipeline.timed {
                     report!("time: {}", seconds(time::uptime() - start));
                 }
+                // A failure that `&&` or `||` asks about is expected.
+                if self.modes.ends_at_failure && self.status != 0 && number == pipelines.len() {
+                    self.trip();
+                }
             }
         }
     }
 
+    fn trip(&mut self) {
+        self.modes.has_tripped |= !self.leaving;
+        self.leaving = true;
+    }
+
     fn run_pipeline(&mut self, stages: &[Stage]) {
+        if self.modes.refuses_unset
+            && let Some(name) = stages.iter().find_map(|stage| self.unset_in(stage))
+        {
+            self.fail(MISUSED, format_args!("${name} is not set"));
+            return self.trip();
+        }
         if let [stage] = stages
             && self.name_of(stage).is_none_or(|name| builtins::exists(&name))
         {
@@ -153,15 +168,20 @@ impl Shell {
         Ok(())
     }
 
-    /// Waits for all of `children`, and says how the last one ended. One that is stopped is left
+    /// Waits for all of `children`, and says how the last one ended, or with `pipefail` the last
+    /// that failed. One that is stopped is left
     /// to itself, since not even Ctrl-C would end it.
     fn wait_for(&mut self, mut children: Vec<Pid>) -> Ending {
-        let (last, mut ending) = (children.last().copied(), Ending::Exited(FAILED));
+        let mut endings: Vec<_> =
+            children.iter().map(|&pid| (pid, Ending::Exited(FAILED))).collect();
         while !children.is_empty() {
             match process::wait() {
                 Ok((pid, how)) => {
                     children.retain(|&child| child != pid);
-                    if Some(pid) == last { ending = how } else { self.background.note((pid, how)) }
+                    match endings.iter_mut().find(|(child, _)| *child == pid) {
+                        Some((_, ending)) => *ending = how,
+                        None => self.background.note((pid, how)),
+                    }
                 }
                 // Ctrl-C came before the job had the terminal.
                 Err(Errno::INTERRUPTED) => {
@@ -171,7 +191,9 @@ impl Shell {
                 Err(_) => break,
             }
         }
-        ending
+        let mut endings = endings.into_iter().map(|(_, ending)| ending);
+        let counts = |ending: &Ending| !self.modes.fails_with_any_stage || ending.status() != 0;
+        endings.rfind(counts).unwrap_or(Ending::Exited(0))
     }
 
     fn start_in_background(&mut self, pipelines: &[Pipeline]) -> runtime::Result<()> {
@@ -182,7 +204,9 @@ impl Shell {
         if child.is_none() {
             self.become_child(Some(nothing), None);
             match pipelines {
-                [Pipeline { stages, timed: false, .. }] if stages.len() == 1 => {
+                [Pipeline { stages, timed: false, .. }]
+                    if stages.len() == 1 && !self.modes.refuses_unset =>
+                {
                     self.run_stage(&stages[0])
                 }
                 _ => self.run_in_turn(pipelines),
@@ -229,6 +253,9 @@ impl Shell {
     fn run_stage(&mut self, stage: &Stage) {
         let words = self.expand(&stage.words);
         let words: Vec<&str> = words.iter().map(String::as_str).collect();
+        if self.modes.traces {
+            report!("+ {}", words.join(" "));
+        }
         let _redirected = match self.redirect(&stage.redirections) {
             Ok(redirected) => redirected,
             Err(message) => return self.fail(FAILED, format_args!("{message}")),
@@ -247,11 +274,15 @@ impl Shell {
         let name = words[0];
         let path = &*locate(name).unwrap_or_else(|| name.into());
         let mut error = process::execute(path, words, &ENVIRONMENT);
-        if error == Errno::NOT_A_PROGRAM && path.ends_with(".sh") {
+        if error == Errno::NOT_A_PROGRAM && (path.ends_with(".sh") || script::starts_as_utf16(path))
+        {
             error =
                 process::execute("/bin/sh", &[&["sh", path], &words[1..]].concat(), &ENVIRONMENT);
         }
         match error {
+            Errno::NOT_FOUND if file::metadata(path).is_ok() => {
+                self.fail(NOT_FOUND, format_args!("{name}: its interpreter is missing"))
+            }
             Errno::NOT_FOUND => self.fail(NOT_FOUND, format_args!("{name}: not found; try help")),
             error => self.fail(CANNOT_RUN, format_args!("{name}: {error}")),
         }

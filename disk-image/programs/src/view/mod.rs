@@ -9,6 +9,7 @@ use crate::statistics::{Counters, Task};
 use crate::units::SECONDS;
 use alloc::{string::String, vec::Vec};
 use core::time::Duration;
+use picture::{Ink, Size};
 use runtime::file::{self, Descriptor};
 use runtime::{Output, terminal::Terminal, time};
 
@@ -49,13 +50,15 @@ fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
     arguments.finish()?;
 
     let Some(mut screen) = (!once).then(Screen::open).flatten() else {
-        let lines = picture::draw(&Moment::now()?, &Counters::default(), "", picture::Ink::Plain);
+        let lines =
+            picture::draw(&Moment::now()?, &Counters::default(), "", Ink::Plain, Size::FULL);
         return lines.iter().try_for_each(|line| Ok(writeln!(output, "{}", line.trim_end())?));
     };
     loop {
         screen.refresh("q quits")?;
         let next = time::uptime().saturating_add(period);
-        while let Some(left) = next.checked_sub(time::uptime()) {
+        let size = screen.size();
+        while let Some(left) = next.checked_sub(time::uptime()).filter(|_| screen.size() == size) {
             if file::wait_readable(&[Descriptor::INPUT], left)?[0] && screen.read_quit()? {
                 return Ok(());
             }

@@ -6,7 +6,7 @@
 //!
 //! File data is written when it is handed over. Sizes and one sector of the allocation table wait
 //! in memory, until [`Volume::sync`] or until the file is released. Nothing is written until
-//! something is changed.
+//! something is changed. The first write sets the volume's dirty flag, and [`Volume::sync`] clears it.
 //!
 //! Writes are ordered so that a power cut can leak clusters but cannot give one to two files:
 //!
@@ -21,13 +21,16 @@ mod contents;
 mod direct;
 mod directory;
 mod error;
+mod flag;
 mod geometry;
 mod index;
+mod letters;
 mod link;
 mod medium;
 mod name;
 mod node;
 mod record;
+mod search;
 mod table;
 mod time;
 mod tree;
@@ -36,6 +39,7 @@ use alloc::vec::Vec;
 
 pub use directory::Entry;
 pub use error::{Damage, Error};
+pub use letters::fold_case;
 pub use link::MAX_LINK_BYTES;
 pub use name::Name;
 pub use node::{Kind, Metadata, Node};
@@ -44,6 +48,7 @@ use crate::BlockDevice;
 use geometry::Geometry;
 use medium::Medium;
 use node::Place;
+use search::Searches;
 use table::Table;
 
 /// The most nodes that can exist at once, counting the directories above each open file,
@@ -73,6 +78,7 @@ pub struct Volume<D> {
     /// Every node but the root. Holding them here makes dropping a [`Node`] free of I/O.
     nodes: Vec<Node>,
     node_limit: usize,
+    searches: Searches,
     removals: u64,
     clock: fn() -> u64,
 }
@@ -81,7 +87,7 @@ impl<D: BlockDevice> Volume<D> {
     /// Reads the volume that fills `device`. `clock` gives seconds since 1970, for time stamps.
     pub fn mount(device: D, clock: fn() -> u64) -> Result<Self> {
         let sectors = device.sectors();
-        let mut medium = Medium::new(device);
+        let mut medium = Medium::new(device)?;
         let geometry = Geometry::parse(medium.sector(0)?, sectors)?;
         let root = Node::root(geometry.root_cluster);
         Ok(Self {
@@ -89,6 +95,7 @@ impl<D: BlockDevice> Volume<D> {
             root,
             nodes: Vec::new(),
             node_limit: MAX_NODES,
+            searches: Searches::new(),
             removals: 0,
             clock,
         })
@@ -117,12 +124,27 @@ impl<D: BlockDevice> Volume<D> {
 
     /// Writes everything that waits in memory. Afterwards the volume is consistent, except that
     /// open files hold the clusters that were reserved for them, and removed ones all of theirs.
+    /// If none does, it clears the dirty flag, unless that was found set or something has failed.
     pub fn sync(&mut self) -> Result<()> {
+        self.store_all()?;
+        if !self.nodes.iter().any(|node| node.state().has_unlisted_clusters(&self.table.geometry)) {
+            self.table.medium.clear_flag()?;
+        }
+        Ok(())
+    }
+
+    /// As [`sync`](Self::sync), but leaves the dirty flag set for the changes that may follow.
+    pub fn store_all(&mut self) -> Result<()> {
         let mut result = self.release_unused();
         for node in &self.nodes {
             result = result.and(node.state().store(&mut self.table));
         }
         result.and(self.table.sync())
+    }
+
+    /// Whether anything has been written since the last call.
+    pub fn take_was_written(&mut self) -> bool {
+        core::mem::take(&mut self.table.medium.was_written)
     }
 
     /// Frees removed files even if they are open, then syncs. This is the volume's last use.
@@ -142,11 +164,17 @@ impl<D: BlockDevice> Volume<D> {
             let node = self.nodes.remove(index);
             result = result.and(node.state().close(&mut self.table));
         }
+        // Some are held only for the sake of an index.
+        for directory in self.nodes.iter().filter(|node| node.kind() == Kind::Directory) {
+            result = result.and(directory.state().store(&mut self.table));
+        }
         result
     }
 
     fn mark_removed(&mut self, node: &Node) {
         self.removals += 1;
+        self.searches.forget(node);
+        node.state().drop_index();
         node.state().place = Place::Removed { serial: self.removals };
     }
 }

@@ -67,9 +67,28 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Some(entry.key(&self.ram.frames).page().max(span.start()))
     }
 
-    /// The space that holds the most pages, in all tiers and its tables together.
+    /// The space with the greatest [`Pager::footprint_bytes`].
     pub fn largest_space(&self) -> Option<SpaceId> {
-        self.spaces.iter().max_by_key(|(_, space)| self.held_by(space)).map(|(id, _)| id)
+        self.spaces.iter().map(|(id, _)| id).max_by_key(|&id| self.footprint_bytes(id))
+    }
+
+    /// What a space takes of RAM and swap, with its tables. What it shares is divided.
+    pub fn footprint_bytes(&self, space: SpaceId) -> u64 {
+        let (space, objects) = (&self.spaces[space], &self.objects);
+        let share = |object| {
+            let pinned_bytes = u64::from(objects.pinned_frames(object)) * u64::from(FRAME_BYTES);
+            (objects.counts(object).bytes() + pinned_bytes)
+                / u64::from(objects.sharers(object).max(1))
+        };
+        let mapped = u64::from(space.regions().totals().mapped);
+        // It may have unmapped most of a snapshot.
+        let inherited = objects.ancestors(space.object()).map(|snapshot| {
+            let (bytes, pages) = (share(snapshot), objects.counts(snapshot).stored());
+            if pages > mapped { bytes / pages * mapped } else { bytes }
+        });
+        let files = space.views().files().filter_map(|file| objects.file_object(file));
+        let shared = files.filter(|&file| objects.is_memory(file)).map(share);
+        share(space.object()) + inherited.chain(shared).sum::<u64>()
     }
 
     /// The statistics, as of now.
@@ -100,6 +119,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let ring_limit =
             self.policy.ring_limit().min(census.ring + self.policy.ring_headroom(&census));
         stats.ring_limit_bytes = u64::from(ring_limit) * u64::from(FRAME_BYTES);
+        let record_bytes = self.store.mean_record_bytes();
+        stats.pages_available = self.policy.pages_that_fit(&census, stats.pages_ring, record_bytes);
         let codec_ns = stats.compress_ns + stats.decompress_ns + stats.densify_ns;
         stats.energy_codec_uj =
             Goal::Energy.price(codec_ns, self.policy.power.profile().cpu_uw) / 1000;
