@@ -7,6 +7,8 @@ use concertina_fs::fat::{Kind, Volume};
 use crate::other_tools::fsck;
 use crate::support::{Disk, NOW, Paths};
 
+type Step<'a> = &'a dyn Fn(&mut Volume<Disk>, usize);
+
 fn path(folder: usize, number: usize) -> String {
     format!("/{folder}/a rather long name, number {number}")
 }
@@ -17,7 +19,7 @@ fn reads_for(files: usize) -> [usize; 5] {
     let mut volume = disk.mount();
     volume.make("/0", Kind::Directory).unwrap();
     let longer = |n| path(0, n) + ", which has grown";
-    let steps: [&dyn Fn(&mut Volume<Disk>, usize); 5] = [
+    let steps: [Step; 5] = [
         &|volume, n| drop(volume.put(&path(0, n), b"x")),
         &|volume, n| assert_eq!(volume.get(&path(0, n * 7 % files)).unwrap(), b"x"),
         &|volume, n| volume.move_to(&path(0, n), &longer(n)).unwrap(),
