@@ -90,8 +90,8 @@ fn on_arrivals(arrivals: Arrivals) {
         Arrivals::Typed => jobs::take_keys(),
         Arrivals::Signals(bits) => {
             let numbers = (0..u128::BITS).filter(|number| bits >> number & 1 != 0);
-            let signals = numbers.filter_map(|number| Signal::new(number.into()));
-            signals.for_each(|signal| _ = signal::send_to_group(Pid::FIRST, signal));
+            let signals = numbers.filter_map(Signal::new);
+            signals.for_each(|signal| signal::send_to_group(Pid::FIRST, signal));
         }
     }
 }

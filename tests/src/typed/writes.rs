@@ -42,7 +42,9 @@ fn a_closed_file_leaves_the_card_alone(sh: &mut Console) -> Result<()> {
     sh.ok("echo closed > file")?;
     let before = sh.counters()?;
     sh.ok("sleep 4")?;
-    ensure!(rise(&before, &sh.counters()?)["file_writes"] == 0);
+    // Only the count of free clusters and the dirty flag follow, while the card is still awake.
+    let risen = rise(&before, &sh.counters()?);
+    ensure!(risen["file_writes"] <= 2 && risen["disk_wakes_file_write"] == 0);
     Ok(())
 }
 

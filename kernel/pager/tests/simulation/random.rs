@@ -102,7 +102,7 @@ impl World {
             Trouble::BadDisk,
         ];
         let (settings, key) =
-            (random_settings(&mut rng, frames), (seed % 3 == 0).then_some([7; _]));
+            (random_settings(&mut rng, frames), seed.is_multiple_of(3).then_some([7; _]));
         let mut system = System::with_key(frames, swap_pages, settings, key);
         Self {
             files: Files::open(&mut system.pager, &mut rng),
