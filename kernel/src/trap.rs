@@ -47,11 +47,12 @@ impl Traps for Wiring {
 
 impl Background for Wiring {
     fn serve_interrupts(&self) {
-        board::get().take_interrupts(&mut |interrupt| match interrupt {
+        let mut handle = |interrupt| match interrupt {
             Interrupt::Timer => Alarm::ring_due(clock::now(), on_alarm),
             Interrupt::Serial => on_arrivals(console::on_interrupt()),
             Interrupt::Disk => disk::on_interrupt(),
-        });
+        };
+        sched::while_interrupted(|| board::get().take_interrupts(&mut handle));
     }
 
     fn use_idle_time(&self) -> Idle {

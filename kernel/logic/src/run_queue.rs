@@ -50,6 +50,7 @@ pub struct RunQueue {
     charged_until: Nanos,
     slice_end: Nanos,
     should_give_way: bool,
+    is_interrupted: bool,
     load: Load,
 }
 
@@ -63,6 +64,7 @@ impl RunQueue {
         charged_until: 0,
         slice_end: 0,
         should_give_way: false,
+        is_interrupted: false,
         load: Load::new(),
     };
 
@@ -102,6 +104,13 @@ impl RunQueue {
     /// Whether the running thread should let [`RunQueue::switch`] choose again.
     pub fn should_give_way(&self) -> bool {
         self.should_give_way
+    }
+
+    /// Says whether the core is serving devices. That time does not count towards the running
+    /// thread's share: a card without DMA would use up a bystander's turns on another's requests.
+    pub fn set_interrupted(&mut self, is_interrupted: bool, now: Nanos) {
+        self.settle(now);
+        self.is_interrupted = is_interrupted;
     }
 
     /// Puts the running thread to sleep, or ends it. A sleeper is charged until the next switch.
@@ -194,7 +203,7 @@ impl RunQueue {
         if let Some(running) = self.running {
             let account = &mut self.accounts[running.index()];
             account.cpu_ns += elapsed;
-            account.share_ns += elapsed;
+            account.share_ns += if self.is_interrupted { 0 } else { elapsed };
         }
         let most_owed =
             self.runnable.iter().copied().min_by_key(|&thread| self.share_ns(thread))?;

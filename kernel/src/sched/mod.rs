@@ -134,6 +134,13 @@ fn serve_interrupts() {
     }
 }
 
+/// Runs interrupt handlers, at no cost to the running thread's turn.
+pub fn while_interrupted(serve: impl FnOnce()) {
+    SCHEDULER.borrow_mut().queue.set_interrupted(true, now());
+    serve();
+    SCHEDULER.borrow_mut().queue.set_interrupted(false, now());
+}
+
 fn use_space(root: Option<Root>) {
     if root.map(|root| root.space) != tables::current_space() {
         tables::use_space(root);

@@ -2,29 +2,40 @@
 
 use core::ops::{Deref, DerefMut};
 
-use super::WaitQueue;
+use super::{ThreadId, WaitQueue};
 use crate::global::{Borrow, Global};
 
 /// A value that one thread uses at a time. The others sleep until it is free.
 pub struct Mutex<T> {
     value: Global<T>,
     waiters: WaitQueue,
+    /// A waiter that woke to find the value taken again, and so has the next turn. Strict turns
+    /// would make two busy threads switch at every lock, and with none one could wait for ever.
+    heir: Global<Option<ThreadId>>,
 }
 
 impl<T> Mutex<T> {
     pub const fn new(value: T) -> Self {
-        Self { value: Global::new(value), waiters: WaitQueue::new() }
+        Self { value: Global::new(value), waiters: WaitQueue::new(), heir: Global::new(None) }
     }
 
     /// Waits for the value. A thread that locks it twice waits for ever.
     pub fn lock(&self) -> MutexGuard<'_, T> {
-        // A waiter that the last unlock woke goes first, so a busy thread cannot keep it out.
         super::breathe();
+        let mut has_waited = false;
         loop {
-            match self.value.try_borrow_mut() {
-                Some(value) => return MutexGuard { value, waiters: &self.waiters },
-                None => self.waiters.wait_uninterruptibly(),
+            let heir = self.heir.get();
+            if heir.is_none_or(|heir| heir == super::current())
+                && let Some(value) = self.value.try_borrow_mut()
+            {
+                self.heir.set(None);
+                return MutexGuard { value, waiters: &self.waiters };
             }
+            if has_waited && heir.is_none() {
+                self.heir.set(Some(super::current()));
+            }
+            self.waiters.wait_uninterruptibly();
+            has_waited = true;
         }
     }
 }

@@ -60,6 +60,18 @@ fn a_sleeper_runs_as_soon_as_it_wakes_but_cannot_save_up_time() {
 }
 
 #[test]
+fn a_thread_does_not_lose_its_turn_to_the_interrupts_of_anothers_requests() {
+    let (mut queue, [requester, bystander]) = with_threads();
+    assert_eq!(queue.switch(0), Some(requester));
+    queue.leave(sleeping(None), MS);
+    assert_eq!(queue.switch(MS), Some(bystander));
+    queue.set_interrupted(true, MS);
+    queue.wake(requester, 30 * MS);
+    queue.set_interrupted(false, 30 * MS);
+    assert_eq!(queue.switch(30 * MS), Some(bystander));
+}
+
+#[test]
 fn the_ends_of_a_pipeline_do_not_cut_each_others_slices() {
     let (mut queue, [reader, _writer]) = with_threads();
     queue.switch(0);
