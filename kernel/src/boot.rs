@@ -36,9 +36,10 @@ fn start(boot_data: PhysAddr) -> ! {
     tables::map_devices(board::get().device_ranges());
     board::get().start();
 
+    let known_bytes = board::get().ram_bytes();
     // SAFETY: RAM is first put to use by `share_out` below.
-    let described_bytes = unsafe { tables::with_boot_data(boot_data, read_boot_data) };
-    let Some(ram_bytes) = board::get().ram_bytes().or(described_bytes) else {
+    let described_bytes = unsafe { tables::with_boot_data(boot_data, known_bytes, read_boot_data) };
+    let Some(ram_bytes) = known_bytes.or(described_bytes) else {
         panic::give_up(format_args!("the size of RAM is unknown"));
     };
     let limit_bytes = options::get().memory_limit.unwrap_or(MAX_RAM_BYTES);
@@ -55,7 +56,11 @@ fn start(boot_data: PhysAddr) -> ! {
 /// Sets the options, seeds the random numbers and returns the size of RAM.
 fn read_boot_data(bytes: &[u8]) -> Option<u64> {
     let found = BootData::parse(bytes, layout::ram_base().get());
-    let found = found.inspect_err(|error| log!("{error}; all options have their defaults")).ok()?;
+    let found = found.inspect_err(|error| {
+        start_screen(&Options::default());
+        log!("{error}; all options have their defaults");
+    });
+    let found = found.ok()?;
     random::seed(found.seed);
 
     let mut line = [0; COMMAND_LINE_BYTES];
@@ -64,11 +69,11 @@ fn read_boot_data(bytes: &[u8]) -> Option<u64> {
         // Half a word might be a valid option with the wrong value.
         kept = &kept[..kept[..line.len()].iter().rposition(u8::is_ascii_whitespace).unwrap_or(0)];
     }
+    line[..kept.len()].copy_from_slice(kept);
+    load_options(formats::options::repair(&mut line[..kept.len()]));
     if kept.windows(2).any(|pair| pair == UTF16_MARK) {
         log!("cmdline.txt is UTF-16, so its options are ignored; save it as UTF-8");
     }
-    line[..kept.len()].copy_from_slice(kept);
-    load_options(formats::options::repair(&mut line[..kept.len()]));
     if kept.len() < found.command_line.len() {
         log!("the command line is over {COMMAND_LINE_BYTES} bytes long; its end is ignored");
     }
@@ -81,7 +86,15 @@ fn load_options(line: &str) {
     let options = Options::parse(line, |_| {});
     console::set_link(options.link);
     panic::set_semihosting(options.semihosting);
+    start_screen(&options);
     options::set(Options::parse(line, |problem| log!("{problem}; it is ignored")));
+}
+
+fn start_screen(options: &Options) {
+    if let Err(error) = console::screen::start(options) {
+        log!("there is no screen: {error}");
+    }
+    console::screen::size().into_iter().for_each(files::terminal::fit_window);
 }
 
 fn share_out(ram_bytes: usize) {

@@ -81,6 +81,7 @@ fn on_alarm(alarm: Alarm) {
         Alarm::Scheduler => sched::on_alarm(),
         Alarm::Disk => disk::on_alarm(),
         Alarm::Interval => timers::on_alarm(),
+        Alarm::Screen => console::screen::on_alarm(),
         Alarm::Idle => {} // The interrupt has ended the idle wait, which is all that it is for.
     }
 }

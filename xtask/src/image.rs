@@ -6,7 +6,7 @@ use std::process::Stdio;
 
 use anyhow::{Context, Result, ensure};
 use disk_image::{Card, Contents, Layout};
-use machine::Guard;
+use machine::{Guard, TOUR_RC};
 use toolchain::{Board, announce};
 
 use crate::boot::{self, Swap};
@@ -47,6 +47,9 @@ pub struct Recipe {
     /// Copy a file or folder to the card; GUEST is /NAME by default
     #[arg(long, value_name = "HOST[:GUEST]")]
     add: Vec<String>,
+    /// Make the Pi go straight to the shell, where it would show the demo until a key is pressed
+    #[arg(long)]
+    no_demo: bool,
     /// A folder with the Pi's boot firmware [default: fetched once, and cached]
     #[arg(long, value_name = "DIR")]
     firmware: Option<PathBuf>,
@@ -72,12 +75,23 @@ pub fn run(Options { output, recipe, trees }: Options) -> Result<()> {
 impl Recipe {
     /// The Pi's card with every default.
     pub fn plain_pi(firmware: Option<PathBuf>) -> Self {
-        Self { board: Board::PiZero2, mem: None, swap: None, set: vec![], add: vec![], firmware }
+        Self {
+            board: Board::PiZero2,
+            mem: None,
+            swap: None,
+            set: vec![],
+            add: vec![],
+            no_demo: false,
+            firmware,
+        }
     }
 
     /// Builds all that the card needs, and writes it to the file at `path`.
     pub fn build(&self, trees: &Trees, path: &Path) -> Result<()> {
-        let load = Load::gather(self.board, trees, &self.add)?;
+        let mut load = Load::gather(self.board, trees, &self.add)?;
+        if self.board != Board::Virt && !self.no_demo {
+            load.bundled.add_bytes(TOUR_RC.0, TOUR_RC.1)?;
+        }
         let mut boot_files = self.boot_files()?;
         let Swap(swap_bytes) = self.swap.unwrap_or(boot::DEFAULT_SWAP);
         let mut layout = Layout::new(boot_files.size_bytes() + load.size_bytes(), swap_bytes);

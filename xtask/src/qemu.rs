@@ -6,7 +6,7 @@
 use std::io::{self, IsTerminal};
 
 use anyhow::Result;
-use machine::DEMO_RC;
+use machine::{DEMO_RC, TOUR_RC};
 
 use crate::boot::{self, Boot};
 
@@ -22,7 +22,8 @@ pub struct Options {
 pub fn run(Options { boot: options, no_demo }: Options) -> Result<u8> {
     let mut load = options.load()?;
     if !no_demo {
-        load.bundled.add_bytes(DEMO_RC.0, DEMO_RC.1)?;
+        let (path, script) = if options.is_watched() { TOUR_RC } else { DEMO_RC };
+        load.bundled.add_bytes(path, script)?;
     }
     let boot = Boot::prepare(&options, &load)?;
     if io::stdin().is_terminal() {

@@ -184,7 +184,7 @@ fn mistakes_are_named_and_harm_nothing() {
     let user = User::new();
     fs::write(user.path("notes"), "precious").unwrap();
     fs::write(user.path("what?"), "").unwrap();
-    let mistakes: [(&[&str], i32, &str); 12] = [
+    let mistakes: [(&[&str], i32, &str); 15] = [
         (&["--mem=lots", "echo"], 2, "expected a size"),
         (&["--board=pi-zero", "echo"], 2, "32-bit"),
         (&["--set=cache", "echo"], 2, "KEY=VALUE"),
@@ -195,6 +195,9 @@ fn mistakes_are_named_and_harm_nothing() {
         (&["--disk=notes", "echo"], 125, "no MBR"),
         (&["--disk=notes", "--stats=./notes", "echo"], 125, "it is the card image"),
         (&["--get=/absent:notes", "echo"], 125, "cannot get /absent"),
+        (&["--screenshot=notes", "echo"], 125, "virt has no screen"),
+        (&["--board=pi-zero-2", "--screenshot=.", "echo"], 125, "it is a folder"),
+        (&["--board=pi-zero-2", "--set=display=off", "--display", "echo"], 125, "display=off"),
         (&["./notes"], 126, "ELF"),
         (&["absent"], 127, "no /bin/absent"),
     ];

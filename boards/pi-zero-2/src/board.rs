@@ -1,10 +1,12 @@
 //! The order in which the board's parts are started, and which of them serves each need of the kernel.
 
 use crate::mailbox::{self, Clock};
-use crate::{card, cpu, gpio, interrupts, led, map, power};
+use crate::{card, cpu, display, gpio, interrupts, led, map, power};
 use alloc::boxed::Box;
 use core::ops::Range;
-use kernel::board::{BlockDevice, Board, DiskError, Halt, Interrupt, Serial};
+use kernel::board::{
+    BlockDevice, Board, DiskError, Display, DisplayError, Halt, Interrupt, Resolution, Serial,
+};
 use pl011::Pl011;
 
 /// What `config.txt` asks for, in case the firmware does not say.
@@ -46,6 +48,13 @@ impl Board for PiZero2 {
 
     fn entropy(&self) -> Option<[u8; 32]> {
         crate::rng::read()
+    }
+
+    fn open_display(
+        &self,
+        size: Option<Resolution>,
+    ) -> Result<&'static mut dyn Display, DisplayError> {
+        display::open(size)
     }
 
     fn open_disk(&self) -> Result<Box<dyn BlockDevice>, DiskError> {

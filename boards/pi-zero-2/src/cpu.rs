@@ -35,6 +35,11 @@ pub fn write_back_and_forget<T>(address: *const T) {
     dsb(SY); // and the cleaning ends before later ones.
 }
 
+/// Waits until writes to uncached memory have left the core.
+pub fn finish_writes() {
+    dsb(SY);
+}
+
 /// Spins for `time`, by the counter and not by counting instructions.
 pub fn pause(time: Nanos) {
     let until = now() + time;

@@ -17,6 +17,9 @@ mod card;
 #[allow(unsafe_code)]
 mod cpu;
 #[cfg(target_os = "none")]
+#[allow(unsafe_code)]
+mod display;
+#[cfg(target_os = "none")]
 mod gpio;
 #[cfg(target_os = "none")]
 mod interrupts;

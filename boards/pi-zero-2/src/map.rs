@@ -3,7 +3,7 @@
 //! ```text
 //! 0x0000_0000  the firmware's start-up code, and the slots that the spare cores watch
 //! 0x0008_0000  the kernel
-//! 0x1F00_0000  the GPU's RAM, with `gpu_mem=16`
+//! 0x1F00_0000  the GPU's RAM, with `gpu_mem=16`; the framebuffer is in it
 //! 0x3F00_0000  peripherals, which the BCM2835 manual lists at 0x7E00_0000
 //! 0x4000_0000  each core's own interrupt routing
 //! ```
@@ -17,7 +17,7 @@ use crate::system_timer::SystemTimer;
 use core::ops::Range;
 use kernel::board::{Mmio, PhysAddr, Registers};
 
-const PERIPHERALS: Range<u64> = 0x3F00_0000..0x4000_0000;
+pub const PERIPHERALS: Range<u64> = 0x3F00_0000..0x4000_0000;
 const PER_CORE: Range<u64> = 0x4000_0000..0x4000_1000;
 pub static DEVICE_RANGES: [Range<u64>; 2] = [PERIPHERALS, PER_CORE];
 

@@ -1,9 +1,10 @@
-//! The terminal's modes, its width and the task group that it sends Ctrl-C to.
+//! The terminal's modes, its size and the task group that it sends Ctrl-C to.
 
 use crate::{Result, file::Descriptor, process::Pid, syscall::call};
 use linux_raw_sys::{general::*, ioctl::*};
 
 const USUAL_COLUMNS: usize = 80;
+const USUAL_ROWS: usize = 24;
 
 /// A terminal, with the modes that it had when it was found.
 pub struct Terminal {
@@ -43,11 +44,28 @@ impl Terminal {
 
     /// The width, or 80 if the line does not know it.
     pub fn columns(&self) -> usize {
+        Some(self.size().ws_col.into()).filter(|&columns| columns > 0).unwrap_or(USUAL_COLUMNS)
+    }
+
+    /// The height, or 24 if the line does not know it.
+    pub fn rows(&self) -> usize {
+        Some(self.size().ws_row.into()).filter(|&rows| rows > 0).unwrap_or(USUAL_ROWS)
+    }
+
+    /// How many bytes have been typed and not yet read.
+    pub fn waiting_bytes(&self) -> Result<usize> {
+        let mut count = 0u32;
+        let arguments = [self.descriptor.0, FIONREAD as usize, &raw mut count as usize];
+        // SAFETY: the kernel writes within `count`.
+        unsafe { call(__NR_ioctl, &arguments) }.map(|_| count as usize)
+    }
+
+    fn size(&self) -> winsize {
         let mut size = winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
         let arguments = [self.descriptor.0, TIOCGWINSZ as usize, &raw mut size as usize];
         // SAFETY: the kernel writes within `size`.
         let _ = unsafe { call(__NR_ioctl, &arguments) };
-        if size.ws_col == 0 { USUAL_COLUMNS } else { size.ws_col.into() }
+        size
     }
 
     fn set<T>(&self, request: u32, value: &T) -> Result<()> {

@@ -120,3 +120,21 @@ fn the_manual_lists_every_option() {
     let manual = include_str!("../../../docs/options.md").replace("\r\n", "\n");
     assert!(manual.contains(&table), "docs/options.md should have this table:\n{table}");
 }
+
+#[test]
+fn a_display_is_auto_off_or_a_size_that_can_hold_text() {
+    let shown = |value: &str| {
+        let (options, problems) = parse(format!("display={value}").as_bytes());
+        problems
+            .is_empty()
+            .then(|| options::Entry::find("display").unwrap().value(&options).to_string())
+    };
+    for (value, expected) in
+        [("OFF", "off"), ("auto", "auto"), ("320X240", "320x240"), ("160×64", "160x64")]
+    {
+        assert_eq!(shown(value).as_deref(), Some(expected));
+    }
+    for value in ["", "640", "640x", "0x0", "159x480", "640x4097", "640x480x16", "-640x480"] {
+        assert_eq!(shown(value), None, "{value}");
+    }
+}

@@ -33,6 +33,8 @@ const MAIR: u64 = bits!(
     MAIR_EL1::Attr0_Normal_Inner::WriteBack_NonTransient_ReadWriteAlloc,
     MAIR_EL1::Attr0_Normal_Outer::WriteBack_NonTransient_ReadWriteAlloc,
     MAIR_EL1::Attr1_Device::nonGathering_nonReordering_EarlyWriteAck,
+    MAIR_EL1::Attr2_Normal_Inner::NonCacheable,
+    MAIR_EL1::Attr2_Normal_Outer::NonCacheable,
 );
 
 /// The top bits of an address that only say which half it is in.

@@ -47,13 +47,26 @@ pub(super) fn finish_invalidating() {
     barrier::isb(barrier::SY);
 }
 
-/// Ends QEMU with `status`. Without `-semihosting`, as on a board, the instruction is undefined.
+/// Ends QEMU with `status`.
 pub fn exit_emulator(status: u8) {
     const SYS_EXIT: u64 = 0x18;
     const APPLICATION_EXIT: u64 = 0x20026;
-    let block = [APPLICATION_EXIT, status.into()];
-    // SAFETY: the emulator only reads `block`.
-    unsafe { asm!("hlt #0xF000", inout("x0") SYS_EXIT => _, in("x1") &block, options(nostack)) }
+    call_emulator(SYS_EXIT, Some(&[APPLICATION_EXIT, status.into()]));
+}
+
+/// Sends a byte to QEMU's semihosting console, and waits for one.
+pub fn shake_hands_with_emulator() {
+    const SYS_WRITEC: u64 = 0x03;
+    const SYS_READC: u64 = 0x07;
+    call_emulator(SYS_WRITEC, Some(&[0; 2]));
+    call_emulator(SYS_READC, None);
+}
+
+/// Without `-semihosting`, as on a board, the instruction is undefined.
+fn call_emulator(call: u64, block: Option<&[u64; 2]>) {
+    let block = block.map_or(core::ptr::null(), core::ptr::from_ref);
+    // SAFETY: the calls above only read `block`, and `SYS_READC` passes its byte below the stack pointer.
+    unsafe { asm!("hlt #0xF000", inout("x0") call => _, in("x1") block) }
 }
 
 /// Stores to the kernel's own code, which the MMU must refuse. It is for `debug.panic=access`.

@@ -9,7 +9,7 @@
 //!                  __boot_stack_guard  one unmapped page, then the scheduler's stack
 //!                  __image_end         tables for RAM past 1 GiB, then the heap
 //!                  …                   frames for the pager
-//! DEVICE_WINDOW  the first 2 GiB of physical addresses, mapped only where the board has devices
+//! DEVICE_WINDOW  the first 2 GiB of physical addresses, mapped only where the board has devices or a screen
 //! STACK_WINDOW   32 KiB for each kernel stack: unmapped, and then the stack
 //! LARGE_WINDOW   2 MiB for each block of the heap, mapped as far as it reaches
 //! ```

@@ -31,6 +31,7 @@ pub(super) const PAGE: u64 = TABLE;
 const ANY: u64 = bits!(Descriptor::AF::SET, Descriptor::UXN::SET);
 const RAM: u64 = ANY | bits!(Descriptor::ATTR_INDX::Normal, Descriptor::SH::InnerShareable);
 const DEVICE: u64 = ANY | bits!(Descriptor::ATTR_INDX::Device, Descriptor::PXN::SET);
+const UNCACHED: u64 = ANY | bits!(Descriptor::ATTR_INDX::Uncached, Descriptor::PXN::SET);
 pub(super) const CODE: u64 = RAM | bits!(Descriptor::AP_READ_ONLY::SET);
 pub(super) const DATA: u64 = RAM | bits!(Descriptor::PXN::SET);
 pub(super) const CONSTANTS: u64 = CODE | DATA;
@@ -108,29 +109,51 @@ pub(super) fn drop_identity_map() {
 
 /// Maps the blocks that hold these physical ranges into the device window.
 pub fn map_devices(ranges: &[Range<u64>]) {
-    for range in ranges {
-        for block in blocks(range.start as usize..range.end as usize) {
-            let table = &TABLES.devices[block / GIB];
-            publish(table.entry(block, BLOCK_BYTES), block as u64 | BLOCK | DEVICE);
-            publish(TABLES.root.entry(DEVICE_WINDOW + block, GIB), table.address() | TABLE);
-        }
+    ranges.iter().for_each(|range| map_into_device_window(range, DEVICE));
+}
+
+/// Maps RAM that a device reads by itself, such as a framebuffer. Writes to it may be gathered, but
+/// are never held in a cache.
+///
+/// # Safety
+///
+/// The range starts at an even address, is below 2 GiB, and shares no 2 MiB block with the kernel's
+/// RAM or with a device. Nothing else writes to it, and no other slice of it is alive.
+pub unsafe fn map_uncached(range: Range<u64>) -> &'static mut [u16] {
+    map_into_device_window(&range, UNCACHED);
+    let start = layout::device_address(PhysAddr::new(range.start)) as *mut u16;
+    // SAFETY: it is now mapped for good, and the caller promises the rest.
+    unsafe { core::slice::from_raw_parts_mut(start, (range.end - range.start) as usize / 2) }
+}
+
+fn map_into_device_window(range: &Range<u64>, kind: u64) {
+    for block in blocks(range.start as usize..range.end as usize) {
+        let table = &TABLES.devices[block / GIB];
+        publish(table.entry(block, BLOCK_BYTES), block as u64 | BLOCK | kind);
+        publish(TABLES.root.entry(DEVICE_WINDOW + block, GIB), table.address() | TABLE);
     }
 }
 
 /// Maps the firmware's boot data, which is at most one block long, and lends it to `read`.
 ///
-/// The slice is empty if `address` is not in the first GiB of RAM, outside the image.
+/// The slice is empty if `address` is not in the first GiB of RAM, outside the image. It stops at
+/// `ram_bytes`, if that is known, since what follows may be the GPU's and must not be cached.
 ///
 /// # Safety
 ///
 /// No RAM outside the image has been put to use yet.
-pub unsafe fn with_boot_data<T>(address: PhysAddr, read: impl FnOnce(&[u8]) -> T) -> T {
+pub unsafe fn with_boot_data<T>(
+    address: PhysAddr,
+    ram_bytes: Option<u64>,
+    read: impl FnOnce(&[u8]) -> T,
+) -> T {
     let start = address.get().wrapping_sub(layout::ram_base().get()) as usize;
     let image = layout::image();
+    let limit = ram_bytes.map_or(GIB, |bytes| GIB.min(bytes as usize));
     let end = match start {
         0 => return read(&[]),
         _ if start < image.start => image.start,
-        _ if (image.end..GIB).contains(&start) => GIB.min(start + BLOCK_BYTES),
+        _ if (image.end..limit).contains(&start) => limit.min(start + BLOCK_BYTES),
         _ => return read(&[]),
     };
     map_blocks(&TABLES.first_gib, start..end);

@@ -6,9 +6,10 @@
 //!
 //! 1. [`Board::device_ranges`], which are then mapped for [`Registers`];
 //! 2. [`Board::start`], after which the kernel prints;
-//! 3. [`Board::ram_bytes`]; there is no heap until it has returned;
+//! 3. [`Board::ram_bytes`] and [`Board::open_display`]; there is no heap until they have returned;
 //! 4. [`Board::open_disk`], and from then on the rest.
 
+mod display;
 mod registers;
 
 use alloc::boxed::Box;
@@ -17,9 +18,11 @@ use core::ops::Range;
 pub use logic::disk::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
 pub use logic::time::Nanos;
 
+pub use self::display::{Display, DisplayError, Resolution};
 pub use self::registers::{Mmio, Registers};
 pub use crate::arch::boot::entered_at_el2;
 pub use crate::arch::layout::{PhysAddr, physical_address, ram_address};
+pub use crate::arch::tables::map_uncached;
 pub use crate::arch::time::now;
 
 /// The facts and the wiring of one machine.
@@ -49,6 +52,14 @@ pub trait Board: Sync {
     /// Bytes from a hardware generator, if the board has one. This may poll, for a bounded time.
     fn entropy(&self) -> Option<[u8; 32]> {
         None
+    }
+
+    /// Starts the screen, at this size or else at the monitor's own. It is called at most once.
+    fn open_display(
+        &self,
+        _size: Option<Resolution>,
+    ) -> Result<&'static mut dyn Display, DisplayError> {
+        Err(DisplayError::Unsupported)
     }
 
     /// Finds and starts the card. This may poll, for a bounded time.

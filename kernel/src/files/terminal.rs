@@ -33,6 +33,13 @@ static SETTINGS: Global<Settings> = Global::new(Settings::COOKED);
 static TYPED: Global<Typed> = Global::new(Typed::EMPTY);
 static READABLE: WaitQueue = WaitQueue::new();
 
+/// Makes programs keep within a screen that is smaller than the usual terminal.
+pub fn fit_window((columns, rows): (usize, usize)) {
+    let mut window = WINDOW.borrow_mut();
+    window.columns = columns.min(window.columns.into()) as u16;
+    window.rows = rows.min(window.rows.into()) as u16;
+}
+
 pub fn settings() -> Settings {
     SETTINGS.get()
 }

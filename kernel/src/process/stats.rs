@@ -4,7 +4,7 @@ use alloc::string::String;
 use core::fmt::{self, Write};
 
 use crate::arch::layout;
-use crate::devices::disk;
+use crate::devices::{console, disk};
 use crate::memory::{self, heap};
 use crate::{clock, process, sched};
 
@@ -12,6 +12,7 @@ use crate::{clock, process, sched};
 pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
     memory::with_pager(|pager| pager.stats()).visit(&mut *visitor);
     let disk = disk::counters();
+    let (screen_columns, screen_rows) = console::screen::size().unwrap_or_default();
     let counters = [
         ("uptime_ns", clock::now()),
         ("idle_ns", sched::idle_ns()),
@@ -29,6 +30,8 @@ pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
         ("file_writes", disk.file_writes),
         ("file_write_bytes", disk.file_write_bytes),
         ("disk_timeouts", disk.timeouts),
+        ("screen_columns", screen_columns as u64),
+        ("screen_rows", screen_rows as u64),
     ];
     for (key, value) in counters {
         visitor(format_args!("{key}"), value);

@@ -13,6 +13,8 @@ pub enum Alarm {
     Disk,
     /// A program's timer may have run out.
     Interval,
+    /// The screen has text to paint.
+    Screen,
     /// There is background work to do.
     Idle,
 }
@@ -20,7 +22,7 @@ pub enum Alarm {
 static ALARMS: Global<[Option<Nanos>; Alarm::ALL.len()]> = Global::new([None; _]);
 
 impl Alarm {
-    const ALL: [Self; 4] = [Self::Scheduler, Self::Disk, Self::Interval, Self::Idle];
+    const ALL: [Self; 5] = [Self::Scheduler, Self::Disk, Self::Interval, Self::Screen, Self::Idle];
 
     /// Makes the alarm due once at `time`, or never. This replaces its earlier setting.
     pub fn set(self, time: Option<Nanos>) {

@@ -14,6 +14,7 @@ mod packages;
 mod pi;
 mod power_cut;
 mod room;
+mod screen;
 mod sizes;
 mod stacks;
 mod swap_faults;
@@ -56,6 +57,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     codecs::TESTS,
     virtio::TESTS,
     pi::TESTS,
+    screen::TESTS,
     machine_code::TESTS,
     stacks::TESTS,
 ];

@@ -64,6 +64,8 @@ pub struct Config<'a> {
     pub timeout: Duration,
     /// Whether [`Machine::monitor`](crate::Machine::monitor) is available.
     pub monitor: bool,
+    /// Whether [`Machine::last_picture`](crate::Machine::last_picture) is. It takes up the monitor.
+    pub camera: bool,
     /// Makes each instruction take one nanosecond of the guest's time, and counts them.
     pub count_instructions: bool,
     /// More arguments for QEMU.
@@ -82,6 +84,7 @@ impl<'a> Config<'a> {
             serial: Serial::Pipe,
             timeout: Duration::from_secs(120),
             monitor: true,
+            camera: false,
             count_instructions: false,
             qemu_arguments: Vec::new(),
         }
@@ -108,6 +111,7 @@ impl<'a> Config<'a> {
         }
         options.extend(self.options.iter().cloned());
         options.push("qemu.semihosting=on".into());
+        options.extend(self.camera.then(|| "qemu.handshake=on".into()));
         options.extend((mode == Mode::Link).then(|| "console.link=on".into()));
 
         let image = scratch.join("Image");

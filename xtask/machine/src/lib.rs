@@ -11,6 +11,7 @@
 
 #![forbid(unsafe_code)]
 
+mod camera;
 mod config;
 mod conversation;
 mod debian;
@@ -19,6 +20,7 @@ mod guard;
 mod line;
 mod monitor;
 mod packages;
+mod picture;
 mod process;
 mod qemu;
 mod scratch;
@@ -32,7 +34,8 @@ pub use guard::Guard;
 pub use line::{Line, Sender};
 pub use monitor::{Counters, Monitor};
 pub use packages::{bare_tree, package_tree};
+pub use picture::Picture;
 pub use process::{Output, Process, run};
-pub use qemu::{Machine, Switch, emulator};
+pub use qemu::{Machine, Switch, emulator, window_arguments};
 pub use scratch::Scratch;
-pub use system::{DEMO_RC, system_files};
+pub use system::{DEMO_RC, TOUR_RC, system_files};

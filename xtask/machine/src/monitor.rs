@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use serde_json::{Value, json};
 
+use crate::{Picture, Scratch};
+
 const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Work done since the machine started. Subtract two readings to measure what lay between.
@@ -76,6 +78,14 @@ impl Monitor {
             }
         }
         bail!("QEMU ended before it answered {command}")
+    }
+
+    /// What the screen shows now.
+    pub fn picture(&mut self) -> Result<Picture> {
+        let scratch = Scratch::new()?;
+        let path = scratch.path().join("screen.ppm");
+        self.execute("screendump", json!({ "filename": path.to_string_lossy() }))?;
+        Picture::from_pixmap(&std::fs::read(path)?).context("QEMU's picture is not a pixmap")
     }
 
     /// Reads the counters.

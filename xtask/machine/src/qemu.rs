@@ -13,12 +13,13 @@ use std::sync::mpsc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 use toolchain::{Board, Tool};
 
+use crate::camera::Camera;
 use crate::config::escaped;
-use crate::{Config, Guard, Line, Mode, Monitor, Scratch, Serial};
+use crate::{Config, Guard, Line, Mode, Monitor, Picture, Scratch, Serial};
 
 const QEMU: Tool = Tool {
     program: "qemu-system-aarch64",
@@ -42,6 +43,19 @@ pub fn emulator() -> Result<PathBuf> {
     }
 }
 
+/// The arguments that make the emulator show the screen in a window, if it can.
+pub fn window_arguments() -> Result<[OsString; 2]> {
+    let listed = Command::new(emulator()?).args(["-display", "help"]).output()?.stdout;
+    let listed = String::from_utf8_lossy(&listed);
+    let kind =
+        ["cocoa", "gtk", "sdl"].into_iter().find(|&kind| listed.lines().any(|it| it == kind));
+    let kind =
+        kind.context("this QEMU cannot open a window; on Debian, install qemu-system-gui")?;
+    let has_desktop = ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| env::var_os(name).is_some());
+    ensure!(kind == "cocoa" || has_desktop, "there is no desktop to open a window on");
+    Ok(["-display".into(), kind.into()])
+}
+
 /// Cuts a machine's power from any thread.
 #[derive(Clone, Debug)]
 pub struct Switch(mpsc::Sender<()>);
@@ -61,6 +75,7 @@ pub struct Machine {
     switch: Switch,
     /// The thread that holds the guard until the time is up, or the switch is used.
     timer: Option<JoinHandle<()>>,
+    camera: Option<Camera>,
     scratch: Scratch,
 }
 
@@ -75,26 +90,34 @@ impl Machine {
             (Serial::Pty, ..) => "-serial pty",
         };
         arguments.extend(line.split(' ').map(Into::into));
-        Self::spawn(arguments, config.monitor, config.timeout, scratch)
+        let mut camera = None;
+        if config.camera {
+            let (started, more) =
+                Camera::start(scratch.path(), scratch.path().join(MONITOR_SOCKET))?;
+            arguments.extend(more);
+            camera = Some(started);
+        }
+        Self::spawn(arguments, config.monitor || config.camera, camera, config.timeout, scratch)
     }
 
     /// Boots whatever `arguments` describe, such as Linux, with a serial line and a monitor.
     pub fn start(mut arguments: Vec<OsString>, timeout: Duration) -> Result<Self> {
         arguments.extend(UART.split(' ').map(Into::into));
-        Self::spawn(arguments, true, timeout, Scratch::new()?)
+        Self::spawn(arguments, true, None, timeout, Scratch::new()?)
     }
 
     fn spawn(
         arguments: Vec<OsString>,
         monitor: bool,
+        camera: Option<Camera>,
         timeout: Duration,
         scratch: Scratch,
     ) -> Result<Self> {
         let emulator = emulator()?;
         let mut command = Command::new(&emulator);
-        // It comes first so that `arguments` can undo it.
-        command.arg("-no-reboot").args(arguments);
-        command.args(["-nic", "none", "-display", "none", "-monitor", "none"]);
+        // These come first so that `arguments` can undo them.
+        command.args(["-no-reboot", "-display", "none"]).args(arguments);
+        command.args(["-nic", "none", "-monitor", "none"]);
         if monitor {
             let mut socket = OsString::from("socket,id=qmp,server=on,wait=off,path=");
             socket.push(escaped(&scratch.path().join(MONITOR_SOCKET)));
@@ -110,15 +133,25 @@ impl Machine {
 
         let deadline = Instant::now() + timeout;
         let (switch, switched_off) = mpsc::channel();
+        let last_camera = camera.clone();
         let timer = thread::spawn(move || {
             let _ = switched_off.recv_timeout(timeout);
+            last_camera.iter().for_each(Camera::shoot);
             drop(killer);
         });
         let pipes = qemu.stdout.take().zip(qemu.stdin.take());
         let (reader, writer) = pipes.context("the emulator has no pipes")?;
         let mut line = Line::new(reader, writer);
         line.set_deadline(Some(deadline));
-        Ok(Self { qemu, line, deadline, switch: Switch(switch), timer: Some(timer), scratch })
+        Ok(Self {
+            qemu,
+            line,
+            deadline,
+            switch: Switch(switch),
+            timer: Some(timer),
+            camera,
+            scratch,
+        })
     }
 
     /// The serial line.
@@ -137,6 +170,11 @@ impl Machine {
         let mut devices = devices.as_array().into_iter().flatten();
         let path = devices.find_map(|it| it["filename"].as_str()?.strip_prefix("pty:"));
         Ok(path.context("the machine has no pseudo-terminal")?.into())
+    }
+
+    /// The screen as it was when the machine stopped, if [`Config::camera`] was set.
+    pub fn last_picture(&self) -> Option<Picture> {
+        self.camera.as_ref()?.picture()
     }
 
     /// The power switch, for another thread.

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! Options ─▶ Boot::prepare ─▶ run_program or run_terminal ─▶ Boot::collect
-//!            build, make card   streams, signals, time limit    --stats, --get
+//!            build, make card   streams, signals, time limit    --stats, --get, --screenshot
 //! ```
 
 mod card;
@@ -21,7 +21,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use disk_image::Card;
-use machine::{Config, Machine, Mode, Scratch, Stats};
+use machine::{Config, Machine, Mode, Picture, Scratch, Stats};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use toolchain::{Kernel, announce};
@@ -83,7 +83,7 @@ impl<'a> Boot<'a> {
         let timeout = self.options.timeout();
         let ending = streams::relay(&mut machine, arguments, &mut self.signals, timeout)?;
         machine.kill();
-        self.collect(ending)
+        self.collect(ending, machine.last_picture())
     }
 
     /// Connects our terminal to the machine's.
@@ -91,7 +91,7 @@ impl<'a> Boot<'a> {
         let mut machine = self.start(Mode::Terminal)?;
         let ending = terminal::relay(&mut machine, &mut self.signals, self.options)?;
         machine.kill();
-        self.collect(ending)
+        self.collect(ending, machine.last_picture())
     }
 
     fn start(&self, mode: Mode) -> Result<Machine> {
@@ -100,6 +100,10 @@ impl<'a> Boot<'a> {
         config.options = self.boot_options();
         config.timeout = self.options.timeout() + WIND_DOWN;
         config.monitor = false;
+        config.camera = self.options.screenshot.is_some();
+        if self.options.display {
+            config.qemu_arguments.extend(machine::window_arguments()?);
+        }
         if mode == Mode::Terminal && self.options.stats.is_some() {
             config.options.push("console.stats=on".into());
         }
@@ -117,7 +121,7 @@ impl<'a> Boot<'a> {
     }
 
     /// Delivers all that it can. A failure here replaces only a status of success.
-    fn collect(&self, Ending { status, stats }: Ending) -> Result<u8> {
+    fn collect(&self, Ending { status, stats }: Ending, picture: Option<Picture>) -> Result<u8> {
         let save_stats = |path: &PathBuf| {
             let stats = stats.ok_or(anyhow!("the machine did not power off in order"));
             let json = stats.and_then(|stats| Ok(serde_json::to_string_pretty(&stats)? + "\n"));
@@ -125,6 +129,9 @@ impl<'a> Boot<'a> {
             saved.with_context(|| format!("cannot write the counters to {}", path.display()))
         };
         let saved = self.options.stats.as_ref().map(save_stats);
+        let shot = self.options.screenshot.as_ref().map(|path| {
+            picture.context("--screenshot: there was no screen, or QEMU failed")?.save(path)
+        });
         let copies = self.options.get.iter().map(|get| {
             // An earlier copy may have left a link there, which means something else on the host.
             if !get.is_users_name && get.host.is_symlink() && self.card.exists(&get.guest) {
@@ -132,7 +139,7 @@ impl<'a> Boot<'a> {
             }
             self.card.get(&get.guest, &get.host)
         });
-        let errors = saved.into_iter().chain(copies).filter_map(Result::err);
+        let errors = saved.into_iter().chain(shot).chain(copies).filter_map(Result::err);
         let failures = errors.inspect(crate::report).count();
         Ok(if failures > 0 && status == 0 { FAILED } else { status })
     }

@@ -5,6 +5,7 @@ use std::path::{self, Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use formats::options::DisplayMode;
 use toolchain::Board;
 
 use super::values::{self, Get, Swap};
@@ -40,6 +41,12 @@ pub struct Options {
     /// Write the final counters to this file, as one flat JSON object
     #[arg(long, value_name = "FILE")]
     pub stats: Option<PathBuf>,
+    /// Save the Pi's screen, as it is when the machine stops, as a PNG file
+    #[arg(long, value_name = "FILE.png")]
+    pub screenshot: Option<PathBuf>,
+    /// Show the Pi's screen in a window; keys still go through this terminal
+    #[arg(long)]
+    pub display: bool,
     /// Wait for a debugger before the first instruction
     #[arg(long)]
     pub gdb: bool,
@@ -54,6 +61,11 @@ impl Options {
         Duration::from_secs(self.timeout.into())
     }
 
+    /// Whether anyone will see the screen.
+    pub fn is_watched(&self) -> bool {
+        self.display || self.screenshot.is_some()
+    }
+
     /// Checks the flags, and gathers what they put on the card.
     pub fn load(&self) -> Result<Load> {
         self.check()?;
@@ -62,12 +74,21 @@ impl Options {
 
     /// Finds mistakes that would otherwise show only after a long run, and sets up QEMU.
     fn check(&self) -> Result<()> {
-        for host in self.stats.iter().chain(self.get.iter().map(|get| &get.host)) {
+        let files = self.stats.iter().chain(&self.screenshot);
+        for host in files.clone().chain(self.get.iter().map(|get| &get.host)) {
             let cannot_write = || format!("cannot write {}", host.display());
             self.check_output(host).with_context(cannot_write)?;
         }
-        if let Some(stats) = &self.stats {
-            ensure!(!stats.is_dir(), "cannot write {}: it is a folder", stats.display());
+        for file in files {
+            ensure!(!file.is_dir(), "cannot write {}: it is a folder", file.display());
+        }
+        if self.is_watched() {
+            ensure!(self.board != Board::Virt, "virt has no screen: add --board pi-zero-2");
+            let mode = formats::options::Options::parse(&self.set.join(" "), |_| {}).display;
+            ensure!(mode != DisplayMode::Off, "with display=off there is no screen to see");
+        }
+        if self.display {
+            machine::window_arguments().context("--display")?;
         }
         values::warn_of_unknown_keys(&self.set);
         machine::emulator().map(drop)

@@ -3,35 +3,73 @@
 
 mod plan;
 mod report;
+mod stage;
+mod tour;
 mod worker;
 
 use crate::Command;
-use crate::command::{Arguments, Failure, INTERRUPTED, Outcome};
+use crate::command::{Arguments, Failure, Outcome};
 use crate::statistics::Counters;
-use crate::units::{Bytes, MIB, SIZE, share};
-use crate::view::Screen;
+use crate::units::{Bytes, MIB, SIZE};
 use alloc::{format, vec::Vec};
 use core::time::Duration;
 use runtime::file::{self, Descriptor};
-use runtime::{Output, time};
-use worker::{STEPS, Worker};
+use runtime::{Output, terminal::Terminal, time};
+use stage::{Exit, Stage};
+use worker::Worker;
 
 /// Shows what the system does.
 pub const DEMO: Command = Command {
     name: "demo",
-    usage: "[SIZE]",
+    usage: "[--tour] [--if-screen] [SIZE]",
     about: "Run several tasks in more than twice the RAM, and report.\n\
-        SIZE is what they hold together. On a terminal the run is shown live, and q stops it.",
+        SIZE is what they hold together. On a terminal the run is shown live, and q stops it.\n\
+        With --tour the view then stays, over tasks that show each tier in turn, until any key.\n\
+        With --if-screen it does nothing on a machine without a screen.",
     run,
 };
 
-const REDRAW_PERIOD: Duration = Duration::from_millis(400);
+/// How long the report stays before the tour.
+const READING_TIME: Duration = Duration::from_secs(10);
+/// Bytes that come within this time were not typed one by one.
+const BURST_TIME: Duration = Duration::from_millis(50);
 /// From here on the demo takes long enough to deserve a warning.
 const LARGE_BYTES: u64 = 256 * MIB;
 
 fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
+    let is_tour = arguments.flag("--tour");
+    let needs_screen = arguments.flag("--if-screen");
     let size = arguments.optional(SIZE)?;
     arguments.finish()?;
+    if needs_screen && Counters::read()?.get("screen_rows") == 0 {
+        return Ok(());
+    }
+    let Some(terminal) = crate::view::terminal().filter(|_| is_tour) else {
+        return fill_and_check(size, Exit::QuitKey, output);
+    };
+    terminal.deliver_keys()?;
+    let outcome = fill_and_check(size, Exit::AnyKey, output).and_then(|()| {
+        let seconds = READING_TIME.as_secs();
+        writeln!(output, "\nThe tour begins in {seconds} s. Any key gives the shell.")?;
+        output.flush()?;
+        match file::wait_readable(&[Descriptor::INPUT], READING_TIME)?[0] {
+            true => Ok(()),
+            false => tour::run(&Counters::read()?),
+        }
+    });
+    drop_lone_key(&terminal).and(terminal.restore()).map_err(Failure::from).and(outcome)
+}
+
+/// One key only asked for the shell. More at once is a script's command, which the shell must get whole.
+fn drop_lone_key(terminal: &Terminal) -> runtime::Result<()> {
+    time::sleep(BURST_TIME)?;
+    if terminal.waiting_bytes()? == 1 {
+        Descriptor::INPUT.read_byte()?;
+    }
+    Ok(())
+}
+
+fn fill_and_check(size: Option<u64>, exit: Exit, output: &mut Output) -> Outcome {
     let before = Counters::read()?;
     let plan = plan::for_machine(&before, size);
     let (total, ram) = (Bytes(plan.iter().map(|part| part.1).sum()), before.pages("frames_total"));
@@ -47,39 +85,10 @@ fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
 
     let workers = plan.into_iter().map(|(data, len_bytes)| Worker::start(data, len_bytes));
     let mut workers = workers.collect::<Outcome<Vec<_>>>()?;
-    let mut screen = Screen::open();
+    let mut stage = Stage::open(exit);
     for activity in ["filling", "checking"] {
-        run_phase(&mut workers, screen.as_mut(), &format!("demo: {activity} {total}"))?;
+        stage.run_pass(&mut workers, &format!("demo: {activity} {total}"))?;
     }
-    drop(screen);
+    drop(stage);
     report::write(output, &workers, &before)
-}
-
-/// Lets every worker go through its memory once.
-fn run_phase(workers: &mut [Worker], mut screen: Option<&mut Screen>, title: &str) -> Outcome {
-    workers.iter_mut().try_for_each(Worker::begin_phase)?;
-    let mut next_redraw = time::uptime();
-    while workers.iter().any(|worker| worker.steps_done < STEPS) {
-        let mut sources: Vec<Descriptor> = workers.iter().map(Worker::progress).collect();
-        if let Some(screen) = &mut screen {
-            sources.push(Descriptor::INPUT);
-            if time::uptime() >= next_redraw {
-                let done = workers.iter().map(|worker| worker.len_bytes * worker.steps_done).sum();
-                let all = workers.iter().map(|worker| worker.len_bytes * STEPS).sum();
-                screen.refresh(&format!("{title}, {}%   q stops", share(done, all, 100)))?;
-                next_redraw = time::uptime() + REDRAW_PERIOD;
-            }
-        }
-        let ready = file::wait_readable(&sources, REDRAW_PERIOD)?;
-        for (worker, _) in workers.iter_mut().zip(&ready).filter(|(_, ready)| **ready) {
-            worker.read_progress()?;
-        }
-        if let Some(screen) = &mut screen
-            && ready[workers.len()]
-            && screen.read_quit()?
-        {
-            return Err(Failure::Quiet(INTERRUPTED));
-        }
-    }
-    Ok(())
 }

@@ -17,8 +17,8 @@ const SMALL_RAM_BYTES: u64 = 64 * MIB;
 /// there is no noise, and the rest stays within what the ring can be expected to hold.
 pub fn for_machine(machine: &Counters, size: Option<u64>) -> Vec<(Data, u64)> {
     let ram = machine.get("frames_total") * PAGE;
-    let usable = ram.saturating_sub(machine.get("frames_kernel") * PAGE);
-    let (total, noise) = if machine.get("swap_total_bytes") >= ram {
+    let usable = usable_bytes(machine);
+    let (total, noise) = if has_ample_swap(machine) {
         let total = size.unwrap_or(if ram <= SMALL_RAM_BYTES { ram * 3 } else { ram * 9 / 4 });
         (total, (usable * 7 / 8).min(total / 5 * 2))
     } else {
@@ -27,6 +27,15 @@ pub fn for_machine(machine: &Counters, size: Option<u64>) -> Vec<(Data, u64)> {
     let parts = COMPRESSIBLE.map(|(data, hundredths)| (data, (total - noise) / 100 * hundredths));
     let parts = parts.into_iter().chain([(Data::Noise, noise)]).filter(|&(_, bytes)| bytes > 0);
     parts.map(|(data, bytes)| (data, bytes.next_multiple_of(PAGE))).collect()
+}
+
+/// The RAM that the kernel leaves.
+pub fn usable_bytes(machine: &Counters) -> u64 {
+    machine.get("frames_total").saturating_sub(machine.get("frames_kernel")) * PAGE
+}
+
+pub fn has_ample_swap(machine: &Counters) -> bool {
+    machine.get("swap_total_bytes") >= machine.get("frames_total") * PAGE
 }
 
 #[cfg(test)]

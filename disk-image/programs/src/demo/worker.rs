@@ -1,5 +1,5 @@
-//! One of the demo's tasks. It waits for a byte before each phase (fill, check, end), and sends a
-//! byte for each step of its way through memory.
+//! One of the demo's tasks. It waits for a byte before each pass through its memory, and sends a
+//! byte for each step of the way. The first pass fills, and the others check.
 
 use crate::command::{About, Failure, Outcome};
 use crate::workloads::allocate;
@@ -35,7 +35,7 @@ impl Worker {
         process::exit(outcome.map_or_else(|failure| failure.report("demo", ""), |()| 0))
     }
 
-    pub fn begin_phase(&mut self) -> Outcome {
+    pub fn begin_pass(&mut self) -> Outcome {
         self.steps_done = 0;
         Ok(self.orders.write_all(b".")?)
     }
@@ -67,7 +67,7 @@ fn work(data: Data, len_bytes: u64, orders: Descriptor, progress: Descriptor) ->
     let mut memory = allocate(len_bytes)?;
     let pages = pages(&mut memory);
     let await_order = || orders.read_byte()?.ok_or(Failure::Quiet(0));
-    let mut phase = |visit: &dyn Fn(usize, &mut Page) -> Outcome| {
+    let mut pass = |visit: &dyn Fn(usize, &mut Page) -> Outcome| {
         await_order()?;
         let (count, steps) = (pages.len(), STEPS as usize);
         for step in 0..steps {
@@ -80,10 +80,11 @@ fn work(data: Data, len_bytes: u64, orders: Descriptor, progress: Descriptor) ->
         }
         Outcome::Ok(())
     };
-    phase(&|number, page| {
+    pass(&|number, page| {
         data.fill(number, page);
         Ok(())
     })?;
-    phase(&|number, page| data.check(number, page))?;
-    await_order().map(drop)
+    loop {
+        pass(&|number, page| data.check(number, page))?;
+    }
 }

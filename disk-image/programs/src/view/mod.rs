@@ -67,6 +67,6 @@ fn run(mut arguments: Arguments, output: &mut Output) -> Outcome {
 }
 
 /// The terminal, if both input and output are one.
-fn terminal() -> Option<Terminal> {
+pub(crate) fn terminal() -> Option<Terminal> {
     Terminal::behind(Descriptor::OUTPUT).and(Terminal::behind(Descriptor::INPUT))
 }

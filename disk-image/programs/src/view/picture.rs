@@ -114,12 +114,11 @@ impl Picture<'_> {
 
     fn title(&self, note: &str) -> String {
         let (up, ram) = (self.now.taken_at.as_secs(), self.now.pages("frames_total"));
-        let left = format!(
-            " Concertina   {ram} RAM   up {}:{:02}:{:02}",
-            up / 3600,
-            up / 60 % 60,
-            up % 60
-        );
+        let mut left = format!(" Concertina   {ram} RAM");
+        let up = format!("   up {}:{:02}:{:02}", up / 3600, up / 60 % 60, up % 60);
+        if left.len() + up.len() + note.len() + 3 <= self.columns {
+            left += &up;
+        }
         let room = self.columns.saturating_sub(2 + left.len());
         self.ink.paint(Colour::Inverse, &format!("{left}{note:>room$.room$} "))
     }

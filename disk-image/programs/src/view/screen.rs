@@ -28,14 +28,20 @@ pub struct Screen {
 }
 
 impl Screen {
-    /// Takes over the terminal, if there is one.
+    /// Takes over the terminal, if there is one, and asks for its size.
     pub fn open() -> Option<Self> {
+        let screen = Self::open_silently()?;
+        Descriptor::OUTPUT.write_all(ASK_SIZE.as_bytes()).ok().map(|()| screen)
+    }
+
+    /// The same without the question, so that all input is keys.
+    pub fn open_silently() -> Option<Self> {
         let terminal = super::terminal()?;
         terminal.deliver_keys().ok()?;
         let earlier = Counters::read().unwrap_or_default();
-        let screen =
-            Self { terminal, shown: Vec::new(), earlier, size: Size::FULL, sequence: None };
-        Descriptor::OUTPUT.write_all(format!("{ENTER}{ASK_SIZE}{CLEAR}").as_bytes()).ok()?;
+        let size = largest_size(&terminal);
+        let screen = Self { terminal, shown: Vec::new(), earlier, size, sequence: None };
+        Descriptor::OUTPUT.write_all(format!("{ENTER}{CLEAR}").as_bytes()).ok()?;
         Some(screen)
     }
 
@@ -70,7 +76,7 @@ impl Screen {
                 self.sequence = Some(sequence);
             }
             (Some(b'R'), Some(answer)) => {
-                self.size = size_in(&answer).unwrap_or(self.size);
+                self.size = size_in(&answer, largest_size(&self.terminal)).unwrap_or(self.size);
                 self.shown.clear();
             }
             _ => {
@@ -82,14 +88,19 @@ impl Screen {
     }
 }
 
+/// The kernel knows the size of a small screen, which shows the same as the serial line.
+fn largest_size(terminal: &Terminal) -> Size {
+    Size {
+        rows: terminal.rows().min(Size::FULL.rows),
+        columns: terminal.columns().min(Size::FULL.columns),
+    }
+}
+
 /// Reads `[ROW;COLUMN`.
-fn size_in(answer: &str) -> Option<Size> {
+fn size_in(answer: &str, largest: Size) -> Option<Size> {
     let (rows, columns) = answer.strip_prefix('[')?.split_once(';')?;
     let within = |number: &str, most| Some(number.parse::<usize>().ok()?.min(most));
-    Some(Size {
-        rows: within(rows, Size::FULL.rows)?,
-        columns: within(columns, Size::FULL.columns)?,
-    })
+    Some(Size { rows: within(rows, largest.rows)?, columns: within(columns, largest.columns)? })
 }
 
 impl Drop for Screen {

@@ -32,16 +32,47 @@ pub struct Options {
     pub encrypt: bool,
     /// `init`.
     pub init: Path,
+    /// `display`.
+    pub display: DisplayMode,
     /// `console.link`.
     pub link: bool,
     /// `console.stats`.
     pub print_stats: bool,
     /// `qemu.semihosting`.
     pub semihosting: bool,
+    /// `qemu.handshake`.
+    pub handshake: bool,
     /// `debug.swap_start`, in bytes.
     pub swap_start: u64,
     /// `debug.panic`.
     pub panic: Provoke,
+}
+
+/// Whether the console is also shown on a screen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum DisplayMode {
+    /// At the monitor's own size, if there is one.
+    #[default]
+    Auto,
+    /// It is not.
+    Off,
+    /// At this size, which the board scales to the monitor's.
+    Fixed(Resolution),
+}
+
+/// The size of a picture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Resolution {
+    /// In pixels.
+    pub width: u32,
+    /// In pixels.
+    pub height: u32,
+}
+
+impl fmt::Display for Resolution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}x{}", self.width, self.height)
+    }
 }
 
 /// A way to make the kernel fail on purpose.

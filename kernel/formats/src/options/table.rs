@@ -96,12 +96,16 @@ pub static TABLE: &[Entry] = table! {
         "Encrypt and authenticate swap, with a key that is made at each boot and never stored.";
     "init", AT_BOOT, init,
         "The first program. The machine powers off when it ends.";
+    "display", AT_BOOT, display,
+        "Show the console on the Pi's screen, at the monitor's own size or at one from 160x64 to 4096x4096.";
     "console.link", AT_BOOT, link,
         "Speak the framed protocol of `cargo xtask run` on the serial line, in place of a terminal.";
     "console.stats", AT_BOOT, print_stats,
         "Print the final counters at power-off, as one line of JSON after `@stats`.";
     "qemu.semihosting", AT_BOOT, semihosting,
         "End QEMU with an exit status. It needs QEMU's `-semihosting`, and is not for a board.";
+    "qemu.handshake", AT_BOOT, handshake,
+        "Before the machine stops, exchange a byte on the semihosting console, so that the host can save the screen.";
     "debug.swap_start", AT_BOOT, swap_start,
         "The place in the swap log where writing begins, to test large offsets.";
     "debug.panic", LIVE, panic,

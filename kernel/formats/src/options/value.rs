@@ -6,7 +6,7 @@ use codec::Choice;
 use fs::cache::WritePolicy;
 use pager::{CacheSize, Goal, ProfileKind, Spindown, SwapFormat};
 
-use super::Provoke;
+use super::{DisplayMode, Provoke, Resolution};
 use crate::size::{self, Size};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
@@ -171,6 +171,31 @@ impl Value for Spindown {
 
     fn syntax(f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str("adaptive|never|SECONDS")
+    }
+}
+
+impl Value for DisplayMode {
+    fn parse(text: &str) -> Option<Self> {
+        if is_one_of(text, &["auto"]) {
+            return Some(Self::Auto);
+        } else if is_one_of(text, &["off", "none"]) {
+            return Some(Self::Off);
+        }
+        let (width, height) = text.split_once(['x', 'X', '×'])?;
+        let from = |least, text: &str| text.parse().ok().filter(|it| (least..=4096).contains(it));
+        Some(Self::Fixed(Resolution { width: from(160, width)?, height: from(64, height)? }))
+    }
+
+    fn show(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.write_str("auto"),
+            Self::Off => f.write_str("off"),
+            Self::Fixed(size) => write!(f, "{size}"),
+        }
+    }
+
+    fn syntax(f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str("auto|off|WIDTHxHEIGHT")
     }
 }
 

@@ -7,7 +7,7 @@ tock_registers::register_bitfields! {u64,
         VALID OFFSET(0) NUMBITS(1) [],
         TYPE OFFSET(1) NUMBITS(1) [Block = 0, TableOrPage = 1],
         /// Which byte of MAIR_EL1 gives the kind of memory.
-        ATTR_INDX OFFSET(2) NUMBITS(3) [Normal = 0, Device = 1],
+        ATTR_INDX OFFSET(2) NUMBITS(3) [Normal = 0, Device = 1, Uncached = 2],
         /// `AP[1]`: EL0 may use it.
         AP_USER OFFSET(6) NUMBITS(1) [],
         /// `AP[2]`

@@ -1,10 +1,11 @@
-//! The serial line, as a plain terminal or as the framed link to `cargo xtask run`.
+//! The serial line, as a plain terminal or as the framed link to `cargo xtask run`, and the screen.
 //!
 //! Both directions are queued and driven by interrupts. This layer moves raw bytes: the line
 //! discipline is above it.
 
 mod input;
 mod output;
+pub mod screen;
 
 pub use self::input::{
     Arrivals, INPUT, Input, ask_for_command, has_input, read_command, take_input,

@@ -5,6 +5,7 @@ use core::fmt::{self, Write};
 use link::Frame;
 use logic::bytes::Queue;
 
+use super::screen;
 use crate::board;
 use crate::clock::{self, NANOS_PER_SECOND, Nanos};
 use crate::global::Global;
@@ -45,11 +46,17 @@ pub fn write(stream: Stream, bytes: &[u8]) {
 
 /// Sends bytes as they are, without sleeping.
 pub fn echo(bytes: &[u8]) {
+    screen::show(bytes);
     enqueue(bytes);
     transmit();
 }
 
 pub(super) fn send(frame: Frame) {
+    if let Frame::Stdout(text) | Frame::Stderr(text) | Frame::Log(text) = frame
+        && screen::is_on()
+    {
+        as_terminal_text(text, screen::show);
+    }
     frame.encode(enqueue);
     transmit();
 }
@@ -97,19 +104,27 @@ pub fn log_line(line: fmt::Arguments) {
 
 /// Sends the final counters and the exit status, and waits until they have left.
 pub fn sign_off(stats: Option<&str>, status: u8) {
+    screen::finish();
     match stats {
-        Some(json) if super::is_terminal() => print(format_args!("@stats {json}\r\n"), echo),
+        Some(json) if super::is_terminal() => print(format_args!("@stats {json}\r\n"), enqueue),
         Some(json) => send(Frame::Stats(json.as_bytes())),
         None => {}
     }
     if !super::is_terminal() {
         send(Frame::Exit(status));
     }
-    last_words(format_args!(""));
+    drain(format_args!(""));
+}
+
+/// Says why the kernel stops. The serial line comes first, since less can go wrong with it.
+pub fn last_words(text: fmt::Arguments) {
+    drain(text);
+    screen::show_failure(|show| print(text, |piece| as_terminal_text(piece, &mut *show)));
+    screen::finish();
 }
 
 /// Sends what is queued and then `text`, unframed and by polling, and waits until it has left.
-pub fn last_words(text: fmt::Arguments) {
+fn drain(text: fmt::Arguments) {
     let serial = board::get().serial();
     let mut is_alive = true;
     let mut put = |byte| {
