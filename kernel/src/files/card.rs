@@ -50,6 +50,7 @@ pub(super) static WRITE_BACK: WaitQueue = WaitQueue::new();
 static WANTED_INDEX_BYTES: Global<Option<usize>> = Global::new(None);
 
 /// Makes the volume in `partition` the root directory, or logs why it cannot.
+#[inline(never)] // Its frame holds the volume, and must be gone before the first program runs.
 pub fn mount(partition: Partition) {
     super::regular::start();
     let cache = Cache::new(FatPartition(partition), PagerStore, READ_AHEAD_BLOCKS);
