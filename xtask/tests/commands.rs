@@ -184,7 +184,7 @@ fn mistakes_are_named_and_harm_nothing() {
     let user = User::new();
     fs::write(user.path("notes"), "precious").unwrap();
     fs::write(user.path("what?"), "").unwrap();
-    let mistakes: [(&[&str], i32, &str); 15] = [
+    let mistakes: [(&[&str], i32, &str); 16] = [
         (&["--mem=lots", "echo"], 2, "expected a size"),
         (&["--board=pi-zero", "echo"], 2, "32-bit"),
         (&["--set=cache", "echo"], 2, "KEY=VALUE"),
@@ -198,6 +198,7 @@ fn mistakes_are_named_and_harm_nothing() {
         (&["--screenshot=notes", "echo"], 125, "virt has no screen"),
         (&["--board=pi-zero-2", "--screenshot=.", "echo"], 125, "it is a folder"),
         (&["--board=pi-zero-2", "--set=display=off", "--display", "echo"], 125, "display=off"),
+        (&["--board=pi-zero-2", "--set=display=4096x64", "--display", "echo"], 125, "largest"),
         (&["./notes"], 126, "ELF"),
         (&["absent"], 127, "no /bin/absent"),
     ];
@@ -219,6 +220,19 @@ fn a_closed_stdout_or_the_time_limit_ends_the_program() {
 
     let waiting = user.command(&["run", "--timeout=1", "cat"]).spawn().unwrap();
     assert_eq!(status_of(waiting), Some(124));
+}
+
+#[test]
+fn a_window_opens_at_the_size_that_the_kernel_will_ask_for() {
+    let user = User::new();
+    let mock = user.path("mock");
+    fs::write(&mock, "#!/bin/sh\necho \"$@\" >>\"$0.log\"; echo gtk\n").unwrap();
+    fs::set_permissions(&mock, fs::Permissions::from_mode(0o755)).unwrap();
+    let arguments = ["run", "--board=pi-zero-2", "--set=display=800x600", "--display", "echo"];
+    user.command(&arguments).env("QEMU", &mock).env("DISPLAY", "mock").output().unwrap();
+    let log = fs::read_to_string(user.path("mock.log")).unwrap();
+    let window = "-display gtk -global bcm2835-fb.xres=800 -global bcm2835-fb.yres=600";
+    assert!(log.contains(window), "{log}");
 }
 
 #[test]

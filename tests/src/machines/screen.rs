@@ -108,8 +108,9 @@ fn card(lab: &Lab) -> Result<Card> {
 
 /// A machine with a monitor of this size plugged in.
 fn with_monitor<'a>(lab: &'a Lab, card: &'a Card, [width, height]: [usize; 2]) -> Config<'a> {
-    let arguments = format!("-global bcm2835-fb.xres={width} -global bcm2835-fb.yres={height}");
-    Config { qemu_arguments: arguments.split(' ').map(Into::into).collect(), ..lab.config(card) }
+    let mut config = lab.config(card);
+    config.plug_in_screen(width as u32, height as u32);
+    config
 }
 
 fn shows_text_and_scrolls(

@@ -95,6 +95,13 @@ impl<'a> Config<'a> {
         self.qemu_arguments.extend(["-action".into(), "reboot=reset".into()]);
     }
 
+    /// Gives the Pi a screen of this many pixels, in place of QEMU's 640 by 480.
+    pub fn plug_in_screen(&mut self, width: u32, height: u32) {
+        for size in [format!("xres={width}"), format!("yres={height}")] {
+            self.qemu_arguments.extend(["-global".into(), format!("bcm2835-fb.{size}").into()]);
+        }
+    }
+
     /// QEMU's arguments for the board, the kernel and the card. Files they name go in `scratch`.
     pub(crate) fn arguments(&self, mode: Mode, scratch: &Path) -> Result<Vec<OsString>> {
         let (board, ram_bytes) = match self.kernel.board {

@@ -21,6 +21,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use disk_image::Card;
+use formats::options::DisplayMode;
 use machine::{Config, Machine, Mode, Picture, Scratch, Stats};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
@@ -103,6 +104,10 @@ impl<'a> Boot<'a> {
         config.camera = self.options.screenshot.is_some();
         if self.options.display {
             config.qemu_arguments.extend(machine::window_arguments()?);
+            // QEMU 7.2 crashes if the picture changes size while its window is being drawn.
+            if let DisplayMode::Fixed(size) = self.options.display_mode() {
+                config.plug_in_screen(size.width, size.height);
+            }
         }
         if mode == Mode::Terminal && self.options.stats.is_some() {
             config.options.push("console.stats=on".into());

@@ -4,7 +4,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{self, Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use formats::options::DisplayMode;
 use toolchain::Board;
 
@@ -66,6 +66,10 @@ impl Options {
         self.display || self.screenshot.is_some()
     }
 
+    pub fn display_mode(&self) -> DisplayMode {
+        formats::options::Options::parse(&self.set.join(" "), |_| {}).display
+    }
+
     /// Checks the flags, and gathers what they put on the card.
     pub fn load(&self) -> Result<Load> {
         self.check()?;
@@ -84,8 +88,13 @@ impl Options {
         }
         if self.is_watched() {
             ensure!(self.board != Board::Virt, "virt has no screen: add --board pi-zero-2");
-            let mode = formats::options::Options::parse(&self.set.join(" "), |_| {}).display;
-            ensure!(mode != DisplayMode::Off, "with display=off there is no screen to see");
+            match self.display_mode() {
+                DisplayMode::Off => bail!("with display=off there is no screen to see"),
+                DisplayMode::Fixed(size) if size.width > 3840 || size.height > 2560 => {
+                    bail!("display={size} is more than QEMU's largest screen, 3840x2560")
+                }
+                _ => {}
+            }
         }
         if self.display {
             machine::window_arguments().context("--display")?;
