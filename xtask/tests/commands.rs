@@ -184,7 +184,7 @@ fn mistakes_are_named_and_harm_nothing() {
     let user = User::new();
     fs::write(user.path("notes"), "precious").unwrap();
     fs::write(user.path("what?"), "").unwrap();
-    let mistakes: [(&[&str], i32, &str); 16] = [
+    let mistakes: [(&[&str], i32, &str); 17] = [
         (&["--mem=lots", "echo"], 2, "expected a size"),
         (&["--board=pi-zero", "echo"], 2, "32-bit"),
         (&["--set=cache", "echo"], 2, "KEY=VALUE"),
@@ -199,6 +199,7 @@ fn mistakes_are_named_and_harm_nothing() {
         (&["--board=pi-zero-2", "--screenshot=.", "echo"], 125, "it is a folder"),
         (&["--board=pi-zero-2", "--set=display=off", "--display", "echo"], 125, "display=off"),
         (&["--board=pi-zero-2", "--set=display=4096x64", "--display", "echo"], 125, "largest"),
+        (&["--board=pi-zero-2", "--set=display=640x2161", "--display", "echo"], 125, "largest"),
         (&["./notes"], 126, "ELF"),
         (&["absent"], 127, "no /bin/absent"),
     ];

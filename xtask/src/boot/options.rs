@@ -90,8 +90,10 @@ impl Options {
             ensure!(self.board != Board::Virt, "virt has no screen: add --board pi-zero-2");
             match self.display_mode() {
                 DisplayMode::Off => bail!("with display=off there is no screen to see"),
-                DisplayMode::Fixed(size) if size.width > 3840 || size.height > 2560 => {
-                    bail!("display={size} is more than QEMU's largest screen, 3840x2560")
+                DisplayMode::Fixed(size) if size.width > 3840 || size.height > 2160 => {
+                    bail!(
+                        "display={size} is more than the largest that works under QEMU, 3840x2160"
+                    )
                 }
                 _ => {}
             }
