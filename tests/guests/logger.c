@@ -161,7 +161,8 @@ static void long_gap(void) {
     CHECK(length_of(file) == 40 * MIB + 1 && is_zero(map_shared(file, 40 * MIB), 40 * MIB));
     CHECK(unlink("gap") == 0);
 
-    /* And that call soon notices that its task has been killed. */
+    /* And that call soon notices that its task has been killed, having taken few clusters. */
+    uint64_t requests = counter("file_writes");
     before = counter("file_write_bytes");
     pid_t child = fork();
     if (child == 0) _exit(ftruncate(create("gap"), 40 * MIB));
@@ -169,7 +170,13 @@ static void long_gap(void) {
     CHECK(kill(child, SIGKILL) == 0);
     before = counter("file_write_bytes");
     CHECK(status_of(child) == 128 + SIGKILL && counter("file_write_bytes") - before < 2 * MIB);
-    CHECK(unlink("gap") == 0);
+    CHECK(counter("file_writes") - requests < 250 && unlink("gap") == 0);
+
+    /* A gap that cannot fit is refused before any of it is written. */
+    file = create("gap"), before = counter("file_write_bytes");
+    CHECK(ftruncate(file, 4095L * MIB) == -1 && errno == ENOSPC);
+    CHECK(ftruncate(file, 4096L * MIB) == -1 && errno == EFBIG);
+    CHECK(counter("file_write_bytes") - before < MIB / 4 && unlink("gap") == 0);
 }
 
 static void time_at_close(void) {

@@ -89,6 +89,16 @@ pub(super) fn only_file(node: &Node) -> Result<&Node> {
     if node.kind() == Kind::File { Ok(node) } else { Err(Error::IsDirectory) }
 }
 
+/// Spares taking a whole card, cluster by cluster, to find that a huge gap does not fit.
+pub(super) fn check_room(
+    table: &mut Table<impl BlockDevice>,
+    state: &mut State,
+    bytes: u32,
+) -> Result<()> {
+    let missing = table.geometry.clusters_for(bytes).saturating_sub(state.chain(table)?.len());
+    if missing > 1 && !table.has_room(missing)? { Err(Error::NoSpace) } else { Ok(()) }
+}
+
 /// Grows the chain to hold `wanted` bytes, or at the least `least`, and says how many it holds.
 pub(super) fn reserve(
     table: &mut Table<impl BlockDevice>,
@@ -96,13 +106,9 @@ pub(super) fn reserve(
     least: u32,
     wanted: u32,
 ) -> Result<u32> {
+    check_room(table, state, least)?;
     let geometry = table.geometry;
     let chain = state.chain(table)?;
-    let missing = geometry.clusters_for(least).saturating_sub(chain.len());
-    // Do not take a whole card, cluster by cluster, to find that a huge gap does not fit.
-    if missing > 1 && !table.has_room(missing)? {
-        return Err(Error::NoSpace);
-    }
     while chain.len() < geometry.clusters_for(wanted) {
         match table.allocate() {
             Ok(cluster) => chain.push(table, cluster)?,

@@ -3,7 +3,7 @@
 //! Clusters are reserved when the data is accepted, so that a full card is known of at once. The
 //! size on the device only ever covers what has been written.
 
-use super::contents::{only_file, reserve};
+use super::contents::{check_room, only_file, reserve};
 use super::{Error, Node, Result, Volume};
 use crate::{BlockDevice, SECTOR_BYTES};
 
@@ -18,6 +18,12 @@ impl<D: BlockDevice> Volume<D> {
         state.trim(table)?;
         result?;
         Ok(state.chain(table)?.len().saturating_mul(table.geometry.cluster_bytes).into())
+    }
+
+    /// Fails if the file is more than a cluster from having room for `bytes`. Nothing is set aside.
+    pub fn check_room(&mut self, file: &Node, bytes: u64) -> Result<()> {
+        let bytes = u32::try_from(bytes).or(Err(Error::TooLarge))?;
+        check_room(&mut self.table, &mut only_file(file)?.state(), bytes)
     }
 
     /// Fills `out` from `offset`, with zeros past the end of the file. Both are whole sectors.

@@ -150,18 +150,21 @@ impl RegularFile {
     }
 
     /// Writes zeros to the card until it has the file to near `size`, if it has room for `needed`
-    /// bytes. The file's lock is free between the steps. If one fails, they are all undone.
+    /// bytes. Each step takes only its own clusters, and the file's lock and the volume are free
+    /// between the steps. If one fails, they are all undone.
     fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
         let (first_size, mut reached) = (self.size(), self.size());
-        while self.node().is_some()
+        while let Some(node) = self.node()
             && self.stored_bytes.get() + MAX_GAP_BYTES < size
             && self.size() < size
         {
             let step = self.locked(|| {
                 sched::breathe_unless_cancelled()?;
                 self.check_not_running()?;
-                self.make_room(needed, needed)?;
-                self.grow(size.min(self.stored_bytes.get() + GAP_STEP_BYTES).max(self.size()))?;
+                card::change(|volume| volume.check_room(node, needed))?;
+                let end = size.min(self.stored_bytes.get() + GAP_STEP_BYTES).max(self.size());
+                self.make_room(end, end)?;
+                self.grow(end)?;
                 reached = self.size();
                 self.note_change();
                 self.write_contents()
