@@ -4,6 +4,7 @@
 #include "guest.h"
 #include "counters.h"
 #include "sharing.h"
+#include <sys/vfs.h>
 
 enum { LINES = 2000, LINE_BYTES = 80 };
 
@@ -170,11 +171,21 @@ static void long_gap(void) {
     CHECK(kill(child, SIGKILL) == 0);
     before = counter("file_write_bytes");
     CHECK(status_of(child) == 128 + SIGKILL && counter("file_write_bytes") - before < 2 * MIB);
-    CHECK(counter("file_writes") - requests < 250 && unlink("gap") == 0);
+    CHECK(counter("file_writes") - requests < 250 && length_of(file = open_log("gap")) == 0);
+
+    /* Its undoing spares what another task has written meanwhile. */
+    if ((child = fork()) == 0) _exit(ftruncate(file, 40 * MIB));
+    while (length_of(file) == 0) {}
+    CHECK(pwrite(open("gap", O_WRONLY), "x", 1, 99) == 1 && kill(child, SIGKILL) == 0);
+    CHECK(status_of(child) == 128 + SIGKILL && length_of(file) == 100);
+    CHECK(((char *)map_shared(file, 100))[99] == 'x' && unlink("gap") == 0);
 
     /* A gap that cannot fit is refused before any of it is written. */
     file = create("gap"), before = counter("file_write_bytes");
-    CHECK(ftruncate(file, 4095L * MIB) == -1 && errno == ENOSPC);
+    struct statfs card;
+    CHECK(fstatfs(file, &card) == 0);
+    off_t too_long = card.f_bfree * card.f_bsize + 8 * MIB;
+    CHECK(ftruncate(file, too_long) == -1 && errno == (too_long >> 32 ? EFBIG : ENOSPC));
     CHECK(ftruncate(file, 4096L * MIB) == -1 && errno == EFBIG);
     CHECK(counter("file_write_bytes") - before < MIB / 4 && unlink("gap") == 0);
 }

@@ -104,6 +104,7 @@ impl RegularFile {
                 let end = offset + part.end as u64;
                 self.write_piece(page, into_page, &bytes[part])?;
                 self.size.set(self.size().max(end));
+                self.promise(end);
                 Ok(())
             })?;
             self.note_change();
@@ -130,10 +131,12 @@ impl RegularFile {
                 self.make_room(size, size)?;
                 self.grow(size)?;
             } else if !may_shrink {
+                self.promise(size);
                 return Ok(());
             } else if size < self.size() {
                 self.shrink(size)?;
             }
+            self.promise(size);
             self.note_change();
             Ok(())
         })
@@ -151,9 +154,8 @@ impl RegularFile {
 
     /// Writes zeros to the card until it has the file to near `size`, if it has room for `needed`
     /// bytes. Each step takes only its own clusters, and the file's lock and the volume are free
-    /// between the steps. If one fails, they are all undone.
+    /// between the steps. If one fails, they are undone, but for what other calls were promised.
     fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
-        let (first_size, mut reached) = (self.size(), self.size());
         while let Some(node) = self.node()
             && self.stored_bytes.get() + MAX_GAP_BYTES < size
             && self.size() < size
@@ -163,22 +165,32 @@ impl RegularFile {
                 self.check_not_running()?;
                 card::change(|volume| volume.check_room(node, needed))?;
                 let end = size.min(self.stored_bytes.get() + GAP_STEP_BYTES).max(self.size());
-                self.make_room(end, end)?;
+                // The last step takes the rest too, while a refusal can still be undone.
+                let is_last = end + MAX_GAP_BYTES >= size;
+                let room = if is_last { needed } else { end };
+                self.make_room(room, room)?;
                 self.grow(end)?;
-                reached = self.size();
                 self.note_change();
-                self.write_contents()
+                self.write_contents()?;
+                if is_last {
+                    self.promise(end);
+                }
+                Ok(())
             });
             if step.is_err() {
-                // Unless another writer has moved the end meanwhile.
                 let _guard = self.lock.lock();
-                if reached > first_size && reached == self.size() {
-                    _ = self.shrink(first_size);
+                if self.promised_bytes.get() < self.size() {
+                    _ = self.shrink(self.promised_bytes.get());
                 }
+                self.promise(self.size());
                 return step;
             }
         }
         Ok(())
+    }
+
+    fn promise(&self, size: u64) {
+        self.promised_bytes.update(|old| old.max(size));
     }
 
     fn grow(&self, size: u64) -> Result<()> {
@@ -192,6 +204,7 @@ impl RegularFile {
         let first_gone = size.div_ceil(PAGE) as u32;
         persist(&mut |pager| pager.truncate_file(self.id, first_gone)).map_err(errno_of)?;
         self.size.set(size);
+        self.promised_bytes.update(|old| old.min(size));
         let Some(node) = self.node() else { return Ok(()) };
         self.stored_bytes.set(self.stored_bytes.get().min(size));
         self.reserved_bytes.set(0);

@@ -43,6 +43,8 @@ pub struct State {
     medium: Medium,
     lock: Mutex<()>,
     size: Cell<u64>,
+    /// The size that finished calls have promised. The rest is a gap that is still being made.
+    promised_bytes: Cell<u64>,
     /// In seconds since 1970.
     modified: Cell<u64>,
     /// How much of it the card has, and how much its clusters there can hold, as far as is known.

@@ -130,6 +130,7 @@ impl RegularFile {
             medium,
             lock: Mutex::new(()),
             size: Cell::new(size),
+            promised_bytes: Cell::new(size),
             modified: Cell::new(modified),
             stored_bytes: Cell::new(stored_bytes),
             reserved_bytes: Cell::new(stored_bytes),
