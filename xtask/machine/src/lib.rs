@@ -19,6 +19,7 @@ mod downloads;
 mod guard;
 mod line;
 mod monitor;
+mod nudge;
 mod packages;
 mod picture;
 mod process;

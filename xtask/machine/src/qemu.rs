@@ -19,7 +19,7 @@ use toolchain::{Board, Tool};
 
 use crate::camera::Camera;
 use crate::config::escaped;
-use crate::{Config, Guard, Line, Mode, Monitor, Picture, Scratch, Serial};
+use crate::{Config, Guard, Line, Mode, Monitor, Picture, Scratch, Serial, nudge};
 
 const QEMU: Tool = Tool {
     program: "qemu-system-aarch64",
@@ -90,6 +90,9 @@ impl Machine {
             (Serial::Pty, ..) => "-serial pty",
         };
         arguments.extend(line.split(' ').map(Into::into));
+        if config.count_instructions {
+            arguments.extend(nudge::start(scratch.path()));
+        }
         let mut camera = None;
         if config.camera {
             let (started, more) =
