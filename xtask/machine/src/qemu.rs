@@ -90,9 +90,6 @@ impl Machine {
             (Serial::Pty, ..) => "-serial pty",
         };
         arguments.extend(line.split(' ').map(Into::into));
-        if config.count_instructions {
-            arguments.extend(nudge::start(scratch.path()));
-        }
         let mut camera = None;
         if config.camera {
             let (started, more) =
@@ -118,6 +115,9 @@ impl Machine {
     ) -> Result<Self> {
         let emulator = emulator()?;
         let mut command = Command::new(&emulator);
+        if arguments.iter().any(|it| it == "-icount") {
+            command.args(nudge::start(scratch.path()));
+        }
         // These come first so that `arguments` can undo them.
         command.args(["-no-reboot", "-display", "none"]).args(arguments);
         command.args(["-nic", "none", "-monitor", "none"]);

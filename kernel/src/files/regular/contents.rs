@@ -28,6 +28,7 @@ pub fn supply(id: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<()> {
     if u64::from(page) * PAGE >= file.size() {
         Err(Errno::ENXIO)
     } else {
+        file.promise(file.size().min((u64::from(page) + 1) * PAGE));
         file.fetch(page, Some(at))
     }
 }
@@ -156,6 +157,7 @@ impl RegularFile {
     /// bytes. Each step takes only its own clusters, and the file's lock and the volume are free
     /// between the steps. If one fails, they are undone, but for what other calls were promised.
     fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
+        let mut has_grown = false;
         while let Some(node) = self.node()
             && self.stored_bytes.get() + MAX_GAP_BYTES < size
             && self.size() < size
@@ -170,6 +172,7 @@ impl RegularFile {
                 let room = if is_last { needed } else { end };
                 self.make_room(room, room)?;
                 self.grow(end)?;
+                has_grown = true;
                 self.note_change();
                 self.write_contents()?;
                 if is_last {
@@ -177,16 +180,22 @@ impl RegularFile {
                 }
                 Ok(())
             });
-            if step.is_err() {
-                let _guard = self.lock.lock();
-                if self.promised_bytes.get() < self.size() {
-                    _ = self.shrink(self.promised_bytes.get());
-                }
-                self.promise(self.size());
-                return step;
+            if step.is_err() && has_grown {
+                self.undo_gap();
             }
+            step?;
         }
         Ok(())
+    }
+
+    fn undo_gap(&self) {
+        let _guard = self.lock.lock();
+        // A mapping may have stored anywhere in it.
+        let is_mapped = with_pager(|pager| pager.maps_file(self.id));
+        if self.promised_bytes.get() < self.size() && !is_mapped {
+            _ = self.shrink(self.promised_bytes.get());
+        }
+        self.promise(self.size());
     }
 
     fn promise(&self, size: u64) {
