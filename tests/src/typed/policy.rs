@@ -9,9 +9,11 @@ use crate::{MIB, PAGE};
 pub const TESTS: &[Typed] = tests![
     the_cache_grows_to_save_the_disk,
     the_cache_obeys_its_limits_live,
+    the_cache_keeps_its_minimum_for_data_that_does_not_shrink,
     an_old_working_set_leaves_ram,
     sequential_faults_are_prefetched,
     advice_moves_pages,
+    cold_pages_are_the_next_to_go,
     locked_pages_stay,
     a_memory_limit_gives_enomem,
     a_large_read_spares_the_heap,
@@ -30,7 +32,8 @@ fn the_cache_grows_to_save_the_disk(sh: &mut Console) -> Result<()> {
 fn the_cache_obeys_its_limits_live(sh: &mut Console) -> Result<()> {
     sh.set("vm.cache=3M")?;
     let holder = sh.hold("soft=16384 pause check")?;
-    ensure!(sh.counters()?["frames_ring"] * PAGE > 2 * MIB);
+    let ring_bytes = sh.counters()?["frames_ring"] * PAGE;
+    ensure!(ring_bytes > 2 * MIB && ring_bytes <= 3 * MIB, "the ring has {ring_bytes} bytes");
     sh.set("vm.cache=auto")?;
     sh.set("vm.cache_max=1M")?;
     let [after] = sh.pages("soft=8192 mark")?;
@@ -39,6 +42,17 @@ fn the_cache_obeys_its_limits_live(sh: &mut Console) -> Result<()> {
     sh.set("vm.cache_min=2M")?;
     ensure!(sh.counters()?["ring_limit_bytes"] >= 2 * MIB);
     ensure!(sh.resume(holder)?.status == 0);
+    Ok(())
+}
+
+/// The ring gives its frames back a segment at a time, so it may be a little under the minimum.
+fn the_cache_keeps_its_minimum_for_data_that_does_not_shrink(sh: &mut Console) -> Result<()> {
+    for (minimum, expected) in [("0", 0..MIB), ("2M", 7 * MIB / 4..3 * MIB)] {
+        sh.set(&format!("vm.cache_min={minimum}"))?;
+        let [after] = sh.pages("noise=10240 mark")?;
+        let bytes = after["frames_ring"] * PAGE;
+        ensure!(expected.contains(&bytes), "with a minimum of {minimum} it has {bytes} bytes");
+    }
     Ok(())
 }
 
@@ -63,9 +77,29 @@ fn sequential_faults_are_prefetched(sh: &mut Console) -> Result<()> {
 }
 
 fn advice_moves_pages(sh: &mut Console) -> Result<()> {
-    let [filled, out, used] = sh.pages("soft=2048 mark out mark cold need check mark")?;
+    let [filled, out, needed, used] = sh.pages("soft=2048 mark out mark need mark check mark")?;
     ensure!(out["VmRSS"] + 1900 < filled["VmRSS"]);
+    ensure!(needed["VmRSS"] > out["VmRSS"] + 1900);
     ensure!(used["VmRSS"] >= 2048);
+    Ok(())
+}
+
+/// Each of two regions is the cold one in turn, so no order of eviction passes by itself. A third
+/// region then takes the task some hundreds of pages over its limit.
+fn cold_pages_are_the_next_to_go(sh: &mut Console) -> Result<()> {
+    sh.set("vm.anon_max=4M")?;
+    for (cold, warm) in [(0, 1), (1, 0)] {
+        let [before, between, after] = sh.pages(&format!(
+            "soft=1536 soft=1536 use={cold} cold soft=1536 \
+             use={warm} mark check mark use={cold} check mark"
+        ))?;
+        let [of_warm, of_cold] = [rise(&before, &between), rise(&between, &after)]
+            .map(|risen| risen["faults_ring"] + risen["faults_disk"]);
+        ensure!(
+            of_warm < 48 && of_cold > 96,
+            "{of_cold} pages of the cold region {cold} had gone, and {of_warm} of the other"
+        );
+    }
     Ok(())
 }
 
@@ -123,10 +157,17 @@ fn an_idle_disk_sleeps_and_wakes_for_a_reason(sh: &mut Console) -> Result<()> {
 }
 
 fn a_write_budget_yields_only_to_save_a_task(sh: &mut Console) -> Result<()> {
+    // This fits in RAM, but noise gains nothing in the ring, so it is written if it may be.
+    let written_bytes = |sh: &mut Console| {
+        let [before, after] = sh.pages("mark noise=3072 out soft=4096 check mark")?;
+        anyhow::Ok(rise(&before, &after)["swap_write_bytes"])
+    };
+    ensure!(written_bytes(sh)? > MIB / 2);
     sh.set("disk.write_budget=4K")?;
     let [before, compressible, noise] =
         sh.pages("mark soft=12288 check mark noise=8192 check mark")?;
     ensure!(rise(&before, &compressible)["swap_write_bytes"] <= MIB / 4);
     ensure!(rise(&compressible, &noise)["swap_write_bytes"] > 4 * MIB);
+    ensure!(written_bytes(sh)? <= MIB / 4);
     Ok(())
 }
