@@ -2,6 +2,7 @@
 //! the steps; its sizes are in KiB.
 
 use anyhow::{Result, ensure};
+use codec::Choice;
 
 use crate::books::add_up;
 use crate::console::{Console, marks, rise};
@@ -50,11 +51,14 @@ fn the_papers_programs_get_linuxs_results(sh: &mut Console) -> Result<()> {
     lines.iter().try_for_each(|line| sh.matches_linux(&format!("/bin/{line}")))
 }
 
+/// The first region is for the dictionary to learn from, and the second is counted.
 fn every_codec_gives_pages_back(sh: &mut Console) -> Result<()> {
-    for codec in ["word", "lz4", "deflate"] {
+    for codec in Choice::ALL.into_iter().filter(|&it| it != Choice::Auto).map(Choice::name) {
         sh.set(&format!("vm.codec={codec}"))?;
-        let [stored] = sh.pages("soft=1024 out mark check")?;
-        ensure!(stored[&format!("codec_{codec}_pages")] >= 256, "{codec} was not used");
+        let [before, stored] =
+            sh.pages("soft=1024 out soft=1280 mark out mark check use=0 check")?;
+        let pages = rise(&before, &stored)[&format!("codec_{codec}_pages")];
+        ensure!(pages >= 256, "{codec} was used for {pages} pages of 320");
     }
     Ok(())
 }
