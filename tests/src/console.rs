@@ -182,14 +182,19 @@ impl Console {
         Ok(())
     }
 
-    /// Runs a line that must end and print as it does on Linux.
+    /// Runs a line that must succeed, and print what it prints on Linux.
     pub fn matches_linux(&mut self, line: &str) -> Result<()> {
-        let (status, expected) = self.oracle.run(line)?;
+        self.ends_as_on_linux(0, line).map(drop)
+    }
+
+    /// The same for a line that must end with `status` on both. Returns its output.
+    pub fn ends_as_on_linux(&mut self, status: u8, line: &str) -> Result<String> {
+        let expected = self.oracle.run(status, line)?;
         let text = self.ends(status, line)?.text;
         let difference = text.lines().zip(expected.lines()).find(|(ours, theirs)| ours != theirs);
         let (ours, theirs) = difference.unwrap_or((&text, &expected));
         ensure!(ours == theirs, "`{line}` printed {ours:?} where Linux has {theirs:?}");
-        Ok(())
+        Ok(text)
     }
 
     /// Starts a background job, and returns its number.

@@ -29,7 +29,7 @@ const SQLITE: Tool = Tool { program: "sqlite3", apt: "sqlite3", dnf: "sqlite", b
 /// The file is one and a half times the RAM.
 fn a_second_read_comes_from_the_cache(lab: &mut Lab) -> Result<()> {
     let (card, mut file) = (lab.card()?, Contents::default());
-    let (_, text) = lab.target.guests.oracle.run("/suite/writer text")?;
+    let text = lab.target.guests.oracle.run(0, "/suite/writer text")?;
     file.add_bytes(
         "/text",
         [&text[..], &text.to_uppercase(), &text[..4_000_000].replace(' ', "_")].concat(),

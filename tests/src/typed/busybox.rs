@@ -23,8 +23,8 @@ fn awk_keeps_a_file_in_an_array(sh: &mut Console) -> Result<()> {
 fn sh_runs_a_pipeline(sh: &mut Console) -> Result<()> {
     let stages = ["seq 1 200000", "sort -r", "gzip", "md5sum"];
     // The emulator cannot start programs from a program, so there the host's shell joins them.
-    let (_, expected) =
-        sh.oracle.run(&stages.map(|stage| format!("/suite/busybox {stage}")).join(" | "))?;
+    let expected =
+        sh.oracle.run(0, &stages.map(|stage| format!("/suite/busybox {stage}")).join(" | "))?;
     sh.prints(&format!("/suite/busybox sh -c '{}'", stages.join(" | ")), &expected)
 }
 
@@ -38,7 +38,9 @@ fn tar_and_diff(sh: &mut Console) -> Result<()> {
         "sed -i s/1500/changed/ new/old/numbers",
         "diff -r old new/old",
     ];
-    sh.matches_linux(&steps.map(|step| format!("/suite/busybox {step}")).join(" && "))
+    // The last step finds a difference. Any earlier one that failed would give the same status.
+    let line = steps.map(|step| format!("/suite/busybox {step}")).join(" && ");
+    mentions(&sh.ends_as_on_linux(1, &line)?, &["-1500\n+changed\n"])
 }
 
 fn vi_edits(sh: &mut Console) -> Result<()> {

@@ -27,8 +27,8 @@ pub const TESTS: &[Typed] = tests![
 ];
 
 fn fixed_and_position_independent(sh: &mut Console) -> Result<()> {
-    sh.matches_linux("/suite/libc-fixed one 'two words' ''")?;
-    sh.matches_linux("/suite/libc-pie")
+    sh.ends_as_on_linux(42, "/suite/libc-fixed one 'two words' ''")?;
+    sh.ends_as_on_linux(42, "/suite/libc-pie").map(drop)
 }
 
 fn mapping_and_protection(sh: &mut Console) -> Result<()> {
