@@ -1,6 +1,7 @@
 /* Programs that crash, take too much or meddle. They refuse to run on any other system. */
 
 #include "guest.h"
+#include "sharing.h"
 #include "threading.h"
 #include <poll.h>
 #include <sys/epoll.h>
@@ -80,14 +81,19 @@ static void all_tasks(void) {
     while (count--) CHECK(kill(children[count], SIGKILL) == 0 && status_of(children[count]) == 137);
 }
 
+/* How many pairs of sockets the tasks of `all_heap` have got between them. */
+static long *pairs;
+
 static void *grab(void *epoll) {
     static struct pollfd watches[2000];
     int ends[2];
     timer_t timer;
     char text[PAGE];
     for (int failures = 0; failures < 20;) {
-        if (socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends)) failures++;
-        else epoll_ctl((long)epoll, EPOLL_CTL_ADD, ends[0], &(struct epoll_event){.events = EPOLLIN});
+        if (socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends) == 0) {
+            __atomic_fetch_add(pairs, 1, __ATOMIC_RELAXED);
+            epoll_ctl((long)epoll, EPOLL_CTL_ADD, ends[0], &(struct epoll_event){.events = EPOLLIN});
+        } else failures++;
         timer_create(CLOCK_MONOTONIC, NULL, &timer), sigqueue(getpid(), SIGRTMIN, (union sigval){0});
         if (readlink("/proc/self/exe", text, PAGE) < 0) failures++;
     }
@@ -102,11 +108,15 @@ static void all_heap(void) {
     size_t count = 0;
     CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){16384, 16384}) == 0);
     sigprocmask(SIG_BLOCK, only(SIGRTMIN), NULL);
+    pid_t first = getpid();
+    pairs = (long *)map_shared(-1, PAGE);
     for (int i = 0; i < 2; i++) fork();
     void *epoll = (void *)(long)epoll_create1(0);
     while (count < COUNT(threads) && pthread_create(&threads[count], NULL, grab, epoll) == 0) count++;
     while (count) join(threads[--count]);
     for (int status; wait(&status) > 0;) CHECK(status == 0);
+    /* Calls that were refused from the start have filled nothing. */
+    CHECK(getpid() != first || *pairs > 100);
 }
 
 /* The first task says when forks have begun to fail. */

@@ -11,7 +11,7 @@ static void changing_code(void) {
     for (uint32_t i = 0; i < 200; i++) {
         if (i % 2) memcpy(code, (uint16_t[]){0x2000 | i /* movs r0, #i */, 0x4770 /* bx lr */}, 4);
         else memcpy(code, (uint32_t[])RETURNING(i), 8);
-        if (i % 50 > 47) madvise(page, 2 * PAGE, MADV_PAGEOUT);
+        if (i % 50 > 47) CHECK(madvise(page, 2 * PAGE, MADV_PAGEOUT) == 0);
         CHECK(syscall(__ARM_NR_cacheflush, code, code + 8, 0) == 0);
         sum = sum * 3 % 1000003 + ((int (*)(void))(code + i % 2))();
     }

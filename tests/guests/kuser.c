@@ -45,7 +45,7 @@ static void helpers(void) {
     volatile int *stored = (int *)map_fresh(PAGE);
     *stored = 1;
     SHOW(IN_CHILD(_exit(cmpxchg(1, 2, stored) ? 0 : *stored)));
-    madvise((void *)stored, PAGE, MADV_PAGEOUT);
+    CHECK(madvise((void *)stored, PAGE, MADV_PAGEOUT) == 0);
     SHOW(cmpxchg(1, 3, stored) ?: *stored);
     SHOW(IN_CHILD(close(2), cmpxchg(0, 1, (int *)8)));
 }

@@ -89,7 +89,7 @@ static void stored_code(void) {
         __builtin___clear_cache(code, code + FUNCTIONS * PAGE);
         CHECK(mprotect(code, FUNCTIONS * PAGE, PROT_READ | PROT_EXEC) == 0);
         if (round) crowd_out();
-        else madvise(code, FUNCTIONS * PAGE, MADV_PAGEOUT);
+        else CHECK(madvise(code, FUNCTIONS * PAGE, MADV_PAGEOUT) == 0);
         long sum = 0;
         for (size_t i = 0; i < FUNCTIONS; i++) sum = sum * 3 % 1000003 + ((int (*)(void))(code + i * PAGE))();
         SHOW(sum);

@@ -83,9 +83,9 @@ fn the_shell_reads_lines_without_a_terminal(lab: &mut Lab) -> Result<()> {
     let output = lab.run(
         &lab.config(&card),
         &["/bin/sh"],
-        b"pwd\nvmtop | grep Energy | wc > /dev/null\nwc\none two\n",
+        b"pwd\nvmtop | grep Energy | wc -l\nwc\none two\n",
     )?;
-    ensure!(String::from_utf8(output.stdout)? == "/\n1 2 8\n");
+    ensure!(String::from_utf8(output.stdout)? == "/\n1\n1 2 8\n");
     ensure!(output.stderr.is_empty() && output.status == 0);
     ensure!(lab.run(&lab.config(&card), &["/bin/sh"], b"false")?.status == 1);
     Ok(())

@@ -63,9 +63,9 @@ fn a_tasks_pages_add_up(sh: &mut Console) -> Result<()> {
 }
 
 fn options_are_files(sh: &mut Console) -> Result<()> {
-    for spelling in ["2m", "2MB", "2048KiB"] {
+    for (spelling, shown) in [("1m", "1M\n"), ("3MB", "3M\n"), ("2048KiB", "2M\n")] {
         sh.set(&format!("vm.cache={spelling}"))?;
-        sh.prints("cat /proc/sys/vm/cache", "2M\n")?;
+        sh.prints("cat /proc/sys/vm/cache", shown)?;
     }
     mentions(&sh.ends(1, "echo lots > /proc/sys/vm/cache")?.log, &["vm.cache", "lots"])?;
     sh.prints("cat /proc/sys/vm/cache", "2M\n")?;
