@@ -18,19 +18,25 @@ const NAMES: [&str; 6] = [
     "thirteen.unit",
 ];
 
+/// The faces of the die that chooses a step.
+const STEPS: usize = 16;
+
 /// What a volume should hold.
 #[derive(Clone, Default)]
 pub struct Model {
     pub tree: Tree,
     /// Kept open, so that sizes wait in memory and removed files linger.
     held: Vec<Node>,
+    /// How often each step was carried out. One that is refused changes nothing, so it always agrees.
+    successes: [u32; STEPS],
 }
 
 impl Model {
     /// Makes one random change to both, and gives the paths that it was about.
     pub fn step(&mut self, volume: &mut Volume<impl BlockDevice>, random: &mut Rng) -> [String; 2] {
         let (old, new) = (self.old_path(random), self.new_path(random));
-        let outcome = match random.u8(..16) {
+        let step = usize::from(random.u8(..STEPS as u8));
+        let outcome = match step {
             0..3 => volume.make(&new, Kind::File).map(|_| self.add(&new, Some(Vec::new()))),
             3 => volume.make(&new, Kind::Directory).map(|_| self.add(&new, None)),
             4..7 => self.write(volume, &old, random),
@@ -48,6 +54,7 @@ impl Model {
             }
         };
         assert!(!matches!(outcome, Err(Error::Io | Error::Damaged(_))), "{outcome:?}");
+        self.successes[step] += u32::from(outcome.is_ok());
         [old, new]
     }
 
@@ -158,6 +165,7 @@ pub fn is_within(path: &str, top: &str) -> bool {
 
 #[test]
 fn fuzz_the_volume_holds_what_the_model_does_and_leaks_nothing() {
+    let mut successes = [0; STEPS];
     for_seeds(24, |random| {
         let (clusters, cluster_sectors) =
             random.choice([(60, 1), (400, 1), (150, 2), (20, 16)]).unwrap();
@@ -168,6 +176,7 @@ fn fuzz_the_volume_holds_what_the_model_does_and_leaks_nothing() {
         for _ in 0..400 {
             model.step(&mut volume, random);
         }
+        successes.iter_mut().zip(model.successes).for_each(|(sum, more)| *sum += more);
         volume.unmount().unwrap();
         fsck(&disk);
 
@@ -183,4 +192,6 @@ fn fuzz_the_volume_holds_what_the_model_does_and_leaks_nothing() {
         // The root keeps the clusters that it grew by.
         assert!(free >= clusters - 3);
     });
+    // Each step is tried some 600 times.
+    assert!(successes.iter().all(|&count| count > 60), "a step hardly ever works: {successes:?}");
 }

@@ -13,10 +13,10 @@ fn short_names_from_mcopy_are_listed_and_opened_as_they_were_given() {
     let (path, source) = (card.path().to_str().unwrap(), image(&Disk::new(b"text".into())));
     // The first byte of the fourth is the mark of a free slot.
     let mut names = ["/café.txt", "/straße.md", "/É.txt", "/õ.txt", "/søn.ÆØÅ", "/ÑANDÚ.àé"];
-    let Some(_) = run("mkfs.vfat", &["-F", "32", "-s", "1", path]) else { return };
+    run("mkfs.vfat", &["-F", "32", "-s", "1", path]);
     for name in names {
         let copy = ["-i", path, source.path().to_str().unwrap(), &format!("::{name}")];
-        let Some(_) = run("mcopy", &copy) else { return };
+        run("mcopy", &copy);
     }
     let mut volume = Disk::new(fs::read(path).unwrap()).mount();
     names.sort();

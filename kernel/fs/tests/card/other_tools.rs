@@ -1,4 +1,4 @@
-//! Agreement with dosfstools and mtools. These checks are skipped where the tools are not installed.
+//! Agreement with dosfstools and mtools.
 
 use std::fs;
 use std::process::{Command, Output};
@@ -8,15 +8,16 @@ use tempfile::NamedTempFile;
 
 use crate::support::{Disk, Paths, noise};
 
-pub fn run(program: &str, arguments: &[&str]) -> Option<Output> {
+pub fn run(program: &str, arguments: &[&str]) -> Output {
     let path = std::env::var("PATH").unwrap_or_default() + ":/usr/sbin:/sbin";
     let mut command = Command::new(program);
     command.args(arguments).env("PATH", path).env("LC_ALL", "C.UTF-8").env("TZ", "UTC");
-    let output =
-        command.output().inspect_err(|_| eprintln!("skipped: {program} is not installed")).ok()?;
+    let output = command.output().unwrap_or_else(|error| {
+        panic!("cannot run {program} ({error}): install the packages dosfstools and mtools")
+    });
     let said = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success(), "{program} failed:\n{said}");
-    Some(output)
+    output
 }
 
 pub fn image(disk: &Disk) -> NamedTempFile {
@@ -30,20 +31,21 @@ pub fn fsck(disk: &Disk) {
     run("fsck.vfat", &["-n", image(disk).path().to_str().unwrap()]);
 }
 
-fn exchange_files() -> Option<()> {
+#[test]
+fn mtools_and_this_crate_read_each_others_files() {
     // The smallest volume that mtools takes for FAT32.
     let card = image(&Disk::new(vec![0; 34 << 20]));
     let path = card.path().to_str().unwrap();
     let names = ["lower.txt", "UPPER.TXT", "Mixed.Txt", "Grüße aus Köln.tar.gz", &"n".repeat(255)];
-    run("mkfs.vfat", &["-F", "32", "-s", "1", "-n", "LABEL", path])?;
-    run("mmd", &["-i", path, "::/Their folder"])?;
+    run("mkfs.vfat", &["-F", "32", "-s", "1", "-n", "LABEL", path]);
+    run("mmd", &["-i", path, "::/Their folder"]);
     for (seed, name) in (0..).zip(names) {
         let source = NamedTempFile::new().unwrap();
         fs::write(&source, noise(seed, 5000)).unwrap();
         run(
             "mcopy",
             &["-i", path, source.path().to_str().unwrap(), &format!("::/Their folder/{name}")],
-        )?;
+        );
     }
 
     let disk = Disk::new(fs::read(path).unwrap());
@@ -60,17 +62,11 @@ fn exchange_files() -> Option<()> {
     fsck(&disk);
 
     fs::write(path, &disk.state().bytes).unwrap();
-    let listing = String::from_utf8(run("mdir", &["-i", path, "::/Our folder"])?.stdout).unwrap();
+    let listing = String::from_utf8(run("mdir", &["-i", path, "::/Our folder"]).stdout).unwrap();
     assert!(listing.contains("2024-02-29  12:34"), "{listing}");
     for (seed, name) in (0..).zip(names) {
         assert!(listing.contains(name) || name == "UPPER.TXT", "{listing}");
-        let read = run("mtype", &["-i", path, &format!("::/Our folder/{name}")])?;
+        let read = run("mtype", &["-i", path, &format!("::/Our folder/{name}")]);
         assert!(read.stdout == noise(seed + 10, 7000), "{name}");
     }
-    Some(())
-}
-
-#[test]
-fn mtools_and_this_crate_read_each_others_files() {
-    exchange_files();
 }
