@@ -87,7 +87,9 @@ mod tests {
     #[test]
     fn the_manual_has_a_place_for_every_usual_report() {
         let others = Comparison { cases: Case::others(), ..Comparison::default() };
-        let rest = [others.command(), Comparison::stock().command(), Scale::default().command()];
+        let comparisons = [Comparison::stock(), Comparison::default(), others];
+        let rest =
+            [&comparisons.map(|it| it.command())[..], &[Scale::default().command()]].concat();
         for command in Experiment::ALL.map(Experiment::command).iter().chain(&rest) {
             Section::find(command).unwrap();
         }

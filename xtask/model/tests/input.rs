@@ -169,6 +169,7 @@ fn the_model_needs_no_counter_that_the_pager_lacks() {
 
 #[test]
 fn no_counter_however_extreme_causes_a_panic_or_a_cost_that_is_no_number() {
+    let mut advised = 0;
     for (key, _) in counters() {
         for value in [0, 1, u64::MAX] {
             let mut statistics = statistics();
@@ -178,9 +179,11 @@ fn no_counter_however_extreme_causes_a_panic_or_a_cost_that_is_no_number() {
             {
                 let text = Advice::new(&model).to_string();
                 assert!(!text.contains("NaN") && !text.contains("inf"), "{key} = {value}: {text}");
+                advised += 1;
             }
         }
     }
+    assert!(advised > 2 * counters().len(), "only {advised} cases got as far as advice");
 }
 
 #[test]

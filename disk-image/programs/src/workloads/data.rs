@@ -173,7 +173,7 @@ mod tests {
 
     #[test]
     fn a_page_in_the_wrong_place_is_found() {
-        for data in [Data::Records, Data::Numbers, Data::Text, Data::Noise] {
+        for (_, data) in NAMES.into_iter().filter(|&(_, data)| data != Data::Zeros) {
             let mut page = [0; WORDS];
             data.fill(7, &mut page);
             assert!(data.check(8, &page).is_err(), "{data}");
