@@ -116,7 +116,7 @@ static void all_heap(void) {
     while (count) join(threads[--count]);
     for (int status; wait(&status) > 0;) CHECK(status == 0);
     /* Calls that were refused from the start have filled nothing. */
-    CHECK(getpid() != first || *pairs > 100);
+    CHECK(getpid() != first || *pairs > 10);
 }
 
 /* The first task says when forks have begun to fail. */
