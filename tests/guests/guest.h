@@ -104,14 +104,15 @@ static inline int status_of(pid_t child) {
     return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
 }
 
-/* Pages of one value, pages that every codec shrinks between 2.5:1 and 4:1, and pages that none can shrink. */
-enum kind { SAME, SOFT, NOISE, KINDS };
+/* Pages of one value, pages that shrink between 2.5:1 and 4:1, and pages that no codec can shrink.
+ * Apart from those three are pages of small numbers, which every codec shrinks. */
+enum kind { SAME, SOFT, NOISE, KINDS, SMALL = KINDS };
 
 static inline void fill_page(void *page, enum kind kind, uint64_t seed) {
     uint64_t *words = page, state = seed * 0x2545f4914f6cdd1d, value = next_random(&state);
     for (size_t i = 0; i < PAGE / 8; i++) {
         if (kind == NOISE || (kind == SOFT && i % 4 == 0)) value = next_random(&state);
-        words[i] = kind == SAME ? 0x5a5a5a5a5a5a5a5a : value;
+        words[i] = kind == SAME ? 0x5a5a5a5a5a5a5a5a : kind == SMALL ? next_random(&state) % 64 : value;
     }
 }
 

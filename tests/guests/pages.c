@@ -1,6 +1,7 @@
 /* Does to its memory what its arguments say, one step each, and checks all that it reads.
  *
  *   soft=KIB noise=KIB same=KIB   fill a new region, which becomes the current one
+ *   small=KIB                     the same, with small numbers, which every codec shrinks
  *   use=N                         make the Nth region, from 0, the current one
  *   check=N back=N scatter=N      read it N times: forwards, backwards, in random order
  *   rewrite=N                     check it and give it new contents, N times
@@ -108,12 +109,12 @@ static void doze(void) {
 }
 
 static void take_step(const char *name, size_t number) {
-    static const char *kinds[] = {[SAME] = "same", [SOFT] = "soft", [NOISE] = "noise"};
+    static const char *kinds[] = {[SAME] = "same", [SOFT] = "soft", [NOISE] = "noise", [SMALL] = "small"};
     static const struct named steps[] = {
         CASE(check), CASE(back), CASE(scatter), CASE(rewrite), CASE(stir), CASE(out), CASE(cold), CASE(need),
         CASE(lock), {"pin", lock_program}, CASE(doze), CASE(mark), CASE(join), {"fork", fork_here}, {"pause", pause_here},
     };
-    for (enum kind kind = 0; kind < KINDS; kind++)
+    for (enum kind kind = 0; kind < COUNT(kinds); kind++)
         if (strcmp(name, kinds[kind]) == 0) return add_region(kind, number * 1024);
     for (size_t i = 0; i < COUNT(steps); i++) {
         if (strcmp(name, steps[i].name) != 0) continue;

@@ -1,17 +1,14 @@
 //! Picks the codec for a page.
 //!
 //! The page goes to the codec that last won on such content nearby. If that one fails, and now and
-//! then if it does not do very well, the others have a *contest*, which the lowest cost wins:
-//! instructions, plus bytes at a price that [`Effort`] sets. Where nothing has won for a while,
-//! pages that show no structure are refused untried, but for an occasional probe.
+//! then anyway, all codecs are tried in a *contest*, which the lowest cost wins: instructions, plus
+//! bytes at a price that [`Effort`] sets. Where no page has shrunk for a while, pages that show no
+//! structure are refused untried, but for an occasional probe.
 
 use crate::codecs::{Codecs, Record};
 use crate::history::{Codec, History};
 use crate::sample::{Content, is_flat};
 use crate::{Buffer, Choice, MAX_PACKED_BYTES, PAGE_BYTES, Page, Processor};
-
-/// A record this short is kept without a contest.
-const VERY_GOOD_BYTES: usize = PAGE_BYTES / 7;
 
 /// How much a smaller result is worth.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,8 +55,7 @@ impl Codecs {
         if choice == Choice::Dictionary || (choice == Choice::Auto && content == Content::Text) {
             self.study(page, out);
         }
-        let mut only =
-            |codec| self.encode(codec, page, &mut history.hint, (effort, MAX_PACKED_BYTES), out);
+        let mut only = |codec| self.encode(codec, page, &mut history.hint, MAX_PACKED_BYTES, out);
         let record = match choice {
             Choice::Word => only(Codec::Word),
             Choice::Lz4 => only(Codec::Lz4),
@@ -86,11 +82,9 @@ impl Codecs {
             (Codec::Deflate, Effort::Fast) => Codec::usual_for(content),
             (favourite, _) => favourite,
         };
-        let record = self.encode(first, page, &mut history.hint, (effort, MAX_PACKED_BYTES), out);
+        let record = self.encode(first, page, &mut history.hint, MAX_PACKED_BYTES, out);
         let settled = match record {
-            Some(record) => {
-                (record.len <= VERY_GOOD_BYTES && first != Codec::Deflate) || history.wait()
-            }
+            Some(_) => history.wait(),
             None => history.is_hopeless() && content != Content::Other && history.wait(),
         };
         if settled {
@@ -106,21 +100,21 @@ impl Codecs {
                 record.len + handicap_bytes(leader)
             });
             let limit = cost.saturating_sub(handicap_bytes(codec) + 1).min(MAX_PACKED_BYTES);
-            let stands_a_chance = limit >= best.map_or(1, |(_, record)| record.len / 2)
+            let stands_a_chance = limit > 0
                 && match codec {
                     Codec::Dictionary => content == Content::Text,
-                    Codec::Deflate => best.is_some() || !is_flat(page),
+                    // It is so slow that it pays only for a page that would otherwise be raw.
+                    Codec::Deflate => best.is_none() && !is_flat(page),
                     Codec::Word | Codec::Lz4 => true,
                 };
             if stands_a_chance
-                && let Some(record) =
-                    self.challenge(codec, page, &mut history.hint, (effort, limit), out)
+                && let Some(record) = self.challenge(codec, page, &mut history.hint, limit, out)
             {
                 best = Some((codec, record));
             }
         }
         let (winner, record) = best?;
-        history.crown(content, winner);
+        history.note_winner(content, winner);
         Some(record)
     }
 
@@ -135,13 +129,8 @@ impl Codecs {
         let mut best = None;
         for codec in [Codec::Word, Codec::Dictionary, Codec::Deflate] {
             if (codec != Codec::Dictionary || is_text)
-                && let Some(record) = self.challenge(
-                    codec,
-                    page,
-                    &mut Default::default(),
-                    (Effort::Tight, limit),
-                    out,
-                )
+                && let Some(record) =
+                    self.challenge(codec, page, &mut Default::default(), limit, out)
             {
                 (best, limit) = (Some(record), record.len - 1);
             }

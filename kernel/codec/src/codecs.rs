@@ -158,10 +158,10 @@ impl Codecs {
         codec: Codec,
         page: &Page,
         hint: &mut Hint,
-        (effort, limit): (Effort, usize),
+        limit: usize,
         out: &mut Buffer,
     ) -> Option<Record> {
-        self.engines.encode(codec, page, hint, (effort, limit), out)
+        self.engines.encode(codec, page, hint, limit, out)
     }
 
     /// Like [`encode`](Self::encode), but leaves `out` as it was on failure.
@@ -170,10 +170,10 @@ impl Codecs {
         codec: Codec,
         page: &Page,
         hint: &mut Hint,
-        (effort, limit): (Effort, usize),
+        limit: usize,
         out: &mut Buffer,
     ) -> Option<Record> {
-        let record = self.engines.encode(codec, page, hint, (effort, limit), &mut self.record)?;
+        let record = self.engines.encode(codec, page, hint, limit, &mut self.record)?;
         out.fill(&self.record.0[..record.len]);
         Some(record)
     }
@@ -191,11 +191,11 @@ impl Engines {
         codec: Codec,
         page: &Page,
         hint: &mut Hint,
-        (effort, limit): (Effort, usize),
+        limit: usize,
         out: &mut Buffer,
     ) -> Option<Record> {
         let (kind, len) = match (codec, self.dictionary.current()) {
-            (Codec::Word, _) => (Kind::Word, self.word.compress(page, hint, (effort, limit), out)),
+            (Codec::Word, _) => (Kind::Word, self.word.compress(page, hint, limit, out)),
             // LZ4 stands in while the first dictionary is being learnt.
             (Codec::Lz4, _) | (Codec::Dictionary, None) => {
                 (Kind::Lz4, self.lz4.compress(page, limit, out))

@@ -40,7 +40,7 @@ pub struct History {
     /// them, the refusals in a row.
     packed: u8,
     /// The pages until the next contest.
-    patience: u8,
+    pages_to_contest: u8,
 }
 
 const _: () = assert!(size_of::<History>() == 4);
@@ -68,8 +68,8 @@ impl History {
 
     /// Counts a page towards the next contest, and says whether that is still to come.
     pub(crate) fn wait(&mut self) -> bool {
-        let waiting = self.patience > 0;
-        self.patience -= u8::from(waiting);
+        let waiting = self.pages_to_contest > 0;
+        self.pages_to_contest -= u8::from(waiting);
         waiting
     }
 
@@ -81,17 +81,13 @@ impl History {
     /// Notes that no codec could shrink a page.
     pub(crate) fn refuse(&mut self) {
         self.set(Self::REFUSALS, (self.get(Self::REFUSALS) + 1).min(HOPELESS));
-        self.patience = PROBE_PAGES;
+        self.pages_to_contest = PROBE_PAGES;
     }
 
-    /// Notes the winner of a contest. After an upset the next page has one too, since a single odd
-    /// page says little about the rest. An unusual winner must defend its place more often.
-    pub(crate) fn crown(&mut self, content: Content, winner: Codec) {
-        self.patience = match winner {
-            _ if winner != self.favourite(content) => 0,
-            _ if winner != Codec::usual_for(content) => UNUSUAL_WINNER_PAGES,
-            _ => USUAL_WINNER_PAGES,
-        };
+    /// Notes the winner of a contest. An unusual winner is put to the test again sooner.
+    pub(crate) fn note_winner(&mut self, content: Content, winner: Codec) {
+        let is_usual = winner == Codec::usual_for(content);
+        self.pages_to_contest = if is_usual { USUAL_WINNER_PAGES } else { UNUSUAL_WINNER_PAGES };
         self.set(content as usize, winner as u8 ^ content as u8);
     }
 }

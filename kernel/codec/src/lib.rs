@@ -9,7 +9,7 @@
 //!
 //! [`Codecs`] allocates once, when it is made. Every decoder is safe on arbitrary bytes. Records
 //! last no longer than the `Codecs` that made them, so their formats are free to change.
-//! `docs/codecs.md` has the formats and the figures.
+//! Each codec's module describes its format, and `docs/codecs.md` has the figures.
 
 #![cfg_attr(not(test), no_std)]
 #![deny(unsafe_code)]

@@ -1,4 +1,5 @@
-//! The crate's only `unsafe` code, behind safe functions.
+//! Single instructions and one loop of assembly, behind safe functions. The crate's other `unsafe`
+//! code is in `word/mixed/neon.rs`.
 
 #[cfg(all(target_arch = "aarch64", target_feature = "crc"))]
 #[inline(always)]

@@ -56,7 +56,7 @@ fn every_codec_gives_pages_back(sh: &mut Console) -> Result<()> {
     for codec in Choice::ALL.into_iter().filter(|&it| it != Choice::Auto).map(Choice::name) {
         sh.set(&format!("vm.codec={codec}"))?;
         let [before, stored] =
-            sh.pages("soft=1024 out soft=1280 mark out mark check use=0 check")?;
+            sh.pages("small=1024 out small=1280 mark out mark check use=0 check")?;
         let pages = rise(&before, &stored)[&format!("codec_{codec}_pages")];
         ensure!(pages >= 256, "{codec} was used for {pages} pages of 320");
     }

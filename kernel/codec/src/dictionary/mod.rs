@@ -4,7 +4,8 @@
 //! There are two tables, and a record's [`Method`](crate::Method) names its own. A table does not
 //! change while any record uses it. New records use the *current* table. When that meets many more
 //! unknown tokens than it used to, the other is trained afresh if no record uses it, and then
-//! takes over if it does clearly better on a few pages.
+//! takes over if it does clearly better on a few pages. While records do use it, its kind of text
+//! may come back, so it gets the same trial now and then.
 
 mod parse;
 mod record;
@@ -18,7 +19,7 @@ use table::Table;
 use trainer::Trainer;
 
 /// The pages on which the two tables are compared.
-const TRIAL_PAGES: u8 = 16;
+const TRIAL_PAGES: u8 = 8;
 
 /// The running count of unknown tokens stands for about this many pages.
 const WINDOW_PAGES: usize = 16;
@@ -130,8 +131,9 @@ impl Dictionary {
         self.recent_unknown =
             self.recent_unknown - self.recent_unknown / WINDOW_PAGES + outcome.unknown_tokens;
         let has_drifted = self.recent_unknown / WINDOW_PAGES > usual_unknown * 3 / 2 + 32;
+        let is_spare_in_use = self.editions[self.spare_generation() as usize].stored_records > 0;
         match &mut self.spare {
-            Spare::Resting { pages_left: 0 } if has_drifted => self.wake_spare(),
+            Spare::Resting { pages_left: 0 } if has_drifted || is_spare_in_use => self.wake_spare(),
             Spare::Resting { pages_left } => *pages_left = pages_left.saturating_sub(1),
             _ => {}
         }

@@ -4,8 +4,12 @@ use super::deltas;
 use crate::Page;
 use crate::page::PAGE_WORDS;
 
-/// The longest record that is looked for, in words.
-pub const LONGEST_STRIDE: usize = 127;
+/// The longest record that is looked for, in words. Fewer than 16 rows would not repay the pass
+/// that measures each column.
+const LONGEST_STRIDE: usize = PAGE_WORDS / 16;
+
+/// The first word on which candidates are compared.
+const FIRST_SAMPLE: usize = 127;
 
 /// The words that vote.
 const VOTERS: usize = 160;
@@ -23,12 +27,12 @@ impl Layout {
     pub const MIXED: Self = Self(u8::MAX);
 
     /// The most promising regular layout for `page`. `rival` is one that suited a neighbour.
-    pub fn of(page: &Page, rival: Self, longest_stride: usize) -> Self {
+    pub fn of(page: &Page, rival: Self) -> Self {
         let mut best = (deltas::estimate_bytes(page), Self::DELTAS);
         let [first, second] = elect(page);
         let strides = [rival.0, first, second, 1, 2];
         for (index, &stride) in strides.iter().enumerate() {
-            if (1..=longest_stride).contains(&stride.into()) && !strides[..index].contains(&stride)
+            if (1..=LONGEST_STRIDE).contains(&stride.into()) && !strides[..index].contains(&stride)
             {
                 let bytes = estimate_bytes(page, stride.into());
                 if bytes < best.0 {
@@ -68,11 +72,11 @@ fn elect(page: &Page) -> [u8; 2] {
 
 /// About how many bytes the page would take as a table of `stride` columns.
 fn estimate_bytes(page: &Page, stride: usize) -> usize {
-    let above = &page.0[LONGEST_STRIDE - stride.min(LONGEST_STRIDE)..];
+    let above = &page.0[FIRST_SAMPLE - stride.min(FIRST_SAMPLE)..];
     let mut bits = 0;
     for sample in 0..SAMPLES {
         // A prime step visits every column of most tables.
-        let difference = page.0[LONGEST_STRIDE + 11 * sample] ^ above[11 * sample];
+        let difference = page.0[FIRST_SAMPLE + 11 * sample] ^ above[11 * sample];
         if difference != 0 {
             bits += 9 + difference.ilog2() as usize;
         }

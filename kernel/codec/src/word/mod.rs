@@ -14,10 +14,9 @@ mod narrow;
 mod ranges;
 mod records;
 mod survey;
-mod tokens;
 
 use crate::buffer::{Reader, Writer};
-use crate::{Buffer, Damaged, Effort, Page, Processor};
+use crate::{Buffer, Damaged, Page, Processor};
 use column::Column;
 use layout::Layout;
 use mixed::Mixed;
@@ -26,9 +25,6 @@ pub use survey::Strip;
 
 /// The unit of [`Hint::trusted_up_to`].
 const TRUST_UNIT_BYTES: usize = 16;
-
-/// Even a trusted layout is checked once in this many pages, in case another has become better.
-const PAGES_PER_CHECK: u32 = 127;
 
 /// The mixed form would not beat a regular record of this length.
 const FEW_BYTES: usize = 256;
@@ -45,14 +41,11 @@ pub struct Hint {
 pub struct Word {
     processor: Processor,
     mixed: Mixed,
-    pages_unchecked: u32,
-    /// The bytes of tokens in the latest regular record.
-    token_bytes: usize,
 }
 
 impl Word {
     pub fn new(processor: Processor) -> Self {
-        Self { processor, mixed: Mixed::new(), pages_unchecked: 0, token_bytes: 0 }
+        Self { processor, mixed: Mixed::new() }
     }
 
     /// Writes the record to `out` and gives its length, if that is within `limit`.
@@ -60,15 +53,14 @@ impl Word {
         &mut self,
         page: &Page,
         hint: &mut Hint,
-        (effort, limit): (Effort, usize),
+        limit: usize,
         out: &mut Buffer,
     ) -> Option<usize> {
-        self.pages_unchecked = (self.pages_unchecked + 1) % PAGES_PER_CHECK;
-        let trusted = hint.trusted_up_to != 0 && self.pages_unchecked != 0;
+        let trusted = hint.trusted_up_to != 0;
         let hinted_len = trusted.then(|| self.encode(page, hint.layout, limit, out));
         let len = match hinted_len {
             Some(len) if len <= usize::from(hint.trusted_up_to) * TRUST_UNIT_BYTES => len,
-            _ => self.search(page, (hint, hinted_len), (effort, limit), out),
+            _ => self.search(page, (hint, hinted_len), limit, out),
         };
         (len <= limit).then_some(len)
     }
@@ -79,7 +71,7 @@ impl Word {
         &mut self,
         page: &Page,
         (hint, hinted_len): (&mut Hint, Option<usize>),
-        (effort, limit): (Effort, usize),
+        limit: usize,
         out: &mut Buffer,
     ) -> usize {
         let mut written = hinted_len.map(|len| (hint.layout, len));
@@ -87,14 +79,11 @@ impl Word {
             Some((known, len)) if known == layout => len,
             _ => written.insert((layout, word.encode(page, layout, limit, out))).1,
         };
-        let regular = Layout::of(page, hint.layout, records::longest_stride(self.processor));
+        let regular = Layout::of(page, hint.layout);
         let regular_len = write(self, regular);
-        // The first tokens take no longer than the mixed form does. Time for the rest counts as bytes.
-        let slow_bytes = self.token_bytes.saturating_sub(FEW_BYTES);
-        let handicap = if effort == Effort::Fast { slow_bytes } else { slow_bytes / 4 };
         let is_mixed = regular_len > FEW_BYTES && {
             let len = write(self, Layout::MIXED);
-            len <= limit && len < regular_len + handicap
+            len <= limit && len < regular_len
         };
         let layout = if is_mixed { Layout::MIXED } else { regular };
         let len = if is_mixed || regular_len <= limit { write(self, layout) } else { regular_len };
@@ -115,13 +104,8 @@ impl Word {
         match layout {
             Layout::MIXED if self.processor.is_narrow() => narrow::encode(page, limit, &mut out),
             Layout::MIXED => self.mixed.encode(page, &mut out),
-            Layout::DELTAS => {
-                deltas::encode(page, limit, &mut out);
-                self.token_bytes = 0;
-            }
-            Layout(stride) => {
-                self.token_bytes = records::encode(self.processor, page, stride, limit, &mut out)
-            }
+            Layout::DELTAS => deltas::encode(page, limit, &mut out),
+            Layout(stride) => records::encode(page, stride, limit, &mut out),
         }
         out.len
     }

@@ -29,7 +29,7 @@ impl Field {
 
 /// How to code one column.
 pub struct Ranges {
-    pub base: u64,
+    base: u64,
     halves: [Field; 2],
 }
 
@@ -40,11 +40,6 @@ impl Ranges {
             base: u64::from(high.least) << 32 | u64::from(low.least),
             halves: [low, high].map(Field::covering),
         }
-    }
-
-    /// The bits that each word takes.
-    pub fn bits(&self) -> usize {
-        self.halves[0].width.bits() + self.halves[1].width.bits()
     }
 
     /// Appends all but the base.

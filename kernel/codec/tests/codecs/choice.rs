@@ -21,9 +21,9 @@ fn five_bit_bytes(random: &mut Random) -> Page {
 }
 
 #[test]
-fn records_of_any_size_are_found_even_after_others() {
+fn records_of_up_to_64_words_are_found_even_after_others() {
     let (mut bench, random) = (Bench::default(), &mut Random(1));
-    for stride in 3..=100 {
+    for stride in 3..=64 {
         let lens = [(); 3].map(|()| {
             bench
                 .compress(&objects(random, stride), Choice::Word, Effort::Fast)
@@ -60,6 +60,8 @@ fn a_smooth_array_takes_little_more_than_its_steps() {
 fn noise_is_refused_and_structure_after_it_is_not() {
     let (mut bench, random) = (Bench::default(), &mut Random(3));
     for choice in Choice::ALL {
+        // After a few refusals a history refuses noise untried, so each codec starts afresh.
+        bench.history = Default::default();
         assert!(
             (0..20).all(|_| bench.compress(&pages::noise(random), choice, Effort::Tight).is_none())
         );

@@ -45,7 +45,8 @@ fn lines_that_are_alike_cost_little_more_than_what_differs() {
 #[test]
 fn steady_text_keeps_its_table() {
     let mut bench = Bench::default();
-    assert_eq!(read(&mut bench, 1).0.method, read(&mut bench, 1).0.method);
+    let [first, second] = [(); 2].map(|()| read(&mut bench, 1).0);
+    assert!(is_learnt(&first) && first.method == second.method);
 }
 
 #[test]
@@ -67,10 +68,11 @@ fn a_table_is_retrained_only_when_no_record_uses_it() {
 #[test]
 fn an_older_table_returns_with_its_text() {
     let mut bench = Bench::default();
-    let [first, _] = [1, 2].map(|language| {
+    let [first, second] = [1, 2].map(|language| {
         let method = read(&mut bench, language).0.method;
         bench.codecs.retain(method);
         method
     });
+    assert_ne!(first, second);
     assert_eq!(read(&mut bench, 1).0.method, first);
 }

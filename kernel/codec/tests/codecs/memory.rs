@@ -47,5 +47,8 @@ fn only_new_allocates() {
             codecs.decompress(packed.method, packed.bytes, &mut restored).unwrap();
         }
     }
+    let densified =
+        pages[..50].iter().filter(|page| codecs.densify(page, 4096, &mut buffer).is_some());
+    assert!(densified.count() > 0);
     assert_eq!(ALLOCATED_BYTES.get(), 0);
 }

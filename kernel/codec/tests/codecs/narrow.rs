@@ -49,7 +49,8 @@ fn differences_at_the_edges_of_each_token_come_back() {
             let step = (edge + random.bits(3) as u32).wrapping_sub(4);
             words.push(words[at - 8].wrapping_add(random.pick(&[0, 0, step, step.wrapping_neg()])));
         }
-        record(Processor::ArmV6, Choice::Word, &pages::from_halves(&words));
+        let record = record(Processor::ArmV6, Choice::Word, &pages::from_halves(&words));
+        assert!(edge == 0 || record[0] == MIXED_FORM, "{edge:#x}");
     }
 }
 
