@@ -105,7 +105,8 @@ fn status_stderr_and_counters_come_back() {
 #[test]
 fn a_host_program_runs_under_its_own_name() {
     let user = User::new();
-    let programs = toolchain::build_programs("concertina-programs").unwrap();
+    let programs =
+        toolchain::build_programs_for(toolchain::Arch::AArch64, "concertina-programs").unwrap();
     let shell = programs.into_iter().find(|program| program.name == "sh").unwrap();
     fs::write(user.path("my shell"), shell.bytes).unwrap();
     assert_eq!(user.stdout_of(&["run", "my shell", "-c", "echo \"$0\""], b""), b"/my shell\n");
@@ -141,7 +142,8 @@ fn a_program_for_the_other_processor_is_answered_with_its_board() {
 #[test]
 fn a_trees_programs_win_for_good_and_the_bundled_shell_stays_first() {
     let user = User::new();
-    let programs = toolchain::build_programs("concertina-programs").unwrap();
+    let programs =
+        toolchain::build_programs_for(toolchain::Arch::AArch64, "concertina-programs").unwrap();
     let echo = programs.into_iter().find(|program| program.name == "echo").unwrap();
     for path in ["root/bin/sh", "root/usr/bin/sort"].map(|path| user.path(path)) {
         fs::create_dir_all(path.parent().unwrap()).unwrap();

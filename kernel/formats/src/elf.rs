@@ -1,6 +1,6 @@
 //! Linux programs for Arm processors, and their loaders (System V ABI, "Object Files").
 //!
-//! [`Program::parse`] checks everything that the loader relies on, so the segments that it gives
+//! [`Program::parse_for`] checks everything that the loader relies on, so the segments that it gives
 //! can be mapped as they are: inside the file, inside the address space, and in rising order.
 
 use core::fmt;
@@ -14,7 +14,7 @@ use elf::file::{Class, FileHeader};
 use elf::segment::SegmentTable;
 use pager::{Protection, UserAddr};
 
-/// How much of a file [`Program::parse`] needs. Linkers put the program headers well inside it.
+/// How much of a file [`Program::parse_for`] needs. Linkers put the program headers well inside it.
 pub const HEAD_BYTES: usize = PAGE_BYTES;
 /// The size of one program header, for AArch64.
 pub const HEADER_ENTRY_BYTES: usize = 56;
@@ -79,7 +79,7 @@ pub enum Error {
     OtherAbi,
     /// It is an object file, a shared library or a core dump.
     NotProgram,
-    /// It needs a loader, and [`Program::parse`] was asked for one that does not.
+    /// It needs a loader, where [`Program::needing_no_loader`] asked for one that does not.
     Dynamic,
     /// It ends before its headers or segments do.
     CutShort,
@@ -161,23 +161,12 @@ impl<'a> Program<'a> {
         program.check(file_bytes).and(Ok(program))
     }
 
-    /// The same for AArch64.
-    pub fn parse_any(head: &'a [u8], file_bytes: u64) -> Result<Self, Error> {
-        Self::parse_for(Processor::AArch64, head, file_bytes)
-    }
-
-    /// The same for an AArch64 program that runs by itself.
-    pub fn parse(head: &'a [u8], file_bytes: u64) -> Result<Self, Error> {
-        let program = Self::read_headers(Processor::AArch64, head)?.needing_no_loader()?;
-        program.check(file_bytes).and(Ok(program))
-    }
-
     /// Refuses a program that names a [loader](Self::loader).
     pub fn needing_no_loader(self) -> Result<Self, Error> {
         if self.loader().is_some() { Err(Error::Dynamic) } else { Ok(self) }
     }
 
-    fn read_headers(processor: Processor, head: &'a [u8]) -> Result<Self, Error> {
+    pub(crate) fn read_headers(processor: Processor, head: &'a [u8]) -> Result<Self, Error> {
         if !head.starts_with(&abi::ELFMAGIC) {
             return Err(Error::NotElf);
         }
@@ -227,7 +216,7 @@ impl<'a> Program<'a> {
         Ok(Self { headers, processor, headers_offset, base, entry })
     }
 
-    fn check(&self, file_bytes: u64) -> Result<(), Error> {
+    pub(crate) fn check(&self, file_bytes: u64) -> Result<(), Error> {
         match self.loader() {
             Some(path) if path.end > file_bytes => return Err(Error::CutShort),
             Some(path) if !(2..=MAX_LOADER_BYTES).contains(&(path.end - path.start)) => {

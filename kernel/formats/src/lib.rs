@@ -7,6 +7,7 @@
 #![forbid(unsafe_code)]
 
 pub mod boot;
+mod compat;
 pub mod elf;
 pub mod options;
 pub mod script;

@@ -24,16 +24,33 @@ fn sample() -> Vec<u8> {
     bytes
 }
 
+/// Checks an AArch64 program that runs by itself.
+fn parse(head: &[u8], file_bytes: u64) -> Result<Program<'_>, Error> {
+    Program::parse_for(Processor::AArch64, head, file_bytes)?.needing_no_loader()
+}
+
 fn with(offset: usize, new: &[u8]) -> Vec<u8> {
     let mut bytes = sample();
     bytes[offset..][..new.len()].copy_from_slice(new);
     bytes
 }
 
+fn naming_a_loader() -> Vec<u8> {
+    with(HEADERS[2], [3, 0x200, 0, 0, 27u64].map(u64::to_le_bytes).as_flattened())
+}
+
+#[test]
+#[expect(deprecated)]
+fn the_retired_calls_differ_only_about_a_loader() {
+    assert!(Program::parse(&sample(), FILE_BYTES).is_ok());
+    assert!(Program::parse_any(&naming_a_loader(), FILE_BYTES).is_ok());
+    assert_eq!(Program::parse(&naming_a_loader(), FILE_BYTES).unwrap_err(), Error::Dynamic);
+}
+
 #[test]
 fn a_fixed_program_is_where_it_says() {
     let bytes = sample();
-    let program = Program::parse(&bytes, FILE_BYTES).unwrap();
+    let program = parse(&bytes, FILE_BYTES).unwrap();
     let segments: Vec<_> = program
         .segments()
         .map(|part| (part.address.get(), part.end().get(), part.protection.write))
@@ -46,7 +63,7 @@ fn a_fixed_program_is_where_it_says() {
 #[test]
 fn a_position_independent_program_moves_as_a_whole() {
     let bytes = with(KIND, &[3]);
-    let program = Program::parse(&bytes, FILE_BYTES).unwrap();
+    let program = parse(&bytes, FILE_BYTES).unwrap();
     let base = program.entry().get() - 0x40_0100;
     assert!(base > 0 && base.is_multiple_of(1 << 21));
     assert_eq!(program.segments().last().unwrap().address.get(), base + 0x41_2800);
@@ -57,14 +74,16 @@ fn a_loaders_path_is_found_inside_the_file_and_a_loader_can_be_moved() {
     let naming = |offset: u64, len_bytes: u64| {
         with(HEADERS[2], [3, offset, 0, 0, len_bytes].map(u64::to_le_bytes).as_flattened())
     };
-    let loader_of = |bytes: Vec<u8>| Program::parse_any(&bytes, FILE_BYTES).map(|it| it.loader());
+    let loader_of = |bytes: Vec<u8>| {
+        Program::parse_for(Processor::AArch64, &bytes, FILE_BYTES).map(|it| it.loader())
+    };
     assert_eq!(loader_of(naming(0x200, 27)), Ok(Some(0x200..0x21B)));
     assert_eq!(loader_of(naming(FILE_BYTES - 1, 27)), Err(Error::CutShort));
     assert!(matches!(loader_of(naming(0, 0x2000)), Err(Error::Damaged(_))));
 
-    assert_eq!(Program::parse(&sample(), FILE_BYTES).unwrap().movable_bytes(), None);
+    assert_eq!(parse(&sample(), FILE_BYTES).unwrap().movable_bytes(), None);
     let bytes = with(KIND, &[3]);
-    let loader = Program::parse(&bytes, FILE_BYTES).unwrap();
+    let loader = parse(&bytes, FILE_BYTES).unwrap();
     assert_eq!(loader.movable_bytes(), Some(0x41_7800));
     assert_eq!(loader.moved_to(pager::UserAddr::new(1 << 36)).entry().get(), (1 << 36) + 0x40_0100);
 }
@@ -77,7 +96,7 @@ fn each_kind_of_wrong_file_is_named() {
         (with(MACHINE, &[40]), "32-bit ARM"),
         (with(5, &[2]), "little-endian"),
         (with(KIND, &[1]), "object file"),
-        (with(HEADERS[2], &[3, 0, 0, 0]), "dynamically linked"),
+        (naming_a_loader(), "dynamically linked"),
         (sample()[..40].to_vec(), "cut short"),
         (sample()[..150].to_vec(), "cut short"),
         (with(HEADERS[1] + 16, &[0, 0x18, 0x40]), "overlap"),
@@ -86,10 +105,10 @@ fn each_kind_of_wrong_file_is_named() {
         (with(ENTRY, &[0, 0x28, 0x41]), "entry point"),
     ];
     for (bytes, cause) in cases {
-        let message = Program::parse(&bytes, FILE_BYTES).unwrap_err().to_string();
+        let message = parse(&bytes, FILE_BYTES).unwrap_err().to_string();
         assert!(message.contains(cause), "{message:?} does not say {cause:?}");
     }
-    assert_eq!(Program::parse(&sample(), FILE_BYTES - 1).unwrap_err(), Error::CutShort);
+    assert_eq!(parse(&sample(), FILE_BYTES - 1).unwrap_err(), Error::CutShort);
 }
 
 /// The headers of a 32-bit program that starts at `entry`, and has one segment at `address`.
@@ -146,7 +165,7 @@ fn fuzz_programs() {
         assert!(program.entry().get() < free_from);
         assert!(program.headers_address().is_none_or(|address| address.get() < free_from));
     };
-    support::fuzz(&sample(), |bytes| Program::parse(bytes, FILE_BYTES).inspect(check).is_ok());
+    support::fuzz(&sample(), |bytes| parse(bytes, FILE_BYTES).inspect(check).is_ok());
 }
 
 #[test]

@@ -14,6 +14,7 @@ mod breakdown;
 mod case;
 mod codecs;
 mod comparison;
+mod compat;
 mod faults;
 mod job;
 mod kept;
@@ -34,10 +35,10 @@ mod trace;
 use toolchain::{Arch, Board};
 
 pub use case::Case;
-pub use codecs::{
-    CODECS_COMMAND, measure_codecs, measure_codecs_on, measure_codecs_on_host, measure_ratios_for,
-};
+pub use codecs::{CODECS_COMMAND, measure_codecs, measure_codecs_on, measure_ratios_for};
 pub use comparison::{Comparison, Peer};
+#[expect(deprecated)]
+pub use compat::measure_codecs_on_host;
 pub use faults::{FAULTS_COMMAND, measure_faults};
 pub use lab::Lab;
 pub use linux::Setup;

@@ -112,7 +112,7 @@ impl fmt::Display for Setup {
 pub fn set_up() -> Result<PathBuf> {
     XZ.require()?;
     CPIO.require()?;
-    Download::fetch(&[Download::BUSYBOX, KERNEL])
+    Download::fetch_for(toolchain::Arch::AArch64, &[Download::BUSYBOX, KERNEL])
 }
 
 /// Runs `job` with `budget_bytes` free.

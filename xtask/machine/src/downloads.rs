@@ -35,13 +35,7 @@ impl Download {
         Self { archive: debian::SECURITY, package: metapackage, is_metapackage: true, files }
     }
 
-    /// Fetches whatever is missing for AArch64, and returns the folder that holds all the files
-    /// side by side.
-    pub fn fetch(wanted: &[Self]) -> Result<PathBuf> {
-        Self::fetch_for(Arch::AArch64, wanted)
-    }
-
-    /// The same for any processor.
+    /// Fetches whatever is missing, and returns the folder that holds all the files side by side.
     pub fn fetch_for(arch: Arch, wanted: &[Self]) -> Result<PathBuf> {
         let port = arch.debian_architecture();
         let cache = target_dir().join(match arch {

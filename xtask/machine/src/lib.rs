@@ -12,6 +12,7 @@
 #![forbid(unsafe_code)]
 
 mod camera;
+mod compat;
 mod config;
 mod conversation;
 mod debian;
@@ -27,6 +28,8 @@ mod qemu;
 mod scratch;
 mod system;
 
+#[expect(deprecated)]
+pub use compat::system_files;
 pub use config::{Config, Drive, Mode, Serial};
 pub use conversation::{Conversation, Event, Stats, parse_stats};
 pub use debian::Debian;
@@ -39,4 +42,4 @@ pub use picture::Picture;
 pub use process::{Output, Process, run};
 pub use qemu::{Machine, Switch, emulator, window_arguments};
 pub use scratch::Scratch;
-pub use system::{DEMO_RC, TOUR_RC, system_files, system_files_for};
+pub use system::{DEMO_RC, TOUR_RC, system_files_for};

@@ -10,12 +10,7 @@ pub const DEMO_RC: (&str, &str) = ("/etc/rc", "demo\n");
 /// The same for a Pi with a screen and perhaps no keyboard: the demo goes on until a key is pressed.
 pub const TOUR_RC: (&str, &str) = (DEMO_RC.0, "demo --tour --if-screen\n");
 
-/// Builds the bundled programs for AArch64, and returns them in `/bin`, beside an empty `/tmp`.
-pub fn system_files() -> Result<Contents> {
-    system_files_for(Arch::AArch64)
-}
-
-/// The same for any processor.
+/// Builds the bundled programs, and returns them in `/bin`, beside an empty `/tmp`.
 pub fn system_files_for(arch: Arch) -> Result<Contents> {
     let mut contents = Contents::default();
     contents.add_folder("/tmp")?;

@@ -71,7 +71,7 @@ pub fn run(Options { board, firmware }: Options) -> Result<()> {
 }
 
 fn virt_card(path: &Path) -> Result<Vec<u8>> {
-    let mut contents = machine::system_files()?;
+    let mut contents = machine::system_files_for(toolchain::Arch::AArch64)?;
     contents.add_bytes(DEMO_RC.0, DEMO_RC.1)?;
     let card = Card::create(path, &Layout::new(contents.size_bytes(), DEFAULT_SWAP.0))?;
     card.write(&contents)?;

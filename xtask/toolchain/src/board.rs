@@ -21,9 +21,6 @@ impl Board {
     /// Every board.
     pub const EVERY: [Self; 3] = [Self::Virt, Self::PiZero2, Self::PiZero];
 
-    /// All the boards that [`TARGET`](crate::TARGET) is for: the 64-bit ones.
-    pub const ALL: [Self; 2] = [Self::Virt, Self::PiZero2];
-
     /// The value of `--board`, and the folder in `boards/`.
     pub fn name(self) -> &'static str {
         match self {

@@ -51,12 +51,7 @@ fn kernel_from(cross: &Cross, board: Board) -> Result<Kernel> {
     Ok(Kernel { board, elf: path, image })
 }
 
-/// Builds every binary of `package` for AArch64, and returns them in the order of their names.
-pub fn build_programs(package: &str) -> Result<Vec<Program>> {
-    build_programs_for(Arch::AArch64, package)
-}
-
-/// The same for any processor.
+/// Builds every binary of `package`, and returns them in the order of their names.
 pub fn build_programs_for(arch: Arch, package: &str) -> Result<Vec<Program>> {
     programs_from(&Cross::find_for(arch)?, package)
 }

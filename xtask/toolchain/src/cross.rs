@@ -20,9 +20,6 @@ use crate::process::{find_on_path, path_folders};
 use crate::workspace::{cargo_at, remove_variables};
 use crate::{Arch, CommandExt, Tool, announce, host_cargo, messages, target_dir};
 
-/// The Rust target of everything that runs on a 64-bit board.
-pub const TARGET: &str = Arch::AArch64.target();
-
 /// The 95 of Rust 1.95. Debian 12's plain `rustc` package is far older, and is passed over.
 const OLDEST_MINOR_VERSION: u32 = 95;
 
@@ -61,12 +58,7 @@ enum Library {
 }
 
 impl Cross {
-    /// Finds a toolchain for AArch64, and installs one if there is none.
-    pub fn find() -> Result<Self> {
-        Self::find_for(Arch::AArch64)
-    }
-
-    /// The same for any processor.
+    /// Finds a toolchain for a processor, and installs one if there is none.
     pub fn find_for(arch: Arch) -> Result<Self> {
         static FOUND: Mutex<Vec<Cross>> = Mutex::new(Vec::new());
         let mut found = FOUND.lock().unwrap_or_else(|poison| poison.into_inner());

@@ -50,12 +50,7 @@ pub(crate) fn remove_variables(command: &mut Command, prefixes: &[&str]) {
     }
 }
 
-/// The packages of binaries that run on AArch64: the kernels, and all that use the user runtime.
-pub fn board_packages() -> Result<Vec<String>> {
-    board_packages_for(Arch::AArch64)
-}
-
-/// The same for any processor.
+/// The packages of binaries that run on a processor: the kernels, and all that use the user runtime.
 pub fn board_packages_for(arch: Arch) -> Result<Vec<String>> {
     let arguments = ["metadata", "--no-deps", "--format-version", "1"];
     let metadata: Value = serde_json::from_str(&host_cargo().args(arguments).read()?)?;

@@ -14,12 +14,8 @@ use crate::table::Table;
 const PRACTICE_EVERY: usize = 4;
 const PRACTICE_PAGES: usize = 256;
 
-/// Gives each codec's ratio on `files`, or on the usual samples if there are none.
-pub fn measure_codecs_on_host(files: &[PathBuf]) -> Result<Report> {
-    measure_ratios_for(Arch::AArch64, files)
-}
-
-/// The same with the codecs as any processor has them.
+/// Gives each codec's ratio on `files`, or on the usual samples if there are none, with the codecs
+/// as a processor has them.
 pub fn measure_ratios_for(arch: Arch, files: &[PathBuf]) -> Result<Report> {
     let processor = match arch {
         Arch::AArch64 => Processor::AArch64,

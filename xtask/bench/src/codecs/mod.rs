@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use toolchain::{Board, announce};
 
-pub use self::host::{measure_codecs_on_host, measure_ratios_for};
+pub use self::host::measure_ratios_for;
 use crate::Report;
 use crate::ours::{Boot, with_card};
 use crate::table::Table;

@@ -62,7 +62,7 @@ impl FromStr for Experiment {
 /// A command of the card's `/bin`, or else `WORKLOAD:MIB`.
 fn case(command: &str) -> Result<Case> {
     let Some((name, arguments)) = command.split_once(' ') else { return command.parse() };
-    let programs = toolchain::build_programs("concertina-programs")?;
+    let programs = toolchain::build_programs_for(toolchain::Arch::AArch64, "concertina-programs")?;
     let program = programs.into_iter().find(|program| program.name == name);
     let path = program.with_context(|| format!("/bin has no {name}"))?.path;
     Ok(Case::Program { path, arguments: arguments.split(' ').map(String::from).collect() })
