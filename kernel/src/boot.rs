@@ -127,6 +127,6 @@ fn share_out(ram_bytes: usize) {
         heap::start(heap_start..heap_end, heap_bytes(Layout { swap_bytes: 0, ..layout }));
         Hardware::new()
     };
-    let above = memory::Above { files: &files::PageCache, owners: &process::Processes };
+    let above = memory::Above { files: &files::PageCache, processes: &process::Processes };
     memory::start(hardware, layout, free, above);
 }

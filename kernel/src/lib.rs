@@ -1,8 +1,9 @@
 //! The board-independent kernel. `docs/architecture.md` is the guide to it.
 //!
 //! It runs on one core with interrupts masked, and is never preempted. Interrupts are handled, and
-//! threads are switched, only on a trap from a program, in a sleep, and in `sched::breathe`. Code
-//! between two such points is atomic, so checking a condition and then waiting for it has no race.
+//! threads are switched, only on a trap from a program, in a sleep, and in
+//! `sched::preemption_point`. Code between two such points is atomic, so checking a condition and
+//! then waiting for it has no race.
 //!
 //! Nothing that a program, a file or a device does may cause a panic: a panic is a kernel bug.
 //!

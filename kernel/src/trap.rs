@@ -1,6 +1,6 @@
 //! Where each trap and interrupt goes.
 
-use pager::{Access, Idle, Stop, UserAddr};
+use pager::{Access, Idle, UserAddr};
 
 use crate::abi::{self, Fault};
 use crate::arch::trap::{Misstep, Registers, Traps};
@@ -8,7 +8,7 @@ use crate::board::{self, Interrupt};
 use crate::clock;
 use crate::devices::console::{self, Arrivals};
 use crate::devices::disk;
-use crate::memory::{self, Failure};
+use crate::memory::{self, Failure, Unfinished};
 use crate::process::signal::{self, Signal};
 use crate::process::{Pid, jobs, timers};
 use crate::sched::{self, Alarm, Background};
@@ -19,8 +19,8 @@ impl Traps for Wiring {
     /// Most are put right at once. Nothing else has then happened, so there is nothing more to check.
     #[inline(always)]
     fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers) {
-        if let Err(stop) = memory::try_fault(sched::space(), address, access) {
-            finish_page_fault(stop, address, access, registers);
+        if let Err(first_try) = memory::try_fault(sched::space(), address, access) {
+            finish_page_fault(first_try, address, access, registers);
         }
     }
 
@@ -55,21 +55,21 @@ impl Background for Wiring {
         sched::while_interrupted(|| board::get().take_interrupts(&mut handle));
     }
 
-    fn use_idle_time(&self) -> Idle {
+    fn use_idle_time(&self) -> bool {
         let idle = memory::with_pager(|pager| pager.idle());
         memory::log_events();
-        idle
+        idle == Idle::Worked
     }
 }
 
 #[inline(never)]
 fn finish_page_fault(
-    stop: Option<Stop>,
+    first_try: Unfinished,
     address: UserAddr,
     access: Access,
     registers: &mut Registers,
 ) {
-    match memory::fault_in(sched::space(), address, access, stop) {
+    match memory::fault_in(sched::space(), address, access, Some(first_try)) {
         Ok(()) | Err(Failure::Killed) => {}
         Err(failure) => abi::on_fault(Fault::Access(failure, access, address), registers),
     }
@@ -82,7 +82,6 @@ fn on_alarm(alarm: Alarm) {
         Alarm::Disk => disk::on_alarm(),
         Alarm::Interval => timers::on_alarm(),
         Alarm::Screen => console::screen::on_alarm(),
-        Alarm::Idle => {} // The interrupt has ended the idle wait, which is all that it is for.
     }
 }
 

@@ -1,4 +1,7 @@
-//! The words for talking about the disk.
+//! The types that the pager and the kernel use for disk requests.
+
+/// Requests are of whole sectors.
+pub const SECTOR_BYTES: u64 = 512;
 
 /// Which way a request moves data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

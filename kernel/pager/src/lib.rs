@@ -3,21 +3,21 @@
 //! ```text
 //!             evict: compress, or reuse the copy            write: one whole segment
 //!   resident ───────────────────────────────────▶  ring  ────────────────────────────▶  swap log
-//!      ▲     ◀──────── fault: decompress ────────        ◀── read: a record or a run ──
+//!      ▲     ◀──────── fault: decompress ────────        ◀── read: a record and its window ──
 //! ```
 //!
-//! The design is Freedman's (2000). `docs/paging.md` explains the policy, and `docs/sharing.md` the
-//! objects. Each part owns its data, and imports only from those below it:
+//! The design is Freedman's (2000). `docs/paging.md` has a glossary and explains the policy, and
+//! `docs/sharing.md` the objects. Each part owns its data, and imports only from those below it:
 //!
 //! | Module | Owns |
 //! |---|---|
-//! | `pager` | The public face: faults, mappings and reclaim. Start at `pager/fault.rs`. |
+//! | `pager` | The public interface: faults, mappings and reclaim. Start at `pager/fault.rs`. |
 //! | `space` | Regions: which object an address shows, privately or shared |
 //! | `object` | The trees that name pages: a space's own, what a fork froze, and files |
 //! | `store` | Records, in the ring and in the swap log |
 //! | `mmu` | The hardware's table formats |
 //! | `frames` | The pool of frames, and their lists |
-//! | `policy` | The decisions, as arithmetic on counts and times, and every tuning constant |
+//! | `policy` | The decisions, as arithmetic on counts and times, and their constants |
 //!
 //! # Contract
 //!
@@ -27,15 +27,16 @@
 //!
 //! # Invariants
 //!
-//! 1. A page has one home. A record is alive exactly while the location word there points at it.
-//! 2. An entry that borrows a frame shows just what looking its page up would find.
+//! 1. A page has one *home*, the entry that owns it. A record is alive exactly while the location word there points at it.
+//! 2. Any other entry that maps its frame *borrows* it, and shows just what looking its page up would find.
 //! 3. A page is writable only if it has no stored copy and is not clean, so no copy is ever stale.
 //! 4. A frame is read for storing, or reused, only after all its mappings have left the TLB.
 //! 5. A record leaves RAM only after the disk has confirmed its write.
 //! 6. No stored byte reaches a program unchecked.
 //! 7. Faults and reclaim take nothing from the heap, and reclaim takes frames only from a reserve.
 //!
-//! [`Pager::audit`] checks the books; the simulation in `tests/` runs it after every step.
+//! [`Pager::audit`] checks them, and every counter. The simulation in `tests/` runs it every few
+//! steps.
 
 #![no_std]
 #![forbid(unsafe_code)]

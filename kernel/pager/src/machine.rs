@@ -38,6 +38,6 @@ pub trait Machine {
     /// Makes instruction fetches see what was written to a frame.
     fn sync_code(&mut self, frame: Frame);
 
-    /// The time. It is read on every fault.
+    /// The time. It is read before and after each call of a codec, so it must be cheap.
     fn now(&self) -> Nanos;
 }

@@ -53,6 +53,11 @@ impl Key {
         Some(Self::new(self.family(), self.page().step(pages)?, self.is_table()))
     }
 
+    /// The inverse of [`Key::step`].
+    pub fn pages_after(self, other: Self) -> i32 {
+        self.page().number() as i32 - other.page().number() as i32
+    }
+
     #[inline]
     pub fn bits(self) -> u64 {
         self.0

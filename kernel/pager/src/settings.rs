@@ -79,7 +79,7 @@ pub struct Settings {
     pub file_max: Option<u64>,
     /// The most RAM that programs' uncompressed pages may take, besides locked ones.
     pub anon_max: Option<u64>,
-    /// Whether sequential faults read and decompress ahead.
+    /// Whether swap is read ahead, and pages are decompressed ahead in idle time.
     pub prefetch: bool,
     /// The price of the disk.
     pub profile: ProfileKind,

@@ -23,6 +23,11 @@ macro_rules! statistics {
         impl Stats {
             const KEYS: &[&str] = &[$(stringify!($key)),*];
 
+            /// Adds the counters that another part of the pager has kept.
+            pub(crate) fn add_counters(&mut self, other: &Self) {
+                $(self.$key += other.$key;)*
+            }
+
             fn values(&self) -> [u64; Self::KEYS.len()] {
                 [$(self.$key),*]
             }

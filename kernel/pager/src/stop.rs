@@ -7,11 +7,10 @@ use crate::address::{FileId, Span};
 pub enum Stop {
     /// Sleep until any swap request completes.
     Disk,
-    /// A slice of work is done: let interrupts and other tasks in. A store to a shared mapping
-    /// also stops like this when a file has come to need write-back.
+    /// The call has made progress, and has more to do. Let interrupts and other tasks in.
     Busy,
-    /// Read this page of the file, and hand it to [`Pager::supply_file`](crate::Pager::supply_file)
-    /// or [`Pager::supply`](crate::Pager::supply).
+    /// Read this page of the file, and hand it to
+    /// [`Pager::supply_file`](crate::Pager::supply_file).
     File { file: FileId, page: u32 },
     /// Nothing is mapped at the address.
     Unmapped,
@@ -19,8 +18,8 @@ pub enum Stop {
     Forbidden,
     /// The page was damaged or could not be read back.
     Lost,
-    /// RAM and swap are full: end the task of
-    /// [`Pager::largest_space`](crate::Pager::largest_space) and call again.
+    /// RAM and swap are full: end the task with the greatest
+    /// [`Pager::footprint_bytes`](crate::Pager::footprint_bytes) and call again.
     Exhausted,
     /// A stated limit is in the way (`vm.limit`, mappings, locked pages, address spaces or files),
     /// or the heap has refused to make a list longer.
@@ -32,17 +31,6 @@ pub enum Stop {
 pub struct Progress {
     /// The number of the first page that is not done.
     pub(crate) next: u32,
-    /// Where the pages are going, once that is settled.
+    /// Where `mremap` moves the pages. Other calls set it only to show that they have begun.
     pub(crate) target: Option<Span>,
-}
-
-/// Repeats a call that only ever asks for a pause, without one.
-pub(crate) fn at_once(mut call: impl FnMut(&mut Progress) -> Result<(), Stop>) -> Result<(), Stop> {
-    let mut progress = Progress::default();
-    loop {
-        match call(&mut progress) {
-            Err(Stop::Busy) => {}
-            result => return result,
-        }
-    }
 }

@@ -39,7 +39,8 @@ impl<T> Table<T> {
 
     /// The rows whose number is `first` or higher.
     pub fn iter_from(&self, first: u16) -> impl Iterator<Item = (u16, &T)> {
-        (0..).zip(&self.0).skip(first.into()).filter_map(|(id, row)| Some((id, row.as_ref()?)))
+        let rows = self.0.get(usize::from(first)..).unwrap_or_default();
+        (first..).zip(rows).filter_map(|(id, row)| Some((id, row.as_ref()?)))
     }
 
     /// Makes sure that `more` rows can be inserted, with at most `most` in all.

@@ -213,7 +213,7 @@ pub struct PagerStore;
 
 impl Store for PagerStore {
     fn read(&mut self, block: u32, offset: usize, out: &mut [u8]) -> bool {
-        sched::breathe();
+        sched::preemption_point();
         with_pager(|pager| pager.read_block(block, offset, out))
     }
 
@@ -222,7 +222,7 @@ impl Store for PagerStore {
     }
 
     fn insert(&mut self, block: u32, contents: &Block) {
-        sched::breathe();
+        sched::preemption_point();
         with_pager(|pager| pager.insert_block(block, contents));
     }
 

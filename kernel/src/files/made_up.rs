@@ -73,7 +73,7 @@ impl Snapshot {
         let kept = self.0.take().filter(|text| offset > 0 && offset >= text.offset);
         let mut text = kept.map_or_else(|| Text::default().next_part(report), Ok)?;
         while text.continues_at.is_some() && offset - text.offset >= text.bytes.len() as u64 {
-            sched::breathe();
+            sched::preemption_point();
             text = text.next_part(report)?;
         }
         let start = usize::try_from(offset - text.offset).unwrap_or(usize::MAX);

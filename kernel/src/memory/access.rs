@@ -6,19 +6,41 @@ use codec::PAGE_BYTES;
 use logic::Errno;
 use pager::{Access, SpaceId, Stop, UserAddr};
 
-use super::{Failure, Pager, above, layout, user, wait_out, with_pager, with_pager_here};
-use crate::devices::disk;
-use crate::sched;
+use super::{
+    Failure, Pager, above, layout, user, wait_for_io, wait_out, with_pager, with_pager_here,
+};
 
-type Call<'a> = &'a mut dyn FnMut(&mut Pager) -> Result<(), Stop>;
+type Call<'a> = &'a mut dyn FnMut(&mut Pager) -> Result<(), Unfinished>;
 
-/// Tries once to put a fault right. Nothing is on the thread's stack yet, so the pager runs there.
-#[inline(always)]
-pub fn try_fault(space: SpaceId, address: UserAddr, kind: Access) -> Result<(), Option<Stop>> {
-    if layout::is_any_locked() {
-        return Err(None);
+/// Why one try at an access was not the end of it.
+#[derive(Clone, Copy)]
+pub enum Unfinished {
+    /// Another thread is changing the regions.
+    LayoutLocked,
+    Stopped(Stop),
+    /// The store has dirtied a mapped file, and write-back must hear of it.
+    WriteBackDue,
+}
+
+impl From<Stop> for Unfinished {
+    fn from(stop: Stop) -> Self {
+        Self::Stopped(stop)
     }
-    with_pager_here(|pager| pager.fault(space, address, kind)).map_err(Some)
+}
+
+/// Tries once to handle a fault. Nothing is on the thread's stack yet, so the pager runs there.
+#[inline(always)]
+pub fn try_fault(space: SpaceId, address: UserAddr, kind: Access) -> Result<(), Unfinished> {
+    if layout::is_any_locked() {
+        return Err(Unfinished::LayoutLocked);
+    }
+    with_pager_here(|pager| fault(pager, space, address, kind))
+}
+
+#[inline(always)]
+fn fault(pager: &mut Pager, space: SpaceId, at: UserAddr, kind: Access) -> Result<(), Unfinished> {
+    pager.fault(space, at, kind)?;
+    if pager.take_write_back_notice() { Err(Unfinished::WriteBackDue) } else { Ok(()) }
 }
 
 /// Makes the page at `address` resident and ready for this kind of access, after any first try.
@@ -26,33 +48,38 @@ pub fn fault_in(
     space: SpaceId,
     address: UserAddr,
     kind: Access,
-    first_stop: Option<Stop>,
+    first_try: Option<Unfinished>,
 ) -> Result<(), Failure> {
-    access((space, address), first_stop, &mut |pager| pager.fault(space, address, kind))
+    access((space, address), first_try, &mut |pager| fault(pager, space, address, kind))
 }
 
 /// Repeats a call that needs the page at `address` until it ends. Even a thread that is to end
 /// waits for the card, since it has its futexes to release.
-fn access(at: (SpaceId, UserAddr), mut stop: Option<Stop>, call: Call) -> Result<(), Failure> {
+fn access(
+    at: (SpaceId, UserAddr),
+    mut last: Option<Unfinished>,
+    call: Call,
+) -> Result<(), Failure> {
     let mut may_write_back = true;
     loop {
-        match stop {
-            None => {}
-            Some(Stop::File { file, page }) => match above().files.supply(file, page, at) {
-                Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
-                supplied => supplied.or(Err(Failure::Unreadable))?,
-            },
-            Some(Stop::Busy) => {
-                // Only once, since a write-back takes away the very permission that a store needs.
-                above().files.note_stores(core::mem::take(&mut may_write_back));
-                sched::breathe();
+        match last {
+            None | Some(Unfinished::LayoutLocked) => {}
+            // Only once, since a write-back takes away the very permission that a store needs.
+            Some(Unfinished::WriteBackDue) => {
+                above().files.note_stores(core::mem::take(&mut may_write_back))
             }
-            Some(Stop::Disk) => disk::wait_for_swap(),
-            Some(stop) => wait_out(stop)?,
+            Some(Unfinished::Stopped(Stop::File { file, page })) => {
+                match above().files.supply(file, page, at) {
+                    Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
+                    supplied => supplied.or(Err(Failure::Unreadable))?,
+                }
+            }
+            Some(Unfinished::Stopped(stop)) if wait_for_io(stop) => {}
+            Some(Unfinished::Stopped(stop)) => wait_out(stop)?,
         }
         layout::wait_until_unlocked(at.0);
-        stop = with_pager(&mut *call).err();
-        if stop.is_none() {
+        last = with_pager(&mut *call).err();
+        if last.is_none() {
             return Ok(());
         }
         super::log_events();
@@ -62,14 +89,15 @@ fn access(at: (SpaceId, UserAddr), mut stop: Option<Stop>, call: Call) -> Result
 /// Fills `bytes` from an address space.
 pub fn read(space: SpaceId, from: UserAddr, bytes: &mut [u8]) -> Result<(), Errno> {
     copy(space, from, bytes.len(), &mut |pager, address, part| {
-        pager.read(space, address, &mut bytes[part])
+        Ok(pager.read(space, address, &mut bytes[part])?)
     })
 }
 
 /// Copies `bytes` into an address space.
 pub fn write(space: SpaceId, to: UserAddr, bytes: &[u8]) -> Result<(), Errno> {
     copy(space, to, bytes.len(), &mut |pager, address, part| {
-        pager.write(space, address, &bytes[part])
+        fault(pager, space, address, Access::Write)?;
+        Ok(pager.write(space, address, &bytes[part])?)
     })
 }
 
@@ -80,15 +108,15 @@ pub fn update(space: SpaceId, word: UserAddr, change: &dyn Fn(u32) -> u32) -> Re
     }
     let mut old = [0; size_of::<u32>()];
     copy(space, word, old.len(), &mut |pager, _, _| {
-        pager.fault(space, word, Access::Write)?;
+        fault(pager, space, word, Access::Write)?;
         pager.read(space, word, &mut old)?;
-        pager.write(space, word, &change(u32::from_ne_bytes(old)).to_ne_bytes())
+        Ok(pager.write(space, word, &change(u32::from_ne_bytes(old)).to_ne_bytes())?)
     })?;
     Ok(u32::from_ne_bytes(old))
 }
 
 /// Copies the part of a buffer that lies in one page, at the address given.
-type CopyPart<'a> = dyn FnMut(&mut Pager, UserAddr, Range<usize>) -> Result<(), Stop> + 'a;
+type CopyPart<'a> = dyn FnMut(&mut Pager, UserAddr, Range<usize>) -> Result<(), Unfinished> + 'a;
 
 fn copy(
     space: SpaceId,
@@ -103,7 +131,7 @@ fn copy(
         let copied =
             access((space, address), None, &mut |pager| copy_part(pager, address, done..end));
         if copied == Err(Failure::Lost) {
-            above().owners.report_loss(address);
+            above().processes.report_loss(address);
         }
         copied?;
         done = end;

@@ -27,7 +27,7 @@ pub(super) fn make_room() -> Result<(), Failure> {
         return Ok(());
     }
     if BEING_FREED.get() == 0 {
-        above().owners.end_largest()?;
+        above().processes.end_largest()?;
     }
     if !sched::is_cancelled() {
         FREED.enlist();

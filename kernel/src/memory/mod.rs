@@ -22,7 +22,7 @@ use logic::disk::Swap;
 use pager::{FileId, Frame, Layout, SpaceId, Stop, UserAddr};
 use spin::Once;
 
-pub use self::access::{fault_in, read, try_fault, write};
+pub use self::access::{Unfinished, fault_in, read, try_fault, write};
 pub use self::exhaustion::while_freeing;
 pub use self::page::KernelPage;
 pub use self::space::{AddressSpace, READ_WRITE};
@@ -47,7 +47,7 @@ pub trait Files: Sync {
 }
 
 /// What memory needs of whoever owns the address spaces.
-pub trait Owners: Sync {
+pub trait Processes: Sync {
     /// Sees to it that a space will be destroyed: the largest, unless the user has said otherwise.
     fn end_largest(&self) -> Result<(), Failure>;
     /// The kernel needed a page of the running thread's that is lost.
@@ -57,7 +57,7 @@ pub trait Owners: Sync {
 /// The layers that memory reaches up to.
 pub struct Above {
     pub files: &'static dyn Files,
-    pub owners: &'static dyn Owners,
+    pub processes: &'static dyn Processes,
 }
 
 static ABOVE: Once<Above> = Once::new();
@@ -207,18 +207,17 @@ fn retry_erased(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<
 
 /// Repeats a call while it asks only for the disk or a pause. Those waits end whatever any thread
 /// does, so the caller may hold a lock, have been killed, or belong to no process.
-pub fn persist(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<(), Stop> {
+pub fn retry_io(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<(), Stop> {
     loop {
         match with_pager(&mut *call) {
-            Err(Stop::Disk) => disk::wait_for_swap(),
-            Err(Stop::Busy) => sched::breathe(),
+            Err(stop) if wait_for_io(stop) => {}
             result => return result,
         }
     }
 }
 
 /// Repeats `work` while it gives [`Errno::EXHAUSTED`], and sees to it that memory comes back.
-pub fn patiently<T>(work: &mut dyn FnMut() -> Result<T, Errno>) -> Result<T, Errno> {
+pub fn retry_after_oom<T>(work: &mut dyn FnMut() -> Result<T, Errno>) -> Result<T, Errno> {
     loop {
         match work() {
             Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
@@ -227,11 +226,21 @@ pub fn patiently<T>(work: &mut dyn FnMut() -> Result<T, Errno>) -> Result<T, Err
     }
 }
 
+/// Waits for the card or lets other threads in, and says whether that is what `stop` asked for.
+fn wait_for_io(stop: Stop) -> bool {
+    match stop {
+        Stop::Disk => disk::wait_for_swap(),
+        Stop::Busy => sched::preemption_point(),
+        _ => return false,
+    }
+    true
+}
+
+/// Does what `stop` asks, or gives the failure that it stands for.
 fn wait_out(stop: Stop) -> Result<(), Failure> {
     log_events();
     match stop {
-        Stop::Disk => disk::wait_for_swap(),
-        Stop::Busy => sched::breathe(),
+        Stop::Disk | Stop::Busy => _ = wait_for_io(stop),
         Stop::Exhausted => exhaustion::make_room()?,
         Stop::File { .. } => return Err(Failure::Unreadable),
         Stop::Unmapped => return Err(Failure::Unmapped),

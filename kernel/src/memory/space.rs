@@ -6,7 +6,7 @@ use logic::Errno;
 use pager::{Backing, Progress, Protection, Region, Sharing, SpaceId, Span, Stop, UserAddr};
 
 use super::layout::LayoutGuard;
-use super::{Failure, exhaustion, heap, persist, retry, with_pager};
+use super::{Failure, exhaustion, heap, retry, retry_io, with_pager};
 use crate::arch::machine::Root;
 use crate::sched::Mutex;
 
@@ -50,7 +50,7 @@ impl AddressSpace {
         self.brk.set(original.brk.get());
         self.stack.set(original.stack.get());
         let mut progress = Progress::default();
-        retry(|pager| pager.copy_space(original.id, self.id, &mut progress)).or(Err(Errno::ENOMEM))
+        retry(|pager| pager.fork(original.id, self.id, &mut progress)).or(Err(Errno::ENOMEM))
     }
 
     /// Keeps the other threads from changing the regions, and from seeing them half changed.
@@ -124,7 +124,7 @@ impl AddressSpace {
             if is_unfinished { Ok(()) } else { result }
         })?;
         if is_unfinished {
-            _ = persist(&mut |pager| step(pager, &mut progress));
+            _ = retry_io(&mut |pager| step(pager, &mut progress));
         }
         Ok(())
     }
@@ -156,7 +156,7 @@ impl AddressSpace {
 impl Drop for AddressSpace {
     fn drop(&mut self) {
         exhaustion::while_freeing(|| {
-            _ = persist(&mut |pager| pager.destroy_space(self.id));
+            _ = retry_io(&mut |pager| pager.destroy_space(self.id));
             heap::free_dead_blocks();
         });
     }

@@ -126,7 +126,7 @@ fn release_list(head: UserAddr, tid: Pid) -> Result<(), Errno> {
             release(word_of(entry), tid)?;
         }
         entry = next;
-        sched::breathe();
+        sched::preemption_point();
     }
     // The thread may also have unlocked it, and ended before it woke anybody.
     if pending.get() != 0 && release(word_of(pending), tid)? == 0 {

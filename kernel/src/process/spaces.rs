@@ -72,7 +72,7 @@ pub(super) fn replace_space(space: Option<Rc<AddressSpace>>) {
 
 pub struct Processes;
 
-impl memory::Owners for Processes {
+impl memory::Processes for Processes {
     /// If the largest is copying itself or loading a program, that call fails instead.
     fn end_largest(&self) -> Result<(), Failure> {
         // A child that is killed during `vfork` frees nothing.

@@ -15,14 +15,12 @@ pub enum Alarm {
     Interval,
     /// The screen has text to paint.
     Screen,
-    /// There is background work to do.
-    Idle,
 }
 
 static ALARMS: Global<[Option<Nanos>; Alarm::ALL.len()]> = Global::new([None; _]);
 
 impl Alarm {
-    const ALL: [Self; 5] = [Self::Scheduler, Self::Disk, Self::Interval, Self::Screen, Self::Idle];
+    const ALL: [Self; 4] = [Self::Scheduler, Self::Disk, Self::Interval, Self::Screen];
 
     /// Makes the alarm due once at `time`, or never. This replaces its earlier setting.
     pub fn set(self, time: Option<Nanos>) {

@@ -18,7 +18,7 @@ pub use logic::run_queue::State;
 pub use logic::thread::ThreadId;
 use logic::thread::Waiters;
 use logic::{Errno, list};
-use pager::{Idle, SpaceId};
+use pager::SpaceId;
 use spin::Once;
 
 pub use self::alarm::Alarm;
@@ -38,7 +38,7 @@ pub trait Background: Sync {
     fn serve_interrupts(&self);
 
     /// Does a slice of the work that is left for when no thread can run.
-    fn use_idle_time(&self) -> Idle;
+    fn use_idle_time(&self) -> bool;
 }
 
 #[derive(Default)]
@@ -110,16 +110,13 @@ fn resume(id: ThreadId) {
 }
 
 fn idle(background: &dyn Background) {
-    let next_work = match background.use_idle_time() {
-        Idle::Worked => return,
-        Idle::Until(time) => Some(time),
-        Idle::Nothing => None,
-    };
+    if background.use_idle_time() {
+        return;
+    }
     // A request of the pager's that failed at once has woken its waiters.
     if !SCHEDULER.borrow_mut().queue.is_idle() {
         return;
     }
-    Alarm::Idle.set(next_work);
     let began = now();
     board::get().show_activity(false);
     cpu::wait_for_interrupt();
@@ -180,7 +177,7 @@ pub fn set_space(root: Option<Root>) {
 }
 
 /// Lets interrupts in, and any thread that should run before this one. Call it in long loops.
-pub fn breathe() {
+pub fn preemption_point() {
     serve_interrupts();
     if SCHEDULER.borrow_mut().queue.should_give_way() {
         context::suspend();
@@ -188,8 +185,8 @@ pub fn breathe() {
 }
 
 /// The same for a loop that can be left half done, which it is if the thread is to end.
-pub fn breathe_unless_cancelled() -> Result<(), Errno> {
-    breathe();
+pub fn cancellation_point() -> Result<(), Errno> {
+    preemption_point();
     if is_cancelled() { Err(Errno::EINTR) } else { Ok(()) }
 }
 

@@ -21,7 +21,7 @@ impl<T> Mutex<T> {
 
     /// Waits for the value. A thread that locks it twice waits for ever.
     pub fn lock(&self) -> MutexGuard<'_, T> {
-        super::breathe();
+        super::preemption_point();
         let mut has_waited = false;
         loop {
             let heir = self.heir.get();

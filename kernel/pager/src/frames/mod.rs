@@ -10,12 +10,13 @@ mod role;
 use alloc::{vec, vec::Vec};
 
 pub use self::list::{Link, List};
-pub use self::role::{DirectoryInfo, Entry, LeafInfo, PageInfo, RingInfo, Role, Section};
+pub use self::lru::PageInfo;
+pub use self::role::{DirectoryInfo, Entry, LeafInfo, RingInfo, Role, Section};
 use crate::address::Frame;
 use crate::machine::Machine;
 use crate::policy::replacement::Lru;
 
-/// The machine's memory, and the books on it.
+/// The machine's memory, and the frame table that describes it.
 pub struct Ram<M> {
     pub machine: M,
     pub frames: Frames,
@@ -45,7 +46,7 @@ impl<M: Machine> Ram<M> {
 }
 
 /// How many of `words` are zero before the first that is not.
-pub fn leading_zeros(words: &[u64]) -> usize {
+pub fn leading_zero_words(words: &[u64]) -> usize {
     let is_zero = |eight: &&[u64; 8]| eight.iter().fold(0, |all, word| all | word) == 0;
     let skipped = 8 * words.as_chunks().0.iter().take_while(is_zero).count();
     skipped + words[skipped..].iter().take_while(|&&word| word == 0).count()
@@ -67,7 +68,7 @@ pub struct Frames {
     free_top: Link,
     free_count: u32,
     /// How many frames the kernel has, and how many hold tables.
-    lent: u32,
+    kernel: u32,
     tables: u32,
     /// The resident pages.
     lru: [List; Lru::ALL.len()],
@@ -96,7 +97,7 @@ macro_rules! role_accessors {
 #[cold]
 #[track_caller]
 fn wrong_role(frame: Frame) -> ! {
-    panic!("frame {} is not what it is taken for", frame.index())
+    panic!("frame {} does not have the expected role", frame.index())
 }
 
 impl Frames {
@@ -104,7 +105,7 @@ impl Frames {
     pub fn new(count: u32) -> Self {
         let row = Row { older: Link::NONE, newer: Link::NONE, role: Role::Kernel };
         let (rows, lru) = (vec![row; count as usize], Default::default());
-        Self { rows, free_top: Link::NONE, free_count: 0, lent: count, tables: 0, lru }
+        Self { rows, free_top: Link::NONE, free_count: 0, kernel: count, tables: 0, lru }
     }
 
     pub fn heap_bytes(count: u32) -> usize {
@@ -121,8 +122,8 @@ impl Frames {
         self.free_count
     }
 
-    pub fn lent_count(&self) -> u32 {
-        self.lent
+    pub fn kernel_count(&self) -> u32 {
+        self.kernel
     }
 
     pub fn table_count(&self) -> u32 {
@@ -149,14 +150,14 @@ impl Frames {
     }
 
     /// Takes a free frame for the kernel.
-    pub fn lend(&mut self) -> Frame {
-        self.lent += 1;
+    pub fn take_for_kernel(&mut self) -> Frame {
+        self.kernel += 1;
         self.allocate(Role::Kernel)
     }
 
     /// Frees a frame that the kernel had.
-    pub fn take_back(&mut self, frame: Frame) {
-        self.lent -= 1;
+    pub fn free_kernel_frame(&mut self, frame: Frame) {
+        self.kernel -= 1;
         self.free(frame);
     }
 
@@ -173,7 +174,6 @@ impl Frames {
 
     role_accessors!(directory, directory_mut, Directory, DirectoryInfo);
     role_accessors!(leaf, leaf_mut, Leaf, LeafInfo);
-    role_accessors!(page, page_mut, Page, PageInfo);
     role_accessors!(ring, ring_mut, Ring, RingInfo);
 
     #[inline(always)]

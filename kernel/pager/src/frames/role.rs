@@ -1,15 +1,13 @@
-//! What a frame can be used for, and what the frame table keeps about each use.
+//! What a frame can be used for, and what the frame table keeps about each use. As with Linux's
+//! `struct page`, each kind of row belongs to the module that allocates such frames: directories and
+//! leaves to `object`, and ring frames to `store`.
 
 use codec::History;
 
-use super::{Frames, Link};
+use super::{Frames, Link, PageInfo};
 use crate::address::{Frame, LEAF_PAGES};
 use crate::name::{Key, LeafKey, ObjectId};
-use crate::policy::{
-    age::Tick,
-    replacement::Lru,
-    sizing::{Arrival, FillTime},
-};
+use crate::policy::sizing::FillTime;
 
 #[derive(Clone, Copy)]
 pub enum Role {
@@ -31,7 +29,7 @@ pub struct DirectoryInfo {
     pub object: ObjectId,
     /// The first of those leaves.
     pub key: LeafKey,
-    /// Words that are not empty.
+    /// How many of its words are not empty.
     pub used: u16,
 }
 
@@ -42,103 +40,50 @@ pub struct LeafInfo {
     pub key: LeafKey,
     /// The table with their descriptors.
     pub table: Frame,
-    /// Descriptors and words that are not empty, and the words that point into the ring.
+    /// How many descriptors are not empty.
     pub mapped: u16,
+    /// How many location words are not empty, and how many of those point into the ring.
     pub located: u16,
     pub in_ring: u16,
     /// What the codecs have learnt about these pages.
     pub history: History,
 }
 
-#[derive(Clone, Copy)]
-pub struct PageInfo {
-    /// Its *home*: the one entry that owns it.
-    leaf: Frame,
-    index: u16,
-    /// How many other entries map it.
-    pub borrowers: u32,
-    /// The last time at which the page may have been used.
-    pub seen: Tick,
-    /// When it came back from the ring, if it did.
-    pub arrival: Arrival,
-    pub lru: Lru,
-    pub second_chances: u8,
-    /// Its file has the same bytes, so swap never needs it.
-    pub is_clean: bool,
-    /// It is not expected to be used again, so it should displace nothing from the ring.
-    pub is_use_once: bool,
-    /// It is clean, and the instruction cache has seen it as it is.
-    pub is_synced: bool,
-}
-
-impl PageInfo {
-    #[inline]
-    pub(super) fn new(home: Entry, lru: Lru, seen: Tick) -> Self {
-        Self {
-            leaf: home.words,
-            index: home.index,
-            borrowers: 0,
-            seen,
-            lru,
-            arrival: Arrival::default(),
-            second_chances: 0,
-            is_clean: false,
-            is_use_once: false,
-            is_synced: false,
-        }
-    }
-
-    #[inline]
-    pub fn has_home(&self, entry: Entry) -> bool {
-        (self.leaf, self.index) == (entry.words, entry.index)
-    }
-
-    pub fn set_home(&mut self, home: Entry) {
-        (self.leaf, self.index) = (home.words, home.index);
-    }
-}
-
 /// The parts of the ring. `store::ring` draws them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Section {
+    /// Programs' evicted pages, in order of age.
     Main,
-    /// The bottom of the ring: what is written and dropped next.
-    Outbound,
+    /// The bottom of the ring: what is written to swap and dropped next.
+    SwapOut,
+    /// Records that were read from swap and have not been used yet.
     ReadAhead,
-    Cache,
-    /// Clean pages of files that programs were using, such as their code.
-    Mapped,
+    /// Clean pages of files.
+    File,
 }
 
 impl Section {
     /// From the bottom to the top.
-    pub const ALL: [Self; 5] =
-        [Self::Outbound, Self::Cache, Self::Mapped, Self::ReadAhead, Self::Main];
-
-    /// Whether it holds the pages that files have too.
-    #[inline]
-    pub fn is_of_files(self) -> bool {
-        matches!(self, Self::Cache | Self::Mapped)
-    }
+    pub const ALL: [Self; 4] = [Self::SwapOut, Self::File, Self::ReadAhead, Self::Main];
 }
 
 /// A frame of the ring: one row of Freedman's cache descriptor table.
 #[derive(Clone, Copy)]
 pub struct RingInfo {
     pub section: Section,
-    /// The dense codec has seen everything in it.
-    pub is_dense: bool,
+    /// Every record in it has been offered for recompression.
+    pub is_recompressed: bool,
     pub filled: FillTime,
     pub live_bytes: u16,
     /// The live bytes that have no other copy.
     pub dirty_bytes: u16,
     /// Headers lie from `first` up to `end`. Before `first` is the rest of a record that starts in
-    /// another frame, at the ring address `spill_in`.
+    /// another frame, at the ring address `continued_from`.
     pub first: u16,
     pub end: u16,
-    pub spill_in: u32,
+    pub continued_from: u32,
     /// The frame in which the last record goes on.
-    pub spill_out: Link,
+    pub continued_in: Link,
 }
 
 /// A handle on a location word: a page's, with the descriptor beside it, or that of a whole leaf in
@@ -159,7 +104,7 @@ impl Entry {
     }
 
     #[inline(always)]
-    pub fn of_leaf(directory: Frame, index: usize) -> Self {
+    pub fn of_slot(directory: Frame, index: usize) -> Self {
         Self { words: directory, table: directory, index: index as u16 }
     }
 
@@ -181,15 +126,15 @@ impl Entry {
         usize::from(self.index) % LEAF_PAGES as usize
     }
 
-    /// Whether it stands for a whole leaf.
+    /// Whether it is a *slot*: the entry in a directory that stands for a whole leaf.
     #[inline(always)]
-    pub fn is_leaf(self) -> bool {
+    pub fn is_slot(self) -> bool {
         self.words == self.table
     }
 
     #[inline]
     pub fn key(self, frames: &Frames) -> Key {
-        match self.is_leaf() {
+        match self.is_slot() {
             true => frames.directory(self.words).key.key(u32::from(self.index) * LEAF_PAGES, true),
             false => frames.leaf(self.words).key.key(self.index.into(), false),
         }
@@ -198,7 +143,7 @@ impl Entry {
     /// The object whose tree it is in.
     #[inline]
     pub fn object(self, frames: &Frames) -> ObjectId {
-        match self.is_leaf() {
+        match self.is_slot() {
             true => frames.directory(self.words).object,
             false => frames.leaf(self.words).object,
         }

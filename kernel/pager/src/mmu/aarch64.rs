@@ -7,7 +7,7 @@ use tock_registers::fields::Field;
 use super::{Descriptor, Format, Mapping, Root};
 use crate::access::Protection;
 use crate::address::{Frame, Span, VirtPage};
-use crate::frames::{Ram, Role, leading_zeros};
+use crate::frames::{Ram, Role, leading_zero_words};
 use crate::machine::Machine;
 
 const ENTRIES: usize = PAGE_BYTES / 8;
@@ -37,7 +37,7 @@ impl Format for AArch64 {
         let middle = child(ram, root.frame, in_root).expect("the table is attached");
         ram.machine.set_descriptor(middle, in_middle, 0);
         ram.machine.invalidate_page(root.space, page);
-        if leading_zeros(ram.words(middle)) == ENTRIES {
+        if leading_zero_words(ram.words(middle)) == ENTRIES {
             ram.machine.set_descriptor(root.frame, in_root, 0);
             ram.machine.invalidate_page(root.space, page);
             ram.free_table(middle);
@@ -89,7 +89,7 @@ impl Format for AArch64 {
     }
 
     fn count_empty(ram: &Ram<impl Machine>, table: Frame, index: usize) -> usize {
-        leading_zeros(&ram.words(table)[index..])
+        leading_zero_words(&ram.words(table)[index..])
     }
 }
 

@@ -5,12 +5,12 @@
 //!                                         2 KiB  a note on each of their 512 descriptors
 //! ```
 //!
-//! A descriptor has no access flag and no bit to spare, so the whole [`Mapping`] is in its note, and
-//! a page that has not been accessed has no descriptor.
+//! A descriptor has no access flag and no bit to spare, so the whole [`Mapping`] is in its note,
+//! and a page that has not been accessed has no descriptor.
 //!
-//! A processor's first-level table is 8 KiB in one piece, which a pool of single frames cannot give.
-//! So the machine walks a *copy* of the root, and treats that as part of its TLB: an invalidation
-//! brings it up to date. [`ArmV6::first_level`] says what to copy.
+//! A processor's first-level table is 8 KiB in one piece, which a pool of single frames cannot
+//! give. So the machine walks a *copy* of the root, and treats that as part of its TLB: an
+//! invalidation brings it up to date. [`ArmV6::first_level`] says what to copy.
 
 use codec::{PAGE_BYTES, Page};
 use tock_registers::register_bitfields;

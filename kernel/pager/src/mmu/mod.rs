@@ -42,7 +42,8 @@ pub struct Root {
 pub trait Format {
     /// The number of the first page that no program can map.
     const END: u32;
-    /// Where mappings without an address go. Above is the stack, and below the program and its break.
+    /// Where mappings without an address go. Above is the stack, and below the program and its
+    /// break.
     const GAPS: Span;
     /// The most frames that [`Format::attach`] takes.
     const ATTACH_FRAMES: u32;

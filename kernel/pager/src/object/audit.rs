@@ -1,6 +1,6 @@
-//! For tests: checks the objects' books, by counting their trees again.
+//! For tests: checks the objects' counters, by counting their trees again.
 
-use super::tree::Hold;
+use super::tree::LeafUse;
 use super::{FileKind, Kind, Objects, PageCounts, Tier};
 use crate::address::LEAF_PAGES;
 use crate::frames::{Entry, Ram, Role};
@@ -31,8 +31,9 @@ impl<F: Format> Objects<F> {
                     assert_eq!(usize::from(leaf.mapped), mapped.count());
                     assert_eq!(leaf.located, count(&|_| true));
                     assert_eq!(leaf.in_ring, count(&|location| location.ring_state().is_some()));
-                    idle += usize::from(matches!(Hold::of(leaf), Hold::Idle | Hold::Empty));
-                    held_by_ring += u32::from(Hold::of(leaf) == Hold::ByRing);
+                    idle +=
+                        usize::from(matches!(LeafUse::of(leaf), LeafUse::Idle | LeafUse::Empty));
+                    held_by_ring += u32::from(LeafUse::of(leaf) == LeafUse::PinnedByRing);
                 }
                 Role::Directory(directory) => {
                     assert!(directory.used > 0 && directory.used == count(&|_| true));
@@ -42,18 +43,19 @@ impl<F: Format> Objects<F> {
             }
         }
         assert_eq!(idle, self.idle_leaves.iter(&ram.frames).count());
-        assert_eq!((held_by_ring, stored), (self.leaves_held_by_ring, self.stored_leaves));
+        assert_eq!((held_by_ring, stored), (self.leaves_pinned_by_ring, self.stored_leaves));
 
         for snapshot in self.ids().filter(|&id| matches!(self.get(id).kind, Kind::Snapshot(_))) {
-            let inherits = |&tip: &ObjectId| self.ancestors(tip).any(|above| above == snapshot);
+            let inherits = |&below: &ObjectId| self.ancestors(below).any(|above| above == snapshot);
             assert_eq!(
                 self.sharers(snapshot) as usize,
-                self.tips(snapshot).filter(inherits).count()
+                self.running_members(snapshot).filter(inherits).count()
             );
         }
 
+        let is_any_merging = self.ids().any(|id| self.is_merging(id));
         let is_exact = |tier| !incomplete || !matches!(tier, Tier::Disk | Tier::Filled);
-        for object in self.ids().filter(|_| !self.is_merging()) {
+        for object in self.ids().filter(|_| !is_any_merging) {
             assert!(incomplete || self.counts(object).bytes() == counted(object).bytes());
             for tier in Tier::ALL.into_iter().filter(|&tier| is_exact(tier)) {
                 assert_eq!(

@@ -1,7 +1,8 @@
 //! Reading and changing one entry: a descriptor and its location word.
 //!
-//! Every change is [`Objects::map`], [`Objects::unmap`], [`Objects::set_access`] or
-//! [`Owners::set_word`], and those keep the books of the leaf, the object and the TLB.
+//! [`Objects::map`], [`Objects::unmap`], [`Objects::set_access`] and [`ReverseMap::set_word`] keep
+//! the counts and the TLB up to date. A record that moves within the ring changes neither, so the
+//! store rewrites its word directly.
 
 use super::{Leaf, Objects};
 use crate::address::Frame;
@@ -9,7 +10,7 @@ use crate::frames::{Entry, Ram};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::name::Key;
-use crate::store::Owners;
+use crate::store::ReverseMap;
 use crate::store::location::{Location, Place, Stored};
 
 /// What an object's pages are counted by: the fastest place that holds each.
@@ -44,7 +45,7 @@ impl Tier {
     }
 }
 
-/// An object's pages by [`Tier`]. During a merge a count can be negative, since the heir takes a
+/// An object's pages by [`Tier`]. During a merge a count can be negative, since the child takes a
 /// snapshot's leaves one by one and its counts only at the end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PageCounts {
@@ -86,20 +87,20 @@ impl PageCounts {
     }
 
     /// The pages that take RAM or swap.
-    pub fn stored(self) -> u64 {
+    pub fn in_ram_or_swap(self) -> u64 {
         self.get(Tier::Resident) + self.get(Tier::Ring) + self.get(Tier::Disk)
     }
 
     /// The same, and the two frames of each leaf.
     pub fn with_tables(self) -> u64 {
-        self.stored() + 2 * self.get(Tier::Leaves)
+        self.in_ram_or_swap() + 2 * self.get(Tier::Leaves)
     }
 }
 
 impl<F: Format> Objects<F> {
     #[inline(always)]
     pub fn mapping(&self, ram: &Ram<impl Machine>, entry: Entry) -> Option<Mapping> {
-        if entry.is_leaf() { None } else { F::get(ram, entry.table, entry.index()) }
+        if entry.is_slot() { None } else { F::get(ram, entry.table, entry.index()) }
     }
 
     /// The frame whose home `entry` is.
@@ -132,7 +133,7 @@ impl<F: Format> Objects<F> {
         self.write_descriptor(ram, entry, old, Some(new));
     }
 
-    /// Takes the pages of a stored leaf that is being freed, whose words these are, off the books.
+    /// Stops counting the pages of a stored leaf that is being freed. `words` is its contents.
     pub fn uncount(&mut self, ram: &Ram<impl Machine>, slot: Entry, words: &[u64]) {
         let counts = &mut self.get_mut(slot.object(&ram.frames)).counts;
         words.iter().for_each(|&word| counts.add_unmapped(Location::from_word(word), -1));
@@ -150,7 +151,7 @@ impl<F: Format> Objects<F> {
         F::set(ram, entry.table, entry.index(), new);
         if old.accessed {
             let leaf = ram.frames.leaf(entry.words);
-            if let Some(root) = self.runner(leaf.object) {
+            if let Some(root) = self.mmu_root(leaf.object) {
                 let page = leaf.key.key(entry.index() as u32, false).page();
                 ram.machine.invalidate_page(root.space, page);
             }
@@ -169,17 +170,16 @@ impl<F: Format> Objects<F> {
         let counts = &mut self.get_mut(self.holder(&ram.frames, entry).0).counts;
         counts.add(if mapping.borrowed { Tier::Borrowed } else { Tier::Resident }, change.into());
         counts.add_unmapped(Location::of(ram, entry), (-change).into());
-        self.recount(&mut ram.frames, entry.words, |leaf| {
+        self.update_leaf(&mut ram.frames, entry.words, |leaf| {
             leaf.mapped = leaf.mapped.wrapping_add_signed(change)
         });
         if mapping.borrowed {
-            let borrowers = &mut ram.frames.page_mut(mapping.frame).borrowers;
-            *borrowers = borrowers.wrapping_add_signed(change.into());
+            ram.frames.count_shared_mapping(mapping.frame, change.into());
         }
     }
 }
 
-impl<F: Format> Owners for Objects<F> {
+impl<F: Format> ReverseMap for Objects<F> {
     #[inline]
     fn find(
         &self,
@@ -190,7 +190,7 @@ impl<F: Format> Owners for Objects<F> {
         self.members(key.family()).find_map(|object| {
             let entry = match self.walk(ram, object, key.page()) {
                 Leaf::Present(entry) if !key.is_table() => entry,
-                Leaf::Away(slot) if key.is_table() => slot,
+                Leaf::NotPresent(slot) if key.is_table() => slot,
                 _ => return None,
             };
             matches!(Location::of(ram, entry), Location::Stored(stored) if is_it(stored))
@@ -198,17 +198,12 @@ impl<F: Format> Owners for Objects<F> {
         })
     }
 
-    fn is_hidden(&self, ram: &Ram<impl Machine>, key: Key) -> bool {
-        self.hiding_leaf(ram, key).is_some()
+    fn may_be_in_stored_leaf(&self, ram: &Ram<impl Machine>, key: Key) -> bool {
+        self.stored_leaf_for(ram, key).is_some()
     }
 
-    fn may_stray(&self, key: Key) -> bool {
-        self.family(key.family()).is_some_and(|family| family.has_strays)
-    }
-
-    fn neighbour(&self, ram: &Ram<impl Machine>, entry: Entry, pages: i32) -> Option<Entry> {
-        let key = Some(entry.key(&ram.frames)).filter(|key| !key.is_table())?;
-        self.entry(ram, entry.object(&ram.frames), key.page().step(pages)?)
+    fn may_be_relocated(&self, key: Key) -> bool {
+        self.family(key.family()).is_some_and(|family| family.has_relocated_records)
     }
 
     #[inline]
@@ -218,7 +213,7 @@ impl<F: Format> Owners for Objects<F> {
 
     fn set_word(&mut self, ram: &mut Ram<impl Machine>, entry: Entry, new: Location) {
         let old = Location::of(ram, entry);
-        if entry.is_leaf() {
+        if entry.is_slot() {
             let is_stored = |location| u32::from(matches!(location, Location::Stored(_)));
             self.stored_leaves = self.stored_leaves + is_stored(new) - is_stored(old);
             return Self::write_slot(ram, entry, new.to_word());
@@ -231,7 +226,7 @@ impl<F: Format> Owners for Objects<F> {
         }
         let located = |location| u16::from(location != Location::Nowhere);
         let in_ring = |location: Location| u16::from(location.ring_state().is_some());
-        self.recount(&mut ram.frames, entry.words, |leaf| {
+        self.update_leaf(&mut ram.frames, entry.words, |leaf| {
             leaf.located = leaf.located + located(new) - located(old);
             leaf.in_ring = leaf.in_ring + in_ring(new) - in_ring(old);
         });

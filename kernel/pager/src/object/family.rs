@@ -1,8 +1,8 @@
 //! Families: how `fork` shares pages, and how the sharing ends.
 //!
-//! A fork freezes the parent's object, leaves and all, into a *snapshot*. Parent and child each get
-//! a new object, whose directories say "inherited" for every leaf. So a family is a binary tree,
-//! with a running object at each tip.
+//! A fork freezes the parent's object, with all its leaves, into a *snapshot*. Parent and child
+//! each get a new object, whose directories say "inherited" for every leaf. So a family is a binary
+//! tree, with snapshots inside and a running object at the end of each branch.
 //!
 //! ```text
 //!        snapshot          a forks b         snapshot        b forks c, and a ends
@@ -10,12 +10,12 @@
 //!        a      b                            b      c        (the old snapshot merged into this)
 //! ```
 //!
-//! Pages have no counts of their users. Whether anyone else still sees one is found by looking the
-//! page up from each tip, so nothing has to be changed in a leaf that is on disk. A snapshot with
-//! one child left is *merged* into that heir, which keeps the tree no larger than its tips need.
+//! Pages have no reference counts, since a count in a leaf that is on disk could not be changed.
+//! Whether anyone still sees a page is found by searching the tree below its snapshot. A snapshot
+//! with one child left is *merged* into that child, so a family of *n* tasks has *n* - 1 snapshots.
 
 use super::moved::Moved;
-use super::{Kind, Object, Objects, Scan, Tier};
+use super::{Kind, Object, Objects};
 use crate::address::{LEAF_PAGES, Span, VirtPage};
 use crate::frames::{Link, Ram};
 use crate::machine::Machine;
@@ -26,40 +26,47 @@ use crate::store::location::{Inherited, Location};
 #[derive(Default)]
 pub(super) struct Family {
     first_member: Option<ObjectId>,
-    /// `mremap` has moved words whose records are on disk.
-    pub has_strays: bool,
-    /// Pages of snapshots that `mremap` has made visible at other addresses. Looking up from the
-    /// tips would miss that, so these count as seen by someone.
+    /// `mremap` has moved location words whose records are on disk, under their old keys.
+    pub has_relocated_records: bool,
+    /// Pages of snapshots that `mremap` has made visible at other addresses. A search by page
+    /// number would miss that, so these always count as seen.
     moved: Moved,
-    /// [`Objects::next_chore`] may have something to give.
-    has_chores: bool,
+    /// A snapshot may have fewer than two children.
+    needs_merge: bool,
+    prune: Option<Prune>,
+}
+
+/// One pass over a family's snapshots, in order of id, to free the pages that nobody sees any more.
+#[derive(Clone, Copy)]
+pub struct Prune {
+    /// The pages that have been unmapped since the last pass ended.
+    pub span: Span,
+    /// The snapshot and the page number at which the pass goes on.
+    pub snapshot: ObjectId,
+    pub from: u32,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Snapshot {
-    children: u8,
-    /// The running objects below it.
-    tips: u16,
-    /// The page number in the heir at which a merge goes on.
+    children: [Option<ObjectId>; 2],
+    /// How many running objects are below it.
+    running: u16,
+    /// The page number in the child at which a merge goes on.
     merging_at: Option<u32>,
-    /// Pages that may have lost their last user.
-    unchecked: Option<Span>,
 }
 
-/// Work that the end of some sharing has left.
-pub enum Chore {
+/// Work that is left after an exit, an unmapping or the closing of a file.
+pub enum Cleanup {
     /// Nobody can reach the object: empty it, and [`Objects::remove`] it.
     Free(ObjectId),
-    /// Give the heir what it inherits from this page number on, and then remove the snapshot.
-    Merge { snapshot: ObjectId, heir: ObjectId, from: u32 },
-    /// Free the pages of a snapshot that nobody sees any more.
-    Prune(ObjectId, Span),
-    /// The file is no longer mapped, so these pages belong to the cache.
-    Cool(ObjectId, Span),
+    /// Give the child what it inherits from this page number on, and then remove the snapshot.
+    Merge { snapshot: ObjectId, child: ObjectId, from: u32 },
+    /// Go on with the pass, and report how far it came to [`Objects::note_pruned`].
+    Prune(Prune),
 }
 
 impl<F> Objects<F> {
-    /// Adds an empty object: a child of `parent`, or else the founder of a family.
+    /// Adds an empty object: a child of `parent`, or else the first of a new family.
     pub(super) fn add(&mut self, kind: Kind, parent: Option<ObjectId>) -> ObjectId {
         let family = match parent {
             Some(parent) => self.get(parent).family,
@@ -68,42 +75,48 @@ impl<F> Objects<F> {
         let first_member = &mut self.families.get_mut(family.0).first_member;
         let (root, counts, next_member) = (Link::NONE, Default::default(), *first_member);
         let row = Object { kind, root, directories: 0, counts, family, next_member, parent };
-        *first_member.insert(ObjectId(self.objects.insert(row)))
+        let id = *first_member.insert(ObjectId(self.objects.insert(row)));
+        if let Some(parent) = parent {
+            self.replace_child(parent, None, Some(id));
+        }
+        id
     }
 
     /// Removes an empty object. If it has a child, the child takes its place.
     pub fn remove(&mut self, id: ObjectId) {
-        let heir = self.child_of(id);
-        if heir.is_none() {
-            self.disown(id);
+        match self.first_child(id) {
+            None => self.disown(id),
+            Some(child) => {
+                let Object { parent, counts, .. } = *self.get(id);
+                let row = self.get_mut(child);
+                (row.parent, row.counts) = (parent, row.counts.plus(counts));
+                if let Some(parent) = parent {
+                    self.replace_child(parent, Some(id), Some(child));
+                }
+                // The child has taken pages that a pass under way may not have reached.
+                if let Some(prune) = &mut self.family_mut(child).prune {
+                    (prune.snapshot, prune.from) = (ObjectId(0), 0);
+                }
+            }
         }
         let row = self.objects.remove(id.0);
         assert!(row.root == Link::NONE, "an object was removed with pages in it");
         self.snapshots -= u32::from(matches!(row.kind, Kind::Snapshot(_)));
         self.unlist(id, &row);
-        if let Some(heir) = heir {
-            let heir = self.get_mut(heir);
-            (heir.parent, heir.counts) = (row.parent, heir.counts.plus(row.counts));
-        }
-        if let (Some(heir), Kind::Snapshot(Snapshot { unchecked: Some(span), .. })) =
-            (heir, row.kind)
-        {
-            self.mark_unchecked(heir, span);
-        }
     }
 
     /// Makes an empty object no longer the child of its snapshot.
     pub fn disown(&mut self, id: ObjectId) {
-        if self.runner(id).is_some() {
-            self.count_tip(id, -1);
+        if self.mmu_root(id).is_some() {
+            self.count_running(id, -1);
         }
         let row = self.get_mut(id);
         let counts = core::mem::take(&mut row.counts);
         let Some(parent) = row.parent.take() else { return };
-        self.snapshot_mut(parent).children -= 1;
-        self.family_mut(parent).has_chores = true;
+        self.replace_child(parent, Some(id), None);
+        self.family_mut(parent).needs_merge = true;
         // In a merge that is cut short, each of the two has been counting the other's pages.
-        if self.snapshot_mut(parent).merging_at.is_some() {
+        if self.is_merging(parent) {
             self.get_mut(parent).counts = self.counts(parent).plus(counts);
         }
     }
@@ -111,17 +124,17 @@ impl<F> Objects<F> {
     /// How many spaces have an object's pages: as their own, by inheriting or by mapping them.
     pub fn sharers(&self, object: ObjectId) -> u32 {
         match &self.get(object).kind {
-            Kind::Snapshot(snapshot) => snapshot.tips.into(),
+            Kind::Snapshot(snapshot) => snapshot.running.into(),
             Kind::File(file) => file.mappers(),
             Kind::Running(_) | Kind::Common => 1,
         }
     }
 
-    fn count_tip(&mut self, object: ObjectId, change: i16) {
+    fn count_running(&mut self, object: ObjectId, change: i16) {
         let mut above = self.get(object).parent;
         while let Some(snapshot) = above {
-            let tips = &mut self.snapshot_mut(snapshot).tips;
-            *tips = tips.wrapping_add_signed(change);
+            let running = &mut self.snapshot_mut(snapshot).running;
+            *running = running.wrapping_add_signed(change);
             above = self.get(snapshot).parent;
         }
     }
@@ -131,12 +144,12 @@ impl<F> Objects<F> {
         core::iter::successors(self.get(object).parent, |&above| self.get(above).parent)
     }
 
-    /// Notes that `object` has let go of whatever it inherited in `span`.
+    /// Notes that `object` no longer sees whatever it inherited in `span`.
     pub fn note_released(&mut self, object: ObjectId, span: Span) {
-        let mut above = self.get(object).parent;
-        while let Some(snapshot) = above {
-            self.mark_unchecked(snapshot, span);
-            above = self.get(snapshot).parent;
+        if self.get(object).parent.is_some() {
+            let prune = &mut self.family_mut(object).prune;
+            let span = span.hull(prune.map(|prune| prune.span));
+            *prune = Some(Prune { span, snapshot: ObjectId(0), from: 0 });
         }
     }
 
@@ -150,55 +163,81 @@ impl<F> Objects<F> {
         }
     }
 
-    pub fn note_strays(&mut self, object: ObjectId) {
-        self.family_mut(object).has_strays = true;
+    pub fn note_relocated_records(&mut self, object: ObjectId) {
+        self.family_mut(object).has_relocated_records = true;
     }
 
-    pub fn has_strays(&self, object: ObjectId) -> bool {
-        self.families.get(self.get(object).family.0).has_strays
+    pub fn has_relocated_records(&self, object: ObjectId) -> bool {
+        self.families.get(self.get(object).family.0).has_relocated_records
     }
 
-    /// The next thing to do in the family of `member`. Merges go one at a time, since the heir's
-    /// words name both the snapshot and the one above it until the end.
-    pub fn next_chore(&mut self, member: ObjectId, may_merge: bool) -> Option<Chore> {
-        if !self.family_mut(member).has_chores {
-            return None;
+    /// The next thing to do in the family of `member`.
+    pub fn next_cleanup(&mut self, member: ObjectId, may_merge: bool) -> Option<Cleanup> {
+        if may_merge && self.family_mut(member).needs_merge {
+            match self.next_merge(member) {
+                None => self.family_mut(member).needs_merge = false,
+                merge => return merge,
+            }
         }
-        let snapshots = || {
-            self.members(self.get(member).family).filter_map(|id| match self.get(id).kind {
-                Kind::Snapshot(snapshot) => Some((id, snapshot)),
-                _ => None,
-            })
-        };
-        let merge =
-            snapshots().filter(|(_, it)| it.children == 1).max_by_key(|(_, it)| it.merging_at);
-        let merge = merge.and_then(|(snapshot, it)| {
-            Some(Chore::Merge {
-                snapshot,
-                heir: self.child_of(snapshot)?,
-                from: it.merging_at.unwrap_or(0),
-            })
-        });
-        let is_put_off = merge.is_some() && !may_merge;
-        let chore = (snapshots().find(|(_, it)| it.children == 0).map(|(id, _)| Chore::Free(id)))
-            .or(merge.filter(|_| may_merge))
-            .or_else(|| snapshots().find_map(|(id, it)| Some(Chore::Prune(id, it.unchecked?))));
-        self.family_mut(member).has_chores = chore.is_some() || is_put_off;
-        chore
+        let (family, prune) = (self.get(member).family, self.family_mut(member).prune.take()?);
+        let is_its_snapshot =
+            |&id: &ObjectId| self.get(id).family == family && self.snapshot(id).is_some();
+        let snapshot = self.ids_from(prune.snapshot).find(is_its_snapshot)?;
+        let from = if snapshot == prune.snapshot { prune.from } else { 0 };
+        let prune = self.family_mut(member).prune.insert(Prune { snapshot, from, ..prune });
+        Some(Cleanup::Prune(*prune))
+    }
+
+    /// Snapshots with no child go first. Merges go one at a time, since until one ends the child's
+    /// words name both the snapshot and the one above it.
+    fn next_merge(&self, member: ObjectId) -> Option<Cleanup> {
+        let members = self.members(self.get(member).family);
+        let snapshots = members.filter_map(|id| Some((id, self.snapshot(id)?)));
+        let (snapshot, row) = snapshots
+            .filter(|(_, row)| row.children.contains(&None))
+            .max_by_key(|(_, row)| (row.children == [None; 2], row.merging_at))?;
+        Some(match self.first_child(snapshot) {
+            Some(child) => Cleanup::Merge { snapshot, child, from: row.merging_at.unwrap_or(0) },
+            None => Cleanup::Free(snapshot),
+        })
     }
 
     pub fn set_merging_at(&mut self, snapshot: ObjectId, page_number: u32) {
         self.snapshot_mut(snapshot).merging_at = Some(page_number);
     }
 
-    pub fn set_unchecked(&mut self, snapshot: ObjectId, span: Option<Span>) {
-        self.snapshot_mut(snapshot).unchecked = span;
+    /// Moves the pass on to page number `next` of `snapshot`, or with none to the next snapshot.
+    pub fn note_pruned(&mut self, snapshot: ObjectId, next: Option<u32>) {
+        if let Some(prune) = &mut self.family_mut(snapshot).prune {
+            (prune.snapshot, prune.from) =
+                next.map_or((ObjectId(snapshot.0 + 1), 0), |from| (snapshot, from));
+        }
     }
 
-    /// Whether a merge has begun and not ended.
-    pub(super) fn is_merging(&self) -> bool {
-        self.ids()
-            .any(|id| matches!(self.get(id).kind, Kind::Snapshot(it) if it.merging_at.is_some()))
+    /// Whether `id` is a snapshot whose merge has begun.
+    pub(super) fn is_merging(&self, id: ObjectId) -> bool {
+        self.snapshot(id).is_some_and(|row| row.merging_at.is_some())
+    }
+
+    /// The object after `at` in a depth-first search below `top`. It needs no stack, however deep
+    /// the family is. The objects below `at` are skipped unless it `descends`.
+    pub(super) fn next_below(
+        &self,
+        top: ObjectId,
+        mut at: ObjectId,
+        descends: bool,
+    ) -> Option<ObjectId> {
+        if descends && let Some(child) = self.first_child(at) {
+            return Some(child);
+        }
+        while at != top {
+            let parent = self.get(at).parent?;
+            match self.snapshot(parent)?.children {
+                [Some(first), Some(second)] if first == at => return Some(second),
+                _ => at = parent,
+            }
+        }
+        None
     }
 
     /// A damaged key may name any family, or none.
@@ -218,16 +257,25 @@ impl<F> Objects<F> {
     }
 
     /// The running objects of the family of `member`.
-    pub(super) fn tips(&self, member: ObjectId) -> impl Iterator<Item = ObjectId> {
-        self.members(self.get(member).family).filter(|&member| self.runner(member).is_some())
+    pub(super) fn running_members(&self, member: ObjectId) -> impl Iterator<Item = ObjectId> {
+        self.members(self.get(member).family).filter(|&member| self.mmu_root(member).is_some())
     }
 
     pub(super) fn has_moved(&self, member: ObjectId, span: Span) -> bool {
         self.families.get(self.get(member).family.0).moved.overlaps(span)
     }
 
-    fn child_of(&self, id: ObjectId) -> Option<ObjectId> {
-        self.members(self.get(id).family).find(|&member| self.get(member).parent == Some(id))
+    pub(super) fn first_child(&self, id: ObjectId) -> Option<ObjectId> {
+        self.snapshot(id)?.children.into_iter().flatten().next()
+    }
+
+    fn replace_child(&mut self, parent: ObjectId, old: Option<ObjectId>, new: Option<ObjectId>) {
+        let mut children = self.snapshot_mut(parent).children.iter_mut();
+        *children.find(|child| **child == old).expect("a parent knows its children") = new;
+    }
+
+    fn snapshot(&self, id: ObjectId) -> Option<&Snapshot> {
+        if let Kind::Snapshot(snapshot) = &self.get(id).kind { Some(snapshot) } else { None }
     }
 
     fn snapshot_mut(&mut self, id: ObjectId) -> &mut Snapshot {
@@ -235,13 +283,6 @@ impl<F> Objects<F> {
             panic!("a parent is a snapshot")
         };
         snapshot
-    }
-
-    fn mark_unchecked(&mut self, id: ObjectId, span: Span) {
-        if let Kind::Snapshot(Snapshot { unchecked, .. }) = &mut self.get_mut(id).kind {
-            *unchecked = Some(span.hull(*unchecked));
-            self.family_mut(id).has_chores = true;
-        }
     }
 
     /// Takes an object whose row has gone out of its family.
@@ -275,40 +316,31 @@ impl<F: Format> Objects<F> {
         directories + directories.min(1)
     }
 
-    /// Freezes a running object. Gives the new objects of its space and of the `child` space.
+    /// Freezes a running object. Gives the new objects of the `child` space and of its own.
     pub fn fork(
         &mut self,
         ram: &mut Ram<impl Machine>,
         object: ObjectId,
         child: Root,
     ) -> [ObjectId; 2] {
-        let root = self.runner(object).expect("only a running object forks");
+        let root = self.mmu_root(object).expect("only a running object forks");
         F::detach_all(ram, root);
         self.get_mut(object).kind =
-            Kind::Snapshot(Snapshot { children: 2, tips: 2, merging_at: None, unchecked: None });
+            Kind::Snapshot(Snapshot { children: [None; 2], running: 2, merging_at: None });
         self.snapshots += 1;
-        self.count_tip(object, 1);
+        self.count_running(object, 1);
 
-        // Evicting a frame finds only the entries of running objects that borrow it.
-        let mut scan = Scan::new(object, Span::ALL);
-        while self.counts(object).get(Tier::Borrowed) > 0
-            && let Some(entry) = self.next(ram, &mut scan)
-        {
-            if let Some(mapping) = self.mapping(ram, entry).filter(|mapping| mapping.borrowed) {
-                self.unmap(ram, entry, mapping);
-            }
-        }
-
-        let heirs = [root, child].map(|root| self.add(Kind::Running(root), Some(object)));
+        // The new space comes first, since a search below the snapshot most often ends there.
+        let children = [child, root].map(|root| self.add(Kind::Running(root), Some(object)));
         let inherited = Location::Inherited(Inherited::new(object, 0)).to_word();
         let mut rest = Some(Span::ALL);
         while let Some((_, part)) = rest.and_then(|rest| self.next_leaf(ram, object, rest)) {
-            for heir in heirs {
-                let slot = self.add_slot(ram, heir, part.start());
+            for child in children {
+                let slot = self.add_slot(ram, child, part.start());
                 Self::write_slot(ram, slot, inherited);
             }
             rest = Span::ALL.from(part.start + LEAF_PAGES);
         }
-        heirs
+        children
     }
 }

@@ -5,7 +5,7 @@
 
 use core::ops::Range;
 
-use super::{Chore, HEADS, Kind, Objects};
+use super::{Cleanup, HEADS, Kind, Objects};
 use crate::address::{FileId, Span, VirtPage};
 use crate::frames::{Entry, Frames};
 use crate::name::ObjectId;
@@ -31,8 +31,6 @@ pub struct File {
     /// It lasts while the kernel has it open or anything maps it.
     is_open: bool,
     mappers: u32,
-    /// Every page that was mapped since the file last had no mapper is in here.
-    warm: Option<Span>,
     /// One more than the highest page that it has ever had.
     high_water: u32,
     /// Every changed page is in here, unless it is being written back.
@@ -60,12 +58,7 @@ impl File {
         self.dirty
     }
 
-    /// Whether a page lies among those that are mapped, and so goes to the cache when they do.
-    pub fn is_warm(&self, page: u32) -> bool {
-        self.warm.zip(VirtPage::new(page)).is_some_and(|(warm, page)| warm.contains(page))
-    }
-
-    /// Notes that a page has come in, and says whether it surely is for the first time.
+    /// Notes that a page has come in, and says whether that is certainly for the first time.
     pub fn note_arrival(&mut self, page: VirtPage) -> bool {
         let is_new = page.number() >= self.high_water;
         self.high_water = self.high_water.max(page.number() + 1);
@@ -150,16 +143,6 @@ impl<F> Objects<F> {
             .is_some_and(|file| file.mappers > 0)
     }
 
-    /// Notes that a region shows these pages of a file.
-    pub fn note_mapped(&mut self, id: FileId, pages: Span) {
-        let file = self.file_or_new(id, FileKind::OnCard);
-        file.warm = Some(pages.hull(file.warm)).filter(|_| file.kind == FileKind::OnCard);
-    }
-
-    pub fn note_cooled(&mut self, object: ObjectId) {
-        self.file_mut(object).expect("it is a file").warm = None;
-    }
-
     /// The object that a page of a tree belongs to, and which of its pages that is.
     #[inline(always)]
     pub fn holder(&self, frames: &Frames, entry: Entry) -> (ObjectId, VirtPage) {
@@ -193,17 +176,16 @@ impl<F> Objects<F> {
         head.into_iter().chain(span.from(head_pages).map(|rest| (object, rest)))
     }
 
-    pub fn next_file_chore(&mut self) -> Option<Chore> {
-        if !self.has_file_chores {
+    pub fn next_file_cleanup(&mut self) -> Option<Cleanup> {
+        if !self.has_file_cleanups {
             return None;
         }
-        let chore = self.ids().find_map(|id| match *self.file(id)? {
-            File { is_open: false, mappers: 0, .. } => Some(Chore::Free(id)),
-            File { warm: Some(span), mappers: 0, .. } => Some(Chore::Cool(id, span)),
+        let cleanup = self.ids().find_map(|id| match *self.file(id)? {
+            File { is_open: false, mappers: 0, .. } => Some(Cleanup::Free(id)),
             _ => None,
         });
-        self.has_file_chores = chore.is_some();
-        chore
+        self.has_file_cleanups = cleanup.is_some();
+        cleanup
     }
 
     fn file_index(&self, file: FileId) -> Result<usize, usize> {
@@ -217,7 +199,6 @@ impl<F> Objects<F> {
                 kind,
                 is_open: false,
                 mappers: 0,
-                warm: None,
                 high_water: 0,
                 dirty: None,
                 writing_from: 0,
@@ -230,14 +211,14 @@ impl<F> Objects<F> {
         self.file_mut(self.files[index].1).expect("it is a file")
     }
 
-    /// A file that has lost its last user gives up its id at once, and its pages as a chore.
+    /// A file that has lost its last user gives up its id at once, and its pages in a cleanup.
     fn change_users(&mut self, id: FileId, change: impl FnOnce(&mut File)) {
         let Ok(index) = self.file_index(id) else { return };
         let file = self.file_mut(self.files[index].1).expect("it is a file");
         change(file);
         let (is_open, is_mapped) = (file.is_open, file.mappers > 0);
-        self.has_file_chores |= !is_mapped;
         if !is_open && !is_mapped {
+            self.has_file_cleanups = true;
             self.files.remove(index);
         }
     }

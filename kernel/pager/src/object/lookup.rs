@@ -15,7 +15,7 @@ pub enum Source {
     Nothing,
     Home(Entry),
     /// This leaf has to be loaded to tell.
-    Behind(Entry),
+    NeedsLeaf(Entry),
 }
 
 /// Whether a running object shows a page of a snapshot.
@@ -24,7 +24,7 @@ pub enum Seen {
     Yes,
     No,
     /// None is known to, but this leaf has to be loaded to tell.
-    Behind(Entry),
+    NeedsLeaf(Entry),
 }
 
 impl<F: Format> Objects<F> {
@@ -36,12 +36,13 @@ impl<F: Format> Objects<F> {
         mut page: VirtPage,
     ) -> Source {
         loop {
-            let (Leaf::Present(entry) | Leaf::Away(entry)) = self.walk(ram, object, page) else {
+            let (Leaf::Present(entry) | Leaf::NotPresent(entry)) = self.walk(ram, object, page)
+            else {
                 return Source::Nothing;
             };
             match Location::of(ram, entry) {
                 Location::Inherited(from) => (object, page) = (from.snapshot(), from.source(page)),
-                _ if entry.is_leaf() => return Source::Behind(entry),
+                _ if entry.is_slot() => return Source::NeedsLeaf(entry),
                 Location::Nowhere if self.frame(ram, entry).is_none() => return Source::Nothing,
                 _ => return Source::Home(entry),
             }
@@ -49,18 +50,35 @@ impl<F: Format> Objects<F> {
     }
 
     /// Whether any running object other than `except` sees the page of a snapshot at `home`.
+    ///
+    /// The search goes down only through objects that inherit the page. So the searches for all
+    /// versions of one page, in all snapshots, together visit each member of the family once.
     pub fn seen(&self, ram: &Ram<impl Machine>, home: Entry, except: Option<ObjectId>) -> Seen {
         let (snapshot, page) = (home.object(&ram.frames), home.key(&ram.frames).page());
         if self.has_moved(snapshot, Span::of(page)) {
             return Seen::Yes;
         }
-        let mut seen = Seen::No;
-        for tip in self.tips(snapshot).filter(|&tip| Some(tip) != except) {
-            match self.resolve(ram, tip, page) {
-                Source::Home(entry) if entry == home => return Seen::Yes,
-                Source::Behind(slot) => seen = Seen::Behind(slot),
-                _ => {}
+        let (mut seen, mut next) = (Seen::No, self.first_child(snapshot));
+        while let Some(object) = next {
+            // During a merge the child may already hold what the snapshot used to inherit.
+            let mut inherits = self.is_merging(object);
+            if let Leaf::Present(entry) | Leaf::NotPresent(entry) = self.walk(ram, object, page)
+                && Some(object) != except
+            {
+                match Location::of(ram, entry) {
+                    Location::Inherited(_) => inherits = true,
+                    _ if entry.is_slot() => seen = Seen::NeedsLeaf(entry),
+                    _ => {}
+                }
             }
+            if inherits && self.mmu_root(object).is_some() {
+                match self.resolve(ram, object, page) {
+                    Source::Home(entry) if entry == home => return Seen::Yes,
+                    Source::NeedsLeaf(slot) => seen = Seen::NeedsLeaf(slot),
+                    _ => {}
+                }
+            }
+            next = self.next_below(snapshot, object, inherits);
         }
         seen
     }
@@ -74,20 +92,20 @@ impl<F: Format> Objects<F> {
         part: Span,
     ) -> Option<bool> {
         let mut is_seen = Some(false).filter(|_| !self.has_moved(snapshot, part));
-        for mut object in self.tips(snapshot) {
-            while object != snapshot
-                && let Leaf::Away(slot) = self.walk(ram, object, part.start())
-                && let Location::Inherited(link) = Location::of(ram, slot)
-            {
-                object = link.snapshot();
-            }
-            if object == snapshot {
+        let mut next = self.first_child(snapshot);
+        while let Some(object) = next {
+            let inherits = match self.walk(ram, object, part.start()) {
+                Leaf::NotPresent(slot) if Location::of(ram, slot).is_inherited() => true,
+                Leaf::Absent => self.is_merging(object),
+                _ => {
+                    is_seen = None;
+                    false
+                }
+            };
+            if inherits && self.mmu_root(object).is_some() {
                 return Some(true);
             }
-            let has_leaf = !matches!(self.walk(ram, object, part.start()), Leaf::Absent);
-            if has_leaf && self.ancestors(object).any(|above| above == snapshot) {
-                is_seen = None;
-            }
+            next = self.next_below(snapshot, object, inherits);
         }
         is_seen
     }
@@ -101,7 +119,7 @@ impl<F: Format> Objects<F> {
             for member in [object].into_iter().chain(self.ancestors(object)) {
                 let first = match self.walk(ram, member, part.start()) {
                     Leaf::Present(first) => first,
-                    Leaf::Away(slot) if Location::of(ram, slot).is_inherited() => continue,
+                    Leaf::NotPresent(slot) if Location::of(ram, slot).is_inherited() => continue,
                     _ => break,
                 };
                 for (index, goes_on) in is_inherited.iter_mut().enumerate().filter(|(_, it)| **it) {
@@ -119,7 +137,7 @@ impl<F: Format> Objects<F> {
     }
 
     /// A stored leaf that may hold an entry with this key.
-    pub fn hiding_leaf(&self, ram: &Ram<impl Machine>, key: Key) -> Option<Entry> {
+    pub fn stored_leaf_for(&self, ram: &Ram<impl Machine>, key: Key) -> Option<Entry> {
         let members = self.members(key.family()).filter(|_| !key.is_table());
         let mut slots = members.filter_map(|member| self.slot(ram, member, key.page()));
         slots.find(|&slot| matches!(Location::of(ram, slot), Location::Stored(_)))

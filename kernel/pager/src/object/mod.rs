@@ -17,18 +17,18 @@ mod family;
 mod file;
 mod lookup;
 mod moved;
-mod scan;
 mod tree;
+mod walk;
 
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
 pub use self::entry::{PageCounts, Tier};
-pub use self::family::Chore;
+pub use self::family::{Cleanup, Prune};
 pub use self::file::{File, FileKind, MAX_WRITE_BACK_PAGES};
 pub use self::lookup::{Seen, Source};
-pub use self::scan::Scan;
 pub use self::tree::Leaf;
+pub use self::walk::EntryWalk;
 use crate::address::FileId;
 use crate::frames::{Link, List};
 use crate::mmu::Root;
@@ -43,7 +43,8 @@ const HEADS: ObjectId = ObjectId(1);
 
 struct Object {
     kind: Kind,
-    /// The top of its tree, while there is anything in that, and how many directories hang from it.
+    /// The top of its tree, while there is anything in that, and how many directories are below
+    /// that.
     root: Link,
     directories: u16,
     counts: PageCounts,
@@ -69,11 +70,11 @@ pub struct Objects<F> {
     files: Vec<(FileId, ObjectId)>,
     /// Leaves none of whose pages is in RAM: the empty ones, and then by their last use.
     idle_leaves: List,
-    leaves_held_by_ring: u32,
+    leaves_pinned_by_ring: u32,
     stored_leaves: u32,
     snapshots: u32,
-    /// A file may have to be freed or cooled.
-    has_file_chores: bool,
+    /// A file may have to be freed.
+    has_file_cleanups: bool,
     format: PhantomData<F>,
 }
 
@@ -84,10 +85,10 @@ impl<F> Objects<F> {
             families: Table::default(),
             files: Vec::new(),
             idle_leaves: List::default(),
-            leaves_held_by_ring: 0,
+            leaves_pinned_by_ring: 0,
             stored_leaves: 0,
             snapshots: 0,
-            has_file_chores: false,
+            has_file_cleanups: false,
             format: PhantomData,
         };
         for id in [BLOCKS, HEADS] {
@@ -110,7 +111,7 @@ impl<F> Objects<F> {
 
     /// The tables by which a processor runs the object, if one does.
     #[inline]
-    pub fn runner(&self, object: ObjectId) -> Option<Root> {
+    pub fn mmu_root(&self, object: ObjectId) -> Option<Root> {
         if let Kind::Running(root) = self.get(object).kind { Some(root) } else { None }
     }
 

@@ -13,12 +13,10 @@ use codec::History;
 
 use super::{HEADS, Objects, Tier};
 use crate::address::{Frame, LEAF_PAGES, Span, VirtPage};
-use crate::frames::{DirectoryInfo, Entry, Frames, LeafInfo, Link, Ram, Role, leading_zeros};
+use crate::frames::{DirectoryInfo, Entry, Frames, LeafInfo, Link, Ram, Role, leading_zero_words};
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::{LeafKey, ObjectId};
-use crate::policy::reclaim::Census;
-use crate::policy::tuning::TUNING;
 use crate::store::location::{table_in, word_for_table};
 
 /// The pages under one directory.
@@ -32,26 +30,26 @@ pub enum Leaf {
     /// The page's entry.
     Present(Entry),
     /// The entry of the whole leaf, which is stored, lost or inherited.
-    Away(Entry),
+    NotPresent(Entry),
 }
 
 /// Why a leaf is in RAM.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Hold {
+pub(super) enum LeafUse {
     Needed,
-    ByRing,
+    PinnedByRing,
     Idle,
     Empty,
 }
 
-impl Hold {
+impl LeafUse {
     #[inline(always)]
     pub fn of(leaf: &LeafInfo) -> Self {
         match leaf {
             LeafInfo { mapped: 1.., .. } => Self::Needed,
-            LeafInfo { in_ring: 1.., .. } => Self::ByRing,
+            LeafInfo { in_ring: 1.., .. } => Self::PinnedByRing,
             LeafInfo { located: 0, .. } => Self::Empty,
-            // It is several files' at once, so it must not be lost or waited for.
+            // It serves several files at once, so it must not be lost or waited for.
             LeafInfo { object: HEADS, .. } => Self::Needed,
             _ => Self::Idle,
         }
@@ -76,7 +74,7 @@ impl<F: Format> Objects<F> {
         match table_in(word) {
             Some(leaf) => Leaf::Present(Entry::of_page(&ram.frames, leaf, indices(page)[2])),
             None if word == 0 => Leaf::Absent,
-            None => Leaf::Away(slot),
+            None => Leaf::NotPresent(slot),
         }
     }
 
@@ -91,7 +89,7 @@ impl<F: Format> Objects<F> {
         if let Leaf::Present(entry) = self.walk(ram, object, page) { Some(entry) } else { None }
     }
 
-    /// The first leaf, present or away, that covers part of `span`, and that part.
+    /// The first leaf, present or not, that covers part of `span`, and that part.
     pub fn next_leaf(
         &self,
         ram: &Ram<impl Machine>,
@@ -107,7 +105,7 @@ impl<F: Format> Objects<F> {
                 Some(directory) => (directory, index, LEAF_PAGES),
                 None => (root, top, DIRECTORY_PAGES),
             };
-            let empty = leading_zeros(&ram.words(table)[index..]) as u32;
+            let empty = leading_zero_words(&ram.words(table)[index..]) as u32;
             let end = (rest.start / reach + empty.max(1)) * reach;
             if empty == 0 {
                 let part = Span { start: rest.start, end: end.min(rest.end) };
@@ -135,7 +133,7 @@ impl<F: Format> Objects<F> {
         let directory = ram.new_table(Role::Directory(DirectoryInfo { object, key, used: 0 }));
         ram.machine.page_mut(root).0[top] = word_for_table(directory);
         (row.root, row.directories) = (Link::to(root), row.directories + 1);
-        Entry::of_leaf(directory, index)
+        Entry::of_slot(directory, index)
     }
 
     /// Frees the directory of `slot` if that is empty, and likewise the root.
@@ -167,9 +165,9 @@ impl<F: Format> Objects<F> {
         let history = History::default();
         let info = LeafInfo { object, key, table, mapped: 0, located: 0, in_ring: 0, history };
         let leaf = ram.new_table(Role::Leaf(info));
-        self.enter(&mut ram.frames, leaf, Hold::Empty);
+        self.count_leaf(&mut ram.frames, leaf, LeafUse::Empty);
         self.get_mut(object).counts.add(Tier::Leaves, 1);
-        self.hang(ram, leaf, slot);
+        self.attach_leaf(ram, leaf, slot);
         Entry::of_page(&ram.frames, leaf, indices(page)[2])
     }
 
@@ -185,15 +183,15 @@ impl<F: Format> Objects<F> {
             *word = word_at(index);
             located += u16::from(*word != 0);
         }
-        self.recount(&mut ram.frames, leaf, |info| info.located = located);
+        self.update_leaf(&mut ram.frames, leaf, |info| info.located = located);
     }
 
     /// Frees an idle leaf, and gives its entry in the directory, which is now empty.
     pub fn remove_leaf(&mut self, ram: &mut Ram<impl Machine>, leaf: Frame) -> Entry {
         let info = *ram.frames.leaf(leaf);
-        self.leave(&mut ram.frames, leaf, Hold::of(&info));
+        self.uncount_leaf(&mut ram.frames, leaf, LeafUse::of(&info));
         self.get_mut(info.object).counts.add(Tier::Leaves, -1);
-        let slot = self.unhang(ram, leaf);
+        let slot = self.detach_leaf(ram, leaf);
         ram.free_table(info.table);
         ram.free_table(leaf);
         slot
@@ -201,18 +199,18 @@ impl<F: Format> Objects<F> {
 
     /// Frees a leaf if it is empty, and the tables that this empties.
     pub fn remove_if_empty(&mut self, ram: &mut Ram<impl Machine>, leaf: Frame) {
-        if Hold::of(ram.frames.leaf(leaf)) == Hold::Empty {
+        if LeafUse::of(ram.frames.leaf(leaf)) == LeafUse::Empty {
             let slot = self.remove_leaf(ram, leaf);
             self.trim(ram, slot);
         }
     }
 
-    /// Moves a snapshot's leaf to the empty `slot` of its heir, for the same pages.
+    /// Moves a snapshot's leaf to the empty `slot` of its child, for the same pages.
     pub fn move_leaf(&mut self, ram: &mut Ram<impl Machine>, leaf: Frame, slot: Entry) {
-        let old_slot = self.unhang(ram, leaf);
+        let old_slot = self.detach_leaf(ram, leaf);
         self.trim(ram, old_slot);
         ram.frames.leaf_mut(leaf).object = slot.object(&ram.frames);
-        self.hang(ram, leaf, slot);
+        self.attach_leaf(ram, leaf, slot);
     }
 
     /// The idle leaves: the empty ones first, and then from the least recently used.
@@ -223,52 +221,48 @@ impl<F: Format> Objects<F> {
     /// Makes a leaf the last to be stored, if it is idle.
     #[inline]
     pub fn note_leaf_use(&mut self, frames: &mut Frames, leaf: Frame) {
-        if Hold::of(frames.leaf(leaf)) == Hold::Idle {
-            self.leave(frames, leaf, Hold::Idle);
-            self.enter(frames, leaf, Hold::Idle);
+        if LeafUse::of(frames.leaf(leaf)) == LeafUse::Idle {
+            self.uncount_leaf(frames, leaf, LeafUse::Idle);
+            self.count_leaf(frames, leaf, LeafUse::Idle);
         }
     }
 
-    /// Adds the leaves to a census, without those that families may need all at once.
+    /// How many idle leaves could be stored. One fault may need a leaf of every member of a family
+    /// at once, and a family has two members for each snapshot, so that many are not counted.
     #[inline(always)]
-    pub fn census(&self, frames: &Frames, rest: Census) -> Census {
-        Census {
-            idle_leaves: self
-                .idle_leaves
-                .len()
-                .saturating_sub(TUNING.idle_leaves_per_snapshot * self.snapshots),
-            leaves_held_by_ring: self.leaves_held_by_ring,
-            has_empty_leaf: self
-                .idle_leaves
-                .oldest()
-                .is_some_and(|leaf| frames.leaf(leaf).located == 0),
-            ..rest
-        }
+    pub fn spare_leaves(&self) -> u32 {
+        self.idle_leaves.len().saturating_sub(2 * self.snapshots)
     }
 
-    /// Changes a leaf's counts, and its place in the books with them.
+    /// How many leaves map nothing, and stay in RAM only for their records in the ring.
     #[inline(always)]
-    pub(super) fn recount(
+    pub fn leaves_pinned_by_ring(&self) -> u32 {
+        self.leaves_pinned_by_ring
+    }
+
+    /// Changes a leaf's counts, and moves it on or off the idle list to match.
+    #[inline(always)]
+    pub(super) fn update_leaf(
         &mut self,
         frames: &mut Frames,
         leaf: Frame,
         change: impl FnOnce(&mut LeafInfo),
     ) {
         let info = frames.leaf_mut(leaf);
-        // No change ends two mappings, so with that many it stays needed.
-        let old = (info.mapped < 2).then(|| Hold::of(info));
+        // A change removes one mapping at most, so a leaf with two stays needed.
+        let old = (info.mapped < 2).then(|| LeafUse::of(info));
         change(info);
         if let Some(old) = old {
-            self.move_hold(frames, leaf, old);
+            self.reclassify(frames, leaf, old);
         }
     }
 
     #[inline(never)]
-    fn move_hold(&mut self, frames: &mut Frames, leaf: Frame, old: Hold) {
-        let new = Hold::of(frames.leaf(leaf));
+    fn reclassify(&mut self, frames: &mut Frames, leaf: Frame, old: LeafUse) {
+        let new = LeafUse::of(frames.leaf(leaf));
         if new != old {
-            self.leave(frames, leaf, old);
-            self.enter(frames, leaf, new);
+            self.uncount_leaf(frames, leaf, old);
+            self.count_leaf(frames, leaf, new);
         }
     }
 
@@ -287,22 +281,22 @@ impl<F: Format> Objects<F> {
         page: VirtPage,
     ) -> Option<Entry> {
         let [top, index, _] = indices(page);
-        Some(Entry::of_leaf(table_in(ram.words(self.get(object).root.get()?)[top])?, index))
+        Some(Entry::of_slot(table_in(ram.words(self.get(object).root.get()?)[top])?, index))
     }
 
     /// Puts a leaf in its object's tree, and in the MMU's if a processor runs that.
-    fn hang(&mut self, ram: &mut Ram<impl Machine>, leaf: Frame, slot: Entry) {
+    fn attach_leaf(&mut self, ram: &mut Ram<impl Machine>, leaf: Frame, slot: Entry) {
         let LeafInfo { object, key, table, .. } = *ram.frames.leaf(leaf);
         Self::write_slot(ram, slot, word_for_table(leaf));
-        if let Some(root) = self.runner(object) {
+        if let Some(root) = self.mmu_root(object) {
             F::attach(ram, root, key.key(0, true).page(), table);
         }
     }
 
-    fn unhang(&mut self, ram: &mut Ram<impl Machine>, leaf: Frame) -> Entry {
+    fn detach_leaf(&mut self, ram: &mut Ram<impl Machine>, leaf: Frame) -> Entry {
         let LeafInfo { object, key, .. } = *ram.frames.leaf(leaf);
         let page = key.key(0, true).page();
-        if let Some(root) = self.runner(object) {
+        if let Some(root) = self.mmu_root(object) {
             F::detach(ram, root, page);
         }
         let slot = self.slot(ram, object, page).expect("a leaf has a directory");
@@ -310,20 +304,20 @@ impl<F: Format> Objects<F> {
         slot
     }
 
-    fn enter(&mut self, frames: &mut Frames, leaf: Frame, hold: Hold) {
-        match hold {
-            Hold::Needed => {}
-            Hold::ByRing => self.leaves_held_by_ring += 1,
-            Hold::Idle => self.idle_leaves.insert(frames, leaf, None),
-            Hold::Empty => self.idle_leaves.insert(frames, leaf, self.idle_leaves.oldest()),
+    fn count_leaf(&mut self, frames: &mut Frames, leaf: Frame, usage: LeafUse) {
+        match usage {
+            LeafUse::Needed => {}
+            LeafUse::PinnedByRing => self.leaves_pinned_by_ring += 1,
+            LeafUse::Idle => self.idle_leaves.insert(frames, leaf, None),
+            LeafUse::Empty => self.idle_leaves.insert(frames, leaf, self.idle_leaves.oldest()),
         }
     }
 
-    fn leave(&mut self, frames: &mut Frames, leaf: Frame, hold: Hold) {
-        match hold {
-            Hold::Needed => {}
-            Hold::ByRing => self.leaves_held_by_ring -= 1,
-            Hold::Idle | Hold::Empty => self.idle_leaves.remove(frames, leaf),
+    fn uncount_leaf(&mut self, frames: &mut Frames, leaf: Frame, usage: LeafUse) {
+        match usage {
+            LeafUse::Needed => {}
+            LeafUse::PinnedByRing => self.leaves_pinned_by_ring -= 1,
+            LeafUse::Idle | LeafUse::Empty => self.idle_leaves.remove(frames, leaf),
         }
     }
 }

@@ -18,7 +18,7 @@ use crate::store::location::Location;
 /// The advice of `madvise`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Advice {
-    /// Watch the faults to decide about reading ahead.
+    /// Read ahead as far as has been paying.
     Normal,
     /// Read far ahead, and evict soon after use.
     Sequential,
@@ -28,9 +28,9 @@ pub enum Advice {
     WillNeed,
     /// Forget the contents. A shared mapping's stay in its file.
     DontNeed,
-    /// Evict these before any other.
+    /// Evict these before any other inactive page.
     Cold,
-    /// Evict these now, and write them before any other.
+    /// Evict these now, and queue them for the next write to swap.
     PageOut,
 }
 
@@ -55,7 +55,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
             Advice::Sequential => expect(Pattern::Sequential),
             Advice::Random => expect(Pattern::Random),
             Advice::WillNeed => {
-                let end = span.end.min(span.start + TUNING.will_need.of(self.policy.quotas.frames));
+                let end =
+                    span.end.min(span.start + TUNING.claimable.of(self.policy.limits().frames));
                 self.each_page(space, Span { end, ..span }, progress, Self::prefetch_page)
             }
             _ if totals.locked > 0 => Err(Stop::Forbidden),
@@ -64,7 +65,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
                     self.discard(space, span)?;
                     progress.next = span.end;
                 }
-                self.do_chores(Some(space))
+                self.finish_cleanups(Some(space))
             }
             Advice::Cold => self.each_page(space, span, progress, Self::deactivate_page),
             Advice::PageOut => self.each_page(space, span, progress, Self::page_out),
@@ -79,13 +80,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
         progress: &mut Progress,
         step: PageStep<Self>,
     ) -> Result<(), Stop> {
-        // Looking at a whole leaf in vain takes about as long as moving one page.
+        // Looking through a whole leaf in vain takes about as long as moving one page.
         let (object, mut work) = (self.spaces[space].object(), 0);
         while let Some((_, part)) = span
             .from(progress.next)
             .and_then(|rest| self.objects.next_leaf(&self.ram, object, rest))
         {
-            if work >= TUNING.advised_pages_per_call * LEAF_PAGES {
+            if work >= TUNING.pages_per_call * LEAF_PAGES {
                 return Err(Stop::Busy);
             }
             work += if step(self, space, part.start())? { LEAF_PAGES } else { 1 };
@@ -98,7 +99,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let region = *self.spaces[space].regions().at(page).ok_or(Stop::Unmapped)?;
         let is_stored = match self.source_of(self.spaces[space].object(), &region, page) {
             Source::Nothing => false,
-            Source::Behind(_) => true,
+            Source::NeedsLeaf(_) => true,
             Source::Home(home) => {
                 self.objects.frame(&self.ram, home).is_none()
                     && matches!(self.location(home), Location::Stored(_))
@@ -107,11 +108,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if !is_stored {
             return Ok(false);
         }
-        let region = Region { pattern: Pattern::Sequential, ..region };
-        match self.bring_in(&Fault { space, page, region, access: Access::Read }) {
+        match self.handle_missing(&Fault { space, page, region, access: Access::Read }) {
             Err(stop @ (Stop::Disk | Stop::Busy)) => return Err(stop),
-            Ok(frame) if self.ram.frames.page(frame).lru == Lru::Inactive => {
-                self.relist(frame, Lru::Active)
+            Ok(frame) if self.ram.frames.page(frame).lru() == Lru::Inactive => {
+                self.move_to(frame, Lru::Active)
             }
             // It is only advice: what cannot be had now is left to a fault.
             _ => {}
@@ -120,33 +120,32 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     fn deactivate_page(&mut self, space: SpaceId, page: VirtPage) -> Result<bool, Stop> {
-        let Some(frame) = self.replaceable_frame(space, page) else { return Ok(false) };
+        let Some(frame) = self.anon_frame(space, page) else { return Ok(false) };
         self.clear_access_flags(frame);
-        // As old as RAM is large.
-        let long_ago = self.policy.clock.ago(self.ram.frames.replaceable());
-        self.ram.frames.relist_as_oldest(frame, Lru::InactiveWatched, long_ago);
+        // As if every other resident page had come in since it was last used.
+        let long_ago = self.policy.clock().ago(self.ram.frames.anon());
+        self.ram.frames.move_to_oldest(frame, Lru::InactiveUnreferenced, long_ago);
         Ok(true)
     }
 
     fn page_out(&mut self, space: SpaceId, page: VirtPage) -> Result<bool, Stop> {
-        if self.replaceable_frame(space, page).is_none() {
+        if self.anon_frame(space, page).is_none() {
             return Ok(false);
         }
         match self.make_room(APPEND_FRAMES) {
             Err(Stop::Exhausted) => return Ok(true),
             room => room?,
         }
-        if let Some(frame) = self.replaceable_frame(space, page) {
-            self.ram.frames.page_mut(frame).is_use_once = true;
-            self.evict(frame, &self.census());
+        if let Some(frame) = self.anon_frame(space, page) {
+            self.evict(frame, false, &self.meminfo());
         }
         Ok(true)
     }
 
     /// The frame that a page of a space shows, unless it is locked, dirty or in the cache.
-    fn replaceable_frame(&self, space: SpaceId, page: VirtPage) -> Option<Frame> {
+    fn anon_frame(&self, space: SpaceId, page: VirtPage) -> Option<Frame> {
         let space = &self.spaces[space];
-        let frame = self.frame_shown(space.object(), space.regions().at(page)?, page)?;
-        self.ram.frames.page(frame).lru.is_replaceable().then_some(frame)
+        let frame = self.visible_frame(space.object(), space.regions().at(page)?, page)?;
+        self.ram.frames.page(frame).lru().is_anon().then_some(frame)
     }
 }

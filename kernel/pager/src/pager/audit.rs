@@ -1,4 +1,4 @@
-//! Checks the books against the facts, by counting everything again from the objects' trees.
+//! Checks the invariants and every counter, by counting everything again from the objects' trees.
 //! It is for tests: it allocates, and takes time in proportion to all memory.
 
 use alloc::{collections::BTreeMap, vec, vec::Vec};
@@ -9,22 +9,22 @@ use crate::frames::{Entry, Role};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::name::ObjectId;
-use crate::object::{PageCounts, Scan, Source, Tier};
+use crate::object::{EntryWalk, PageCounts, Source, Tier};
 use crate::policy::replacement::Lru;
-use crate::store::RecordTally;
+use crate::store::RecordCounts;
 use crate::store::location::Location;
 
 /// What the trees say is in use.
-struct Tally {
-    records: RecordTally,
+struct Recount {
+    records: RecordCounts,
     counts: BTreeMap<u16, PageCounts>,
     /// For each frame, the entries that are its home and that borrow it.
     mappings: Vec<(u32, u32)>,
-    /// Damage hid something, so what it referred to is counted in the books but not here.
+    /// Damage hid something, so what it referred to is in the counters but not here.
     incomplete: bool,
 }
 
-impl Tally {
+impl Recount {
     fn count(&mut self, object: ObjectId, mapping: Option<Mapping>, location: Location) {
         let counts = self.counts.entry(object.0).or_default();
         match mapping.and(Tier::of(mapping, location)) {
@@ -38,26 +38,26 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Panics unless every invariant holds and every count is right. `log` is what the swap log
     /// holds, and `damaged` says that bits may have been flipped, so that swap may have leaked.
     pub fn audit(&mut self, log: &[u8], damaged: bool) {
-        let frames = self.policy.quotas.frames;
-        let mut tally = Tally {
-            records: self.store.new_tally(frames),
+        let frames = self.policy.limits().frames;
+        let mut tally = Recount {
+            records: self.store.new_record_counts(frames),
             counts: BTreeMap::new(),
             mappings: vec![(0, 0); frames as usize],
             incomplete: damaged || self.stats.tables_lost > 0,
         };
         for object in self.objects.ids().collect::<Vec<_>>() {
-            let mut scan = Scan::new(object, Span::ALL);
-            while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
-                self.store.tally(&self.ram, self.location(entry), &mut tally.records);
+            let mut walk = EntryWalk::new(object, Span::ALL);
+            while let Some(entry) = self.objects.next(&self.ram, &mut walk) {
+                self.store.count_record(&self.ram, self.location(entry), &mut tally.records);
                 self.audit_inheritance(object, self.location(entry));
-                match entry.is_leaf() {
-                    true => self.audit_away_leaf(entry, log, &mut tally),
+                match entry.is_slot() {
+                    true => self.audit_slot(entry, log, &mut tally),
                     false => self.audit_page(entry, &mut tally),
                 }
             }
         }
         self.audit_frames(&mut tally);
-        self.store.audit(&self.ram, &self.stats, &tally.records, tally.incomplete);
+        self.store.audit(&self.ram, &tally.records, tally.incomplete);
         let counted = |object: ObjectId| tally.counts.get(&object.0).copied().unwrap_or_default();
         self.objects.audit(&self.ram, counted, tally.incomplete);
     }
@@ -68,7 +68,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
     }
 
-    fn audit_page(&self, entry: Entry, tally: &mut Tally) {
+    fn audit_page(&self, entry: Entry, tally: &mut Recount) {
         let (location, mapping) = (self.location(entry), self.objects.mapping(&self.ram, entry));
         if mapping.is_none() && matches!(location, Location::Lost | Location::Inherited(_)) {
             return;
@@ -77,7 +77,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if self.is_changed(entry) {
             self.objects.audit_changed(&self.ram, entry);
         }
-        let is_running = self.objects.runner(entry.object(&self.ram.frames)).is_some();
+        let is_running = self.objects.mmu_root(entry.object(&self.ram.frames)).is_some();
         assert!(!is_running || self.region_of(entry).is_some());
 
         let Some(mapping) = mapping else { return };
@@ -101,11 +101,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
             (self.ram.frames.page(frame), self.region_of(entry).expect("it is in a region"));
         assert_eq!(protection, region.protection.writable_if(protection.write));
         assert!(
-            !(accessed && info.lru.is_watched()) && (accessed || borrowed || info.lru.is_watched())
+            !(accessed && info.lru().is_unreferenced())
+                && (accessed || borrowed || info.lru().is_unreferenced())
         );
-        assert!(!region.locked || info.lru == Lru::Locked);
+        assert!(!region.locked || info.lru() == Lru::Locked);
         let home = Entry::home_of(&self.ram.frames, frame);
-        let has_copy = self.location(home) != Location::Nowhere || info.is_clean;
+        let has_copy = self.location(home) != Location::Nowhere || info.is_clean();
         assert!(!(protection.write && has_copy), "a page with a copy is writable");
         if borrowed {
             assert!(!protection.write || region.is_shared(), "a store would be seen by others");
@@ -115,12 +116,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 Source::Nothing => false,
                 // A leaf on the way may have been stored, or lost, since the frame was mapped.
                 Source::Home(shown) => shown == home || self.location(shown) == Location::Lost,
-                Source::Behind(_) => true,
+                Source::NeedsLeaf(_) => true,
             });
         }
     }
 
-    fn audit_away_leaf(&mut self, slot: Entry, log: &[u8], tally: &mut Tally) {
+    fn audit_slot(&mut self, slot: Entry, log: &[u8], tally: &mut Recount) {
         let (object, words) =
             (slot.object(&self.ram.frames), self.store.peek_leaf(&self.ram, slot, log));
         let is_stored = matches!(self.location(slot), Location::Stored(_));
@@ -128,12 +129,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
         for location in words.into_iter().flatten() {
             assert!(location.ring_state().is_none(), "a stored leaf points into the ring");
             self.audit_inheritance(object, location);
-            self.store.tally(&self.ram, location, &mut tally.records);
+            self.store.count_record(&self.ram, location, &mut tally.records);
             tally.count(object, None, location);
         }
     }
 
-    fn audit_frames(&self, tally: &mut Tally) {
+    fn audit_frames(&self, tally: &mut Recount) {
         let frames = &self.ram.frames;
         let [mut free, mut kernel, mut tables, mut pages] = [0; 4];
         for frame in frames.all() {
@@ -147,14 +148,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 }
                 Role::Page(info) => {
                     pages += 1;
-                    assert_eq!(tally.mappings[frame.index() as usize], (1, info.borrowers));
+                    assert_eq!(tally.mappings[frame.index() as usize], (1, info.shared_mappings()));
                     assert!(
-                        info.lru != Lru::Cache || info.is_clean,
+                        !info.lru().is_file_cache() || info.is_clean(),
                         "a changed page could be dropped"
                     );
                     assert!(
-                        info.lru == Lru::Locked
-                            || (info.lru == Lru::Dirty) == self.awaits_write_back(frame)
+                        info.lru() == Lru::Locked
+                            || (info.lru() == Lru::FileDirty) == self.awaits_write_back(frame)
                     );
                 }
                 Role::Ring(_) => {}
@@ -162,14 +163,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
         assert_eq!(
             [free, kernel, tables],
-            [frames.free_count(), frames.lent_count(), frames.table_count()]
+            [frames.free_count(), frames.kernel_count(), frames.table_count()]
         );
         assert_eq!(pages, Lru::ALL.iter().map(|&lru| frames.lru(lru).len()).sum::<u32>());
         for lru in Lru::ALL {
             let listed = frames
                 .lru(lru)
                 .iter(frames)
-                .inspect(|&frame| assert_eq!(frames.page(frame).lru, lru));
+                .inspect(|&frame| assert_eq!(frames.page(frame).lru(), lru));
             assert_eq!(listed.count() as u32, frames.lru(lru).len());
         }
     }

@@ -1,7 +1,7 @@
-//! The store behind the block cache, which holds the file system's tables and folders.
+//! The pages of the block cache, which holds the file system's tables and folders.
 //!
-//! Blocks are the pages of one object, and part of the file cache. The card always has the same
-//! bytes, so a block can be dropped at any time, and no call here waits.
+//! Blocks are the pages of one object, and active pages of the file cache. The card always has the
+//! same bytes, so a block can be dropped at any time, and no call here waits.
 
 use codec::PAGE_BYTES;
 
@@ -50,15 +50,15 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if !self.make_room_in_cache() {
             return;
         }
-        if let Ok(home) = self.reach(BLOCKS, page) {
-            self.add_clean_page(home, contents, Lru::Cache);
+        if let Ok(home) = self.entry_or_new(BLOCKS, page) {
+            self.add_clean_page(home, contents, Lru::FileActive, false);
         }
     }
 
     /// Drops a block from the cache.
     pub fn forget_block(&mut self, block: u32) {
         if let Some(home) = self.block_home(block) {
-            self.erase(home);
+            self.zap(home);
         }
     }
 
@@ -73,11 +73,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// A cached block, decompressed if it has to be, and marked as used.
     fn block_frame(&mut self, block: u32) -> Option<Frame> {
         if let Some(frame) = self.objects.frame(&self.ram, self.block_home(block)?) {
-            self.relist(frame, Lru::Cache);
+            self.move_to(frame, Lru::FileActive);
             return Some(frame);
         }
         if self.make_room_in_cache() {
-            self.restore(self.block_home(block)?, None).ok()
+            self.page_in(self.block_home(block)?, None).ok()
         } else {
             None
         }

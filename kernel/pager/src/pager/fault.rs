@@ -1,8 +1,8 @@
 //! The page fault: Freedman's FETCH PAGE.
 //!
-//! A mapped page needs only its flags put right. For any other, the fault finds the page's home and
-//! makes it resident there. If the home is another object's, the frame is borrowed, or for a
-//! private store copied.
+//! A mapped page needs only its access flag or write permission set. For any other, the fault finds
+//! the page's home and makes it resident there. If the home is another object's, the frame is
+//! borrowed, or for a private store copied.
 
 use super::Pager;
 use crate::access::Access;
@@ -44,6 +44,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.frame_for(space, address, access).map(drop)
     }
 
+    /// Whether a store through a shared mapping has made a clean file dirty, or has dirtied too
+    /// many pages, since this was last asked. The kernel should then arrange for write-back.
+    #[inline]
+    pub fn take_write_back_notice(&mut self) -> bool {
+        core::mem::take(&mut self.write_back_is_due)
+    }
+
     /// Copies from a program's memory. The bytes must lie in one page.
     pub fn read(&mut self, space: SpaceId, address: UserAddr, out: &mut [u8]) -> Result<(), Stop> {
         let frame = self.frame_for(space, address, Access::Read)?;
@@ -77,27 +84,28 @@ impl<M: Machine, F: Format> Pager<M, F> {
             && let Some(mapping) = self.objects.mapping(&self.ram, entry)
             && !(mapping.borrowed && fault.needs_own_page())
         {
-            return self.touch(entry, mapping, &fault);
+            return Ok(self.handle_mapped(entry, mapping, &fault));
         }
         match entry {
-            Some(entry) if self.has_room(Self::FAULT_FRAMES) => self.bring_to(entry, &fault),
-            _ => self.bring_in(&fault),
+            Some(entry) if self.has_room(Self::FAULT_FRAMES) => {
+                self.handle_missing_at(entry, &fault)
+            }
+            _ => self.handle_missing(&fault),
         }
     }
 
     /// A mapped page is used: this is where the access flag and the dirty bit come from.
     #[inline(always)]
-    fn touch(&mut self, entry: Entry, old: Mapping, fault: &Fault) -> Result<Frame, Stop> {
+    fn handle_mapped(&mut self, entry: Entry, old: Mapping, fault: &Fault) -> Frame {
         let mut new = Mapping { accessed: true, ..old };
-        let mut needs_write_back = false;
         if !old.accessed {
             self.stats.faults_access += 1;
-            self.note_use(old.frame);
+            self.mark_accessed(old.frame);
         }
         if fault.is_write() && !old.protection.write {
             self.stats.faults_write += 1;
             match old.borrowed {
-                true => needs_write_back = self.note_change(old.frame),
+                true => self.write_back_is_due |= self.mark_file_page_dirty(old.frame),
                 false => self.set_location(entry, Location::Nowhere),
             }
             new.protection.write = true;
@@ -105,61 +113,61 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if new != old {
             self.objects.set_access(&mut self.ram, entry, old, new);
         }
-        if needs_write_back { Err(Stop::Busy) } else { Ok(old.frame) }
+        old.frame
     }
 
     /// Maps a page that is not mapped, or is borrowed and has to become the space's own.
-    pub(super) fn bring_in(&mut self, fault: &Fault) -> Result<Frame, Stop> {
+    pub(super) fn handle_missing(&mut self, fault: &Fault) -> Result<Frame, Stop> {
         self.make_room(Self::FAULT_FRAMES)?;
-        let entry = self.reach(self.spaces[fault.space].object(), fault.page)?;
-        self.bring_to(entry, fault)
+        let entry = self.entry_or_new(self.spaces[fault.space].object(), fault.page)?;
+        self.handle_missing_at(entry, fault)
     }
 
-    /// The same, once there is room and the entry has been reached.
+    /// The same, once there is room and the entry is in RAM.
     #[inline(always)]
-    fn bring_to(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
+    fn handle_missing_at(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
         match (self.location(entry), fault.region.file_page(fault.page)) {
-            (Location::Inherited(_), _) => self.inherit(entry, fault),
+            (Location::Inherited(_), _) => self.handle_inherited(entry, fault),
             (Location::Nowhere, Some((file, page))) => {
                 let home = self.cached_page(file, page)?;
-                self.share(home, entry, fault)
+                self.handle_shared(home, entry, fault)
             }
-            _ => self.restore(entry, Some(fault)),
+            _ => self.page_in(entry, Some(fault)),
         }
     }
 
     /// Serves a fault from a snapshot.
     #[inline(never)]
-    fn inherit(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
+    fn handle_inherited(&mut self, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
         let object = self.spaces[fault.space].object();
         let home = match self.objects.resolve(&self.ram, object, fault.page) {
             Source::Home(home) => home,
-            Source::Behind(slot) => return self.load_leaf(slot).and(Err(Stop::Busy)),
+            Source::NeedsLeaf(slot) => return self.load_leaf(slot).and(Err(Stop::Busy)),
             Source::Nothing => {
                 self.set_location(entry, Location::Nowhere);
-                return self.bring_to(entry, fault);
+                return self.handle_missing_at(entry, fault);
             }
         };
         match self.objects.seen(&self.ram, home, Some(object)) {
-            // A copy that was made in doubt could leave the original behind, seen by nobody.
-            Seen::Behind(slot) if fault.is_write() => {
+            // Load the sibling's leaf first, or copying may orphan the original.
+            Seen::NeedsLeaf(slot) if fault.is_write() => {
                 return self.load_leaf(slot).and(Err(Stop::Busy));
             }
-            Seen::Yes | Seen::Behind(_) => return self.share(home, entry, fault),
+            Seen::Yes | Seen::NeedsLeaf(_) => return self.handle_shared(home, entry, fault),
             Seen::No => {}
         }
-        // The last to see a page takes it, wherever it is.
+        // No other task sees the page, so this one takes it over, in whichever tier it is.
         self.move_page(home, entry, Some(&fault.region));
         let Some(mapping) = self.objects.mapping(&self.ram, entry) else {
-            return self.bring_to(entry, fault);
+            return self.handle_missing_at(entry, fault);
         };
         self.stats.faults_shared += 1;
-        self.touch(entry, mapping, fault)
+        Ok(self.handle_mapped(entry, mapping, fault))
     }
 
     /// Gives `entry` the page whose home is in another object: the frame itself, or a copy.
     #[inline(never)]
-    fn share(&mut self, home: Entry, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
+    fn handle_shared(&mut self, home: Entry, entry: Entry, fault: &Fault) -> Result<Frame, Stop> {
         let (holder, source) = self.objects.holder(&self.ram.frames, home);
         let is_file = self.objects.file(holder).is_some();
         let frame = match self.objects.frame(&self.ram, home) {
@@ -171,28 +179,28 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 } += 1;
                 frame
             }
-            None => self.restore(home, Some(fault))?,
+            None => self.page_in(home, Some(fault))?,
         };
         let may_borrow = match is_file {
             _ if fault.needs_own_page() => false,
             true => true,
-            false => self.spaces[fault.space].admit_inherited(source, fault.page),
+            false => self.spaces[fault.space].track_inherited(source, fault.page),
         };
-        if may_borrow {
+        Ok(if may_borrow {
             self.borrow(frame, entry, fault)
         } else {
-            Ok(self.copy_page(frame, entry, fault))
-        }
+            self.copy_page(frame, entry, fault)
+        })
     }
 
     fn copy_page(&mut self, original: Frame, entry: Entry, fault: &Fault) -> Frame {
         self.stats.faults_copy += 1;
-        self.erase(entry);
-        let copy = self.new_frame(entry, self.first_lru());
+        self.zap(entry);
+        let copy = self.new_anon_frame(entry);
         self.ram.machine.copy(original, copy);
         self.map_frame(entry, copy, &fault.region, fault.access);
-        self.unlock_if_unclaimed(original);
-        self.cool(original);
+        self.unlock_if_released(original);
+        self.move_to_file_cache(original);
         copy
     }
 
@@ -206,7 +214,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         access: Access,
     ) {
         if region.locked {
-            self.relist(frame, Lru::Locked);
+            self.move_to(frame, Lru::Locked);
         }
         let old = self.objects.mapping(&self.ram, entry);
         if region.protection.execute && !old.is_some_and(|old| old.protection.execute) {
@@ -219,7 +227,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             self.location(entry) == Location::Nowhere
         };
         let protection = region.protection.writable_if(writable);
-        let accessed = !self.ram.frames.page(frame).lru.is_watched();
+        let accessed = !self.ram.frames.page(frame).lru().is_unreferenced();
         let new = Mapping { frame, protection, accessed, borrowed };
         match old {
             Some(old) => self.objects.set_access(&mut self.ram, entry, old, new),
@@ -228,8 +236,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     pub(super) fn sync_code(&mut self, frame: Frame) {
-        let info = self.ram.frames.page_mut(frame);
-        if !core::mem::replace(&mut info.is_synced, info.is_clean) {
+        if self.ram.frames.begin_code_sync(frame) {
             self.ram.machine.sync_code(frame);
         }
     }

@@ -4,7 +4,7 @@
 //! [`Stop::File`], and the kernel supplies that: from the card, or as zeros. Between reading a page
 //! and supplying it, the kernel must let nobody write back or truncate the file.
 
-use codec::{PAGE_BYTES, Page};
+use codec::PAGE_BYTES;
 
 use super::Pager;
 use crate::address::{FileId, Frame, SpaceId, Span, UserAddr, VirtPage};
@@ -12,9 +12,9 @@ use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
-use crate::object::{FileKind, Scan, Source, Tier};
+use crate::object::{FileKind, Source, Tier};
 use crate::policy::read_ahead::{FileWindow, Pattern};
-use crate::policy::replacement::Lru;
+use crate::policy::replacement::{Lru, NewPage};
 use crate::stop::Stop;
 use crate::store::location::Location;
 
@@ -30,7 +30,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// only with `Disk` or `Busy`.
     pub fn close_file(&mut self, file: FileId) -> Result<(), Stop> {
         self.objects.close_file(file);
-        self.do_chores(None)
+        self.finish_cleanups(None)
     }
 
     /// Whether the pager has a page of a file, in any tier.
@@ -68,10 +68,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
             }
             _ => self.file_frame(file, page)?,
         };
-        self.note_change(frame);
+        self.mark_file_page_dirty(frame);
         self.ram.machine.page_mut(frame).bytes_mut()[offset..][..bytes.len()]
             .copy_from_slice(bytes);
-        if self.ram.frames.page(frame).borrowers > 0 {
+        if self.ram.frames.page(frame).shared_mappings() > 0 {
             self.sync_code(frame);
         }
         Ok(())
@@ -89,35 +89,18 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// [`Pager::supply_file`], for a caller that knows the page only by an address.
-    pub fn supply(
-        &mut self,
-        space: SpaceId,
-        address: UserAddr,
-        contents: &Page,
-    ) -> Result<(), Stop> {
-        let page = address.page().ok_or(Stop::Unmapped)?;
-        let region = self.spaces[space].regions().at(page).ok_or(Stop::Unmapped)?;
-        region
-            .file_page(page)
-            .map_or(Ok(()), |(file, page)| self.supply_file(file, page, contents.bytes()))
-    }
-
     /// Takes a page that was read ahead of one just supplied, if room can be had without waiting.
     pub fn offer_file_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
         if let Some(frame) = self.take_offer(file, page, contents) {
-            self.cool(frame);
+            self.move_to_file_cache(frame);
         }
     }
 
-    /// The same for a page of a scattered window. It is kept like those that the program has used,
-    /// unless nothing maps its part of the file, or that would hide it from `vm.file_max`.
+    /// The same for a page of a scattered window. It may be needed much later, so it starts active.
     pub fn offer_scattered_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
-        let known = self.objects.file_object(file).and_then(|object| self.objects.file(object));
-        if self.policy.settings.file_max.is_some() || !known.is_some_and(|it| it.is_warm(page)) {
-            self.offer_file_page(file, page, contents);
-        } else if let Some(frame) = self.take_offer(file, page, contents) {
-            self.ram.frames.page_mut(frame).is_use_once = false;
+        if let Some(frame) = self.take_offer(file, page, contents) {
+            self.ram.frames.clear_use_once(frame);
+            self.move_to_file_cache(frame);
         }
     }
 
@@ -129,7 +112,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         page: u32,
         at: Option<(SpaceId, UserAddr)>,
     ) -> FileWindow {
-        let most = self.policy.quotas.file_bytes / PAGE_BYTES as u32;
+        let most = self.policy.limits().file_request_bytes / PAGE_BYTES as u32;
         let region =
             at.and_then(|(space, address)| self.spaces[space].regions().at(address.page()?));
         let is_cached = |page| self.has_file_page(file, page);
@@ -147,11 +130,6 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
     }
 
-    /// How many of [`Pager::window_to_read`] lie from `page` on.
-    pub fn pages_to_read(&self, file: FileId, page: u32, at: Option<(SpaceId, UserAddr)>) -> u32 {
-        self.window_to_read(file, page, at).pages.end - page
-    }
-
     /// Frees the pages of a file from `first_page` on, changed ones too. A mapping that touches one
     /// afterwards stops with [`Stop::File`].
     pub fn truncate_file(&mut self, file: FileId, first_page: u32) -> Result<(), Stop> {
@@ -159,18 +137,19 @@ impl<M: Machine, F: Format> Pager<M, F> {
         else {
             return Ok(());
         };
-        self.clear(object, span)?;
+        self.zap_range(object, span)?;
         self.objects.file_mut(object).expect("it is a file").note_truncation(first_page);
         Ok(())
     }
 
-    /// Drops a page from the cache, unless it is changed or a program works in it.
+    /// Drops a page from the cache, unless it is changed or mapped.
     pub fn drop_file_page(&mut self, file: FileId, page: u32) {
         if let Some(frame) = self.resident_file_page(file, page)
-            && let crate::frames::PageInfo { lru: Lru::Cache, borrowers: 0, .. } =
-                self.ram.frames.page(frame)
+            && let info = self.ram.frames.page(frame)
+            && info.lru().is_file_cache()
+            && info.shared_mappings() == 0
         {
-            self.erase(Entry::home_of(&self.ram.frames, frame));
+            self.zap(Entry::home_of(&self.ram.frames, frame));
         }
     }
 
@@ -191,58 +170,50 @@ impl<M: Machine, F: Format> Pager<M, F> {
             .map_or(Source::Nothing, |(tree, page)| self.objects.resolve(&self.ram, tree, page))
     }
 
-    /// The home of a page of a file, if the pager has the page. The caller has made room for a leaf.
+    /// The home of a page of a file, if the pager has the page. The caller has made room for a
+    /// leaf.
     pub(super) fn cached_page(&mut self, file: FileId, page: u32) -> Result<Entry, Stop> {
         loop {
             match self.source_in_file(file, page) {
                 Source::Home(home) => return Ok(home),
-                Source::Behind(slot) => self.load_leaf(slot)?,
+                Source::NeedsLeaf(slot) => self.load_leaf(slot)?,
                 Source::Nothing => return Err(Stop::File { file, page }),
             }
         }
     }
 
     /// Gives `home` a clean page with these contents, in place of any that it has stored.
-    pub(super) fn add_clean_page(&mut self, home: Entry, contents: &[u8], lru: Lru) -> Frame {
+    pub(super) fn add_clean_page(
+        &mut self,
+        home: Entry,
+        contents: &[u8],
+        lru: Lru,
+        is_use_once: bool,
+    ) -> Frame {
         self.set_location(home, Location::Nowhere);
-        let frame = self.new_frame(home, lru);
+        let frame = self.new_frame(home, NewPage { lru, is_clean: true, is_use_once });
         let (start, rest) =
             self.ram.machine.page_mut(frame).bytes_mut().split_at_mut(contents.len());
         start.copy_from_slice(contents);
         rest.fill(0);
-        self.ram.frames.page_mut(frame).is_clean = true;
         self.install(home, frame, None);
         frame
     }
 
     /// Whether the card has the same bytes as `frame`.
-    pub(super) fn is_cacheable(&self, frame: Frame) -> bool {
-        self.ram.frames.page(frame).is_clean && !self.objects.is_memory(self.holder_of(frame))
+    pub(super) fn is_clean_file_page(&self, frame: Frame) -> bool {
+        self.ram.frames.page(frame).is_clean() && !self.objects.is_memory(self.holder_of(frame))
     }
 
-    /// Moves a page to the cache if it belongs there, and no program maps it.
-    pub(super) fn cool(&mut self, frame: Frame) {
+    /// Makes a clean page of a file the newest in the file cache, unless it is mapped or locked.
+    pub(super) fn move_to_file_cache(&mut self, frame: Frame) {
         let info = self.ram.frames.page(frame);
-        let is_movable = info.lru.is_replaceable() || info.lru == Lru::Cache;
-        if is_movable && info.borrowers == 0 && self.is_cacheable(frame) {
-            self.relist(frame, Lru::Cache);
+        if info.shared_mappings() == 0
+            && info.lru() != Lru::Locked
+            && self.is_clean_file_page(frame)
+        {
+            self.move_to(frame, Lru::of_file_page(info.is_use_once()));
         }
-    }
-
-    pub(super) fn cool_file(&mut self, object: ObjectId, pages: Span) {
-        let parts = pages.overlap(Span::ALL).map(|pages| self.objects.parts(object, pages));
-        for (tree, span) in parts.into_iter().flatten() {
-            let mut scan = Scan::new(tree, span);
-            while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
-                let frame = self.objects.frame(&self.ram, entry);
-                if let Some(frame) =
-                    frame.filter(|&frame| self.ram.frames.page(frame).lru != Lru::Cache)
-                {
-                    self.cool(frame);
-                }
-            }
-        }
-        self.objects.note_cooled(object);
     }
 
     pub(super) fn holder_of(&self, frame: Frame) -> ObjectId {
@@ -257,13 +228,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
             None => {
                 self.make_room(Self::FAULT_FRAMES)?;
                 let home = self.cached_page(file, page)?;
-                self.restore(home, None)?
+                self.page_in(home, None)?
             }
         };
-        if self.ram.frames.page(frame).lru.is_watched() {
-            self.note_use(frame);
+        if self.ram.frames.page(frame).lru().is_unreferenced() {
+            self.mark_accessed(frame);
         }
-        self.cool(frame);
+        self.move_to_file_cache(frame);
         Ok(frame)
     }
 
@@ -276,20 +247,16 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Some(self.add_file_page(home, contents))
     }
 
+    /// The page waits on programs' inactive list for its first use, out of reach of `vm.file_max`.
     fn add_file_page(&mut self, home: Entry, contents: &[u8]) -> Frame {
-        let frame = self.add_clean_page(home, contents, Lru::Inactive);
         let (object, page) = self.objects.holder(&self.ram.frames, home);
-        if let Some(file) =
-            self.objects.file_mut(object).filter(|file| file.kind() == FileKind::OnCard)
-        {
-            let is_new = file.note_arrival(page);
-            self.ram.frames.page_mut(frame).is_use_once = is_new;
-            if is_new { self.policy.cache.note_no_use() } else { self.policy.cache.note_refault() }
-        }
-        frame
+        let file = self.objects.file_mut(object).filter(|file| file.kind() == FileKind::OnCard);
+        let is_first_time = file.is_some_and(|file| file.note_arrival(page));
+        self.add_clean_page(home, contents, Lru::Inactive, is_first_time)
     }
 
-    fn is_vacant(&self, home: Entry) -> bool {
+    /// Whether the entry has no page, resident or stored.
+    pub(super) fn is_vacant(&self, home: Entry) -> bool {
         self.location(home) == Location::Nowhere && self.objects.frame(&self.ram, home).is_none()
     }
 
@@ -300,7 +267,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     fn reach_file_page(&mut self, file: FileId, page: u32) -> Result<Entry, Stop> {
         let (tree, page) = self.file_place(file, page).ok_or(Stop::Limit)?;
-        self.reach(tree, page)
+        self.entry_or_new(tree, page)
     }
 
     fn file_place(&self, file: FileId, page: u32) -> Option<(ObjectId, VirtPage)> {

@@ -1,4 +1,5 @@
-//! `fork`, and the chores that the end of any sharing leaves. `object::family` has the design.
+//! `fork`, and the cleanup when sharing ends: merging snapshots, and freeing the pages and objects
+//! that nobody sees any more. `object::family` has the design.
 
 use super::Pager;
 use crate::access::Access;
@@ -7,7 +8,7 @@ use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
-use crate::object::{Chore, Leaf, Scan, Seen};
+use crate::object::{Cleanup, EntryWalk, Leaf, Prune, Seen, Tier};
 use crate::policy::tuning::TUNING;
 use crate::stop::{Progress, Stop};
 use crate::store::location::{Inherited, Location};
@@ -15,7 +16,7 @@ use crate::store::location::{Inherited, Location};
 impl<M: Machine, F: Format> Pager<M, F> {
     /// Makes the new space `to` a copy of `from`. They share every page until one writes it, so
     /// none is read, written or moved.
-    pub fn copy_space(
+    pub fn fork(
         &mut self,
         from: SpaceId,
         to: SpaceId,
@@ -25,7 +26,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if progress.target.is_some() {
             return Ok(());
         }
-        self.do_chores(Some(from))?;
+        self.finish_cleanups(Some(from))?;
         let (object, parent) = (self.spaces[from].object(), &self.spaces[from]);
         let (regions, views) = (parent.regions().all().len(), parent.views().files().len());
         self.spaces[to].reserve(regions, views)?;
@@ -34,7 +35,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
         let root = self.root_of(to);
         self.objects.remove(self.spaces[to].object());
-        let [parents, childs] = self.objects.fork(&mut self.ram, object, root);
+        let [childs, parents] = self.objects.fork(&mut self.ram, object, root);
+        // The reverse map looks only in running objects, so a snapshot may borrow no frame. It has
+        // left the TLB already, so this invalidates nothing.
+        let mut walk = EntryWalk::new(object, Span::ALL);
+        while self.objects.counts(object).get(Tier::Borrowed) > 0
+            && let Some(entry) = self.objects.next(&self.ram, &mut walk)
+        {
+            if let Some(mapping) = self.objects.mapping(&self.ram, entry).filter(|it| it.borrowed) {
+                self.unmap_borrowed(entry, mapping);
+            }
+        }
         self.spaces[from].set_object(parents);
         self.spaces[to].set_object(childs);
         self.spaces.copy_regions(&mut self.objects, from, to);
@@ -42,19 +53,19 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Does what unmappings and exits have left, for files and in the family of `space`. It stops
-    /// only with `Disk` or `Busy`: a merge for which there is no room waits for a later call.
-    pub(super) fn do_chores(&mut self, space: Option<SpaceId>) -> Result<(), Stop> {
+    /// Does the cleanup that unmappings and exits have left, for files and in the family of
+    /// `space`. It stops only with `Disk` or `Busy`: a merge for which there is no room waits for a
+    /// later call.
+    pub(super) fn finish_cleanups(&mut self, space: Option<SpaceId>) -> Result<(), Stop> {
         let (member, mut may_merge) = (space.map(|space| self.spaces[space].object()), true);
         for _ in 0..TUNING.leaves_per_call {
-            let chore = self.objects.next_file_chore();
-            match chore.or_else(|| self.objects.next_chore(member?, may_merge)) {
+            let of_files = self.objects.next_file_cleanup();
+            match of_files.or_else(|| self.objects.next_cleanup(member?, may_merge)) {
                 None => return Ok(()),
-                Some(Chore::Free(object)) => self.free_object(object)?,
-                Some(Chore::Cool(file, span)) => self.cool_file(file, span),
-                Some(Chore::Prune(snapshot, span)) => self.prune_leaf(snapshot, span)?,
-                Some(Chore::Merge { snapshot, heir, from }) => {
-                    match self.merge_leaf(snapshot, heir, from) {
+                Some(Cleanup::Free(object)) => self.free_object(object)?,
+                Some(Cleanup::Prune(prune)) => self.prune_leaf(prune)?,
+                Some(Cleanup::Merge { snapshot, child, from }) => {
+                    match self.merge_leaf(snapshot, child, from) {
                         Err(Stop::Exhausted) => may_merge = false,
                         result => result?,
                     }
@@ -65,58 +76,71 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     fn free_object(&mut self, object: ObjectId) -> Result<(), Stop> {
-        self.clear(object, Span::ALL)?;
+        self.zap_range(object, Span::ALL)?;
         self.objects.remove(object);
         Ok(())
     }
 
-    /// Frees the pages that nobody sees in the first leaf of `span`. It loads no leaf to find that
-    /// out, so that an exit reads only leaves that go: what is in doubt waits for the merge.
-    fn prune_leaf(&mut self, snapshot: ObjectId, span: Span) -> Result<(), Stop> {
-        let Some((leaf, part)) = self.objects.next_leaf(&self.ram, snapshot, span) else {
-            self.objects.set_unchecked(snapshot, None);
+    /// Frees the pages that nobody sees in the pass's next leaf. It loads no leaf to find that out,
+    /// so an exit reads only the leaves that it frees. What it cannot decide waits for the merge.
+    fn prune_leaf(&mut self, Prune { span, snapshot, from }: Prune) -> Result<(), Stop> {
+        let next = span.from(from).and_then(|it| self.objects.next_leaf(&self.ram, snapshot, it));
+        let Some((leaf, part)) = next else {
+            self.objects.note_pruned(snapshot, None);
             return Ok(());
         };
-        let is_whole = part.pages() == LEAF_PAGES;
-        let mut result = Ok(());
-        match (leaf, self.objects.is_leaf_seen(&self.ram, snapshot, part)) {
-            (Leaf::Away(_), Some(false)) if is_whole => self.clear(snapshot, part)?,
-            (Leaf::Present(_), Some(false) | None) => {
-                self.prune_pages(snapshot, part);
-                // Each page was looked up from every tip, which is enough for one call.
-                result = Err(Stop::Busy);
+        let is_seen = || self.objects.is_leaf_seen(&self.ram, snapshot, part);
+        match leaf {
+            Leaf::NotPresent(slot) if self.location(slot).is_inherited() => {}
+            Leaf::NotPresent(_) if part.pages() == LEAF_PAGES && is_seen() == Some(false) => {
+                self.zap_range(snapshot, part)?
+            }
+            Leaf::Present(first) if is_seen() != Some(true) => {
+                let done = self.prune_pages(first, part.pages());
+                self.objects.note_pruned(snapshot, Some(part.start + done));
+                return Err(Stop::Busy);
             }
             _ => {}
         }
-        self.objects.set_unchecked(snapshot, span.from(part.end));
-        result
+        self.objects.note_pruned(snapshot, Some(part.end));
+        Ok(())
     }
 
-    fn prune_pages(&mut self, snapshot: ObjectId, pages: Span) {
-        let mut scan = Scan::new(snapshot, pages);
-        while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
-            let is_own = !self.location(entry).is_inherited();
-            if is_own && self.objects.seen(&self.ram, entry, None) == Seen::No {
-                self.erase(entry);
+    /// Goes through up to `count` entries from `first`, and says how many. Each page takes a search
+    /// of the family, so it does only a few of them.
+    fn prune_pages(&mut self, first: Entry, count: u32) -> u32 {
+        let mut searches = 0;
+        for done in 0..count {
+            let entry = first.at(first.index() + done as usize);
+            if self.location(entry).is_inherited() || self.is_vacant(entry) {
+                continue;
+            }
+            if searches == TUNING.pages_per_call {
+                return done;
+            }
+            searches += 1;
+            if self.objects.seen(&self.ram, entry, None) == Seen::No {
+                self.zap(entry);
             }
         }
+        count
     }
 
-    /// Gives the heir what its next leaf inherits from the snapshot, or loads a leaf to that end.
-    fn merge_leaf(&mut self, snapshot: ObjectId, heir: ObjectId, from: u32) -> Result<(), Stop> {
+    /// Gives the child what its next leaf inherits from the snapshot, or loads a leaf to that end.
+    fn merge_leaf(&mut self, snapshot: ObjectId, child: ObjectId, from: u32) -> Result<(), Stop> {
         self.objects.set_merging_at(snapshot, from);
-        let next = |pager: &Self| pager.objects.next_leaf(&pager.ram, heir, Span::ALL.from(from)?);
+        let next = |pager: &Self| pager.objects.next_leaf(&pager.ram, child, Span::ALL.from(from)?);
         if next(self).is_none() {
             return self.free_object(snapshot);
         }
         self.reclaim(Self::LEAF_FRAMES)?;
         let Some((_, part)) = next(self) else { return Ok(()) };
-        let mut scan = Scan::new(heir, part);
-        while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
+        let mut walk = EntryWalk::new(child, part);
+        while let Some(entry) = self.objects.next(&self.ram, &mut walk) {
             match self.location(entry) {
-                Location::Stored(_) if entry.is_leaf() => return self.load_leaf(entry),
+                Location::Stored(_) if entry.is_slot() => return self.load_leaf(entry),
                 Location::Inherited(link) if link.snapshot() != snapshot => {}
-                Location::Inherited(_) if entry.is_leaf() => self.take_leaf(snapshot, entry, part),
+                Location::Inherited(_) if entry.is_slot() => self.take_leaf(snapshot, entry, part),
                 Location::Inherited(link) => {
                     if let Some(slot) = self.take_page(link, entry) {
                         self.objects.note_leaf_use(&mut self.ram.frames, entry.words);
@@ -130,16 +154,16 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Moves a snapshot's whole leaf, wherever it is, to the heir's `slot` for the same `pages`.
+    /// Moves a snapshot's whole leaf, wherever it is, to the child's `slot` for the same `pages`.
     fn take_leaf(&mut self, snapshot: ObjectId, slot: Entry, pages: Span) {
         match self.objects.walk(&self.ram, snapshot, pages.start()) {
             Leaf::Absent => self.empty_slot(slot),
-            Leaf::Away(source) => {
+            Leaf::NotPresent(source) => {
                 self.storage().move_location(source, slot);
                 self.objects.trim(&mut self.ram, source);
             }
             Leaf::Present(first) => {
-                if let Some(root) = self.objects.runner(slot.object(&self.ram.frames)) {
+                if let Some(root) = self.objects.mmu_root(slot.object(&self.ram.frames)) {
                     self.refresh_mappings(snapshot, pages, root.space);
                 }
                 self.objects.move_leaf(&mut self.ram, first.words, slot);
@@ -149,12 +173,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Makes the descriptors of a snapshot's resident pages fit for `space` to run.
     fn refresh_mappings(&mut self, snapshot: ObjectId, pages: Span, space: SpaceId) {
-        let mut scan = Scan::new(snapshot, pages);
-        while let Some(entry) = self.objects.next(&self.ram, &mut scan) {
+        let mut walk = EntryWalk::new(snapshot, pages);
+        while let Some(entry) = self.objects.next(&self.ram, &mut walk) {
             let Some(frame) = self.objects.frame(&self.ram, entry) else { continue };
             match self.spaces[space].regions().at(entry.key(&self.ram.frames).page()).copied() {
                 Some(region) => self.map_frame(entry, frame, &region, Access::Read),
-                None => self.erase(entry),
+                None => self.zap(entry),
             }
         }
     }
@@ -162,7 +186,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Moves what `entry` inherits by `link` to the entry itself, or gives the leaf to load first.
     fn take_page(&mut self, link: Inherited, entry: Entry) -> Option<Entry> {
         let page = link.source(entry.key(&self.ram.frames).page());
-        let (Leaf::Present(source) | Leaf::Away(source)) =
+        let (Leaf::Present(source) | Leaf::NotPresent(source)) =
             self.objects.walk(&self.ram, link.snapshot(), page)
         else {
             self.set_location(entry, Location::Nowhere);
@@ -172,7 +196,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             Location::Inherited(above) => {
                 self.set_location(entry, Location::Inherited(above.moved(-link.shift())));
             }
-            _ if source.is_leaf() => return Some(source),
+            _ if source.is_slot() => return Some(source),
             Location::Nowhere if self.objects.frame(&self.ram, source).is_none() => {
                 self.set_location(entry, Location::Nowhere);
             }

@@ -1,4 +1,4 @@
-//! `mlock`. A frame is locked while any locked region shows its page, whoever's home it has.
+//! `mlock`. A frame is locked while any locked region maps its page, whichever object owns that.
 
 use super::Pager;
 use crate::access::Access;
@@ -10,15 +10,11 @@ use crate::object::Source;
 use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
 use crate::space::Region;
-use crate::stop::{Progress, Stop, at_once};
+use crate::stop::{Progress, Stop};
 
 impl<M: Machine, F: Format> Pager<M, F> {
-    /// Keeps the pages of `span` resident from when they are next mapped, or ends that.
-    pub fn lock(&mut self, space: SpaceId, span: Span, locked: bool) -> Result<(), Stop> {
-        at_once(|progress| self.lock_in_steps(space, span, locked, progress))
-    }
-
-    /// The same in slices. After a [`Stop::Busy`] it must be finished.
+    /// Keeps the pages of `span` resident from when they are next mapped, or ends that. After a
+    /// [`Stop::Busy`] the call must be finished.
     pub fn lock_in_steps(
         &mut self,
         space: SpaceId,
@@ -29,12 +25,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if progress.target.is_none() {
             let before = self.spaces[space].regions().require(span)?;
             if locked {
-                self.allow_locking(before.mapped - before.locked)?;
+                self.check_locking(before.mapped - before.locked)?;
             }
             self.spaces[space].change(span, &|region| Region { locked, ..region })?;
             if !locked {
                 if before.locked > 0 {
-                    self.unlock_unclaimed();
+                    self.unlock_released_frames();
                 }
                 progress.next = span.end;
             }
@@ -46,10 +42,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         })
     }
 
-    pub(super) fn allow_locking(&self, pages: u32) -> Result<(), Stop> {
+    pub(super) fn check_locking(&self, pages: u32) -> Result<(), Stop> {
         let locked: u32 =
             self.spaces.iter().map(|(_, space)| space.regions().totals().locked).sum();
-        if locked + pages <= TUNING.lockable.of(self.policy.quotas.frames) {
+        if locked + pages <= TUNING.claimable.of(self.policy.limits().frames) {
             Ok(())
         } else {
             Err(Stop::Limit)
@@ -57,25 +53,25 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     /// Unlocks every frame that no locked region shows any more.
-    pub(super) fn unlock_unclaimed(&mut self) {
+    pub(super) fn unlock_released_frames(&mut self) {
         let mut next = self.ram.frames.lru(Lru::Locked).oldest();
         while let Some(frame) = next {
             next = self.ram.frames.newer(frame);
-            self.unlock_if_unclaimed(frame);
+            self.unlock_if_released(frame);
         }
     }
 
-    pub(super) fn unlock_if_unclaimed(&mut self, frame: Frame) {
-        if self.ram.frames.page(frame).lru == Lru::Locked && !self.is_claimed(frame) {
-            self.relist(
+    pub(super) fn unlock_if_released(&mut self, frame: Frame) {
+        if self.ram.frames.page(frame).lru() == Lru::Locked && !self.is_in_locked_region(frame) {
+            self.move_to(
                 frame,
-                if self.awaits_write_back(frame) { Lru::Dirty } else { Lru::Active },
+                if self.awaits_write_back(frame) { Lru::FileDirty } else { Lru::Active },
             );
-            self.cool(frame);
+            self.move_to_file_cache(frame);
         }
     }
 
-    fn is_claimed(&self, frame: Frame) -> bool {
+    fn is_in_locked_region(&self, frame: Frame) -> bool {
         let home = Entry::home_of(&self.ram.frames, frame);
         if let Some(region) = self.region_of(home) {
             return region.locked;
@@ -85,7 +81,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             region.is_some_and(|region| match self.source_of(space.object(), region, page) {
                 Source::Nothing => false,
                 Source::Home(shown) => shown == home,
-                Source::Behind(_) => true,
+                Source::NeedsLeaf(_) => true,
             })
         })
     }

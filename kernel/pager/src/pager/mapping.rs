@@ -8,11 +8,11 @@ use crate::address::{FileId, Frame, SpaceId, Span};
 use crate::frames::{Entry, Role};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping, Root};
-use crate::object::Scan;
-use crate::policy::quotas::frames_in;
+use crate::object::EntryWalk;
+use crate::policy::limits::frames_in;
 use crate::policy::tuning::TUNING;
 use crate::space::{Backing, Region, Sharing, Totals};
-use crate::stop::{Progress, Stop, at_once};
+use crate::stop::{Progress, Stop};
 
 /// The most spaces at once. Their ids have 16 bits, but each fork also takes two of the objects.
 const MAX_SPACES: usize = crate::name::MAX_OBJECTS / 4;
@@ -32,9 +32,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
     pub fn destroy_space(&mut self, space: SpaceId) -> Result<(), Stop> {
         self.release(space, Span::ALL)?;
         let (object, root) = (self.spaces[space].object(), self.root_of(space));
-        // It stays a space, though an empty one, for as long as the chores make the caller wait.
+        // It stays a space, though an empty one, for as long as the cleanup makes the caller wait.
         self.objects.disown(object);
-        self.do_chores(Some(space))?;
+        self.finish_cleanups(Some(space))?;
         self.objects.remove(object);
         self.spaces.remove(space);
         self.ram.machine.invalidate_space(space);
@@ -42,7 +42,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Bounds what one space may map from now on, as [`Settings::limit`](crate::Settings) does for all.
+    /// Bounds what one space may map from now on, as [`Settings::limit`](crate::Settings) does for
+    /// all.
     pub fn limit_space(&mut self, space: SpaceId, bytes: u64) {
         self.spaces[space].limit = frames_in(Some(bytes));
     }
@@ -77,17 +78,6 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.regions_in(space, span).next().is_none()
     }
 
-    /// Maps `span` privately, in place of whatever is there.
-    pub fn map(
-        &mut self,
-        space: SpaceId,
-        span: Span,
-        protection: Protection,
-        backing: Backing,
-    ) -> Result<(), Stop> {
-        self.map_as(space, span, protection, backing, Sharing::Private)
-    }
-
     /// Maps `span`, in place of whatever is there. Only a file can be shared: for shared memory,
     /// open one [in memory](crate::FileKind::InMemory).
     pub fn map_as(
@@ -106,7 +96,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
         if backing != Backing::Stack {
             let replaced = Totals::of(self.regions_in(space, span));
-            self.allow_growth(space, span.pages() - replaced.limited)?;
+            self.check_growth(space, span.pages() - replaced.limited)?;
         }
         self.replace(space, region)
     }
@@ -116,21 +106,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let growth = self.spaces[space].regions().growth(span, 0);
         self.spaces[space].reserve(growth, 0)?;
         self.release(space, span)?;
-        self.do_chores(Some(space))
+        self.finish_cleanups(Some(space))
     }
 
-    /// Changes what `span` allows. All of it must be mapped.
-    pub fn protect(
-        &mut self,
-        space: SpaceId,
-        span: Span,
-        protection: Protection,
-    ) -> Result<(), Stop> {
-        at_once(|progress| self.protect_in_steps(space, span, protection, progress))
-    }
-
-    /// The same in slices. After a [`Stop::Busy`] it must be finished, and the space take no fault
-    /// until then.
+    /// Changes what `span` allows. All of it must be mapped. After a [`Stop::Busy`] the call must
+    /// be finished, and the space must take no fault until then.
     pub fn protect_in_steps(
         &mut self,
         space: SpaceId,
@@ -165,9 +145,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
     ) -> Result<(), Stop> {
         progress.target = Some(span);
         let Some(rest) = span.from(progress.next) else { return Ok(()) };
-        let mut scan = Scan::new(self.spaces[space].object(), rest);
+        let mut walk = EntryWalk::new(self.spaces[space].object(), rest);
         for _ in 0..TUNING.mappings_per_call {
-            let Some(entry) = self.objects.next(&self.ram, &mut scan) else {
+            let Some(entry) = self.objects.next(&self.ram, &mut walk) else {
                 progress.next = span.end;
                 return Ok(());
             };
@@ -180,7 +160,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     pub(super) fn root_of(&self, space: SpaceId) -> Root {
-        self.objects.runner(self.spaces[space].object()).expect("a space's object is running")
+        self.objects.mmu_root(self.spaces[space].object()).expect("a space's object is running")
     }
 
     /// Puts `region` in place of whatever is in its span. Once that is done, it does not stop.
@@ -195,37 +175,37 @@ impl<M: Machine, F: Format> Pager<M, F> {
             self.objects.reserve()?;
         }
         self.release(space, region.span)?;
-        self.do_chores(Some(space))?;
+        self.finish_cleanups(Some(space))?;
         self.spaces[space].insert(&mut self.objects, region);
         Ok(())
     }
 
-    /// Frees the space's pages in `span`, and lets go of what it inherits or borrows there.
+    /// Frees the space's pages in `span`, and drops what it inherits or borrows there.
     pub(super) fn discard(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
         let object = self.spaces[space].object();
-        self.clear(object, span)?;
+        self.zap_range(object, span)?;
         self.objects.note_released(object, span);
         Ok(())
     }
 
-    pub(super) fn allow_growth(&self, space: SpaceId, pages: u32) -> Result<(), Stop> {
+    pub(super) fn check_growth(&self, space: SpaceId, pages: u32) -> Result<(), Stop> {
         let total = self.spaces[space].regions().totals().limited + pages;
-        let limit = frames_in(self.policy.settings.limit).min(self.spaces[space].limit);
+        let limit = frames_in(self.policy.settings().limit).min(self.spaces[space].limit);
         if pages == 0 || total <= limit { Ok(()) } else { Err(Stop::Limit) }
     }
 
-    /// Takes `span` out of the space. It may leave chores.
+    /// Takes `span` out of the space. It may leave cleanups.
     fn release(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
         let removed = Totals::of(self.regions_in(space, span));
-        // A call that is repeated after the regions have gone must not leave the same chores again,
-        // or it would never end.
+        // A call that is repeated after the regions have gone must not leave the same cleanups
+        // again, or it would never end.
         if removed.mapped == 0 {
-            return self.clear(self.spaces[space].object(), span);
+            return self.zap_range(self.spaces[space].object(), span);
         }
         self.discard(space, span)?;
         self.spaces[space].remove(&mut self.objects, span);
         if removed.locked > 0 {
-            self.unlock_unclaimed();
+            self.unlock_released_frames();
         }
         Ok(())
     }

@@ -1,32 +1,31 @@
-//! The pager's public face, and the verbs that need more than one of its parts.
+//! The pager's public interface, and the operations that need more than one of its parts.
 //!
-//! A page comes in through `fault` and `restore`, and goes out through `evict`; `reclaim` frees
-//! frames as policy directs. `borrow` lets several entries map one frame, and `fork`, `files` and
+//! A page comes in through `fault` and `page_in`, and goes out through `evict`; `reclaim` frees
+//! frames as policy directs. `rmap` lets several entries map one frame, and `fork`, `files` and
 //! `write_back` are built on that.
 
 mod advise;
 mod audit;
 mod blocks;
-mod borrow;
 mod clean;
+mod compat;
 mod evict;
 mod fault;
 mod files;
 mod fork;
 mod idle;
-mod layout;
 mod leaves;
 mod lock;
 mod mapping;
+mod page_in;
 mod reclaim;
 mod remap;
 mod report;
-mod restore;
+mod rmap;
 mod write_back;
 
 pub use self::advise::Advice;
 pub use self::idle::Idle;
-pub use self::layout::Layout;
 pub use self::remap::Placement;
 pub use self::report::Usage;
 use crate::address::Frame;
@@ -36,14 +35,46 @@ use crate::machine::Machine;
 use crate::mmu::{AArch64, Format};
 use crate::object::Objects;
 use crate::policy::Policy;
+use crate::policy::limits::Limits;
 use crate::policy::power::DiskPower;
 use crate::settings::Settings;
 use crate::space::Spaces;
 use crate::stats::Stats;
 use crate::stop::Stop;
-use crate::store::SwapKey;
 use crate::store::location::Location;
-use crate::store::{APPEND_FRAMES, Request, Storage, Store};
+use crate::store::{self, APPEND_FRAMES, Request, Storage, Store, SwapKey};
+
+/// The machine's memory.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    /// The physical address of frame 0.
+    pub ram_base: u64,
+    /// All frames, the kernel's included. At most [`Layout::MAX_FRAMES`].
+    pub frames: u32,
+    /// The most that [`Pager::attach_swap`] will be given.
+    pub swap_bytes: u64,
+}
+
+impl Layout {
+    /// The most RAM that a location word can address: 32 GiB.
+    pub const MAX_FRAMES: u32 = store::MAX_FRAMES;
+
+    /// What the pager and its codecs take from the heap, besides address spaces and files.
+    pub fn heap_bytes(&self) -> usize {
+        Frames::heap_bytes(self.frames)
+            + Store::heap_bytes(&Limits::of(self.frames), self.swap_bytes)
+    }
+
+    /// What encrypted swap takes from it besides.
+    pub fn cipher_heap_bytes(&self) -> usize {
+        Store::cipher_heap_bytes(&Limits::of(self.frames), self.swap_bytes)
+    }
+
+    /// The most that [`Pager::window_to_read`] asks for at once.
+    pub fn largest_read_bytes(&self) -> usize {
+        Limits::of(self.frames).file_request_bytes as usize
+    }
+}
 
 /// The memory manager of one machine, whose page tables have the format `F`.
 pub struct Pager<M, F = AArch64> {
@@ -52,14 +83,9 @@ pub struct Pager<M, F = AArch64> {
     store: Store,
     ram: Ram<M>,
     policy: Policy,
+    /// The counters of faults, evictions and the file cache. The store keeps its own.
     stats: Stats,
-}
-
-impl<M: Machine> Pager<M> {
-    /// A pager with no swap, whose frames are all the kernel's until [`Pager::give_frame`].
-    pub fn new(machine: M, layout: Layout, settings: Settings) -> Self {
-        Self::with_format(machine, layout, settings)
-    }
+    write_back_is_due: bool,
 }
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -69,23 +95,24 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// the page, a copy of it, and moving its record.
     const FAULT_FRAMES: u32 = Self::LEAF_FRAMES + 2 + 2 + APPEND_FRAMES;
 
-    /// As [`Pager::new`], for any format.
+    /// A pager with no swap, whose frames are all the kernel's until [`Pager::give_frame`].
     pub fn with_format(machine: M, layout: Layout, settings: Settings) -> Self {
         let policy = Policy::new(layout.frames, settings, machine.now());
         Self {
             spaces: Spaces::default(),
             objects: Objects::new(),
-            store: Store::new(&policy.quotas),
+            store: Store::new(policy.limits()),
             ram: Ram { machine, frames: Frames::new(layout.frames), base: layout.ram_base },
             policy,
             stats: Stats::default(),
+            write_back_is_due: false,
         }
     }
 
     /// Starts to swap to a log of `log_bytes`, writing first at `first_offset`. Call it once.
     pub fn attach_swap(&mut self, log_bytes: u64, first_offset: u64) {
         let salt = self.ram.machine.now() as u32;
-        self.store.attach_swap(&self.policy.quotas, log_bytes, first_offset, salt);
+        self.store.attach_swap(self.policy.limits(), log_bytes, first_offset, salt);
     }
 
     /// The same, with every record encrypted and authenticated. No `key` may be used twice.
@@ -96,18 +123,18 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Hands the pager a frame: free RAM at boot, or one from [`Pager::take_frame`].
     pub fn give_frame(&mut self, frame: Frame) {
-        self.ram.frames.take_back(frame);
+        self.ram.frames.free_kernel_frame(frame);
     }
 
     /// Lends the kernel a frame, with whatever it last held still in it.
     pub fn take_frame(&mut self) -> Result<Frame, Stop> {
         self.make_room(1)?;
-        Ok(self.ram.frames.lend())
+        Ok(self.ram.frames.take_for_kernel())
     }
 
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
-        &self.policy.settings
+        self.policy.settings()
     }
 
     /// Changes the settings. A lowered limit is reached by later faults and in idle time.
@@ -127,7 +154,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// The card's sleep policy and energy account. Tell it of every request, for files too.
     pub fn disk(&mut self) -> &mut DiskPower {
-        &mut self.policy.power
+        self.policy.disk_mut()
     }
 
     /// The next request for the disk. A read comes first, since a task is waiting for it.
@@ -149,8 +176,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     #[inline(always)]
     fn storage(&mut self) -> Storage<'_, M, Objects<F>> {
-        let Self { store, ram, objects, policy, stats, .. } = self;
-        Storage { store, ram, owners: objects, policy, stats }
+        self.store.with(&mut self.ram, &mut self.objects, &mut self.policy)
     }
 
     #[inline(always)]

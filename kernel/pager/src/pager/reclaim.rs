@@ -1,4 +1,7 @@
-//! Finding free frames: takes a census, asks `policy::reclaim` what to do, and does it.
+//! Finding free frames.
+//!
+//! One step of reclaim tries the sources below in order, from the cheapest to the dearest, and ends
+//! with the first that does something. Each asks `policy` whether it has anything to give.
 //!
 //! Freeing frames takes frames, since a record is written before its page or its old copy is
 //! freed. Those come from a reserve that nothing else may use. Every step either frees something
@@ -8,24 +11,24 @@ use super::Pager;
 use crate::frames::{Entry, Section};
 use crate::machine::Machine;
 use crate::mmu::Format;
-use crate::policy::cache::CacheAges;
-use crate::policy::reclaim::{Census, Step, Steps};
+use crate::policy::MemInfo;
+use crate::policy::file_cache::Verdict;
 use crate::policy::replacement::Lru;
 use crate::policy::ring::Alternative;
-use crate::policy::sizing::Measurements;
 use crate::policy::tuning::TUNING;
 use crate::stop::Stop;
 
 impl<M: Machine, F: Format> Pager<M, F> {
-    /// Makes sure that `frames` can be allocated, and does the upkeep that is due first.
+    /// Makes sure that `frames` can be allocated. It first cleans swap if that is urgent, and takes
+    /// a step towards any limit that is passed.
     #[inline]
     pub(super) fn make_room(&mut self, frames: u32) -> Result<(), Stop> {
         self.store.review_cleaning();
         if self.store.cleaning_is_urgent() {
             self.clean()?;
         }
-        if self.policy.may_pass_a_limit(self.store.ring_frames()) {
-            self.keep_limits()?;
+        if self.may_pass_a_limit() {
+            self.enforce_limits()?;
         }
         self.reclaim(frames)
     }
@@ -33,217 +36,221 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Whether [`Self::make_room`] would have nothing to do.
     #[inline(always)]
     pub(super) fn has_room(&self, frames: u32) -> bool {
-        self.ram.frames.free_count() >= self.spoken_for() + frames
-            && !self.store.swap_is_short()
-            && !self.policy.may_pass_a_limit(self.store.ring_frames())
+        self.ram.frames.free_count() >= self.reserve() + frames
+            && !self.store.swap_needs_cleaning()
+            && !self.may_pass_a_limit()
+    }
+
+    /// Makes room for a page of the file cache that nobody waits for, if that needs no waiting.
+    pub(super) fn make_room_in_cache(&mut self) -> bool {
+        (0..TUNING.reclaim_steps_per_call).any(|_| !self.enforce_file_limit())
+            && self.reclaim(Self::FAULT_FRAMES + Self::LEAF_FRAMES).is_ok()
+            && !self.policy.is_at_file_limit(&self.meminfo())
     }
 
     /// Makes sure that `frames` can be allocated.
     #[inline]
     pub(super) fn reclaim(&mut self, frames: u32) -> Result<(), Stop> {
-        let mut work = 0;
-        while self.ram.frames.free_count() < self.spoken_for() + frames {
-            if work >= TUNING.reclaim_slice {
+        let mut steps = 0;
+        while self.ram.frames.free_count() < self.reserve() + frames {
+            if steps == TUNING.reclaim_steps_per_call {
                 return Err(Stop::Busy);
             }
-            work += self.reclaim_step()?.work();
+            steps += 1;
+            self.reclaim_step()?;
         }
         Ok(())
     }
 
-    /// Makes room for a page of the file cache that nobody waits for, if that needs no waiting.
-    pub(super) fn make_room_in_cache(&mut self) -> bool {
-        for _ in 0..TUNING.cache_limit_steps {
-            if !self.shrink_cache_to_limit() {
-                break;
-            }
-        }
-        let mut tries = (0..TUNING.optional_slices)
-            .map(|_| self.reclaim(Self::FAULT_FRAMES + Self::LEAF_FRAMES));
-        let result = tries.find(|&result| result != Err(Stop::Busy));
-        result == Some(Ok(())) && !self.policy.cache_is_at_limit(&self.census())
+    fn reclaim_step(&mut self) -> Result<(), Stop> {
+        self.policy.note_reclaim_step(|| self.store.mean_record_bytes());
+        let memory = &self.meminfo();
+        let has_acted = self.shrink_page_tables(memory, self.policy.limits().idle_leaves)
+            || self.shrink_file_cache(memory)
+            || self.shrink_read_ahead(memory)
+            || self.storage().compact(memory, Alternative::Evict)
+            || self.shrink_ring(memory)?
+            || self.evict_batch(memory)
+            || self.last_resort(memory)?;
+        if has_acted { Ok(()) } else { Err(Stop::Exhausted) }
     }
 
-    /// One step towards each limit that the user has set, if it is passed. Says whether it took any.
-    pub(super) fn keep_limits(&mut self) -> Result<bool, Stop> {
-        let mut acted = self.shrink_cache_to_limit();
-        let census = self.census();
-        if census.ring > self.policy.ring_limit() {
-            acted |= self.take_first(self.policy.ring_limit_steps(&census), &census)?.is_some();
-        }
-        for _ in 0..TUNING.evictions_over_limit {
-            let census = self.census();
-            if self.policy.is_at_anon_limit(&census) {
-                self.evict_coldest(&census);
-                acted = true;
-            }
-        }
-        Ok(acted)
+    /// Frees an empty leaf, or stores an idle one if there are more than `kept`.
+    #[inline]
+    fn shrink_page_tables(&mut self, memory: &MemInfo, kept: u32) -> bool {
+        self.free_empty_leaf() || self.objects.spare_leaves() > kept && self.store_idle_leaf(memory)
     }
 
     #[inline]
-    pub(super) fn census(&self) -> Census {
-        let frames = &self.ram.frames;
-        Census {
-            free: frames.free_count(),
-            replaceable: frames.replaceable(),
-            plain_cache: frames.lru(Lru::Cache).len(),
-            dirty: frames.lru(Lru::Dirty).len(),
-            ..self.objects.census(frames, self.store.census(frames))
-        }
+    fn shrink_read_ahead(&mut self, memory: &MemInfo) -> bool {
+        let bottom = self.store.bottom_fill_time(&self.ram.frames, Section::ReadAhead);
+        bottom.is_some()
+            && self.policy.should_drop_read_ahead(memory, self.policy.age_of(bottom))
+            && self.storage().drop_bottom_of(Section::ReadAhead)
     }
 
-    /// Tries `steps` in order, and gives the first that did something.
-    pub(super) fn take_first(
-        &mut self,
-        steps: Steps,
-        census: &Census,
-    ) -> Result<Option<Step>, Stop> {
-        for step in steps {
-            if self.take(step, census)? {
-                return Ok(Some(step));
-            }
-        }
-        Ok(None)
-    }
-
-    /// The free frames that are not to be had.
     #[inline]
-    fn spoken_for(&self) -> u32 {
-        self.policy.reserve(self.store.can_write()) + self.store.promised_frames()
-    }
-
-    fn reclaim_step(&mut self) -> Result<Step, Stop> {
-        if self.policy.sizing.count_step() {
-            self.reprice();
+    fn shrink_file_cache(&mut self, memory: &MemInfo) -> bool {
+        if self.policy.exceeds_min_file_cache(memory.file_inactive)
+            || self.is_stale(Lru::FileInactive)
+        {
+            let is_compressed = !self.policy.programs_have_spare(memory)
+                && self.evict_oldest(Lru::FileInactive, memory);
+            return is_compressed || self.drop_oldest(Lru::FileInactive);
         }
-        let census = self.census();
-        match self.take_first(self.policy.steps(&census), &census)? {
-            Some(step) => Ok(step),
-            None => {
-                self.take_first(self.policy.last_steps(&census), &census)?.ok_or(Stop::Exhausted)
+        if let Some(filled) = self.store.bottom_fill_time(&self.ram.frames, Section::File)
+            && self.policy.should_drop_file_frame(memory, self.lists(), filled)
+        {
+            return self.storage().drop_bottom_of(Section::File);
+        }
+        if self.policy.exceeds_min_file_cache(memory.file_active) || self.is_stale(Lru::FileActive)
+        {
+            // Programs' ages are known only while their access flags are being cleared.
+            self.age_lists();
+            let age = self.ram.frames.oldest_age(self.policy.clock(), Lru::FileActive);
+            match self.policy.file_page_verdict(memory, self.lists(), age) {
+                Verdict::Keep => {}
+                Verdict::Compress if self.evict_oldest(Lru::FileActive, memory) => return true,
+                Verdict::Compress | Verdict::Drop => return self.drop_oldest(Lru::FileActive),
             }
         }
+        self.policy.write_back_is_stuck(memory) && self.evict_oldest(Lru::FileDirty, memory)
     }
 
-    /// Says whether the step did something.
-    #[inline(always)]
-    fn take(&mut self, step: Step, census: &Census) -> Result<bool, Stop> {
-        Ok(match step {
-            Step::FreeEmptyLeaf => self.free_empty_leaf(),
-            Step::StoreLeaf => self.store_idle_leaf(census),
-            Step::DropReadAhead => self.storage().drop_bottom_of(Section::ReadAhead),
-            Step::DropStaleReadAhead => self.drop_stale_read_ahead(),
-            Step::CompressCache => self.evict_oldest(Lru::Cache, census),
-            Step::DropCache => self.drop_cache(),
-            Step::DropOldCache => self.drop_old_cache(census),
-            Step::DropMapped => self.storage().drop_bottom_of(Section::Mapped),
-            Step::EvictDirty => self.evict_oldest(Lru::Dirty, census),
-            Step::Burp => self.storage().burp(),
-            Step::DropBottom => {
-                let dropped = self.storage().drop_bottom();
-                if dropped {
-                    self.storage().write_ahead();
-                }
-                dropped
-            }
-            Step::Densify | Step::Write if !self.storage().may_write() => false,
-            Step::Densify if self.store.is_writing() => false,
-            Step::Densify => self.storage().densify(Alternative::Disk),
-            Step::Write => self.write_and_wait()?,
-            Step::Evict => {
-                self.evict_batch(census);
-                true
-            }
-            Step::AwaitDisk if self.store.is_busy() => return Err(Stop::Disk),
-            Step::AwaitDisk => false,
-            Step::Squeeze => self.recover_leaked_swap() || self.squeeze(),
-            Step::WriteOverBudget if !self.store.can_write() => false,
-            Step::WriteOverBudget => {
-                self.storage().note_over_budget();
-                self.write_and_wait()?
-            }
-        })
-    }
-
-    fn shrink_cache_to_limit(&mut self) -> bool {
-        let census = self.census();
-        if !self.policy.cache_is_at_limit(&census) {
-            return false;
+    #[inline]
+    fn shrink_ring(&mut self, memory: &MemInfo) -> Result<bool, Stop> {
+        let most_pinned = TUNING.max_leaves_pinned_by_ring.of(self.policy.limits().frames);
+        let pins_leaves = self.objects.leaves_pinned_by_ring() > most_pinned;
+        if !pins_leaves && !self.policy.ring_should_shrink(memory) {
+            return Ok(false);
         }
-        matches!(self.take_first(self.policy.cache_steps(&census), &census), Ok(Some(_)))
+        Ok(pins_leaves && self.storage().drop_bottom_of(Section::File)
+            || self.storage().compact(memory, Alternative::Write)
+            || self.drop_ring_bottom()
+            || self.storage().may_write() && self.write_and_wait()?)
     }
 
-    fn evict_oldest(&mut self, lru: Lru, census: &Census) -> bool {
-        let Some(oldest) = self.ram.frames.lru(lru).oldest() else { return false };
-        self.evict(oldest, census);
-        true
-    }
-
-    fn drop_stale_read_ahead(&mut self) -> bool {
-        let age = self.storage().bottom_age(Section::ReadAhead);
-        self.policy.read_ahead_is_stale(age) && self.storage().drop_bottom_of(Section::ReadAhead)
-    }
-
-    /// Frees the oldest frame of the file cache. The compressed pages are the older ones.
-    fn drop_cache(&mut self) -> bool {
-        if self.storage().drop_bottom_of(Section::Cache) {
-            return true;
-        }
-        let Some(oldest) = self.ram.frames.lru(Lru::Cache).oldest() else { return false };
-        self.erase(Entry::home_of(&self.ram.frames, oldest));
-        true
-    }
-
-    fn drop_old_cache(&mut self, census: &Census) -> bool {
-        if self.policy.cache_competes(census) {
-            self.watch_pages();
-        }
-        let lists = self.ram.frames.lists(&self.policy.clock);
-        let ages = CacheAges {
-            plain: self.ram.frames.oldest_age(&self.policy.clock, Lru::Cache),
-            packed: self.storage().bottom_age(Section::Cache),
-            program: lists.active_age.max(lists.inactive_age),
-        };
-        if !self.policy.cache_is_too_old(census, ages) {
-            return false;
-        }
-        self.policy.cache.note_no_use();
-        self.drop_cache()
-    }
-
+    /// What is done only because the alternative is to end a task.
     #[cold]
-    fn squeeze(&mut self) -> bool {
-        self.storage().recall_outbound();
-        if self.policy.is_worth_burping(self.store.waste(), Alternative::Kill) {
-            let has_burped = self.storage().burp();
-            if has_burped {
-                return true;
-            }
+    fn last_resort(&mut self, memory: &MemInfo) -> Result<bool, Stop> {
+        let kept_leaves = self.policy.limits().idle_leaves.min(TUNING.last_idle_leaves);
+        let pins_leaves = self.objects.leaves_pinned_by_ring() > TUNING.last_idle_leaves;
+        if self.shrink_page_tables(memory, kept_leaves)
+            || self.drop_from_file_cache(memory)
+            || self.storage().drop_bottom_of(Section::ReadAhead)
+            || self.evict_oldest(Lru::FileDirty, memory)
+            || pins_leaves && self.drop_ring_bottom()
+        {
+            return Ok(true);
         }
-        self.storage().densify(Alternative::Kill)
-    }
-
-    /// Says whether it got rid of dirty records without a write, by dropping spare copies.
-    fn write_and_wait(&mut self) -> Result<bool, Stop> {
-        if self.store.is_writing() {
+        if self.store.is_busy() {
             return Err(Stop::Disk);
         }
-        let changed = self.storage().start_write();
-        if self.store.is_writing() { Err(Stop::Disk) } else { Ok(changed) }
+        self.storage().requeue_swap_out();
+        let memory = &self.meminfo();
+        if self.recover_leaked_swap()
+            || self.storage().compact(memory, Alternative::Kill)
+            || self.storage().recompress_frame()
+        {
+            // Any of these can take as long as a whole slice.
+            return Err(Stop::Busy);
+        }
+        if !(self.store.can_write() && (pins_leaves || self.policy.ring_can_shrink(memory))) {
+            return Ok(false);
+        }
+        self.storage().note_over_budget();
+        self.write_and_wait()
     }
 
-    fn reprice(&mut self) {
-        let policy = &mut self.policy;
-        policy.sizing.reprice(&Measurements {
-            goal: policy.settings.goal,
-            clock: &policy.clock,
-            disk: &policy.power,
-            segment_bytes: policy.quotas.segment_bytes,
-            record_bytes: self.store.mean_record_bytes(),
-            dead_bytes: self.store.waste().dead_bytes,
-            codec_ns: self.stats.compress_ns + self.stats.decompress_ns,
-            decompressions: self.stats.decompressions,
-        });
+    /// Takes one step towards each of the user's limits that is passed. Says whether it took any.
+    pub(super) fn enforce_limits(&mut self) -> Result<bool, Stop> {
+        let mut has_acted = self.enforce_file_limit();
+        let memory = &self.meminfo();
+        if memory.ring > self.policy.ring_limit() {
+            has_acted |= self.shrink_read_ahead(memory)
+                || self.storage().drop_bottom_of(Section::File)
+                || self.shrink_ring(memory)?;
+        }
+        // Two pages go for each that comes in, or a limit that was lowered would never be reached.
+        for _ in 0..2 {
+            let memory = &self.meminfo();
+            has_acted |= self.policy.is_at_anon_limit(memory) && self.evict_coldest(memory);
+        }
+        Ok(has_acted)
+    }
+
+    fn enforce_file_limit(&mut self) -> bool {
+        let memory = &self.meminfo();
+        self.policy.is_at_file_limit(memory)
+            && (self.policy.exceeds_min_file_cache(memory.file_active)
+                && !self.policy.exceeds_min_file_cache(memory.file_inactive)
+                && self.evict_oldest(Lru::FileActive, memory)
+                || self.drop_from_file_cache(memory)
+                || self.policy.write_back_is_stuck(memory)
+                    && self.evict_oldest(Lru::FileDirty, memory))
+    }
+
+    #[inline]
+    fn may_pass_a_limit(&self) -> bool {
+        let settings = self.policy.settings();
+        settings.file_max.is_some()
+            || settings.anon_max.is_some()
+            || self.store.ring_frames() > self.policy.ring_limit()
+    }
+
+    #[inline]
+    pub(super) fn meminfo(&self) -> MemInfo {
+        let frames = &self.ram.frames;
+        MemInfo {
+            free: frames.free_count(),
+            anon: frames.anon(),
+            file_inactive: frames.lru(Lru::FileInactive).len(),
+            file_active: frames.lru(Lru::FileActive).len(),
+            file_dirty: frames.lru(Lru::FileDirty).len(),
+            ..self.store.meminfo(frames)
+        }
+    }
+
+    /// The free frames that are kept for reclaim itself, and for a read that is under way.
+    #[inline]
+    fn reserve(&self) -> u32 {
+        let diskless = TUNING.diskless_reserve.of(self.policy.limits().frames);
+        TUNING.reserve_frames
+            + self.store.reserved_frames()
+            + if self.store.can_write() { 0 } else { diskless }
+    }
+
+    /// Frees a frame of the file cache whatever its age. What was just read ahead goes last.
+    fn drop_from_file_cache(&mut self, memory: &MemInfo) -> bool {
+        self.policy.exceeds_min_file_cache(memory.file_inactive)
+            && self.drop_oldest(Lru::FileInactive)
+            || self.storage().drop_bottom_of(Section::File)
+            || self.drop_oldest(Lru::FileActive)
+            || self.drop_oldest(Lru::FileInactive)
+    }
+
+    #[inline]
+    fn is_stale(&self, lru: Lru) -> bool {
+        self.policy.is_stale(self.ram.frames.oldest_age(self.policy.clock(), lru))
+    }
+
+    fn drop_oldest(&mut self, lru: Lru) -> bool {
+        let Some(oldest) = self.ram.frames.lru(lru).oldest() else { return false };
+        self.zap(Entry::home_of(&self.ram.frames, oldest));
+        true
+    }
+
+    fn drop_ring_bottom(&mut self) -> bool {
+        let has_dropped = self.storage().drop_bottom();
+        if has_dropped {
+            self.storage().write_ahead();
+        }
+        has_dropped
+    }
+
+    /// Stops for the write. Without one, it says whether dirty copies could be dropped instead.
+    fn write_and_wait(&mut self) -> Result<bool, Stop> {
+        let has_acted = !self.store.is_writing() && self.storage().start_write();
+        if self.store.is_writing() { Err(Stop::Disk) } else { Ok(has_acted) }
     }
 }

@@ -6,7 +6,7 @@ use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
-use crate::object::{Leaf, Scan};
+use crate::object::{EntryWalk, Leaf};
 use crate::policy::tuning::TUNING;
 use crate::space::Region;
 use crate::stop::{Progress, Stop};
@@ -76,8 +76,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         .ok_or(Stop::Limit)?;
 
         let growth = pages.saturating_sub(old.pages());
-        self.allow_growth(space, growth)?;
-        self.allow_locking(if region.locked { growth } else { 0 })?;
+        self.check_growth(space, growth)?;
+        self.check_locking(if region.locked { growth } else { 0 })?;
         if target.start != old.start {
             // A cut at the target, the region itself, and a cut where it was.
             self.spaces[space].reserve(3, 0)?;
@@ -129,7 +129,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             };
             match leaf {
                 // What a stored leaf inherits would have to be told of the move.
-                Leaf::Away(slot)
+                Leaf::NotPresent(slot)
                     if part.pages() == LEAF_PAGES
                         && self.objects.ancestors(object).next().is_none()
                         && matches!(self.objects.walk(&self.ram, object, to), Leaf::Absent) =>
@@ -147,17 +147,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let target = self.objects.add_slot(&mut self.ram, object, to);
         self.storage().move_location(slot, target);
         self.objects.trim(&mut self.ram, slot);
-        self.objects.note_strays(object);
+        self.objects.note_relocated_records(object);
     }
 
     /// Moves the entries of `part` of one leaf to another leaf, or within it.
     fn move_entries(&mut self, object: ObjectId, part: Span, distance: i32) -> Result<(), Stop> {
-        let leaf = self.reach(object, part.start())?.words;
-        let mut scan = Scan::new(object, part);
-        while let Some(from) = self.objects.next(&self.ram, &mut scan) {
+        let leaf = self.entry_or_new(object, part.start())?.words;
+        let mut walk = EntryWalk::new(object, part);
+        while let Some(from) = self.objects.next(&self.ram, &mut walk) {
             let page = from.key(&self.ram.frames).page();
-            let to =
-                self.reach(object, page.step(distance).expect("the target is in the space"))?;
+            let to = self
+                .entry_or_new(object, page.step(distance).expect("the target is in the space"))?;
             let location = self.location(from);
             if let Location::Inherited(link) = location {
                 self.objects.note_moved(object, link.source(page));
@@ -166,7 +166,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             {
                 self.move_page(from, to, self.region_of(to).as_ref());
             }
-            self.erase(from);
+            self.zap(from);
         }
         self.objects.remove_if_empty(&mut self.ram, leaf);
         Ok(())

@@ -1,12 +1,12 @@
-//! Looking in from outside: statistics, a space's usage, a picture of the ring.
+//! What the pager reports: statistics, a space's usage, a picture of the ring.
 
 use super::Pager;
 use crate::address::{SpaceId, Span, VirtPage};
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
-use crate::object::{PageCounts, Scan, Tier};
-use crate::policy::quotas::FRAME_BYTES;
+use crate::object::{EntryWalk, PageCounts, Tier};
+use crate::policy::limits::FRAME_BYTES;
 use crate::policy::replacement::Lru;
 use crate::settings::Goal;
 use crate::space::Space;
@@ -24,7 +24,8 @@ pub struct Usage {
     pub resident: u64,
     /// Its private pages that are in the ring and not resident.
     pub ring: u64,
-    /// Those only on disk. After a fork this and `filled` may count some that it has since replaced.
+    /// Those only on disk. After a fork this and `filled` may count some that it has since
+    /// replaced.
     pub disk: u64,
     /// Same-filled pages.
     pub filled: u64,
@@ -57,19 +58,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Whether a page could be read without bringing it in, or `None` if it is not mapped.
     pub fn is_resident(&self, space: SpaceId, page: VirtPage) -> Option<bool> {
         let space = &self.spaces[space];
-        Some(self.frame_shown(space.object(), space.regions().at(page)?, page).is_some())
+        Some(self.visible_frame(space.object(), space.regions().at(page)?, page).is_some())
     }
 
     /// A page of `span` below which the space has stored nothing, if it may have stored any.
     pub fn lowest_used(&self, space: SpaceId, span: Span) -> Option<VirtPage> {
         let entry =
-            self.objects.next(&self.ram, &mut Scan::new(self.spaces[space].object(), span))?;
+            self.objects.next(&self.ram, &mut EntryWalk::new(self.spaces[space].object(), span))?;
         Some(entry.key(&self.ram.frames).page().max(span.start()))
-    }
-
-    /// The space with the greatest [`Pager::footprint_bytes`].
-    pub fn largest_space(&self) -> Option<SpaceId> {
-        self.spaces.iter().map(|(id, _)| id).max_by_key(|&id| self.footprint_bytes(id))
     }
 
     /// What a space takes of RAM and swap, with its tables. What it shares is divided.
@@ -83,7 +79,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let mapped = u64::from(space.regions().totals().mapped);
         // It may have unmapped most of a snapshot.
         let inherited = objects.ancestors(space.object()).map(|snapshot| {
-            let (bytes, pages) = (share(snapshot), objects.counts(snapshot).stored());
+            let (bytes, pages) = (share(snapshot), objects.counts(snapshot).in_ram_or_swap());
             if pages > mapped { bytes / pages * mapped } else { bytes }
         });
         let files = space.views().files().filter_map(|file| objects.file_object(file));
@@ -93,38 +89,40 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// The statistics, as of now.
     pub fn stats(&self) -> Stats {
-        let (mut stats, frames, census) = (self.stats.clone(), &self.ram.frames, self.census());
+        let (mut stats, frames, meminfo) = (self.store.stats(), &self.ram.frames, self.meminfo());
+        stats.add_counters(&self.stats);
+        stats.fault_age = self.stats.fault_age;
         stats.spaces = self.spaces.iter().count() as u64;
         stats.snapshots = self.objects.snapshots().into();
-        stats.frames_total = self.policy.quotas.frames.into();
-        stats.frames_free = census.free.into();
-        stats.frames_kernel = frames.lent_count().into();
+        stats.frames_total = self.policy.limits().frames.into();
+        stats.frames_free = meminfo.free.into();
+        stats.frames_kernel = frames.kernel_count().into();
         stats.frames_tables = frames.table_count().into();
         stats.frames_locked = frames.lru(Lru::Locked).len().into();
-        stats.frames_anon = u64::from(census.replaceable) + stats.frames_locked;
-        stats.frames_dirty = census.dirty.into();
-        stats.frames_file = u64::from(census.plain_cache) + stats.frames_dirty;
+        stats.frames_anon = u64::from(meminfo.anon) + stats.frames_locked;
+        stats.frames_dirty = meminfo.file_dirty.into();
+        stats.frames_file = u64::from(meminfo.file_clean()) + stats.frames_dirty;
 
         let mut memory = PageCounts::default();
         for object in self.objects.ids().filter(|&object| self.objects.is_memory(object)) {
             let counts = self.objects.counts(object);
             memory = memory.plus(counts);
-            stats.pages_shmem += self.objects.file(object).map_or(0, |_| counts.stored());
+            stats.pages_shmem += self.objects.file(object).map_or(0, |_| counts.in_ram_or_swap());
         }
         [stats.pages_ring, stats.pages_disk, stats.pages_filled] =
             [Tier::Ring, Tier::Disk, Tier::Filled].map(|tier| memory.get(tier));
         stats.tables_stored = self.objects.stored_leaves().into();
 
-        self.store.report(&mut stats);
         let ring_limit =
-            self.policy.ring_limit().min(census.ring + self.policy.ring_headroom(&census));
+            self.policy.ring_limit().min(meminfo.ring + self.policy.ring_headroom(&meminfo));
         stats.ring_limit_bytes = u64::from(ring_limit) * u64::from(FRAME_BYTES);
         let record_bytes = self.store.mean_record_bytes();
-        stats.pages_available = self.policy.pages_that_fit(&census, stats.pages_ring, record_bytes);
+        stats.pages_available =
+            self.policy.pages_that_fit(&meminfo, stats.pages_ring, record_bytes);
         let codec_ns = stats.compress_ns + stats.decompress_ns + stats.densify_ns;
         stats.energy_codec_uj =
-            Goal::Energy.price(codec_ns, self.policy.power.profile().cpu_uw) / 1000;
-        self.policy.power.report(self.ram.machine.now(), &mut stats);
+            Goal::Energy.price(codec_ns, self.policy.disk().profile().cpu_uw) / 1000;
+        self.policy.disk().report(self.ram.machine.now(), &mut stats);
         stats
     }
 
@@ -136,8 +134,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// For testing: flips a bit in the only copy of one of the space's own pages in the ring, both
     /// chosen by `seed`. Says whether there was such a page.
     pub fn flip_ring_bit(&mut self, space: SpaceId, seed: u64) -> bool {
-        let mut scan = Scan::new(self.spaces[space].object(), Span::ALL);
-        let entries = core::iter::from_fn(|| self.objects.next(&self.ram, &mut scan));
+        let mut walk = EntryWalk::new(self.spaces[space].object(), Span::ALL);
+        let entries = core::iter::from_fn(|| self.objects.next(&self.ram, &mut walk));
         let records = entries.filter_map(|entry| InRing::of(&self.ram, entry));
         let rank = |record: &InRing| {
             (record.entry.key(&self.ram.frames).bits() ^ seed).wrapping_mul(0x9e37_79b9_7f4a_7c15)
@@ -160,9 +158,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let objects = files.filter_map(|file| self.objects.file_object(file));
         let shared = objects
             .filter(|&file| self.objects.is_memory(file))
-            .map(|file| self.objects.counts(file).stored());
+            .map(|file| self.objects.counts(file).in_ram_or_swap());
         // Its snapshots may have much that it has unmapped.
-        let unmapped = private.stored().saturating_sub(space.regions().totals().mapped.into());
+        let unmapped =
+            private.in_ram_or_swap().saturating_sub(space.regions().totals().mapped.into());
         private.with_tables() - unmapped + shared.sum::<u64>()
     }
 }

@@ -15,8 +15,8 @@ use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::name::ObjectId;
-use crate::object::{File, FileKind, MAX_WRITE_BACK_PAGES, Scan, Source};
-use crate::policy::read_ahead::Stream;
+use crate::object::{EntryWalk, File, FileKind, MAX_WRITE_BACK_PAGES, Source};
+use crate::policy::read_ahead::Pattern;
 use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
 use crate::stop::Stop;
@@ -34,8 +34,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// Whether so many pages are dirty that whoever adds to them should write some back first.
     pub fn has_too_many_dirty(&self) -> bool {
-        let census = self.census();
-        census.dirty > self.policy.dirty_limit(&census)
+        let meminfo = self.meminfo();
+        meminfo.file_dirty > self.policy.dirty_limit(&meminfo)
     }
 
     /// Moves the start of `pages` to the first dirty one among them, and says whether there is one.
@@ -89,18 +89,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
         }
     }
 
-    /// Notes that a resident page of a file is about to be changed, so no copy of it holds any longer. Says
-    /// whether the kernel has to know: a file has become dirty, or too many pages are.
-    pub(super) fn note_change(&mut self, frame: Frame) -> bool {
+    /// Notes that a resident page of a file is about to be changed, and drops its copies. Says
+    /// whether write-back is due: a clean file has become dirty, or too many pages are.
+    pub(super) fn mark_file_page_dirty(&mut self, frame: Frame) -> bool {
         let home = Entry::home_of(&self.ram.frames, frame);
         self.set_location(home, Location::Nowhere);
-        let info = self.ram.frames.page_mut(frame);
-        (info.is_clean, info.is_synced) = (false, false);
+        self.ram.frames.mark_dirty(frame);
         if !self.awaits_write_back(frame) {
             return false;
         }
-        if self.ram.frames.page(frame).lru != Lru::Locked {
-            self.relist(frame, Lru::Dirty);
+        if self.ram.frames.page(frame).lru() != Lru::Locked {
+            self.move_to(frame, Lru::FileDirty);
         }
         let (object, page) = self.objects.holder(&self.ram.frames, home);
         let file = self.card_file(object);
@@ -112,7 +111,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Whether `frame` is a changed page of a file on the card.
     pub(super) fn awaits_write_back(&self, frame: Frame) -> bool {
         let is_on_card = |file: &File| file.kind() == FileKind::OnCard;
-        !self.ram.frames.page(frame).is_clean
+        !self.ram.frames.page(frame).is_clean()
             && self.objects.file(self.holder_of(frame)).is_some_and(is_on_card)
     }
 
@@ -137,14 +136,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         for (tree, span) in
             suspect.map(|span| self.objects.parts(object, span)).into_iter().flatten()
         {
-            let mut scan = Scan::new(tree, span);
+            let mut walk = EntryWalk::new(tree, span);
             for looked_at in 1.. {
-                let Some(entry) = self.objects.next(&self.ram, &mut scan) else { break };
-                if entry.is_leaf() {
+                let Some(entry) = self.objects.next(&self.ram, &mut walk) else { break };
+                if entry.is_slot() {
                     let page = entry.key(&self.ram.frames).page();
                     self.skip_to(object, pages, page.number().max(pages.start));
                     self.make_room(Self::LEAF_FRAMES)?;
-                    return self.reach(tree, page).and(Err(Stop::Busy));
+                    return self.entry_or_new(tree, page).and(Err(Stop::Busy));
                 }
                 let is_changed = self.is_changed(entry);
                 if is_changed || looked_at > TUNING.leaves_per_call * LEAF_PAGES {
@@ -161,8 +160,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Whether a page that the pager has differs from its file.
     pub(super) fn is_changed(&self, home: Entry) -> bool {
         match self.objects.frame(&self.ram, home) {
-            Some(frame) => !self.ram.frames.page(frame).is_clean,
-            None => self.location(home).ring_state() != Some(State::Disposable),
+            Some(frame) => !self.ram.frames.page(frame).is_clean(),
+            None => self.location(home).ring_state() != Some(State::FileBacked),
         }
     }
 
@@ -173,7 +172,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             return Ok(false);
         }
         if let Some(frame) = self.objects.frame(&self.ram, home) {
-            self.for_borrowers(frame, |old| {
+            self.change_shared_mappings(frame, |old| {
                 Some(Mapping { protection: old.protection.writable_if(false), ..old })
             });
             out.copy_from_slice(self.ram.machine.page(frame).bytes());
@@ -188,7 +187,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             }
             (Location::Filled(fill), _) => out.as_chunks_mut().0.fill(fill.value().to_ne_bytes()),
             (Location::Stored(_), _) => {
-                return Err(self.demand(home, Purpose::Use, Stream::ANNOUNCED));
+                return Err(self.swap_in(home, Purpose::Use, Pattern::Unknown));
             }
             _ => return Err(Stop::Lost),
         }
@@ -199,11 +198,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
     fn mark_clean(&mut self, home: Entry) {
         self.set_location(home, Location::Nowhere);
         let Some(frame) = self.objects.frame(&self.ram, home) else { return };
-        let info = self.ram.frames.page_mut(frame);
-        info.is_clean = true;
-        if info.lru == Lru::Dirty {
-            let is_mapped = info.borrowers > 0;
-            self.relist(frame, self.resident(frame).lru_once_clean(is_mapped));
+        self.ram.frames.mark_clean(frame);
+        let info = self.ram.frames.page(frame);
+        if info.lru() == Lru::FileDirty {
+            // A mapping that is written once from start to end is a stream, like one that is read.
+            let is_in_use = info.shared_mappings() > 0 && !info.is_use_once();
+            let lru = if is_in_use { Lru::Inactive } else { Lru::of_file_page(info.is_use_once()) };
+            self.move_to(frame, lru);
         }
     }
 }

@@ -4,7 +4,6 @@
 //! The counters wrap. A page older than 512 times RAM may look young, which costs only speed.
 
 use super::tuning::TUNING;
-use crate::machine::Nanos;
 
 /// A moment, exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,26 +72,10 @@ impl Clock {
         Stamp::from_bits(tick.0 >> self.shift)
     }
 
-    /// The ticks since `stamp`, too many by less than one of its units.
+    /// The ticks since `stamp`. Rounding can add up to one of its units.
     #[inline]
     pub fn age(&self, stamp: Stamp) -> u32 {
         let range_mask = (Stamp::MASK << self.shift) | ((1 << self.shift) - 1);
         self.now.wrapping_sub(u32::from(stamp.0) << self.shift) & range_mask
-    }
-}
-
-/// Tells when programs have stopped bringing pages in.
-#[derive(Default)]
-pub struct Quiet {
-    /// Where the age clock stands, and the time at which it was first seen there.
-    since: Option<(Tick, Nanos)>,
-}
-
-impl Quiet {
-    /// The time from which the system counts as quiet, unless a page comes in first.
-    pub fn begins_at(&mut self, clock: &Clock, now: Nanos) -> Nanos {
-        let unmoved = self.since.filter(|&(tick, _)| tick == clock.now());
-        let (_, since) = *self.since.insert(unmoved.unwrap_or((clock.now(), now)));
-        since + TUNING.quiet_ns
     }
 }

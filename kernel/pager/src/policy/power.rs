@@ -1,20 +1,20 @@
-//! The disk as a consumer of time and energy: when it sleeps, what a request costs, how much may
-//! be written in a day, and the modelled account of it all.
+//! The disk as a consumer of time and energy: when it sleeps, what a request costs, and the
+//! modelled account of its energy.
 //!
 //! The adaptive threshold follows Freedman (2000), 4.4: it doubles after a sleep that ended too
 //! soon, and falls by a quarter after a long one.
 
 use super::cost::Profile;
-use super::tuning::{SECOND, TUNING, blend};
+use super::tuning::{DAY, TUNING};
 use crate::disk::Direction;
 use crate::machine::Nanos;
 use crate::settings::{Goal, ProfileKind, Settings, Spindown};
 use crate::stats::Stats;
 
-const DAY: Nanos = 86_400 * SECOND;
-
-/// A measured time is kept as a multiple of the profile's: this is the same time.
+/// The fixed-point ratio of measured to profiled time at which the two are equal.
 const AS_PROFILED: u64 = 256;
+/// A bound that keeps prices from overflowing.
+const MAX_SLOWNESS: u64 = 1024 * AS_PROFILED;
 
 /// Why the disk is needed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +43,7 @@ pub struct DiskPower {
     threshold: Nanos,
     state: State,
     since: Nanos,
-    /// The measured time of reads and of writes.
+    /// The measured time of reads and of writes, in units of [`AS_PROFILED`].
     slowness: [u64; 2],
     /// Modelled nanojoules in each [`State`], and for spinning up.
     energy_nj: [u64; 3],
@@ -51,9 +51,6 @@ pub struct DiskPower {
     sleeps: u64,
     early_wakes: u64,
     wakes: [u64; 4],
-    /// The day since boot, and what swap has written in it.
-    day: u64,
-    written_bytes: u64,
 }
 
 impl DiskPower {
@@ -71,8 +68,6 @@ impl DiskPower {
             sleeps: 0,
             early_wakes: 0,
             wakes: [0; 4],
-            day: 0,
-            written_bytes: 0,
         }
     }
 
@@ -83,7 +78,7 @@ impl DiskPower {
         let slept = slept?;
         if slept < TUNING.short_sleep_ns {
             self.early_wakes += 1;
-            self.threshold = (self.threshold * TUNING.spindown_growth).min(TUNING.max_spindown_ns);
+            self.threshold = (2 * self.threshold).min(TUNING.max_spindown_ns);
         } else if slept > TUNING.long_sleep_ns {
             self.threshold =
                 TUNING.spindown_decay.of_u64(self.threshold).max(TUNING.min_spindown_ns);
@@ -101,7 +96,9 @@ impl DiskPower {
         let taken_ns = now.saturating_sub(self.since);
         let slowness = &mut self.slowness[direction as usize];
         let sample = taken_ns.saturating_mul(AS_PROFILED) / profiled_ns;
-        blend(slowness, sample.min(*slowness * TUNING.max_slowness_jump));
+        // A request counts as at most twice the average, so that one stall sets no price.
+        let sum = *slowness * (TUNING.speed_samples - 1) + sample.min(2 * *slowness);
+        *slowness = sum.div_ceil(TUNING.speed_samples).min(MAX_SLOWNESS);
         let charged_ns = if self.kind == ProfileKind::Measured { 0 } else { profiled_ns };
         self.energy_nj[State::Active as usize] +=
             Goal::Energy.price(taken_ns.max(charged_ns), self.profile().active_uw);
@@ -156,8 +153,7 @@ impl DiskPower {
     /// The price of a request to a disk that is awake.
     pub(crate) fn request_price(&self, goal: Goal, direction: Direction, bytes: u32) -> u64 {
         let least = if self.kind == ProfileKind::Measured { 1 } else { AS_PROFILED };
-        let slowness =
-            self.slowness[direction as usize].clamp(least, TUNING.max_slowness * AS_PROFILED);
+        let slowness = self.slowness[direction as usize].max(least);
         let ns = self.profile().request_ns(direction, bytes.into()) * slowness / AS_PROFILED;
         goal.price(ns, self.profile().active_uw)
     }
@@ -173,15 +169,6 @@ impl DiskPower {
             }
         };
         if self.is_asleep() { goal.price(profile.spinup_ns, profile.spinup_uw) + idling } else { 0 }
-    }
-
-    /// What swap has written since this day of the machine's uptime began.
-    pub(crate) fn written_today(&self, now: Nanos) -> u64 {
-        if now / DAY == self.day { self.written_bytes } else { 0 }
-    }
-
-    pub(crate) fn note_swap_write(&mut self, now: Nanos, bytes: u64) {
-        (self.day, self.written_bytes) = (now / DAY, self.written_today(now) + bytes);
     }
 
     fn threshold_ns(&self) -> Option<Nanos> {

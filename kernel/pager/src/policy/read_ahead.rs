@@ -1,9 +1,16 @@
-//! Spotting sequential faults, forwards and backwards, and deciding how far to read ahead.
+//! How much to read around a miss, from swap and from files, and what to decompress ahead.
+//!
+//! Swap has one *window*: the bytes of a segment that are read together with a record. Pages that
+//! were evicted together lie together there, and are often needed together. The window shrinks with
+//! each read and grows with each hit, so what is wasted stays below what the hits have saved. While
+//! RAM is free it only grows, since nothing that is read has to be dropped again.
 
 use core::ops::Range;
 
 use super::tuning::TUNING;
+use super::{MemInfo, Policy};
 use crate::address::VirtPage;
+use crate::disk::SECTOR_BYTES;
 use crate::name::ObjectId;
 
 /// The order in which the program said that it will use a region.
@@ -14,147 +21,128 @@ pub enum Pattern {
     Random,
 }
 
-/// A run of faults in one direction.
-#[derive(Clone, Copy, Default)]
-pub struct Stream {
-    last: u32,
-    /// Faults since the run began.
-    length: u32,
-    backwards: bool,
-    /// Nothing forbids reading ahead of it, though it is no run yet.
-    may_gamble: bool,
-}
-
-impl Stream {
-    /// The stream of a program that has said that it will read on.
-    pub const ANNOUNCED: Self =
-        Self { last: 0, length: TUNING.max_read_ahead, backwards: false, may_gamble: false };
-
-    /// One page along the stream.
-    pub fn step(self) -> i32 {
-        if self.backwards { -1 } else { 1 }
-    }
-
-    fn is_continued_by(self, page: u32) -> bool {
-        self.last.abs_diff(page) <= 1 + self.length.min(TUNING.max_run_gap)
-            && (self.length == 0 || (page < self.last) == self.backwards)
-    }
-}
-
-/// The latest runs of one address space, most recent first.
 #[derive(Default)]
-pub struct Streams([Stream; TUNING.streams]);
-
-impl Streams {
-    /// Notes a fault, and returns the stream that it continues or begins.
-    #[inline]
-    pub fn note(&mut self, page: VirtPage) -> Stream {
-        let page = page.number();
-        if self.0[0].last == page {
-            // The same fault, tried again.
-            return self.0[0];
-        }
-        let found = self.0.iter().position(|stream| stream.is_continued_by(page));
-        let stream =
-            found.map_or(Stream { last: page, may_gamble: true, ..Stream::default() }, |index| {
-                let Stream { last, length, .. } = self.0[index];
-                let length = (length + 1).min(TUNING.max_read_ahead);
-                Stream {
-                    last: page,
-                    length,
-                    backwards: page < last,
-                    may_gamble: length < TUNING.least_run,
-                }
-            });
-        for index in (0..found.unwrap_or(self.0.len() - 1)).rev() {
-            self.0[index + 1] = self.0[index];
-        }
-        self.0[0] = stream;
-        stream
-    }
+pub(super) struct ReadAhead {
+    window_bytes: u32,
+    /// Where in the log the latest reads were, the most recent first.
+    recent: [Range<u64>; TUNING.recent_reads],
+    run: Option<Run>,
 }
 
-/// The pages that a long run will need next, to be decompressed in idle time.
+/// Refaults on consecutive pages of one object.
 #[derive(Clone, Copy)]
-pub struct Forecast {
-    pub object: ObjectId,
-    /// The page before them.
-    pub page: VirtPage,
+struct Run {
+    object: ObjectId,
+    /// The last page that has been brought in, and the direction: 1 or -1.
+    page: VirtPage,
     step: i32,
-    left: u32,
+    faults: u32,
+    decompressed_ahead: u32,
 }
 
-impl Forecast {
-    /// The forecast one page on.
-    pub fn next(self) -> Option<Self> {
-        Some(Self { page: self.page.step(self.step)?, left: self.left.checked_sub(1)?, ..self })
+impl Policy {
+    /// The part of the log to read for `record`. It stays inside `bounds`.
+    pub fn swap_window(
+        &self,
+        record: Range<u64>,
+        bounds: Range<u64>,
+        pattern: Pattern,
+    ) -> Range<u64> {
+        let window_bytes = match pattern {
+            _ if !self.settings.prefetch => 0,
+            Pattern::Random => 0,
+            Pattern::Sequential => self.limits.swap_read_bytes,
+            Pattern::Unknown => self.read_ahead.window_bytes,
+        };
+        // The neighbours are probably as large as this record, and a part of one is of no use.
+        let record_bytes = record.end - record.start;
+        let most = u64::from(self.limits.swap_read_bytes) - 2 * SECTOR_BYTES - record_bytes;
+        let extra = u64::from(window_bytes).min(most) / record_bytes * record_bytes;
+        // Read away from an earlier read that is close by, and otherwise to both sides.
+        let before = match self.recent_read_near(&record) {
+            Some(read) if record.start < read.start => extra,
+            None if pattern == Pattern::Unknown => extra / 2 / record_bytes * record_bytes,
+            _ => 0,
+        };
+        record.start.saturating_sub(before).max(bounds.start)
+            ..bounds.end.min(record.end + extra - before)
     }
-}
 
-pub struct ReadAhead {
-    /// The most pages to read ahead. It falls when they go unused, and rises with use.
-    limit: u32,
-    /// The bytes that may be read on the chance that they are needed, where there is no run.
-    purse_bytes: u64,
-    pub forecast: Option<Forecast>,
-}
-
-impl Default for ReadAhead {
-    fn default() -> Self {
-        Self { limit: TUNING.max_read_ahead, purse_bytes: 0, forecast: None }
-    }
-}
-
-impl ReadAhead {
-    /// How many pages beyond a fault to read from swap.
-    pub fn window(&self, stream: Stream) -> u32 {
-        let earned = TUNING.read_ahead_per_step * stream.length;
-        if stream.length < TUNING.least_run { 0 } else { earned.min(self.limit) }
-    }
-
-    /// How many bytes to read beyond a record that is in no run, on the chance that they are needed.
-    pub fn gamble(&self, stream: Stream, record_bytes: u64) -> u64 {
-        if stream.may_gamble
-            && record_bytes <= TUNING.largest_gambled_record
-            && self.purse_bytes >= TUNING.gamble_bytes
-        {
-            TUNING.gamble_bytes
-        } else {
-            0
+    /// Notes that a task waits for `record`, and that `window` is being read for it.
+    pub fn note_swap_read(&mut self, record: Range<u64>, window: Range<u64>, memory: &MemInfo) {
+        if !self.is_scanning_swap() {
+            self.note_random_read();
+        }
+        // A window could have saved this read, so it counts as a hit. That is how one opens.
+        let is_near_miss = self.recent_read_near(&record).is_some();
+        let ram_is_free = self.has_room_to_read_ahead(memory);
+        let ReadAhead { window_bytes, recent, .. } = &mut self.read_ahead;
+        *window_bytes = if ram_is_free { 2 * *window_bytes } else { *window_bytes / 4 * 3 };
+        recent.rotate_right(1);
+        recent[0] = window;
+        if is_near_miss || ram_is_free {
+            self.note_read_ahead_hit((record.end - record.start) as u32);
         }
     }
 
-    /// Pays for a gamble. A read without one adds a little, so that one is tried now and then.
-    pub fn note_read(&mut self, is_gamble: bool) {
-        match is_gamble {
-            true => self.purse_bytes = self.purse_bytes.saturating_sub(TUNING.gamble_bytes),
-            false if self.purse_bytes < TUNING.gamble_bytes => {
-                self.purse_bytes += TUNING.gamble_bytes / TUNING.reads_per_gamble
-            }
-            false => {}
-        }
+    /// Notes the use of a record that was read ahead. Each read shrinks the window by a quarter, so
+    /// growing it by n / 4 adds n bytes to all later reads together.
+    pub fn note_read_ahead_hit(&mut self, record_bytes: u32) {
+        let growth = (record_bytes + TUNING.hit_reward_bytes) / 4;
+        let window_bytes = &mut self.read_ahead.window_bytes;
+        *window_bytes = (*window_bytes + growth).min(self.limits.swap_read_bytes);
     }
 
-    /// Notes the latest fault of `stream`. If the run is long, `place` is asked for its page.
+    /// Whether the oldest frame of what was read ahead, which has this age, should be dropped.
+    #[inline]
+    pub fn should_drop_read_ahead(&self, memory: &MemInfo, age: u32) -> bool {
+        let share = TUNING.read_ahead_share.of(self.ring_limit().min(self.limits.frames));
+        memory.ring_read_ahead > share.max(self.limits.min_ring * 2 / 3) || self.is_stale(age)
+    }
+
+    /// Whether so much of what is read ahead gets used that a program must be scanning its memory.
+    pub(super) fn is_scanning_swap(&self) -> bool {
+        self.read_ahead.window_bytes >= self.limits.swap_read_bytes / 2
+    }
+
+    /// Whether whatever is read can stay in RAM. Files that were used once give way to it.
+    fn has_room_to_read_ahead(&self, memory: &MemInfo) -> bool {
+        let compressed = if self.programs_have_spare(memory) { 0 } else { memory.ring_file };
+        memory.free + memory.file_inactive + compressed
+            > self.limits.min_resident + self.limits.min_file_cache
+            && memory.ring + self.limits.min_ring < self.ring_limit()
+    }
+
+    /// A recent read that is so close to `record` that reading on to it would have cost less than
+    /// a request.
+    fn recent_read_near(&self, record: &Range<u64>) -> Option<&Range<u64>> {
+        let reach = 3 * u64::from(TUNING.hit_reward_bytes);
+        let is_near = |read: &&Range<u64>| {
+            !read.is_empty() && record.start <= read.end + reach && read.start <= record.end + reach
+        };
+        self.read_ahead.recent.iter().find(is_near)
+    }
+
+    /// Notes which page a program has refaulted on.
     #[inline(always)]
-    pub fn expect(&mut self, stream: Stream, place: impl FnOnce() -> (ObjectId, VirtPage)) {
-        self.forecast = (stream.length >= TUNING.convincing_run).then(|| {
-            let (object, page) = place();
-            Forecast { object, page, step: stream.step(), left: TUNING.decompress_ahead }
-        });
+    pub fn note_fault_address(&mut self, object: ObjectId, page: VirtPage) {
+        let before = self.read_ahead.run.filter(|run| run.object == object);
+        let step = before.map_or(0, |run| page.number() as i32 - run.page.number() as i32);
+        let faults =
+            before.filter(|run| run.step == step).map_or(0, |run| run.faults.saturating_add(1));
+        self.read_ahead.run = Some(Run { object, page, step, faults, decompressed_ahead: 0 });
     }
 
-    /// A page that was read ahead is used. Outside a run, the request that it saved funds more gambles.
-    pub fn note_hit(&mut self, stream: Stream) {
-        if stream.may_gamble {
-            self.purse_bytes =
-                (self.purse_bytes + TUNING.gamble_prize_bytes).min(TUNING.max_purse_bytes);
-        }
-        self.limit = (self.limit + 1).min(TUNING.max_read_ahead);
-    }
-
-    pub fn note_waste(&mut self) {
-        self.limit = self.limit.saturating_sub(TUNING.read_ahead_penalty).max(1);
+    /// The next page that a long run of faults will need, to be decompressed in idle time
+    /// (Freedman, 2000, 4.3). Each is given once.
+    pub fn take_predicted_page(&mut self) -> Option<(ObjectId, VirtPage)> {
+        let run = self.read_ahead.run.as_mut().filter(|run| {
+            run.step.abs() == 1
+                && run.faults >= TUNING.decompress_ahead
+                && run.decompressed_ahead < TUNING.decompress_ahead
+        })?;
+        (run.page, run.decompressed_ahead) = (run.page.step(run.step)?, run.decompressed_ahead + 1);
+        self.settings.prefetch.then_some((run.object, run.page))
     }
 }
 
@@ -163,8 +151,7 @@ impl ReadAhead {
 pub struct FileWindow {
     /// Their numbers.
     pub pages: Range<u32>,
-    /// They are code, or lie around a fault and not ahead of a reader, so they may be needed only
-    /// much later.
+    /// This is read-around or code, and not read-ahead, so the pages may be needed much later.
     pub is_scattered: bool,
 }
 
@@ -173,8 +160,8 @@ impl FileWindow {
         Self { pages: page..page.saturating_add(pages), is_scattered: false }
     }
 
-    /// Up to `most` pages for a miss on `page`, going by those that are cached. A reader goes
-    /// forwards. A program's faults scatter, and cluster where it has faulted before.
+    /// Up to `most` pages for a miss on `page`. The cached pages just before it show how long a
+    /// sequential reader has been going. Any other fault reads around itself.
     pub(crate) fn of(
         page: u32,
         is_fault: bool,
@@ -183,14 +170,11 @@ impl FileWindow {
     ) -> Self {
         let before = (page.saturating_sub(most)..page).rev();
         let run = before.take_while(|&page| is_cached(page)).count() as u32;
-        if !is_fault || run >= TUNING.file_run_pages.min(most) {
-            let least = if page == 0 { TUNING.least_file_pages } else { 1 };
-            return Self::ahead(page, (run * TUNING.file_read_growth).max(least).min(most));
+        if !is_fault || run >= TUNING.fault_around_pages.min(most) {
+            let least = if page == 0 { TUNING.min_file_window } else { 1 };
+            return Self::ahead(page, (run * TUNING.file_window_growth).max(least).min(most));
         }
-        let near = page.saturating_sub(TUNING.file_neighbours)
-            ..page.saturating_add(TUNING.file_neighbours);
-        let cached = near.filter(|&page| is_cached(page)).count() as u32;
-        let pages = (TUNING.least_file_pages + cached / TUNING.neighbours_per_page).min(most);
+        let pages = TUNING.min_file_window.min(most);
         let first = page.saturating_sub(if run == 0 { pages / 2 } else { 0 });
         Self { is_scattered: true, ..Self::ahead(first, pages) }
     }

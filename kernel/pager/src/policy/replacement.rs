@@ -1,156 +1,193 @@
-//! Which resident page goes next: LRU from access-flag faults, with a head start for pages that
-//! have been used more than once, so that loops and scans do not flush them.
+//! Which resident page is evicted next: LRU, with a bias for active pages so that loops and scans
+//! do not flush them.
 //!
 //! ```text
-//!   new page ──▶ Inactive ──▶ InactiveWatched ──▶ evicted
+//!   new page ──▶ Inactive ──▶ InactiveUnreferenced ──▶ evicted
 //!                                │ used again
-//!   came back soon ──▶ Active ◀──┴──┐ used again
-//!                        └──▶ ActiveWatched ──▶ evicted
+//!                Active ◀────────┴──┐ used again
+//!                   └──▶ ActiveUnreferenced ──▶ evicted
 //! ```
 //!
-//! A *watched* page has its access flag clear, so its next use is a fault. A page is *active* once
-//! it has been used twice, or if its *refault distance*, its age when it was needed again, is less
-//! than the age of the oldest active page. In a loop larger than RAM none is, so the active part
-//! stays and only the rest takes turns.
+//! The hardware sets no access flag. So reclaim clears the flag of the older pages of each class,
+//! which makes them *unreferenced*, and the next use of one is a fault.
 //!
-//! The older of the two oldest pages goes, except that an active page may be older by the *bonus*.
-//! With no bonus this is LRU. The bonus rises with each hit that LRU would have missed, and falls
-//! with each fault that LRU would have avoided.
+//! Once RAM is short, a page starts as inactive. It becomes active if it is used again, or if it
+//! refaults soon while the inactive lists are long. In a loop larger than RAM those lists shrink
+//! until neither happens, so the active pages stay and only the rest take turns.
+//!
+//! The older of the two oldest pages goes, except that an active page may be older by the *bias*.
+//! With no bias this is LRU. The bias rises with each hit that LRU would have missed, and falls
+//! with each refault that LRU would have avoided, as its *refault distance*, the page's age, shows.
 
-use super::tuning::{Ratio, TUNING};
+use super::limits::frames_in;
+use super::tuning::TUNING;
+use super::{MemInfo, Policy};
 
 /// The list that a resident page is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lru {
     Inactive,
-    InactiveWatched,
+    InactiveUnreferenced,
     Active,
-    ActiveWatched,
+    ActiveUnreferenced,
     /// Never evicted.
     Locked,
-    /// Clean pages of files that no program works in, in order of use.
-    Cache,
+    /// The file cache's clean pages. [`super::file_cache`] says which of them are active.
+    FileInactive,
+    FileActive,
     /// Pages of files that wait for write-back.
-    Dirty,
+    FileDirty,
 }
 
 impl Lru {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Inactive,
-        Self::InactiveWatched,
+        Self::InactiveUnreferenced,
         Self::Active,
-        Self::ActiveWatched,
+        Self::ActiveUnreferenced,
         Self::Locked,
-        Self::Cache,
-        Self::Dirty,
+        Self::FileInactive,
+        Self::FileActive,
+        Self::FileDirty,
     ];
 
     /// Whether its pages have their access flag clear.
     #[inline]
-    pub fn is_watched(self) -> bool {
-        matches!(self, Self::InactiveWatched | Self::ActiveWatched)
+    pub fn is_unreferenced(self) -> bool {
+        matches!(self, Self::InactiveUnreferenced | Self::ActiveUnreferenced)
     }
 
-    /// Whether it is one of the four that replacement chooses from.
+    /// Whether it is one of the four lists of programs' pages.
     #[inline]
-    pub fn is_replaceable(self) -> bool {
-        !matches!(self, Self::Locked | Self::Cache | Self::Dirty)
+    pub fn is_anon(self) -> bool {
+        matches!(self, Self::Inactive | Self::Active) || self.is_unreferenced()
+    }
+
+    /// Whether it is one of the two lists of clean file pages.
+    #[inline]
+    pub fn is_file_cache(self) -> bool {
+        matches!(self, Self::FileInactive | Self::FileActive)
     }
 }
 
-/// What replacement needs to know of the lists.
+/// How a page starts its time in a frame.
+#[derive(Clone, Copy)]
+pub struct NewPage {
+    pub lru: Lru,
+    /// Its file has the same bytes.
+    pub is_clean: bool,
+    /// It is part of a stream or a scan. Unless it is used again, eviction drops it or sends it
+    /// straight to swap, so that it pushes nothing out of the ring.
+    pub is_use_once: bool,
+}
+
+/// The lengths and ages of the four lists of programs' pages.
 #[derive(Clone, Copy, Default)]
-pub struct Lists {
-    /// The pages on both inactive lists.
+pub struct LruStats {
+    /// The pages on all four lists.
+    pub anon: u32,
+    /// The pages on the two inactive lists.
     pub inactive: u32,
-    pub active_watched: u32,
-    /// The pages on all four.
-    pub resident: u32,
-    /// The age of the oldest watched page of each class; 0 if there is none.
+    /// The active pages whose access flag is clear.
+    pub active_unreferenced: u32,
+    /// The age of the oldest unreferenced page of each class; 0 if there is none.
     pub inactive_age: u32,
     pub active_age: u32,
 }
 
-impl Lists {
+impl LruStats {
+    pub fn oldest_age(self) -> u32 {
+        self.active_age.max(self.inactive_age)
+    }
+
     /// The greatest age at which plain LRU would still hold a page. It would have given the
     /// frames of the oldest active pages to the youngest evicted ones, until their ages met.
     #[inline]
     fn lru_reach(self) -> u32 {
         let spread = u64::from(self.active_age.saturating_sub(self.inactive_age));
-        let watched = u64::from(self.active_watched);
-        self.inactive_age.saturating_add((watched * spread / (watched + spread + 1)) as u32)
+        let active = u64::from(self.active_unreferenced);
+        self.inactive_age.saturating_add((active * spread / (active + spread + 1)) as u32)
     }
 }
 
-pub struct Replacement {
-    /// An age, from 0 to `max_bonus`.
-    bonus: u32,
-    max_bonus: u32,
+pub(super) struct Replacement {
+    /// An age, from 0 to `max_bias`.
+    bias: u32,
+    max_bias: u32,
     min_inactive: u32,
-    /// Hits on active pages, less what evictions have allowed for. Each was a trap.
-    excess_hits: u32,
 }
 
 impl Replacement {
     pub fn new(frames: u32) -> Self {
         let min_inactive = TUNING.min_inactive.of(frames);
-        Self { bonus: frames, max_bonus: TUNING.max_bonus * frames, min_inactive, excess_hits: 0 }
+        Self { bias: frames, max_bias: TUNING.max_active_bias * frames, min_inactive }
     }
 
     /// Notes that an evicted page is needed again, and gives the list for it.
     #[inline]
-    pub fn note_refault(&mut self, lists: Lists, distance: u32) -> Lru {
-        let beats_oldest = distance < TUNING.clearly_younger.of(lists.active_age);
-        let fills_a_vacancy = distance < self.bonus
-            && lists.inactive > TUNING.spare_inactive * self.min_inactive(lists);
-        self.bonus = match distance < lists.lru_reach() {
-            true => self.bonus.saturating_sub(TUNING.bonus_step),
+    pub fn note_refault(&mut self, lists: LruStats, distance: u32) -> Lru {
+        self.bias = match distance < lists.lru_reach() {
+            true => self.bias.saturating_sub(TUNING.active_bias_step),
             // LRU would have missed too, so there is little to lose by trying the other way.
-            false => (self.bonus + 1).min(self.max_bonus),
+            false => (self.bias + 1).min(self.max_bias),
         };
-        if beats_oldest || fills_a_vacancy { Lru::Active } else { Lru::Inactive }
+        // A scan leaves the active lists empty, so refaults refill them while the inactive are
+        // long.
+        let inactive_is_long = lists.inactive > 2 * self.min_inactive(lists);
+        if inactive_is_long && distance < self.bias { Lru::Active } else { Lru::Inactive }
     }
 
-    /// Notes the use of a watched, active page that had this age and these second chances, and
-    /// gives the second chances that it has now.
+    /// Where the ring has most of RAM, the inactive lists still take only a quarter of the rest.
     #[inline]
-    pub fn note_hit(&mut self, lists: Lists, age: u32, second_chances: u8) -> u8 {
-        self.excess_hits = (self.excess_hits + TUNING.evictions_per_hit).min(2 * self.min_inactive);
-        let earned = u8::from(self.counts_uses());
+    fn min_inactive(&self, lists: LruStats) -> u32 {
+        self.min_inactive.min(lists.anon / 4).max(1)
+    }
+}
+
+impl Policy {
+    /// The list for a page that a program uses for the first time. Until RAM is short, none has to
+    /// earn its place.
+    #[inline]
+    pub fn initial_lru(&self, free_frames: u32) -> Lru {
+        if free_frames > self.limits.min_resident { Lru::Active } else { Lru::Inactive }
+    }
+
+    /// Notes the use of an active page that had gone unreferenced for `age`.
+    #[inline]
+    pub fn note_active_hit(&mut self, lists: LruStats, age: u32) {
+        let Replacement { bias, max_bias, .. } = &mut self.replacement;
         if age > lists.lru_reach() {
-            self.bonus = (self.bonus + TUNING.bonus_step).min(self.max_bonus);
-        }
-        (second_chances + earned).min(TUNING.max_second_chances)
-    }
-
-    /// Counts an eviction, and says what share of the active pages to watch. Watching is free
-    /// until a page is used, so it is cut back only while many are.
-    #[inline]
-    pub fn decide_share_to_watch(&mut self) -> Ratio {
-        self.excess_hits = self.excess_hits.saturating_sub(1);
-        if self.excess_hits < self.min_inactive {
-            TUNING.watched_active
-        } else {
-            TUNING.watched_busy
+            *bias = (*bias + TUNING.active_bias_step).min(*max_bias);
         }
     }
 
-    /// Whether the next victim is an inactive page. Going `by_recency`, there is no bonus.
+    /// Whether the next page to be evicted is an inactive one.
     #[inline]
-    pub fn evicts_inactive(&self, lists: Lists, by_recency: bool) -> bool {
-        let bonus = if by_recency { 0 } else { self.bonus };
-        lists.inactive >= self.min_inactive(lists)
-            && lists.active_age <= lists.inactive_age.saturating_add(bonus)
+    pub fn evicts_inactive(&self, lists: LruStats) -> bool {
+        lists.inactive >= self.replacement.min_inactive(lists)
+            && lists.active_age <= lists.inactive_age.saturating_add(self.replacement.bias)
     }
 
+    /// How many pages to evict at once: several unless that might pass a limit, and none if
+    /// programs are down to their minimum or the ring is over its limit and could shrink.
     #[inline]
-    fn min_inactive(&self, lists: Lists) -> u32 {
-        self.min_inactive.min(TUNING.min_inactive_of_resident.of(lists.resident)).max(1)
+    pub fn eviction_batch(&self, memory: &MemInfo) -> u32 {
+        let spare = memory.anon.saturating_sub(self.limits.min_resident);
+        let room = self.ring_limit().checked_sub(memory.ring);
+        match room {
+            _ if spare == 0 => 0,
+            None if self.ring_can_shrink(memory) => 0,
+            Some(room) if room.min(spare) > self.limits.eviction_batch => {
+                self.limits.eviction_batch
+            }
+            _ => 1,
+        }
     }
 
-    /// Whether second chances are earned and honoured.
-    #[inline]
-    pub fn counts_uses(&self) -> bool {
-        self.bonus >= TUNING.frequency_from.of(self.max_bonus)
+    /// Whether programs have as many pages as `vm.anon_max` allows, and one can go.
+    pub fn is_at_anon_limit(&self, memory: &MemInfo) -> bool {
+        memory.anon >= frames_in(self.settings.anon_max)
+            && self.eviction_batch(memory) > 0
+            && memory.free > TUNING.reserve_frames
     }
 }

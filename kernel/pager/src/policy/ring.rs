@@ -1,40 +1,165 @@
-//! The ring's bounds, and which records get into it, stay in it and move up it.
+//! The ring: how far it may grow, where records go in it, which copies stay, and when it is
+//! compacted.
 
-use super::Policy;
+use codec::Effort;
+
 use super::age::Tick;
-use super::quotas::{FRAME_BYTES, frames_in};
-use super::reclaim::Census;
+use super::limits::{FRAME_BYTES, frames_in};
+use super::replacement::{Lru, LruStats};
 use super::sizing::FillTime;
 use super::tuning::TUNING;
+use super::{MemInfo, Policy};
+use crate::machine::Nanos;
 use crate::settings::CacheSize;
 
-/// What shrinking the ring in place is weighed against.
+/// What reclaim would do next if it did not compact the ring.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Alternative {
-    /// Nothing: the CPU is idle.
-    Idling,
-    Eviction,
-    Disk,
-    /// Ending a task.
+    Evict,
+    Write,
     Kill,
 }
 
-/// How much of the ring's main section is wasted.
-#[derive(Clone, Copy, Default)]
-pub struct Waste {
-    pub total_bytes: u64,
-    pub dead_bytes: u64,
-    /// Dead bytes that a whole round of burping could not free.
-    pub unfreeable_bytes: u64,
+/// A fault on a page that was evicted.
+#[derive(Clone, Copy)]
+pub struct Refault {
+    /// The page's age.
+    pub distance: u32,
+    pub is_write: bool,
+    /// The program has said that it reads the region from start to end.
+    pub is_sequential: bool,
+    /// The record is no smaller than the page.
+    pub is_raw: bool,
+    /// It has come from swap, and [`Policy::admits`] has said no.
+    pub bypasses_ring: bool,
+    /// The record is in swap too, and swap is nearly full.
+    pub crowds_swap: bool,
 }
 
-/// Whether a frame of this age is in the older part of a section whose bottom has `bottom_age`.
-#[inline]
-pub fn is_near_bottom(age: u32, bottom_age: u32) -> bool {
-    age >= TUNING.near_bottom.of(bottom_age)
+/// Which records of a resident page stay, so that evicting it unchanged costs no work.
+pub enum Copies {
+    None,
+    OnDisk,
+    All,
 }
 
 impl Policy {
+    /// Notes a refault, and gives the list for its page and which of its records stay.
+    #[inline(always)]
+    pub fn note_refault(&mut self, refault: Refault, lists: LruStats) -> (Lru, Copies) {
+        // A few frames should not decide the ring's size, so no distance counts as very short.
+        self.sizing.note_refault(refault.distance.max(self.limits.min_resident));
+        let lru = match refault.is_sequential {
+            true => Lru::Inactive,
+            false => self.replacement.note_refault(lists, refault.distance),
+        };
+        let ring_is_short = self.refaults_without_copy > 0;
+        self.refaults_without_copy -= u32::from(ring_is_short);
+        let copies = if refault.is_write || refault.crowds_swap {
+            Copies::None
+        } else if refault.bypasses_ring || refault.is_raw {
+            Copies::OnDisk
+        } else if ring_is_short {
+            // Swap's copy goes too, or the next eviction would bypass the ring.
+            Copies::None
+        } else {
+            Copies::All
+        };
+        (lru, copies)
+    }
+
+    /// A task has waited for a read outside a scan, which a ring with fewer copies in it might have
+    /// saved. So the next refaults keep no copy, until compressing again has cost as much as the
+    /// read.
+    pub(super) fn note_random_read(&mut self) {
+        let refaults =
+            self.refaults_without_copy.saturating_add(self.sizing.ring_faults_per_read());
+        self.refaults_without_copy = refaults.min(self.limits.frames);
+    }
+
+    /// Whether a page that has come from swap gets a place in the ring. In a scan that the ring
+    /// has no room for, it must be younger than what it would push out. So a loop larger than the
+    /// ring keeps a part of itself there.
+    pub fn admits(&self, memory: &MemInfo, distance: u32) -> bool {
+        let has_room =
+            self.ring_headroom(memory) > self.limits.min_ring && self.bottom_pays(memory);
+        let is_younger = distance < TUNING.clearly_younger.of(self.age_of(memory.main_bottom));
+        self.settings.cache != CacheSize::Off
+            && (has_room || is_younger || !self.is_scanning_swap())
+    }
+
+    /// A page has been through the codecs.
+    #[inline]
+    pub fn note_compression(&mut self, ns: Nanos, is_incompressible: bool) {
+        self.sizing.note_compression(ns);
+        self.incompressible_run = match is_incompressible {
+            true => (self.incompressible_run + 1).min(2 * TUNING.max_incompressible_run),
+            false => self.incompressible_run.saturating_sub(TUNING.incompressible_per_shrunk),
+        };
+    }
+
+    /// Whether a page that does not shrink should leave RAM at once. Usually it keeps its place in
+    /// the age order. But that frees nothing, so one fault would otherwise evict a whole run of
+    /// them.
+    #[inline]
+    pub fn ring_refuses_incompressible(&self) -> bool {
+        self.incompressible_run > TUNING.max_incompressible_run
+    }
+
+    /// Whether a page that is being evicted is already older than most of those in the ring. On
+    /// top, it would push younger ones to the disk.
+    #[inline]
+    pub fn belongs_at_bottom(&self, memory: &MemInfo, last_used: Tick) -> bool {
+        let age = self.clock.since(last_used);
+        age > memory.anon && age > TUNING.clearly_younger.of(self.age_of(memory.main_bottom))
+    }
+
+    /// How hard the codecs should try: harder once a smaller record is likely to spare the disk.
+    #[inline]
+    pub fn effort(&self, memory: &MemInfo) -> Effort {
+        let is_tight = memory.ring_swap_out > 0 || 2 * self.ring_headroom(memory) < memory.ring;
+        if is_tight { Effort::Tight } else { Effort::Fast }
+    }
+
+    /// Whether so much of the main section is dead that compacting it beats the alternative.
+    #[inline]
+    pub fn should_compact(
+        &self,
+        memory: &MemInfo,
+        dead_bytes: u64,
+        alternative: Alternative,
+    ) -> bool {
+        let (frames, dead_frames) =
+            (u64::from(memory.ring_main), dead_bytes / u64::from(FRAME_BYTES));
+        let tolerated = match alternative {
+            // Dead frames lose hits, and keeping them few takes time. The sum of the two costs is
+            // least where they are equal.
+            Alternative::Evict
+                if self.sizing.waste_ns_per_tick(dead_frames).saturating_mul(dead_frames)
+                    < TUNING.compaction_ns * frames =>
+            {
+                TUNING.compact_before_evicting
+            }
+            Alternative::Evict | Alternative::Write => TUNING.compact_before_writing,
+            Alternative::Kill => TUNING.compact_before_killing,
+        };
+        dead_bytes >= tolerated.of_u64(frames * u64::from(FRAME_BYTES))
+    }
+
+    /// Whether the ring's bottom should go to swap, rather than another page into the ring.
+    #[inline]
+    pub fn ring_should_shrink(&self, memory: &MemInfo) -> bool {
+        let has_backlog = memory.ring_swap_out > self.limits.min_ring;
+        self.ring_can_shrink(memory)
+            && (self.ring_is_full(memory) || has_backlog || !self.bottom_pays(memory))
+    }
+
+    /// Whether programs' part of the ring is more than the two segments that writing needs.
+    #[inline]
+    pub fn ring_can_shrink(&self, memory: &MemInfo) -> bool {
+        memory.ring_main + memory.ring_swap_out > self.limits.min_ring
+    }
+
     /// The most frames that the user allows the ring.
     #[inline]
     pub fn ring_limit(&self) -> u32 {
@@ -45,125 +170,46 @@ impl Policy {
         }
     }
 
-    #[inline]
-    pub fn is_worth_burping(&self, waste: Waste, alternative: Alternative) -> bool {
-        let tolerated = match alternative {
-            Alternative::Eviction if !self.sizing.waste_has_cost_a_burp() => {
-                TUNING.waste_beats_eviction
-            }
-            Alternative::Eviction | Alternative::Idling | Alternative::Disk => {
-                TUNING.waste_beats_disk
-            }
-            Alternative::Kill => TUNING.waste_beats_kill,
-        };
-        waste.dead_bytes >= waste.unfreeable_bytes + TUNING.retry_dead_bytes
-            && waste.dead_bytes >= tolerated.of_u64(waste.total_bytes)
-    }
-
     /// How many more frames the ring could get.
     #[inline]
-    pub fn ring_headroom(&self, census: &Census) -> u32 {
-        let segment_frames = self.quotas.staging_frames / TUNING.staging_segments;
-        let obtainable = census.replaceable.saturating_sub(self.quotas.min_resident)
-            + census.plain_cache
-            + census.free.saturating_sub(segment_frames);
-        obtainable.min(self.ring_limit().saturating_sub(census.ring))
+    pub fn ring_headroom(&self, memory: &MemInfo) -> u32 {
+        // Reads from swap keep up to a segment's worth of frames free, and those cannot be had.
+        let obtainable = memory.anon.saturating_sub(self.limits.min_resident)
+            + memory.file_clean()
+            + memory.free.saturating_sub(self.limits.segment_bytes / FRAME_BYTES);
+        obtainable.min(self.ring_limit().saturating_sub(memory.ring))
     }
 
     /// How many more pages RAM could take, if their records were of this size like the others.
-    pub fn pages_that_fit(&self, census: &Census, ring_pages: u64, record_bytes: u32) -> u64 {
-        let most_ring = self.ring_limit().min(census.ring + self.ring_headroom(census));
-        let plain = (census.free + census.plain_cache + census.replaceable + census.ring)
+    pub fn pages_that_fit(&self, memory: &MemInfo, ring_pages: u64, record_bytes: u32) -> u64 {
+        let most_ring = self.ring_limit().min(memory.ring + self.ring_headroom(memory));
+        let plain = (memory.free + memory.file_clean() + memory.anon + memory.ring)
             .saturating_sub(most_ring);
         let packed = u64::from(most_ring) * u64::from(FRAME_BYTES) / u64::from(record_bytes);
-        (u64::from(plain) + packed).saturating_sub(u64::from(census.replaceable) + ring_pages)
+        (u64::from(plain) + packed).saturating_sub(u64::from(memory.anon) + ring_pages)
+    }
+
+    /// How long ago a ring frame was filled; 0 if there is none.
+    #[inline]
+    pub fn age_of(&self, filled: Option<FillTime>) -> u32 {
+        filled.map_or(0, |filled| self.clock.age(filled.stamp))
     }
 
     #[inline]
-    pub fn ring_is_full(&self, census: &Census) -> bool {
-        census.replaceable <= self.quotas.min_resident || census.ring >= self.ring_limit()
+    fn ring_is_full(&self, memory: &MemInfo) -> bool {
+        memory.anon <= self.limits.min_resident || memory.ring >= self.ring_limit()
     }
 
-    /// Whether a smaller record is likely to spare the disk.
+    /// Whether costs decide the ring's size, and not the user.
     #[inline]
-    pub fn ring_is_tight(&self, census: &Census) -> bool {
-        census.outbound > 0 || self.ring_headroom(census) < TUNING.tight_headroom.of(census.ring)
-    }
-
-    /// Whether a page that has come from disk deserves a place in the ring. If the ring has no
-    /// room to spare, the page must be used more often than what it would push out, unless turning
-    /// pages away has lately been a mistake.
-    pub fn decide_to_admit(&mut self, census: &Census, refault_distance: u32) -> bool {
-        let has_room =
-            self.ring_headroom(census) > self.quotas.staging_frames && self.bottom_pays(census);
-        let is_younger = refault_distance < TUNING.clearly_younger.of(self.bottom_age(census));
-        self.spill.note_return(is_younger);
-        self.settings.cache != CacheSize::Off && (has_room || is_younger || self.spill.admits_all())
-    }
-
-    #[inline]
-    pub fn ring_should_shrink(&self, census: &Census) -> bool {
-        let staging = self.quotas.staging_frames;
-        let has_backlog = census.outbound > staging && !self.power.is_asleep();
-        census.program_ring > staging
-            && (self.ring_is_full(census) || has_backlog || !self.bottom_pays(census))
-    }
-
-    /// Whether a page that was last used then has outstayed most of those in the ring. On top, it
-    /// would send younger ones to the disk.
-    #[inline]
-    pub fn belongs_at_bottom(&self, census: &Census, seen: Tick) -> bool {
-        let age = self.clock.since(seen);
-        age > census.replaceable && age > TUNING.clearly_younger.of(self.bottom_age(census))
-    }
-
-    /// Whether the oldest frame of mapped files should go. It saves less than a frame of programs'
-    /// pages, which would have to be written as well as read.
-    #[inline]
-    pub fn mapped_should_go(&self, census: &Census, ring_should_shrink: bool) -> bool {
-        let Some(filled) = census.mapped_bottom else { return false };
-        let age = self.clock.age(filled.stamp).saturating_mul(TUNING.mapped_age_bias);
-        match ring_should_shrink {
-            true if age >= self.bottom_age(census) => true,
-            false if self.ring_is_full(census) => true,
-            _ => self.weighs_costs(census) && !self.sizing.pays_for_file(filled),
-        }
-    }
-
-    /// Whether to recompress a frame of a full ring instead of writing one.
-    pub fn decide_to_densify_before_writing(&mut self) -> bool {
-        let (goal, cpu_uw) = (self.settings.goal, self.power.profile().cpu_uw);
-        let pays = self.dense.beats_disk(|ns| goal.price(ns, cpu_uw), self.sizing.disk_price());
-        self.dense.decide(pays)
-    }
-
-    /// What a ring frame that is filled now is marked with.
-    #[inline]
-    pub fn fill_time(&self) -> FillTime {
-        self.sizing.fill_time(&self.clock)
-    }
-
-    /// How long ago the bottom of the main section was filled; 0 if it is empty.
-    #[inline]
-    pub fn bottom_age(&self, census: &Census) -> u32 {
-        census.bottom.map_or(0, |filled| self.clock.age(filled.stamp))
-    }
-
-    /// Whether to write its bottom while the CPU is idle and the disk is awake anyway.
-    pub fn writes_when_idle(&self, census: &Census) -> bool {
-        !self.ram_is_plentiful(census.free) && self.ring_should_shrink(census)
-    }
-
-    /// Whether the bottom frame saves more than it costs. Only `vm.cache=auto` asks.
-    #[inline]
-    fn bottom_pays(&self, census: &Census) -> bool {
-        !self.weighs_costs(census)
-            || census.bottom.is_none_or(|filled| self.sizing.pays(filled, &self.clock))
-    }
-
-    #[inline]
-    fn weighs_costs(&self, census: &Census) -> bool {
+    pub fn is_sized_by_cost(&self, ring_frames: u32) -> bool {
         self.settings.cache == CacheSize::Auto
-            && census.ring > frames_in(Some(self.settings.cache_min))
+            && ring_frames > frames_in(Some(self.settings.cache_min))
+    }
+
+    #[inline]
+    fn bottom_pays(&self, memory: &MemInfo) -> bool {
+        !self.is_sized_by_cost(memory.ring)
+            || memory.main_bottom.is_none_or(|filled| self.anon_frame_pays(filled))
     }
 }

@@ -1,10 +1,10 @@
-//! When swap is written, and when it is cleaned.
+//! Whether the swap log can be written, by how full it is and by the day's budget, and whether it
+//! must be cleaned.
 
 use super::Policy;
-use super::tuning::TUNING;
+use super::tuning::{DAY, TUNING};
 use crate::machine::Nanos;
 
-/// How full the swap log is.
 #[derive(Clone, Copy)]
 pub struct LogUsage {
     pub segment_bytes: u64,
@@ -36,73 +36,61 @@ impl LogUsage {
         self.write_failures_in_a_row >= TUNING.fatal_write_failures
     }
 
-    /// Whether swap works and has a segment to give. The last few are the cleaner's.
+    /// Whether swap works and has a free segment. The last few are kept for the cleaner.
     #[inline]
     pub fn can_write(&self, is_cleaning: bool) -> bool {
-        let held_back = if is_cleaning { 0 } else { TUNING.cleaner_share.of(self.urgent_free()) };
+        let held_back = if is_cleaning { 0 } else { self.min_free() / 2 };
         !self.has_failed() && self.free > held_back
     }
 
     /// Whether it is so full that no page should be both in RAM and here.
-    pub fn is_crowded(&self) -> bool {
-        self.live_bytes > TUNING.crowded_swap.of_u64(self.total_bytes())
+    pub fn is_nearly_full(&self) -> bool {
+        self.live_bytes > TUNING.nearly_full_swap.of_u64(self.total_bytes())
     }
 
     /// Whether so few segments are free that tasks should wait for the cleaner.
     #[inline]
-    pub fn is_short(&self) -> bool {
-        self.free <= TUNING.urgent_segments && self.free <= self.urgent_free() && self.segments > 0
+    pub fn needs_cleaning(&self) -> bool {
+        // The first test is implied by the second, and is quicker on the path of a fault.
+        self.free <= TUNING.min_free_segments && self.free <= self.min_free() && self.segments > 0
     }
 
-    /// Whether it is sparse enough to be cleaned in idle time.
-    pub fn is_sparse(&self) -> bool {
-        self.free < TUNING.idle_clean_free.of(self.segments)
-            && self.live_bytes < TUNING.idle_clean_live.of_u64(self.used_bytes())
-    }
-
-    /// Whether cleaning can free a segment, if it last proved futile with that many dead bytes.
+    /// Whether cleaning can free a segment. That takes two segments' worth of dead bytes, or if
+    /// cleaning has proved futile, a segment's worth more than when it did.
     pub fn is_cleanable(&self, futile_at_bytes: Option<u64>) -> bool {
-        let needed = match futile_at_bytes {
-            Some(dead_bytes) => dead_bytes + self.segment_bytes,
-            None => TUNING.least_dead_segments * self.segment_bytes,
-        };
+        let needed = futile_at_bytes.unwrap_or(self.segment_bytes) + self.segment_bytes;
         !self.has_failed() && self.dead_bytes() >= needed
     }
 
+    /// A tiny log cannot spare more than a quarter of itself.
     #[inline]
-    fn urgent_free(&self) -> u32 {
-        TUNING.urgent_segments.min(TUNING.urgent_share.of(self.segments))
+    fn min_free(&self) -> u32 {
+        TUNING.min_free_segments.min(self.segments / 4)
     }
 }
 
-/// What lies at the bottom of the ring.
-#[derive(Clone, Copy)]
-pub struct Backlog {
-    /// The outbound section's records, by whether swap has them yet.
-    pub clean_bytes: u64,
-    pub dirty_bytes: u64,
-    /// The main section's dirty records, if they begin in its bottom frame, and otherwise 0.
-    pub next_dirty_bytes: u64,
+/// What swap has written on one day of the machine's uptime.
+#[derive(Default)]
+pub(super) struct DailyWrites {
+    day: u64,
+    bytes: u64,
+}
+
+impl DailyWrites {
+    fn at(&self, now: Nanos) -> u64 {
+        if now / DAY == self.day { self.bytes } else { 0 }
+    }
 }
 
 impl Policy {
-    /// Whether the day's budget allows one segment more.
+    pub fn note_swap_write(&mut self, now: Nanos, bytes: u64) {
+        self.written = DailyWrites { day: now / DAY, bytes: self.written.at(now) + bytes };
+    }
+
+    /// Whether `disk.write_budget` allows one more segment today.
     #[inline]
     pub fn budget_allows_write(&self, now: impl FnOnce() -> Nanos) -> bool {
-        self.settings.write_budget.is_none_or(|budget| {
-            self.power.written_today(now()) + u64::from(self.quotas.segment_bytes) <= budget
-        })
-    }
-
-    pub fn fills_a_segment(&self, backlog: Backlog) -> bool {
-        backlog.dirty_bytes >= self.quotas.segment_bytes.into()
-    }
-
-    /// Whether to start the next write before the clean frames run out (Douglis, 1993, 4.2).
-    pub fn should_write_ahead(&self, backlog: Backlog) -> bool {
-        let segment_bytes = u64::from(self.quotas.segment_bytes);
-        backlog.clean_bytes < TUNING.write_ahead_at.of_u64(segment_bytes)
-            && backlog.dirty_bytes.max(backlog.next_dirty_bytes) >= segment_bytes
-            && !self.power.is_asleep()
+        let total = || self.written.at(now()) + u64::from(self.limits.segment_bytes);
+        self.settings.write_budget.is_none_or(|budget| total() <= budget)
     }
 }

@@ -15,7 +15,6 @@ pub use self::views::{SharedPage, Views};
 use crate::address::{SpaceId, Span, VirtPage};
 use crate::name::ObjectId;
 use crate::object::Objects;
-use crate::policy::read_ahead::{Stream, Streams};
 use crate::stop::Stop;
 use crate::table::Table;
 
@@ -23,7 +22,6 @@ pub struct Space {
     object: ObjectId,
     regions: Regions,
     views: Views,
-    streams: Streams,
     /// The most pages that it may map, besides its stack.
     pub limit: u32,
 }
@@ -61,9 +59,6 @@ impl Space {
         if let Some(file) = self.views.add(&region) {
             objects.add_mapper(file);
         }
-        if let Some((file, start)) = region.file_page(region.span.start()) {
-            objects.note_mapped(file, Span { start, end: start + region.span.pages() });
-        }
     }
 
     pub fn remove<F>(&mut self, objects: &mut Objects<F>, span: Span) {
@@ -81,16 +76,10 @@ impl Space {
         self.regions.change(span, change)
     }
 
-    /// See [`Views::admit_inherited`].
+    /// See [`Views::track_inherited`].
     #[inline]
-    pub fn admit_inherited(&mut self, source: VirtPage, page: VirtPage) -> bool {
-        self.views.admit_inherited(source, page)
-    }
-
-    /// Notes a fault on a stored page, and gives the run of faults that it belongs to.
-    #[inline]
-    pub fn note_refault(&mut self, page: VirtPage) -> Stream {
-        self.streams.note(page)
+    pub fn track_inherited(&mut self, source: VirtPage, page: VirtPage) -> bool {
+        self.views.track_inherited(source, page)
     }
 }
 
@@ -120,8 +109,8 @@ impl Spaces {
     }
 
     pub fn add(&mut self, object: ObjectId) {
-        let (regions, views, streams) = Default::default();
-        self.0.insert(Space { object, regions, views, streams, limit: u32::MAX });
+        let (regions, views) = Default::default();
+        self.0.insert(Space { object, regions, views, limit: u32::MAX });
     }
 
     pub fn remove(&mut self, id: SpaceId) {

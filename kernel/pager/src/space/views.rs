@@ -78,7 +78,7 @@ impl Views {
 
     /// Notes that a snapshot's page `source` is to be mapped at `page`. Says whether it may be.
     #[inline]
-    pub fn admit_inherited(&mut self, source: VirtPage, page: VirtPage) -> bool {
+    pub fn track_inherited(&mut self, source: VirtPage, page: VirtPage) -> bool {
         let distance = page.number().wrapping_sub(source.number());
         if distance == 0 {
             return true;

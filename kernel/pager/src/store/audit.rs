@@ -1,4 +1,4 @@
-//! For tests: checks the store's books against the records that the location words point at.
+//! For tests: checks the store's counts against the records that the location words point at.
 
 use alloc::{vec, vec::Vec};
 
@@ -10,10 +10,9 @@ use super::record::Header;
 use super::{Scratch, Store, disk_copy};
 use crate::frames::{Entry, Ram, Role, Section};
 use crate::machine::Machine;
-use crate::stats::Stats;
 
 /// What the location words say is in use.
-pub struct RecordTally {
+pub struct RecordCounts {
     /// The live and the dirty bytes of each frame, and the live bytes of each segment.
     frames: Vec<(u32, u32)>,
     segments: Vec<u32>,
@@ -22,8 +21,8 @@ pub struct RecordTally {
 }
 
 impl Store {
-    pub fn new_tally(&self, frames: u32) -> RecordTally {
-        RecordTally {
+    pub fn new_record_counts(&self, frames: u32) -> RecordCounts {
+        RecordCounts {
             frames: vec![(0, 0); frames as usize],
             segments: vec![0; self.log.count() as usize],
             codec_pages: [0; Method::NAMES.len()],
@@ -31,19 +30,25 @@ impl Store {
         }
     }
 
-    pub fn tally(&self, ram: &Ram<impl Machine>, location: Location, tally: &mut RecordTally) {
+    pub fn count_record(
+        &self,
+        ram: &Ram<impl Machine>,
+        location: Location,
+        tally: &mut RecordCounts,
+    ) {
         let Location::Stored(stored) = location else { return };
         let size_bytes = stored.size_bytes();
         tally.codec_pages[stored.method().name_index()] += 1;
-        if let Some(home) = disk_copy(ram, stored) {
-            tally.segments[self.log.segment_of(home).0 as usize] += self.log.room_for(size_bytes);
+        if let Some(disk_addr) = disk_copy(ram, stored) {
+            tally.segments[self.log.segment_of(disk_addr).0 as usize] +=
+                self.log.room_for(size_bytes);
         }
         if let Place::Ring(address, state) = stored.place() {
             tally.ring_records += 1;
             assert!(state != State::Writing || self.is_writing());
             let section = ram.frames.ring(address.frame()).section;
-            assert_eq!(state == State::Fetched, section == Section::ReadAhead);
-            assert!(state == State::Disposable || !section.is_of_files());
+            assert_eq!(state == State::ReadAhead, section == Section::ReadAhead);
+            assert!(state == State::FileBacked || section != Section::File);
             for (frame, bytes) in address.parts(&ram.frames, size_bytes).into_iter().flatten() {
                 let (live, dirty) = &mut tally.frames[frame.index() as usize];
                 *live += u32::from(bytes);
@@ -84,17 +89,11 @@ impl Store {
         Some(page.0.iter().map(|&word| Location::from_word(word)).collect())
     }
 
-    /// Panics unless the books agree with `tally`. If it is `incomplete`, damage has hidden some
-    /// words, and what they point at on disk is in the books alone.
-    pub fn audit(
-        &self,
-        ram: &Ram<impl Machine>,
-        stats: &Stats,
-        tally: &RecordTally,
-        incomplete: bool,
-    ) {
+    /// Panics unless the counts agree with `tally`. If it is `incomplete`, damage has hidden some
+    /// words, and what they point at on disk is missing from `tally`.
+    pub fn audit(&self, ram: &Ram<impl Machine>, tally: &RecordCounts, incomplete: bool) {
         assert_eq!(tally.ring_records, self.ring.records());
-        assert!(incomplete || tally.codec_pages == stats.codec_pages);
+        assert!(incomplete || tally.codec_pages == self.stats.codec_pages);
         let mut ring_frames = 0;
         for (frame, &counted) in ram.frames.all().zip(&tally.frames) {
             if let Role::Ring(info) = ram.frames.role(frame) {

@@ -5,10 +5,10 @@
 //!  ╰─── encrypted ──╯
 //! ```
 //!
-//! The nonce is the record's address and the number of times that its segment has been written. That
-//! number is only in RAM, so a record that is moved, or is from an earlier write, fails like one that
-//! is changed. A read is decrypted as it arrives, and all that fails becomes zeros, so the rest of
-//! the store sees plain records with gaps between them.
+//! The nonce is the record's address and the number of times that its segment has been written.
+//! That number is only in RAM, so a record that is moved, or is from an earlier write, fails like
+//! one that is changed. A read is decrypted as it arrives, and all that fails becomes zeros, so the
+//! rest of the store sees plain records with gaps between them.
 
 use alloc::{vec, vec::Vec};
 
@@ -60,7 +60,7 @@ impl Cipher {
         while let Some(&header) = bytes[done..].first_chunk() {
             let offset_bytes = first.offset_bytes() + done as u64;
             let address = DiskAddr::new(offset_bytes);
-            let segment_end = log.bytes_in(log.segment_of(address).0 + 1);
+            let segment_end = log.extent(log.segment_of(address)).end;
             let claimed = self.claimed_bytes(log, address, header);
             let claimed = claimed.filter(|&len| offset_bytes + len as u64 <= segment_end);
             let mut gap_bytes = ALIGN_BYTES as usize;
@@ -77,7 +77,8 @@ impl Cipher {
         done
     }
 
-    /// The length of the record and tag that start with `header`. It is trusted only to try the tag.
+    /// The length of the record and tag that start with `header`. It is trusted only to try the
+    /// tag.
     fn claimed_bytes(
         &self,
         log: &Log,

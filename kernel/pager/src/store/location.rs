@@ -5,7 +5,7 @@
 //!
 //! ```text
 //!  63        32 31     17 16    8 7      5 4    2    1      0
-//! │  position  │  stamp  │ size/8 │ method │ kind │ dense │  0  │   a record, lost, or nowhere
+//! │  position  │  stamp  │ size/8 │ method │ kind │ flag  │  0  │   a record, lost, or nowhere
 //! │   shift    │         snapshot          │  1   │   1   │  0  │   inherited
 //! │   frame    │             0             │  0   │   1   │  0  │   a table in RAM
 //! │                 the value, as a signed number  │   0   │  1  │   same-filled
@@ -39,7 +39,8 @@ pub enum Location {
     Inherited(Inherited),
 }
 
-/// "See that snapshot, so many pages further on." Only `mremap` makes the distance other than 0.
+/// A link to a snapshot's page, at a distance in pages. Only `mremap` makes the distance other than
+/// 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Inherited(Word);
 
@@ -103,9 +104,9 @@ pub enum State {
     /// It is on disk too, at the address in its header.
     Clean,
     /// Clean, and not used since it was read.
-    Fetched,
+    ReadAhead,
     /// A file holds the same bytes.
-    Disposable,
+    FileBacked,
 }
 
 impl State {
@@ -116,7 +117,7 @@ impl State {
 
     #[inline]
     pub fn is_on_disk(self) -> bool {
-        matches!(self, Self::Clean | Self::Fetched)
+        matches!(self, Self::Clean | Self::ReadAhead)
     }
 }
 
@@ -157,9 +158,9 @@ impl Word {
 /// A field of the word: its lowest bit and its width.
 type Field = (u32, u32);
 
-const DENSE: Field = (1, 1);
+const RECOMPRESSED: Field = (1, 1);
 /// In a word that is not a record's, the same bit gives its kind a second meaning.
-const VARIANT: Field = DENSE;
+const VARIANT: Field = RECOMPRESSED;
 const SNAPSHOT: Field = (5, 27);
 const KIND: Field = (2, 3);
 const METHOD: Field = (5, 3);
@@ -173,7 +174,7 @@ const DISK: u32 = 2;
 /// This kind and those above it are the ring's, in the order of `STATES`.
 const RING: u32 = 3;
 const STATES: [State; 5] =
-    [State::Dirty, State::Writing, State::Clean, State::Fetched, State::Disposable];
+    [State::Dirty, State::Writing, State::Clean, State::ReadAhead, State::FileBacked];
 
 impl Location {
     #[inline]
@@ -266,13 +267,13 @@ impl Stored {
         Self(self.0.with(STAMP, stamp.bits().into()))
     }
 
-    /// Whether the dense codec has had its turn.
-    pub fn is_dense(self) -> bool {
-        self.0.get(DENSE) != 0
+    /// Whether recompression has been tried on it. That is the flag of a record.
+    pub fn is_recompressed(self) -> bool {
+        self.0.get(RECOMPRESSED) != 0
     }
 
-    pub fn dense(self) -> Self {
-        Self(self.0.with(DENSE, 1))
+    pub fn recompressed(self) -> Self {
+        Self(self.0.with(RECOMPRESSED, 1))
     }
 }
 
@@ -311,7 +312,7 @@ mod tests {
         let places = STATES.map(|state| Place::Ring(RingAddr(u32::MAX), state));
         for place in places.into_iter().chain([Place::Disk(DiskAddr(u32::MAX))]) {
             let stamp = Stamp::from_bits(u32::MAX);
-            let stored = Stored::new(place, Method::RAW, MAX_BYTES, stamp).dense();
+            let stored = Stored::new(place, Method::RAW, MAX_BYTES, stamp).recompressed();
             let word = Location::Stored(stored).to_word();
             assert_eq!(
                 (table_in(word), Location::from_word(word)),

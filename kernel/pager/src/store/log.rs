@@ -1,13 +1,13 @@
-//! The swap log's books: which segments of the partition hold how much.
+//! The swap log's segment table: which segments of the partition hold how much.
 //!
 //! A segment is written whole, once, and is free again when its last record dies. Free segments
 //! are taken in rotation, which spreads wear and makes consecutive writes consecutive on the card.
 
 use alloc::{vec, vec::Vec};
+use core::ops::Range;
 
 use super::record::{self, ALIGN_BYTES};
 use crate::policy::swap::LogUsage;
-use crate::policy::tuning::TUNING;
 
 /// Where a record starts in the log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,9 +129,27 @@ impl Log {
     }
 
     /// What the record at `address` must carry in its header: where and when it was written. An
-    /// older version of its page does not, whether the disk kept it there or sent it from elsewhere.
+    /// older version of its page does not, whether the disk kept it there or sent it from
+    /// elsewhere.
     pub fn seal(&self, address: DiskAddr) -> u32 {
         self.generation(self.segment_of(address)).wrapping_mul(0x9e37_79b1) ^ address.0
+    }
+
+    /// The bytes of the log that a segment covers.
+    pub fn extent(&self, id: SegmentId) -> Range<u64> {
+        self.bytes_in(id.0)..self.bytes_in(id.0 + 1)
+    }
+
+    /// The part of the log that a read for the record at `address` may cover: its segment, and the
+    /// two beside that if they are in use.
+    pub fn readable_around(&self, address: DiskAddr) -> Range<u64> {
+        let id = self.segment_of(address).0;
+        let is_used = |id: u32| {
+            self.segments.get(id as usize).is_some_and(|it| it.state == SegmentState::Used)
+        };
+        let (first, last) =
+            (id - u32::from(is_used(id.wrapping_sub(1))), id + u32::from(is_used(id + 1)));
+        self.bytes_in(first)..self.bytes_in(last + 1)
     }
 
     /// A number that changes with each write of the segment.
@@ -150,7 +168,7 @@ impl Log {
         Some(id)
     }
 
-    /// Ends a write, after those of its records that are still wanted have been held.
+    /// Ends a write, after those of its records that are still wanted have been counted.
     pub fn end_write(&mut self, id: SegmentId, succeeded: bool) {
         let failures = &mut self.usage.write_failures_in_a_row;
         *failures = if succeeded { 0 } else { *failures + 1 };
@@ -183,7 +201,8 @@ impl Log {
         (0..self.count()).for_each(|id| self.free_if_empty(SegmentId(id)));
     }
 
-    /// The emptiest segment, if writing its records again gains more than packing them can waste.
+    /// The emptiest segment, if it is two raw records short of full. Packing its records again can
+    /// waste that much.
     ///
     /// The one written last is spared. Its records may still be in the ring, where reclaim is
     /// waiting to drop them, and cleaning would make them dirty again.
@@ -195,7 +214,7 @@ impl Log {
             .filter(|id| id.0 + 1 != self.cursor)
             .min_by_key(|&id| self.segment(id).live_bytes())?;
         let dead_bytes = self.segment_bytes - self.segment(id).live_bytes();
-        (dead_bytes >= TUNING.least_dead_records * self.room_for(record::MAX_BYTES)).then_some(id)
+        (dead_bytes >= 2 * self.room_for(record::MAX_BYTES)).then_some(id)
     }
 
     pub fn give_up_cleaning(&mut self, id: SegmentId) {

@@ -1,22 +1,23 @@
 //! Where pages are kept when they are not in a frame: as records, in the ring and in the swap log.
 //!
 //! The store knows a page by its key and its entry, and nothing of tasks or files. A record is
-//! alive exactly while one location word points at it, so every change of a word that concerns a
-//! record goes through [`Storage::set_location`], which keeps the books, unless it only moves within
-//! the ring. To move a record, the store asks the [`Owners`] for its word.
+//! alive exactly while one location word points at it. So every change of such a word goes through
+//! [`Storage::set_location`], which keeps the counts of live bytes, unless the record only moves
+//! within the ring. To find the word of a record, the store asks the [`ReverseMap`].
 //!
-//! No call here makes room: the caller has, or the call does less.
+//! No call here reclaims: the caller has made room, or the call does less.
 
 mod audit;
-mod burp;
 mod cipher;
 mod clean;
+mod compact;
+mod damage;
 pub mod location;
 mod log;
 mod pack;
 mod read;
+mod recompress;
 mod record;
-mod recount;
 mod report;
 mod request;
 mod ring;
@@ -24,11 +25,10 @@ mod walk;
 mod write;
 
 use alloc::boxed::Box;
-use core::cell::Cell;
 
 use codec::{PAGE_BYTES, Page};
 
-pub use self::audit::RecordTally;
+pub use self::audit::RecordCounts;
 use self::cipher::Cipher;
 pub use self::cipher::SwapKey;
 pub use self::clean::CleanerNeed;
@@ -37,7 +37,7 @@ use self::log::{DiskAddr, Log};
 pub use self::read::{Delivery, Purpose};
 pub use self::report::FrameState;
 pub use self::request::Request;
-pub use self::ring::{APPEND_FRAMES, Head};
+pub use self::ring::{APPEND_FRAMES, AppendPoint};
 use self::ring::{Ring, RingAddr};
 use crate::disk::{Direction, IoError};
 use crate::event::{Event, Events};
@@ -45,14 +45,18 @@ use crate::frames::{Entry, Ram};
 use crate::machine::Machine;
 use crate::name::Key;
 use crate::policy::Policy;
-use crate::policy::quotas::Quotas;
+use crate::policy::limits::Limits;
 use crate::stats::Stats;
 
 /// The most RAM that a location word can address.
 pub const MAX_FRAMES: u32 = RingAddr::FRAMES;
 
-/// What the store needs of those whose pages it holds.
-pub trait Owners {
+/// Free frames below which nothing is done that may lose frames: two for one record, and three for
+/// compaction to win some back with.
+pub const WORKING_FRAMES: u32 = APPEND_FRAMES + 3;
+
+/// The way from a record back to the entry that owns it.
+pub trait ReverseMap {
     /// The entry with this key, among those in RAM, whose record `is_it` accepts.
     fn find(
         &self,
@@ -62,13 +66,11 @@ pub trait Owners {
     ) -> Option<Entry>;
 
     /// Whether an entry with this key may be in a leaf that is itself stored.
-    fn is_hidden(&self, ram: &Ram<impl Machine>, key: Key) -> bool;
+    fn may_be_in_stored_leaf(&self, ram: &Ram<impl Machine>, key: Key) -> bool;
 
-    /// Whether records on disk may be *strays*: still under this key, though their words have moved.
-    fn may_stray(&self, key: Key) -> bool;
-
-    /// The entry `pages` further up or down in the same object, if it is in RAM.
-    fn neighbour(&self, ram: &Ram<impl Machine>, entry: Entry, pages: i32) -> Option<Entry>;
+    /// Whether records on disk may be *relocated*: still under this key, though `mremap` has moved
+    /// their words.
+    fn may_be_relocated(&self, key: Key) -> bool;
 
     /// Whether the entry is the home of a resident page.
     fn is_resident(&self, ram: &Ram<impl Machine>, entry: Entry) -> bool;
@@ -79,8 +81,10 @@ pub trait Owners {
 
 pub struct Store {
     ring: Ring,
-    /// Dead bytes that a whole round of burping could not free, or the least since, if that is less.
-    unfreeable_bytes: Cell<u64>,
+    /// Dead bytes that compaction last failed to free, or the least that there have been since.
+    unfreeable_bytes: u64,
+    /// Records in a row that recompression has not made smaller.
+    recompress_failures: u32,
     log: Log,
     /// The log may count records that nothing points at.
     may_have_leaked: bool,
@@ -91,6 +95,8 @@ pub struct Store {
     codecs: codec::Codecs,
     scratch: Box<Scratch>,
     events: Events,
+    /// Its share of the counters.
+    stats: Box<Stats>,
 }
 
 /// Working space, so that no page-sized value is ever on a kernel stack.
@@ -103,13 +109,12 @@ struct Scratch {
     page: Page,
 }
 
-/// The store at work: together with all that it has to touch.
-pub struct Storage<'a, M, O> {
-    pub store: &'a mut Store,
-    pub ram: &'a mut Ram<M>,
-    pub owners: &'a mut O,
-    pub policy: &'a mut Policy,
-    pub stats: &'a mut Stats,
+/// The store, with all that it has to touch to move records. [`Store::with`] makes one.
+pub struct Storage<'a, M, R> {
+    store: &'a mut Store,
+    ram: &'a mut Ram<M>,
+    rmap: &'a mut R,
+    policy: &'a mut Policy,
 }
 
 /// A live record in the ring, and the entry that points at it.
@@ -137,11 +142,12 @@ impl InRing {
 
 impl Store {
     /// A store with no swap.
-    pub fn new(quotas: &Quotas) -> Self {
+    pub fn new(limits: &Limits) -> Self {
         Self {
             ring: Ring::default(),
-            unfreeable_bytes: Cell::new(0),
-            log: Log::none(quotas.segment_bytes),
+            unfreeable_bytes: 0,
+            recompress_failures: 0,
+            log: Log::none(limits.segment_bytes),
             may_have_leaked: false,
             cipher: None,
             reads: Default::default(),
@@ -154,27 +160,30 @@ impl Store {
                 page: Page::ZERO,
             }),
             events: Events::default(),
+            stats: Box::default(),
         }
     }
 
     /// What it takes from the heap, with a log of `log_bytes`.
-    pub fn heap_bytes(quotas: &Quotas, log_bytes: u64) -> usize {
-        let swap = Log::heap_bytes(usable_segments(quotas, log_bytes))
-            + read::Reads::heap_bytes(quotas.read_bytes)
-            + write::Writes::heap_bytes(quotas.segment_bytes);
-        codec::Codecs::HEAP_BYTES + size_of::<Scratch>() + if log_bytes > 0 { swap } else { 0 }
+    pub fn heap_bytes(limits: &Limits, log_bytes: u64) -> usize {
+        let swap = Log::heap_bytes(usable_segments(limits, log_bytes))
+            + read::Reads::heap_bytes(limits.swap_read_bytes)
+            + write::Writes::heap_bytes(limits.segment_bytes);
+        codec::Codecs::HEAP_BYTES
+            + size_of::<(Scratch, Stats)>()
+            + if log_bytes > 0 { swap } else { 0 }
     }
 
     /// `salt` differs from boot to boot.
-    pub fn attach_swap(&mut self, quotas: &Quotas, log_bytes: u64, first_offset: u64, salt: u32) {
+    pub fn attach_swap(&mut self, limits: &Limits, log_bytes: u64, first_offset: u64, salt: u32) {
         self.log =
-            Log::new(quotas.segment_bytes, usable_segments(quotas, log_bytes), first_offset, salt);
+            Log::new(limits.segment_bytes, usable_segments(limits, log_bytes), first_offset, salt);
         let used_bytes = self.log.usage().total_bytes();
-        if log_bytes - used_bytes >= quotas.segment_bytes.into() {
+        if log_bytes - used_bytes >= limits.segment_bytes.into() {
             self.events.push(Event::SwapCapped { used_bytes });
         }
-        self.reads = read::Reads::new(quotas.read_bytes);
-        self.writes = write::Writes::new(quotas.segment_bytes);
+        self.reads = read::Reads::new(limits.swap_read_bytes);
+        self.writes = write::Writes::new(limits.segment_bytes);
     }
 
     /// Encrypts all that goes to the log, which must not have been written yet.
@@ -184,8 +193,8 @@ impl Store {
     }
 
     /// What that takes from the heap.
-    pub fn cipher_heap_bytes(quotas: &Quotas, log_bytes: u64) -> usize {
-        Cipher::heap_bytes(usable_segments(quotas, log_bytes))
+    pub fn cipher_heap_bytes(limits: &Limits, log_bytes: u64) -> usize {
+        Cipher::heap_bytes(usable_segments(limits, log_bytes))
     }
 
     pub fn take_event(&mut self) -> Option<Event> {
@@ -208,9 +217,20 @@ impl Store {
         self.is_reading() || self.is_writing()
     }
 
+    /// Lends the store what it needs to move records.
+    #[inline(always)]
+    pub fn with<'a, M, R>(
+        &'a mut self,
+        ram: &'a mut Ram<M>,
+        rmap: &'a mut R,
+        policy: &'a mut Policy,
+    ) -> Storage<'a, M, R> {
+        Storage { store: self, ram, rmap, policy }
+    }
+
     /// Where a record goes that is to be the oldest in the ring.
-    pub fn bottom_head(&mut self) -> Head {
-        self.ring.bottom_head()
+    pub fn bottom_append_point(&mut self) -> AppendPoint {
+        self.ring.bottom_append_point()
     }
 
     /// The page that was last decoded without a frame.
@@ -219,13 +239,13 @@ impl Store {
     }
 }
 
-fn usable_segments(quotas: &Quotas, log_bytes: u64) -> u32 {
-    let reachable = log_bytes.min(DiskAddr::REACH_BYTES) / u64::from(quotas.segment_bytes);
-    (reachable as u32).min(quotas.max_segments)
+fn usable_segments(limits: &Limits, log_bytes: u64) -> u32 {
+    let reachable = log_bytes.min(DiskAddr::REACH_BYTES) / u64::from(limits.segment_bytes);
+    (reachable as u32).min(limits.max_segments)
 }
 
-/// Where a record is on disk. A damaged header's word is not taken for it: leaking a record's worth
-/// of swap is safe, and freeing another's is not.
+/// Where a record is on disk. The address in a damaged header is not trusted: leaking a record's
+/// worth of swap is safe, and freeing another's is not.
 #[inline]
 fn disk_copy(ram: &Ram<impl Machine>, stored: Stored) -> Option<DiskAddr> {
     match stored.place() {
@@ -237,7 +257,7 @@ fn disk_copy(ram: &Ram<impl Machine>, stored: Stored) -> Option<DiskAddr> {
     }
 }
 
-impl<M: Machine, O: Owners> Storage<'_, M, O> {
+impl<M: Machine, R: ReverseMap> Storage<'_, M, R> {
     /// Points `entry` at `new`, and releases what it pointed at.
     pub fn set_location(&mut self, entry: Entry, new: Location) {
         match (Location::of(self.ram, entry), new) {
@@ -251,11 +271,11 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                 }
             }
         }
-        self.owners.set_word(self.ram, entry, new);
+        self.rmap.set_word(self.ram, entry, new);
     }
 
     /// Moves the word of `from` to the empty entry `to`, in the same family. No record moves.
-    /// Says whether that made a stray of one on disk.
+    /// Says whether that relocated one that is on disk.
     pub fn move_location(&mut self, from: Entry, to: Entry) -> bool {
         let (mut location, key) = (Location::of(self.ram, from), to.key(&self.ram.frames));
         let is_renamed = key != from.key(&self.ram.frames);
@@ -268,8 +288,8 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                 location = record.with_state(State::Dirty);
             }
         }
-        self.owners.set_word(self.ram, to, location);
-        self.owners.set_word(self.ram, from, Location::Nowhere);
+        self.rmap.set_word(self.ram, to, location);
+        self.rmap.set_word(self.ram, from, Location::Nowhere);
         is_renamed
             && matches!(location, Location::Stored(stored) if disk_copy(self.ram, stored).is_some())
     }
@@ -310,8 +330,8 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     #[inline]
     fn hold(&mut self, stored: Stored) {
         self.store.codecs.retain(stored.method());
-        self.stats.codec_pages[stored.method().name_index()] += 1;
-        self.stats.size[size_bucket(stored)] += 1;
+        self.store.stats.codec_pages[stored.method().name_index()] += 1;
+        self.store.stats.size[size_bucket(stored)] += 1;
         if let Some(address) = disk_copy(self.ram, stored) {
             self.store.log.hold(address, stored.size_bytes());
         }
@@ -328,8 +348,8 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     #[inline]
     fn release(&mut self, stored: Stored) {
         self.store.codecs.release(stored.method());
-        self.stats.codec_pages[stored.method().name_index()] -= 1;
-        self.stats.size[size_bucket(stored)] -= 1;
+        self.store.stats.codec_pages[stored.method().name_index()] -= 1;
+        self.store.stats.size[size_bucket(stored)] -= 1;
         match (disk_copy(self.ram, stored), stored.place()) {
             (Some(address), _) => self.store.log.release(address, stored.size_bytes()),
             (None, Place::Ring(_, state)) if state.is_on_disk() => {
@@ -349,12 +369,12 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
 
     #[inline]
     fn is_resident(&self, entry: Entry) -> bool {
-        self.owners.is_resident(self.ram, entry)
+        self.rmap.is_resident(self.ram, entry)
     }
 
     #[inline]
-    fn has_working_room(&self) -> bool {
-        crate::policy::reclaim::has_working_room(self.ram.frames.free_count())
+    pub fn has_working_room(&self) -> bool {
+        self.ram.frames.free_count() >= WORKING_FRAMES
     }
 }
 

@@ -29,7 +29,7 @@ const CHECK_SHIFT: u32 = LENGTH_SHIFT + 13;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
-    /// The back reference. On disk it is what it was when the record was written.
+    /// Whose page it is. On disk it is what it was when the record was written.
     pub key: Key,
     pub method: Method,
     pub payload_bytes: u32,

@@ -1,4 +1,4 @@
-//! The store as others see it: its part of the census and the statistics, and a picture of the ring.
+//! The store as others see it: its sizes, its statistics, and a picture of the ring.
 
 use codec::PAGE_BYTES;
 
@@ -6,9 +6,9 @@ use super::record::{self, HEADER_BYTES};
 use super::{InRing, Store};
 use crate::frames::{Frames, Ram, Section};
 use crate::machine::Machine;
-use crate::policy::quotas::FRAME_BYTES;
-use crate::policy::reclaim::Census;
-use crate::policy::tuning::TUNING;
+use crate::policy::MemInfo;
+use crate::policy::limits::FRAME_BYTES;
+use crate::policy::sizing::FillTime;
 use crate::stats::Stats;
 
 /// The state of a part of the ring, after Douglis (1993).
@@ -25,22 +25,24 @@ pub enum FrameState {
 }
 
 impl Store {
-    /// A census of the ring alone.
+    /// The ring's part of [`MemInfo`].
     #[inline(always)]
-    pub fn census(&self, frames: &Frames) -> Census {
-        let ring = &self.ring;
-        let filled = |section| ring.bottom(section).map(|bottom| frames.ring(bottom).filled);
-        Census {
-            packed_cache: ring.len(Section::Cache),
-            ring: ring.frame_count(),
-            program_ring: ring.len(Section::Main) + ring.len(Section::Outbound),
-            outbound: ring.len(Section::Outbound),
-            read_ahead: ring.len(Section::ReadAhead),
-            bottom: filled(Section::Main),
-            mapped_bottom: filled(Section::Mapped),
-            waste: self.waste(),
-            ..Census::default()
+    pub fn meminfo(&self, frames: &Frames) -> MemInfo {
+        MemInfo {
+            ring: self.ring.frame_count(),
+            ring_main: self.ring.len(Section::Main),
+            ring_swap_out: self.ring.len(Section::SwapOut),
+            ring_read_ahead: self.ring.len(Section::ReadAhead),
+            ring_file: self.ring.len(Section::File),
+            main_bottom: self.bottom_fill_time(frames, Section::Main),
+            ..MemInfo::default()
         }
+    }
+
+    /// When the oldest frame of a section was filled.
+    #[inline(always)]
+    pub fn bottom_fill_time(&self, frames: &Frames, section: Section) -> Option<FillTime> {
+        self.ring.bottom(section).map(|bottom| frames.ring(bottom).filled)
     }
 
     #[inline]
@@ -48,13 +50,14 @@ impl Store {
         self.ring.frame_count()
     }
 
-    /// The mean size of programs' records in the ring, or with none a guess.
+    /// The mean size of programs' records in the ring, or half a page if there are none.
     pub fn mean_record_bytes(&self) -> u32 {
-        self.ring.mean_record_bytes().unwrap_or(TUNING.assumed_record.of(record::MAX_BYTES))
+        self.ring.mean_record_bytes().unwrap_or(record::MAX_BYTES / 2)
     }
 
-    /// Fills in the ring's and swap's part of the statistics.
-    pub fn report(&self, stats: &mut Stats) {
+    /// The statistics of the codecs, the ring and swap. The others are 0.
+    pub fn stats(&self) -> Stats {
+        let mut stats = Stats::clone(&self.stats);
         let (ring, log) = (&self.ring, self.log.usage());
         let bytes = |frames: u32| u64::from(frames) * u64::from(FRAME_BYTES);
         let (live, records) = (ring.live_bytes(), u64::from(ring.records()));
@@ -65,13 +68,14 @@ impl Store {
         stats.ring_dirty_bytes = Section::ALL.iter().map(|&s| ring.chain(s).dirty_bytes).sum();
         stats.ring_clean_bytes = live - stats.ring_dirty_bytes;
         stats.ring_dead_bytes = stats.ring_ram_bytes - live;
-        stats.ring_file_bytes = bytes(ring.len(Section::Cache) + ring.len(Section::Mapped));
+        stats.ring_file_bytes = bytes(ring.len(Section::File));
         stats.ring_peak_bytes = bytes(ring.peak_frames());
 
         stats.swap_total_bytes = log.total_bytes();
         stats.swap_live_bytes = log.live_bytes;
         stats.swap_used_bytes = log.used_bytes();
         stats.segments_retired = log.retired.into();
+        stats
     }
 
     /// Draws the ring from bottom to top in at most `cells.len()` cells, and returns how many.

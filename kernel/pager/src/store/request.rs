@@ -6,18 +6,18 @@ use alloc::{vec, vec::Vec};
 
 use super::cipher::Cipher;
 use super::log::{DiskAddr, Log};
-use crate::disk::Direction;
+use super::record::{ALIGN_BYTES, HEADER_BYTES, Header};
+use crate::disk::{Direction, SECTOR_BYTES};
 use crate::policy::power::Reason;
 
-pub const SECTOR_BYTES: u64 = 512;
-
-/// A transfer of whole sectors, to be given back through [`Pager::complete`](crate::Pager::complete).
+/// A transfer of whole sectors, to be given back through
+/// [`Pager::complete`](crate::Pager::complete).
 #[derive(Debug)]
 pub struct Request {
     direction: Direction,
     offset_bytes: u64,
     len_bytes: usize,
-    /// Where in the buffer the first record starts.
+    /// Where in the buffer the bytes that were asked for start.
     first: usize,
     buffer: Vec<u8>,
 }
@@ -52,6 +52,25 @@ impl Request {
         before.fill(0);
         let address = DiskAddr::new(self.offset_bytes + self.first as u64);
         self.len_bytes = self.first + cipher.decrypt(log, address, records);
+    }
+
+    /// Moves `offset_bytes` on to the next record that starts in the request, and gives its header.
+    /// It skips whatever the segment's latest write did not put there as a header.
+    pub(super) fn next_header(&self, log: &Log, offset_bytes: &mut u64) -> Option<Header> {
+        while let bytes = self.bytes_from(*offset_bytes)
+            && bytes.len() >= HEADER_BYTES as usize
+        {
+            let address = DiskAddr::new(*offset_bytes);
+            let header = Header::parse(bytes).filter(|header| {
+                let end = *offset_bytes + u64::from(header.size_bytes());
+                header.link == log.seal(address) && end <= log.extent(log.segment_of(address)).end
+            });
+            if header.is_some() {
+                return header;
+            }
+            *offset_bytes += u64::from(ALIGN_BYTES);
+        }
+        None
     }
 
     /// What the request holds from `offset_bytes` of the log on; nothing if that is outside it.

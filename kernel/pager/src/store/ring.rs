@@ -2,28 +2,29 @@
 //!
 //! ```text
 //!   bottom                                                             top
-//!   ◀─ Outbound ─────────────┤◀─ Main ─────────────────────────────────────  evicted pages
-//!     clean, then being written      ▲ burping packs the live records of a stretch
-//!   ◀─ ReadAhead ───  from swap, not used yet        ◀─ Cache ───  ◀─ Mapped ───  pages of files
+//!   ◀─ SwapOut ──────────────┤◀─ Main ─────────────────────────────────────  evicted pages
+//!     clean, then being written      ▲ compaction packs the live records of a stretch
+//!   ◀─ ReadAhead ───  from swap, not used yet          ◀─ File ───  clean pages of files
 //! ```
 //!
 //! Frames are chained by age instead of being numbered round a circle, so the log never has to
 //! wrap, and a frame whose records have all died is given back at once from wherever it is.
 //!
 //! Records are packed end to end. One may cross into a second frame, but its header never does.
-//! This module stores bytes and counts them; which records are alive is for their owners to say.
+//! This module stores bytes and counts them; which records are alive is for their location words to
+//! say.
 
 use super::record::{ALIGN_BYTES, HEADER_BYTES, Header};
 use crate::address::Frame;
 use crate::frames::{Frames, Link, List, Ram, RingInfo, Role, Section};
 use crate::machine::Machine;
-use crate::policy::quotas::FRAME_BYTES;
+use crate::policy::limits::FRAME_BYTES;
 use crate::policy::sizing::FillTime;
 
 /// Appending one record takes at most this many new frames.
 pub const APPEND_FRAMES: u32 = 2;
 
-/// Where a record starts: Freedman's slot and offset.
+/// Where a record starts: a frame, and an offset in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RingAddr(pub u32);
 
@@ -68,24 +69,25 @@ impl RingAddr {
         let (here, beyond) = out.split_at_mut(out.len().min(rest.len()));
         here.copy_from_slice(&rest[..here.len()]);
         if !beyond.is_empty() {
-            let next = ram.machine.page(self.spill_frame(&ram.frames));
+            let next = ram.machine.page(self.second_frame(&ram.frames));
             beyond.copy_from_slice(&next.bytes()[..beyond.len()]);
         }
     }
 
     /// The record that ends in `frame`, if the frame that it starts in is still here.
-    pub fn spilling_into(frames: &Frames, frame: Frame) -> Option<Self> {
-        let RingInfo { first, spill_in, .. } = *frames.ring(frame);
+    pub fn crossing_into(frames: &Frames, frame: Frame) -> Option<Self> {
+        let RingInfo { first, continued_from, .. } = *frames.ring(frame);
         let leads_here =
-            |role| matches!(role, Role::Ring(info) if info.spill_out == Link::to(frame));
-        (first > 0 && leads_here(*frames.role(Self(spill_in).frame()))).then_some(Self(spill_in))
+            |role| matches!(role, Role::Ring(info) if info.continued_in == Link::to(frame));
+        (first > 0 && leads_here(*frames.role(Self(continued_from).frame())))
+            .then_some(Self(continued_from))
     }
 
     /// The frames that the live record here lies in, with its bytes in each.
     #[inline]
     pub fn parts(self, frames: &Frames, size_bytes: u32) -> [Option<(Frame, u16)>; 2] {
         let (here, beyond) = self.split(size_bytes);
-        [Some((self.frame(), here)), (beyond > 0).then(|| (self.spill_frame(frames), beyond))]
+        [Some((self.frame(), here)), (beyond > 0).then(|| (self.second_frame(frames), beyond))]
     }
 
     /// How many bytes of a record lie in its first frame, and how many in a second.
@@ -101,29 +103,34 @@ impl RingAddr {
     }
 
     #[inline]
-    fn spill_frame(self, frames: &Frames) -> Frame {
-        frames.ring(self.frame()).spill_out.get().expect("a record that crosses has a second frame")
+    fn second_frame(self, frames: &Frames) -> Frame {
+        frames
+            .ring(self.frame())
+            .continued_in
+            .get()
+            .expect("a record that crosses has a second frame")
     }
 }
 
-/// A cursor that works its way up `Main`, rewriting frames where they stand.
+/// A position in `Main` at which records are inserted, instead of on top.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Hand {
-    Burp,
-    Densify,
+pub enum Cursor {
+    /// These two work their way up, rewriting frames in place.
+    Compact,
+    Recompress,
     /// It stays at the bottom, for pages that are old by the time that they are evicted.
     Bottom,
 }
 
 /// Where to append.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Head {
+pub enum AppendPoint {
     Top(Section),
-    /// Just below the frame that the hand is at, so that the records keep their age.
-    Below(Hand),
+    /// Just below the frame that the cursor is at, so that the records keep their age.
+    Below(Cursor),
 }
 
-impl Head {
+impl AppendPoint {
     #[inline]
     pub fn section(self) -> Section {
         if let Self::Top(section) = self { section } else { Section::Main }
@@ -133,12 +140,12 @@ impl Head {
     fn index(self) -> usize {
         match self {
             Self::Top(section) => section as usize,
-            Self::Below(hand) => Section::ALL.len() + hand as usize,
+            Self::Below(cursor) => Section::ALL.len() + cursor as usize,
         }
     }
 }
 
-/// The frames of a section, and the sums of their rows.
+/// The frames of a section, and their total live and dirty bytes.
 #[derive(Clone, Copy, Default)]
 pub struct Chain {
     pub list: List,
@@ -149,11 +156,11 @@ pub struct Chain {
 #[derive(Default)]
 pub struct Ring {
     chains: [Chain; Section::ALL.len()],
-    /// The frame that each head is filling.
+    /// The frame that each append point is filling.
     open: [Link; Section::ALL.len() + 3],
-    /// The frame that each hand is at; none is beyond the top.
-    hands: [Option<Frame>; 3],
-    /// Live records, and those of them that are in the files' sections.
+    /// The frame that each cursor is at. With none, it has passed the top.
+    cursors: [Option<Frame>; 3],
+    /// Live records, and those of them that are in the files' section.
     records: u32,
     file_records: u32,
     frame_count: u32,
@@ -196,29 +203,27 @@ impl Ring {
 
     /// The mean size of the records that are not of files.
     pub fn mean_record_bytes(&self) -> Option<u32> {
-        let of_files =
-            self.chain(Section::Cache).live_bytes + self.chain(Section::Mapped).live_bytes;
-        let bytes = self.live_bytes() - of_files;
+        let bytes = self.live_bytes() - self.chain(Section::File).live_bytes;
         Some(bytes.checked_div((self.records - self.file_records).into())? as u32)
     }
 
-    pub fn hand(&mut self, hand: Hand) -> &mut Option<Frame> {
-        &mut self.hands[hand as usize]
+    pub fn cursor(&mut self, cursor: Cursor) -> &mut Option<Frame> {
+        &mut self.cursors[cursor as usize]
     }
 
     /// Writes a record. The caller has made room, and points a location word at it next.
     pub fn append(
         &mut self,
         ram: &mut Ram<impl Machine>,
-        (head, now): (Head, FillTime),
+        (at, now): (AppendPoint, FillTime),
         header: Header,
         payload: &[u8],
     ) -> RingAddr {
-        let frame = match self.open[head.index()].get() {
+        let frame = match self.open[at.index()].get() {
             Some(open) if u32::from(ram.frames.ring(open).end) + HEADER_BYTES <= FRAME_BYTES => {
                 open
             }
-            _ => self.grow(&mut ram.frames, head, now),
+            _ => self.grow(&mut ram.frames, at, now),
         };
         let info = ram.frames.ring_mut(frame);
         let address = RingAddr::new(frame, info.end.into());
@@ -230,10 +235,10 @@ impl Ring {
         let (here, beyond) = payload.split_at(payload.len().min(room.len()));
         room[..here.len()].copy_from_slice(here);
         if size_beyond > 0 {
-            let next = self.grow(&mut ram.frames, head, now);
-            ram.frames.ring_mut(frame).spill_out = Link::to(next);
+            let next = self.grow(&mut ram.frames, at, now);
+            ram.frames.ring_mut(frame).continued_in = Link::to(next);
             let info = ram.frames.ring_mut(next);
-            (info.spill_in, info.first, info.end) = (address.0, size_beyond, size_beyond);
+            (info.continued_from, info.first, info.end) = (address.0, size_beyond, size_beyond);
             ram.machine.page_mut(next).bytes_mut()[..beyond.len()].copy_from_slice(beyond);
         }
         address
@@ -267,12 +272,12 @@ impl Ring {
         change: i16,
     ) {
         self.records = self.records.wrapping_add_signed(change.into());
-        if frames.ring(address.frame()).section.is_of_files() {
+        if frames.ring(address.frame()).section == Section::File {
             self.file_records = self.file_records.wrapping_add_signed(change.into());
         }
         let (here, beyond) = address.split(size_bytes);
         if beyond > 0 {
-            self.count_bytes(frames, address.spill_frame(frames), change * beyond as i16, dirty);
+            self.count_bytes(frames, address.second_frame(frames), change * beyond as i16, dirty);
         }
         self.count_bytes(frames, address.frame(), change * here as i16, dirty);
     }
@@ -316,24 +321,24 @@ impl Ring {
     }
 
     /// Where a record goes that is to be the oldest.
-    pub fn bottom_head(&mut self) -> Head {
-        let head = Head::Below(Hand::Bottom);
-        if self.open[head.index()] == Link::NONE || self.hand(Hand::Bottom).is_none() {
-            self.rewind(Hand::Bottom);
+    pub fn bottom_append_point(&mut self) -> AppendPoint {
+        let at = AppendPoint::Below(Cursor::Bottom);
+        if self.open[at.index()] == Link::NONE || self.cursor(Cursor::Bottom).is_none() {
+            self.rewind(Cursor::Bottom);
         }
-        head
+        at
     }
 
-    /// Sends a hand back to the bottom. What it packs there must not join the newest records.
-    pub fn rewind(&mut self, hand: Hand) {
-        self.hands[hand as usize] = self.bottom(Section::Main);
-        self.open[Head::Below(hand).index()] = Link::NONE;
+    /// Sends a cursor back to the bottom, where it starts a new frame so as not to mix ages.
+    pub fn rewind(&mut self, cursor: Cursor) {
+        self.cursors[cursor as usize] = self.bottom(Section::Main);
+        self.open[AppendPoint::Below(cursor).index()] = Link::NONE;
     }
 
     fn detach(&mut self, frames: &mut Frames, frame: Frame) {
         self.close(frame);
-        for hand in self.hands.iter_mut().filter(|hand| **hand == Some(frame)) {
-            *hand = frames.newer(frame);
+        for cursor in self.cursors.iter_mut().filter(|cursor| **cursor == Some(frame)) {
+            *cursor = frames.newer(frame);
         }
         let info = frames.ring(frame);
         let chain = &mut self.chains[info.section as usize];
@@ -342,24 +347,24 @@ impl Ring {
         chain.list.remove(frames, frame);
     }
 
-    fn grow(&mut self, frames: &mut Frames, head: Head, now: FillTime) -> Frame {
-        let (section, newer) = match head {
-            Head::Top(section) => (section, None),
-            Head::Below(hand) => (Section::Main, self.hands[hand as usize]),
+    fn grow(&mut self, frames: &mut Frames, at: AppendPoint, now: FillTime) -> Frame {
+        let (section, newer) = match at {
+            AppendPoint::Top(section) => (section, None),
+            AppendPoint::Below(cursor) => (Section::Main, self.cursors[cursor as usize]),
         };
         let frame = frames.allocate(Role::Ring(RingInfo {
             section,
-            is_dense: head == Head::Below(Hand::Densify),
+            is_recompressed: at == AppendPoint::Below(Cursor::Recompress),
             filled: newer.map_or(now, |newer| frames.ring(newer).filled),
             live_bytes: 0,
             dirty_bytes: 0,
             first: 0,
             end: 0,
-            spill_in: 0,
-            spill_out: Link::NONE,
+            continued_from: 0,
+            continued_in: Link::NONE,
         }));
         self.chains[section as usize].list.insert(frames, frame, newer);
-        self.open[head.index()] = Link::to(frame);
+        self.open[at.index()] = Link::to(frame);
         self.frame_count += 1;
         self.peak_frames = self.peak_frames.max(self.frame_count);
         frame

@@ -11,17 +11,16 @@ use codec::Method;
 use super::location::{Location, Place, State, Stored};
 use super::log::{DiskAddr, SegmentId};
 use super::record::{self, ALIGN_BYTES, Header};
-use super::request::{Channel, SECTOR_BYTES};
+use super::request::Channel;
 use super::walk::Walk;
-use super::{InRing, Owners, Storage, Store};
+use super::{InRing, ReverseMap, Storage, Store};
 use crate::address::Frame;
-use crate::disk::{Direction, IoError};
+use crate::disk::{Direction, IoError, SECTOR_BYTES};
 use crate::event::Event;
 use crate::frames::{Role, Section};
 use crate::machine::Machine;
 use crate::name::Key;
-use crate::policy::quotas::FRAME_BYTES;
-use crate::policy::swap::Backlog;
+use crate::policy::limits::FRAME_BYTES;
 use crate::policy::tuning::TUNING;
 use crate::settings::SwapFormat;
 
@@ -52,7 +51,7 @@ impl Staged {
 }
 
 const _: () = {
-    let [.., (_, largest_segment_bytes)] = TUNING.segment_bytes;
+    let [.., (_, largest_segment_bytes, _)] = TUNING.swap_geometry;
     assert!(largest_segment_bytes / record::MIN_BYTES <= 1 << Staged::FIELD_BITS);
 };
 
@@ -81,19 +80,19 @@ impl Store {
         self.writes.segment.is_some()
     }
 
-    /// Whether swap works and has a segment to give.
+    /// Whether swap works and has a free segment.
     #[inline]
     pub fn can_write(&self) -> bool {
-        self.log.usage().can_write(self.cleaner.is_at_work())
+        self.log.usage().can_write(self.cleaner.is_running())
     }
 
     /// Whether swap is so full that no page should be both in RAM and there.
-    pub fn swap_is_crowded(&self) -> bool {
-        self.log.usage().is_crowded()
+    pub fn swap_is_nearly_full(&self) -> bool {
+        self.log.usage().is_nearly_full()
     }
 }
 
-impl<M: Machine, O: Owners> Storage<'_, M, O> {
+impl<M: Machine, R: ReverseMap> Storage<'_, M, R> {
     /// Whether swap can be written, and the day's budget allows it.
     #[inline]
     pub fn may_write(&self) -> bool {
@@ -108,49 +107,58 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         }
     }
 
-    pub fn backlog(&self) -> Backlog {
-        let [outbound, main] = [Section::Outbound, Section::Main].map(|s| self.store.ring.chain(s));
-        let is_dirty = |frame| self.ram.frames.ring(frame).dirty_bytes > 0;
-        Backlog {
-            clean_bytes: outbound.live_bytes - outbound.dirty_bytes,
-            dirty_bytes: outbound.dirty_bytes,
-            next_dirty_bytes: if main.list.oldest().is_some_and(is_dirty) {
-                main.dirty_bytes
-            } else {
-                0
-            },
-        }
+    /// Whether a whole segment of dirty records waits at the bottom of the ring.
+    pub fn has_segment_to_write(&self) -> bool {
+        self.store.ring.chain(Section::SwapOut).dirty_bytes
+            >= self.policy.limits().segment_bytes.into()
     }
 
     /// Frees the ring's bottom frame if that needs no write. Says whether it did.
     pub fn drop_bottom(&mut self) -> bool {
-        if self.drop_bottom_of(Section::Outbound) {
+        if self.drop_bottom_of(Section::SwapOut) {
             return true;
         }
         // What waits to be written is older than anything in the main section, so it goes first.
-        if self.policy.fills_a_segment(self.backlog()) && self.may_write() {
+        if self.has_segment_to_write() && self.may_write() {
             return false;
         }
         // The cleaner can make a frame dirty again, and that must not hide the clean ones above it.
         let (frames, ring) = (&self.ram.frames, &self.store.ring);
         let is_clean = |&frame: &Frame| frames.ring(frame).dirty_bytes == 0;
-        let clean = ring.chain(Section::Outbound).list.iter(frames).find(is_clean);
+        let clean = ring.chain(Section::SwapOut).list.iter(frames).find(is_clean);
         let Some(frame) = clean.or(ring.bottom(Section::Main)) else { return false };
         self.drop_if_clean(frame)
     }
 
-    /// Starts the next write before the clean frames run out.
+    /// Starts the next write before the clean frames run out (Douglis, 1993, 4.2).
     pub fn write_ahead(&mut self) {
-        let is_due = self.policy.should_write_ahead(self.backlog());
-        if is_due && !self.store.is_writing() && self.may_write() {
-            self.start_write();
+        let [swap_out, main] =
+            [Section::SwapOut, Section::Main].map(|it| self.store.ring.chain(it));
+        let segment_bytes = u64::from(self.policy.limits().segment_bytes);
+        let is_low = swap_out.live_bytes - swap_out.dirty_bytes
+            < TUNING.write_ahead_at.of_u64(segment_bytes);
+        let main_is_next = main.dirty_bytes >= segment_bytes
+            && main
+                .list
+                .oldest()
+                .is_some_and(|bottom| self.ram.frames.ring(bottom).dirty_bytes > 0);
+        if is_low && (main_is_next || self.has_segment_to_write()) {
+            self.write_if_awake();
         }
     }
 
-    /// Returns the frames that wait to be written to where they can be burped.
-    pub fn recall_outbound(&mut self) {
+    /// Starts a write that nobody waits for, unless that would wake the disk. Says whether it did.
+    pub fn write_if_awake(&mut self) -> bool {
+        !self.policy.disk().is_asleep()
+            && !self.store.is_writing()
+            && self.may_write()
+            && self.start_write()
+    }
+
+    /// Returns the frames that wait to be written to where they can be compacted.
+    pub fn requeue_swap_out(&mut self) {
         let ring = &mut self.store.ring;
-        while let Some(frame) = ring.chain(Section::Outbound).list.newest() {
+        while let Some(frame) = ring.chain(Section::SwapOut).list.newest() {
             ring.move_frame(&mut self.ram.frames, frame, Section::Main, ring.bottom(Section::Main));
         }
     }
@@ -158,7 +166,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     /// Writes a segment from the ring's bottom. Says whether there was anything dirty to deal with.
     pub fn start_write(&mut self) -> bool {
         let dirty_bytes = |store: &Store| {
-            store.ring.chain(Section::Outbound).dirty_bytes
+            store.ring.chain(Section::SwapOut).dirty_bytes
                 + store.ring.chain(Section::Main).dirty_bytes
         };
         let before = dirty_bytes(self.store);
@@ -185,18 +193,18 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         writes.channel.buffer[used..used.next_multiple_of(SECTOR_BYTES as usize)].fill(0);
         let bytes = writes.channel.submit(Direction::Write, start, start + used as u64);
         writes.segment = Some(segment);
-        self.policy.power.note_swap_write(self.ram.machine.now(), bytes);
-        self.stats.swap_writes += 1;
-        self.stats.swap_write_bytes += bytes;
+        self.policy.note_swap_write(self.ram.machine.now(), bytes);
+        self.store.stats.swap_writes += 1;
+        self.store.stats.swap_write_bytes += bytes;
         true
     }
 
-    /// Marks a segment's worth of records as `Writing`, moving their frames to `Outbound`.
+    /// Marks a segment's worth of records as `Writing`, moving their frames to `SwapOut`.
     fn choose_batch(&mut self) {
         self.store.writes.batch.clear();
-        let mut room = self.policy.quotas.segment_bytes;
+        let mut room = self.policy.limits().segment_bytes;
         let mut may_take = TUNING.write_search_segments * room / FRAME_BYTES;
-        let mut next = self.store.ring.bottom(Section::Outbound);
+        let mut next = self.store.ring.bottom(Section::SwapOut);
         while let Some(frame) = next.or_else(|| self.take_from_main(&mut may_take)) {
             let mut walk = Walk::of(frame);
             while let Some(record) = self.next_live(&mut walk) {
@@ -208,7 +216,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                     self.leave_ring(record);
                     continue;
                 }
-                let size_bytes = match self.policy.settings.swap_format {
+                let size_bytes = match self.policy.settings().swap_format {
                     SwapFormat::Packed => record.stored.size_bytes(),
                     SwapFormat::Raw => record::MAX_BYTES,
                 };
@@ -220,7 +228,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
             }
             next = match self.ram.frames.role(frame) {
                 Role::Ring(_) => self.ram.frames.newer(frame),
-                _ => self.store.ring.bottom(Section::Outbound),
+                _ => self.store.ring.bottom(Section::SwapOut),
             };
         }
     }
@@ -236,12 +244,12 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
     fn take_from_main(&mut self, may_take: &mut u32) -> Option<Frame> {
         *may_take = may_take.checked_sub(1)?;
         let frame = self.store.ring.bottom(Section::Main)?;
-        self.store.ring.move_frame(&mut self.ram.frames, frame, Section::Outbound, None);
+        self.store.ring.move_frame(&mut self.ram.frames, frame, Section::SwapOut, None);
         Some(frame)
     }
 
-    /// Copies a record into the buffer, and gives the room that it takes. One that is damaged leaves
-    /// zeros, and is no longer `Writing`.
+    /// Copies a record into the buffer, and gives the room that it takes. One that is damaged
+    /// leaves zeros, and is no longer `Writing`.
     fn lay_out(&mut self, staged: Staged, address: DiskAddr, offset: usize) -> usize {
         let header = self.being_written(staged).and_then(|record| {
             if record.stored.size_bytes() == staged.size_bytes() {
@@ -274,7 +282,7 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
                 }
                 _ => false,
             };
-            let record = InRing::of(self.ram, self.owners.find(self.ram, staged.key(), is_it)?)?;
+            let record = InRing::of(self.ram, self.rmap.find(self.ram, staged.key(), is_it)?)?;
             if self.header(record).is_some() {
                 return Some(record);
             }
@@ -301,24 +309,26 @@ impl<M: Machine, O: Owners> Storage<'_, M, O> {
         }
         self.store.log.end_write(segment, result.is_ok());
         if result.is_err() {
-            self.stats.swap_write_errors += 1;
+            self.store.stats.swap_write_errors += 1;
             if self.store.log.usage().has_failed() {
                 self.store.events.push(Event::SwapDead);
-            } else if self.stats.swap_write_errors <= TUNING.logged_errors {
+            } else if self.store.stats.swap_write_errors <= TUNING.logged_errors {
                 self.store.events.push(Event::WriteFailed { offset_bytes: start });
             }
         }
     }
 
-    /// The location of a record that is now at `home` as well.
-    fn written(&mut self, record: InRing, home: DiskAddr, size_bytes: u32) -> Location {
+    /// The location of a record that is now at `disk_addr` as well.
+    fn written(&mut self, record: InRing, disk_addr: DiskAddr, size_bytes: u32) -> Location {
         match self.header(record) {
             Some(header) if size_bytes == header.size_bytes() => {
-                record.address.set_header(self.ram, Header { link: home.0, ..header });
+                record.address.set_header(self.ram, Header { link: disk_addr.0, ..header });
                 record.with_state(State::Clean)
             }
-            _ => Stored::new(Place::Disk(home), Method::RAW, size_bytes, record.stored.stamp())
-                .into(),
+            _ => {
+                Stored::new(Place::Disk(disk_addr), Method::RAW, size_bytes, record.stored.stamp())
+                    .into()
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::system::{END_PAGE, READ_WRITE, System, span};
 fn the_last_page_works_and_nothing_goes_past_it() {
     let mut system = System::new(64, 0, Settings::default());
     let (space, last) = (system.program(1), span(END_PAGE - 1, 1));
-    system.pager.map(space, last, READ_WRITE, Backing::Zero).unwrap();
+    system.map(space, last, READ_WRITE, Backing::Zero).unwrap();
     system.fill(space, [END_PAGE - 1], 100);
 
     let mut grow =

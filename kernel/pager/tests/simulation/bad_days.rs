@@ -58,7 +58,7 @@ fn a_write_during_writeback_is_kept() {
 #[test]
 fn two_faults_on_one_page_read_once_and_read_only_its_sectors() {
     let (mut system, first, second) = two_programs();
-    system.finish(|system| system.pager.destroy_space(second)).unwrap();
+    system.finish(|system| system.destroy_space(second)).unwrap();
     let bytes = system.rise(
         |stats| stats.swap_read_bytes,
         |system| {
@@ -156,7 +156,7 @@ fn a_read_that_the_disk_dropped_does_not_bring_back_the_old_page() {
         // Another program pushes the clean records out of the ring.
         let other = system.program(1000);
         system.fill(other, 0..1000, PAGE_BYTES);
-        system.finish(|system| system.pager.destroy_space(other)).unwrap();
+        system.finish(|system| system.destroy_space(other)).unwrap();
         let result = system.load(space, 0, &contents);
         system
             .pager
@@ -213,8 +213,8 @@ fn diskless_ram_fills_nearly_whole_and_exhaustion_comes_without_a_crawl() {
             pages > least_pages && stats.burped_bytes < 4 * stats.ring_ram_bytes,
             "{pages} {stats:?}"
         );
-        assert_eq!(system.pager.largest_space(), Some(large));
-        system.finish(|system| system.pager.destroy_space(large)).unwrap();
+        assert_eq!(system.largest_space(), Some(large));
+        system.finish(|system| system.destroy_space(large)).unwrap();
         system.check(small, 0..10, bytes);
         system.shut_down(false);
     }
@@ -246,4 +246,19 @@ fn swap_works_under_random_rewrites_when_nine_tenths_full() {
         system.check(space, 0..pages, bytes);
         system.shut_down(false);
     }
+}
+
+#[test]
+fn records_are_recompressed_before_a_task_is_ended() {
+    let settings = Settings { codec: codec::Choice::Lz4, ..Settings::default() };
+    let mut system = System::new(256, 0, settings);
+    let space = system.program(1 << 20);
+    // LZ4 finds nothing in bytes of sixteen values, and DEFLATE halves them.
+    let contents = |page: u32| {
+        let noise = data::noise(page.into(), PAGE_BYTES);
+        concertina_pager::Page(noise.0.map(|word| word & 0x8787_8787_8787_8787))
+    };
+    let pages =
+        (0..).take_while(|&page| system.store(space, page, &contents(page)).is_ok()).count();
+    assert!(pages > 256 * 5 / 4, "{pages}");
 }

@@ -43,20 +43,17 @@ fn a_card_that_is_put_back_as_it_was_loses_only_what_was_written_since() {
     let mut system = system(2048, Some(1));
     let [bystander, owner] = [(); 2].map(|()| system.program(800));
     system.fill(bystander, 0..800, PAGE_BYTES);
-    let mut progress = Progress::default();
-    system
-        .finish(|it| it.pager.advise(bystander, span(0, 800), Advice::PageOut, &mut progress))
-        .unwrap();
+    system.advise(bystander, span(0, 800), Advice::PageOut);
     system.fill(owner, (0..800).chain(0..800), PAGE_BYTES);
     system.rest(0);
     let old = system.disk.bytes.clone();
-    system.fill(owner, (0..800).chain(0..800), PAGE_BYTES);
+    let newer = |page: u32| data::noise(u64::from(page) + 800, PAGE_BYTES);
+    (0..800).chain(0..800).for_each(|page| system.store(owner, page, &newer(page)).unwrap());
     system.rest(0);
     system.disk.bytes = old;
 
-    let mut results =
-        (0..800).map(|page| system.load(owner, page, &data::noise(page.into(), PAGE_BYTES)));
-    assert!(results.any(|result| result == Err(Stop::Lost)));
+    let is_lost = |&page: &u32| system.load(owner, page, &newer(page)) == Err(Stop::Lost);
+    assert!((0..800).filter(is_lost).count() > 200);
     system.exit(owner);
     system.check(bystander, 0..800, PAGE_BYTES);
     system.shut_down(true);
@@ -73,8 +70,12 @@ fn the_cleaner_gets_past_records_that_were_changed() {
     system.rest(0);
     // Records are in the order of their keys, so the first of each segment is the owner's.
     system.disk.bytes.chunks_mut(64 << 10).for_each(|segment| segment[100] ^= 1);
+    // The segments that it cannot empty stay, so swap may fill up. No other page is lost.
     let stores = random(0..2400, 3000).map(|page| system.store(other, page, &data::noise(7, 1200)));
-    assert!(stores.into_iter().all(|result| result != Err(Stop::Lost)));
+    let results: Vec<_> = stores.collect();
+    assert!(results[..300].iter().all(Result::is_ok) && !results.contains(&Err(Stop::Lost)));
+    let stats = system.pager.stats();
+    assert!(stats.swap_reads > stats.faults_disk + 10, "the cleaner never ran: {stats:?}");
     system.shut_down(true);
 }
 

@@ -16,9 +16,9 @@ fn the_largest_space_is_so_in_bytes_with_what_it_shares_divided() {
         .unwrap();
     system.fill(parent, 0..700, PAGE_BYTES);
     system.fill(leaker, 0..500, PAGE_BYTES);
-    assert_eq!(system.pager.largest_space(), Some(parent));
+    assert_eq!(system.largest_space(), Some(parent));
     let child = system.fork(parent);
-    assert_eq!(system.pager.largest_space(), Some(leaker));
+    assert_eq!(system.largest_space(), Some(leaker));
     let frames = system.pager.footprint_bytes(child) / PAGE_BYTES as u64;
     assert!((350..365).contains(&frames), "{frames}");
 }
@@ -34,6 +34,8 @@ fn available_pages_are_about_those_that_still_fit() {
             Some((promised.pages_ring > 10).then_some(promised.pages_available))
         });
         let promises: Vec<_> = promises.collect();
+        // Pages that do not shrink reach the ring only when RAM is full.
+        assert!(bytes == PAGE_BYTES || promises.iter().flatten().count() > 1000);
         for (left, promised) in promises.iter().rev().enumerate() {
             let error = promised.map_or(0, |promised| promised.abs_diff(left as u64));
             assert!(error < promises.len() as u64 / 10, "{promised:?} for {left} of {bytes} bytes");

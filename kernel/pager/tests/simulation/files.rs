@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut, Range};
 
-use concertina_pager::{FileId, FileKind, IoError, PAGE_BYTES, Page, Stop};
+use concertina_pager::{
+    FileId, FileKind, FileWindow, IoError, PAGE_BYTES, Page, SpaceId, Stop, UserAddr,
+};
 use fastrand::Rng;
 
 use crate::data;
@@ -66,6 +68,21 @@ impl Files {
     }
 }
 
+/// Offers the pages of a window besides the one that was `supplied`, as the kernel does.
+pub fn offer_window(
+    pager: &mut Pager,
+    (file, file_pages): (FileId, u32),
+    supplied: u32,
+    window: FileWindow,
+    contents: impl Fn(u32) -> Page,
+) {
+    let offer =
+        if window.is_scattered { Pager::offer_scattered_page } else { Pager::offer_file_page };
+    for page in window.pages.filter(|&page| page != supplied && page < file_pages) {
+        offer(pager, file, page, contents(page).bytes());
+    }
+}
+
 impl File {
     pub fn contents(&self, page: u32) -> Page {
         assert!(page < self.pages, "page {page} is past the end of {:?}", self.id);
@@ -80,12 +97,17 @@ impl File {
         self.job.is_some()
     }
 
-    /// Answers `Stop::File` from the card, reading ahead as the pager asks.
-    pub fn supply(&self, pager: &mut Pager, page: u32) -> Result<(), Stop> {
-        let end = self.pages.min(page + pager.pages_to_read(self.id, page, None));
+    /// Answers `Stop::File` from the card, with the window that the pager asks for.
+    pub fn supply(
+        &self,
+        pager: &mut Pager,
+        page: u32,
+        at: Option<(SpaceId, UserAddr)>,
+    ) -> Result<(), Stop> {
+        let window = pager.window_to_read(self.id, page, at);
         pager.supply_file(self.id, page, self.on_card(page).bytes())?;
-        for ahead in (page + 1..end).filter(|_| self.kind == FileKind::OnCard) {
-            pager.offer_file_page(self.id, ahead, self.on_card(ahead).bytes());
+        if self.kind == FileKind::OnCard {
+            offer_window(pager, (self.id, self.pages), page, window, |page| self.on_card(page));
         }
         Ok(())
     }
@@ -131,7 +153,7 @@ impl File {
                 drop((self.latest.split_off(&pages), self.card.split_off(&pages)));
             }
             Job::Reopen => {
-                // What the pager still has to free is a chore, which any later call may finish.
+                // What the pager still has to free is a cleanup, which any later call may finish.
                 _ = pager.close_file(self.id);
                 pager.open_file(self.id, self.kind).unwrap();
             }
@@ -185,7 +207,7 @@ impl File {
             false => pager.read_file(self.id, page, offset, &mut buffer.bytes_mut()[offset..]),
         };
         match call(pager) {
-            Err(Stop::File { .. }) => self.supply(pager, page).and_then(|()| call(pager))?,
+            Err(Stop::File { .. }) => self.supply(pager, page, None).and_then(|()| call(pager))?,
             result => result?,
         }
         let mut contents = self.contents(page);

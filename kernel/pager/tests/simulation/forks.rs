@@ -42,7 +42,10 @@ fn a_shared_page_is_resident_once_compressed_once_and_written_once() {
     assert!(family.iter().all(|&space| system.pager.usage(space).resident == 1500));
 
     let other = system.program(4000);
-    (0..12).for_each(|_| system.fill(other, 0..4000, PAGE_BYTES));
+    system.fill(other, 0..4000, PAGE_BYTES);
+    let stats = system.pager.stats();
+    assert!(stats.compressions <= 5500 && stats.swap_write_bytes <= 5500 * 4112, "{stats:?}");
+    (0..11).for_each(|_| system.fill(other, 0..4000, PAGE_BYTES));
     assert!(system.pager.usage(child).disk > 1400);
     system.exit(other);
     let stats = system.pager.stats();
@@ -116,7 +119,7 @@ fn ten_thousand_forks_leave_memory_flat_when_the_child_survives() {
 fn a_parents_locked_pages_stay_and_the_childs_copies_do_not() {
     let mut system = System::new(1024, 8192, Settings::default());
     let parent = system.program(4000);
-    system.pager.lock(parent, span(0, 100), true).unwrap();
+    system.lock(parent, span(0, 100), true).unwrap();
     system.fill(parent, 0..100, 2000);
     let child = system.fork(parent);
     system.fill(parent, 0..30, 2000);
@@ -177,7 +180,7 @@ fn a_child_that_has_unmapped_most_is_not_the_largest() {
     let (mut system, [parent, child]) = crowded_family();
     system.finish(|system| system.pager.unmap(child, span(10, 10_230))).unwrap();
     system.fill(child, 0..10, 99);
-    assert_eq!(system.pager.largest_space(), Some(parent));
+    assert_eq!(system.largest_space(), Some(parent));
     assert!(system.pager.usage(child).held < 100);
 }
 
@@ -187,6 +190,45 @@ fn a_stranger_does_not_wait_for_a_merge() {
     let (parent, stranger) = (system.program(500 * 512), system.program(1));
     let child = system.fork(parent);
     system.fill(parent, (0..500 * 8).map(|index| index * 64), 2000);
-    assert!(system.pager.destroy_space(child).is_err());
+    assert!(system.destroy_space(child).is_err());
     assert_eq!(system.pager.unmap(stranger, span(0, 1)), Ok(()));
+}
+
+/// The frames that the pager looks at for an unmapping, for a fork and an exit, and for each exit,
+/// in a family of sleeping tasks. `forker_of` picks which of a parent and its child forks next.
+fn costs_beside(children: usize, forker_of: fn([SpaceId; 2]) -> [SpaceId; 2]) -> [u64; 3] {
+    let mut system = System::new(16_384, 0, Settings::default());
+    let (mut forker, mut sleepers) = (system.program(2000), Vec::new());
+    system.fill(forker, 0..64, 8);
+    for index in 0..children as u32 {
+        system.fill(forker, [index % 64, 1000], 8);
+        let sleeper;
+        [forker, sleeper] = forker_of([forker, system.fork(forker)]);
+        system.fill(sleeper, [1000], 8);
+        sleepers.push(sleeper);
+    }
+    let mut cost = |action: &dyn Fn(&mut System)| {
+        let before = system.pager.machine().looks.get();
+        action(&mut system);
+        system.pager.machine().looks.get() - before
+    };
+    let unmap = cost(&|system| {
+        system.fill(forker, [100], 8);
+        system.finish(|system| system.pager.unmap(forker, span(100, 1))).unwrap();
+    });
+    let fork = cost(&|system| {
+        let child = system.fork(forker);
+        system.exit(child);
+    });
+    let exits = cost(&|system| sleepers.iter().for_each(|&sleeper| system.exit(sleeper)));
+    system.shut_down(false);
+    [unmap, fork, exits / children as u64]
+}
+
+#[test]
+fn costs_grow_no_faster_than_the_number_of_children() {
+    for forker_of in [|pair| pair, |[parent, child]: [SpaceId; 2]| [child, parent]] {
+        let [few, many] = [25, 200].map(|children| costs_beside(children, forker_of));
+        assert!((0..3).all(|call| many[call] <= 10 * few[call]), "{few:?} and {many:?}");
+    }
 }

@@ -34,6 +34,8 @@ pub struct Hardware {
     stale: Vec<Tag>,
     unsynced_code: Vec<bool>,
     pub now: Cell<Nanos>,
+    /// How often the pager has looked at a frame, as a measure of its work.
+    pub looks: Cell<u64>,
 }
 
 impl Hardware {
@@ -51,6 +53,7 @@ impl Hardware {
             stale: Vec::new(),
             unsynced_code: vec![true; frames as usize],
             now: Cell::new(0),
+            looks: Cell::new(0),
         }
     }
 
@@ -115,6 +118,7 @@ impl Hardware {
 impl Machine for Hardware {
     /// No frame may be read for storing while a program could still reach it.
     fn page(&self, frame: Frame) -> &Page {
+        self.looks.update(|looks| looks + 1);
         self.assert_coherent();
         &self.ram[frame.index() as usize]
     }

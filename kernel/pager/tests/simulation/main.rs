@@ -18,6 +18,8 @@ mod system;
 
 mod addresses;
 mod bad_days;
+mod bursts;
+mod compat;
 mod encryption;
 mod exhaustion;
 mod file_cache;

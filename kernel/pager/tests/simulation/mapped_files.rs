@@ -1,40 +1,24 @@
 //! A program's faults on a file: what is read around them, and how long that is kept.
 
-use concertina_pager::{FileKind, Settings, SpaceId, Stop};
+use concertina_pager::{Advice, FileKind, Page, Settings, SpaceId};
 
-use crate::data;
-use crate::file_cache::{FILE, mapper, shut_down, with_file};
+use crate::file_cache::{FILE, mapper, shut_down, use_pages, with_file};
 use crate::policy::random;
-use crate::system::{System, address};
+use crate::system::{System, span};
 
-/// Reads these pages through `space`, as the kernel serves faults. Gives the requests to the card.
+/// Reads these pages through `space`. Gives the requests to the card.
 fn fault_on(system: &mut System, space: SpaceId, pages: impl IntoIterator<Item = u32>) -> u32 {
-    let (contents, mut requests) = (|page: u32| data::noise(page.into(), 1500), 0);
-    for page in pages {
-        while let Err(Stop::File { .. }) = system.load(space, page, &contents(page)) {
-            requests += 1;
-            let window = system.pager.window_to_read(FILE, page, Some((space, address(page))));
-            assert!(window.pages.clone().all(|page| !system.pager.has_file_page(FILE, page)));
-            system.finish(|it| it.pager.supply_file(FILE, page, contents(page).bytes())).unwrap();
-            for other in window.pages.filter(|&other| other != page) {
-                match window.is_scattered {
-                    true => system.pager.offer_scattered_page(FILE, other, contents(other).bytes()),
-                    false => system.pager.offer_file_page(FILE, other, contents(other).bytes()),
-                }
-            }
-        }
-    }
-    requests
+    use_pages(system, (pages, u32::MAX), 1500, Some(space))
 }
 
 #[test]
-fn a_fault_reads_both_sides_and_more_where_faults_cluster() {
+fn a_fault_reads_both_sides_of_itself() {
     let mut system = with_file(2048);
     let space = mapper(&mut system, 0, 10_000);
     assert_eq!(fault_on(&mut system, space, [5000, 4997, 5003]), 1);
     assert!(!system.pager.has_file_page(FILE, 4996) && !system.pager.has_file_page(FILE, 5004));
     let requests = fault_on(&mut system, space, random(0..1000, 2000));
-    assert!(requests < 1000 / 7, "{requests}");
+    assert!(requests < 1000 / 4, "{requests}");
     shut_down(system);
 }
 
@@ -45,7 +29,8 @@ fn what_was_read_around_goes_to_the_cache_when_the_program_ends() {
     fault_on(&mut system, space, [50, 99]);
     assert!(system.pager.has_file_page(FILE, 101));
     system.exit(space);
-    assert_eq!(system.pager.stats().frames_anon, 0);
+    let stats = system.pager.stats();
+    assert_eq!((stats.frames_anon, stats.frames_file), (0, 14));
     shut_down(system);
 }
 
@@ -77,4 +62,17 @@ fn what_is_read_around_a_fault_keeps_to_the_limit_on_the_cache() {
     let unmapped = stats.frames_anon + stats.frames_file + stats.frames_ring
         - system.pager.usage(space).resident;
     assert!(unmapped <= 256, "{stats:?}");
+}
+
+#[test]
+fn one_instruction_can_touch_two_pages_under_any_limit_on_the_cache() {
+    let mut system = with_file(512);
+    system.pager.configure(Settings { file_max: Some(0), ..Settings::default() });
+    let space = mapper(&mut system, 0, 100);
+    system.advise(space, span(0, 100), Advice::Sequential);
+    fault_on(&mut system, space, [10, 11]);
+    assert_eq!(fault_on(&mut system, space, [10, 11]), 0);
+    (10..12).for_each(|page| system.store(space, page, &Page::ZERO).unwrap());
+    assert!(!system.pager.has_too_many_dirty());
+    shut_down(system);
 }

@@ -154,12 +154,18 @@ impl Task {
                         model.write(files, page, contents.clone());
                     }
                 });
-                (supply_file(system, files, result), model.verdict(files, page, access))
+                (
+                    supply_file(system, files, (space, address(page)), result),
+                    model.verdict(files, page, access),
+                )
             }
             Operation::Copy(page, start, end, seed) => {
                 let result = self.copy(system, files, page, start..end, seed);
                 let access = if seed.is_some() { Access::Write } else { Access::Read };
-                (supply_file(system, files, result), self.model.verdict(files, page, access))
+                (
+                    supply_file(system, files, (space, address(page)), result),
+                    self.model.verdict(files, page, access),
+                )
             }
             Operation::Map(span, protection, backing, sharing) => {
                 let result = system.pager.map_as(space, span, protection, backing, sharing);
@@ -169,12 +175,12 @@ impl Task {
                 (system.pager.unmap(space, span).map(|()| model.unmap(span)), Ok(()))
             }
             Operation::Protect(span, protection) => {
-                let result = system.pager.protect(space, span, protection);
+                let result = system.protect(space, span, protection);
                 let is_refused = protection.write && model.has_read_only_view(span);
                 let expected = if is_refused { Err(Stop::Forbidden) } else { mapped(model, span) };
                 (result.map(|()| model.protect(span, protection)), expected)
             }
-            Operation::Lock(span, locked) => match system.pager.lock(space, span, locked) {
+            Operation::Lock(span, locked) => match system.lock(space, span, locked) {
                 Err(Stop::Limit) if locked => return Ok(()),
                 result => (result, mapped(model, span)),
             },
@@ -190,15 +196,25 @@ impl Task {
             Operation::Remap(old, pages, placement, ref mut progress) => {
                 match system.pager.remap(space, old, pages, placement, progress) {
                     // The span crosses regions or there is no room. Later reads show that nothing changed.
-                    Err(Stop::Unmapped | Stop::Limit) => return Ok(()),
+                    Err(Stop::Unmapped | Stop::Limit) => {
+                        let is_one_region = system
+                            .pager
+                            .regions_in(space, old)
+                            .next()
+                            .is_some_and(|it| it.span == old);
+                        let has_room =
+                            pages <= old.pages() && !matches!(placement, Placement::At(_));
+                        assert!(!(is_one_region && has_room), "{old:x?} could not shrink");
+                        return Ok(());
+                    }
                     result => (result.map(|new| model.remap(old, new)), Ok(())),
                 }
             }
             Operation::Fork(child, ref mut progress) => {
-                (system.pager.copy_space(space, child, progress), Ok(()))
+                (system.pager.fork(space, child, progress), Ok(()))
             }
             Operation::Exit => {
-                let result = system.pager.destroy_space(space);
+                let result = system.destroy_space(space);
                 assert_ne!(result, Err(Stop::Exhausted), "a task could not be ended");
                 (result, Ok(()))
             }
@@ -250,6 +266,7 @@ fn mapped(model: &Model, span: Span) -> Result<(), Stop> {
 fn supply_file(
     system: &mut System,
     files: &mut Files,
+    at: (SpaceId, UserAddr),
     result: Result<(), Stop>,
 ) -> Result<(), Stop> {
     let Err(Stop::File { file, page }) = result else { return result };
@@ -257,6 +274,6 @@ fn supply_file(
         // Waiting for the lock lets its holder get on.
         file if file.is_locked() => file.work(&mut system.pager, false).and(Err(Stop::Busy)),
         file if page >= file.pages => result,
-        file => file.supply(&mut system.pager, page).and(Err(Stop::Busy)),
+        file => file.supply(&mut system.pager, page, Some(at)).and(Err(Stop::Busy)),
     }
 }

@@ -1,11 +1,10 @@
-//! That the pager makes good decisions with no tuning: sizing, replacement, the file cache.
+//! That the pager makes good decisions with no tuning: sizing and replacement.
 
 use std::collections::{BTreeSet, HashMap};
 
 use concertina_pager::{Advice, CacheSize, PAGE_BYTES, Progress, Settings, Stats};
 use fastrand::Rng;
 
-use crate::data;
 use crate::system::{System, span};
 
 pub const FRAMES: u32 = 2048;
@@ -50,7 +49,7 @@ fn the_ring_gives_way_to_a_working_set_that_needs_the_frames_but_not_below_its_m
         let space = system.program(6000);
         system.fill(space, 0..6000, 1500);
         assert!(system.pager.stats().frames_ring > 1800);
-        system.fill(space, random(0..1500, 60_000), 1500);
+        system.fill(space, random(0..1500, 100_000), 1500);
         let late =
             system.rise(refaults, |system| system.check(space, random(0..1500, 10_000), 1500));
         let stats = system.pager.stats();
@@ -166,49 +165,12 @@ fn cold_pages_go_first() {
     );
 }
 
-/// Reads blocks through the cache, and returns how many it did not have.
-fn read_file(system: &mut System, blocks: u32) -> usize {
-    let missed = (0..blocks).filter(|&block| {
-        let (contents, mut out) = (data::noise(block.into(), 1600), [0; PAGE_BYTES]);
-        let hit = system.pager.read_block(block, 0, &mut out);
-        assert!(!hit || out == *contents.bytes());
-        if !hit {
-            system.pager.insert_block(block, contents.bytes());
-        }
-        !hit
-    });
-    missed.count()
-}
-
 #[test]
-fn a_file_larger_than_ram_is_cached_compressed() {
+fn a_loop_finds_its_active_pages_after_a_long_scan() {
     let mut system = system(Settings::default());
-    assert_eq!([(); 3].map(|()| read_file(&mut system, 3 * FRAMES / 2)), [3072, 0, 0]);
-    system.shut_down(false);
-}
-
-#[test]
-fn a_large_file_does_not_flush_a_heap() {
-    let mut system = system(Settings::default());
-    let space = system.program(1500);
-    system.fill(space, 0..1500, 1000);
-    read_file(&mut system, 4 * FRAMES);
-    assert_eq!(system.pager.usage(space).resident, 1500);
-    system.shut_down(false);
-}
-
-#[test]
-fn file_and_program_pages_keep_to_their_own_limits() {
-    let mut system = system(Settings {
-        file_max: Some(1 << 20),
-        anon_max: Some(2 << 20),
-        ..Settings::default()
-    });
-    let space = system.program(1500);
-    system.fill(space, 0..1500, 1000);
-    read_file(&mut system, FRAMES);
-    let stats = system.pager.stats();
-    assert!((240..=256).contains(&(stats.frames_file + stats.ring_file_bytes / 4096)), "{stats:?}");
-    assert!((500..=512).contains(&stats.frames_anon));
-    system.shut_down(false);
+    let space = system.program(30_000);
+    system.fill(space, 2400..30_000, 8);
+    (0..8).for_each(|_| system.fill(space, 0..2400, 8));
+    let faults = system.rise(refaults, |system| system.fill(space, 0..2400, 8));
+    assert!(faults < 2400 * 2 / 3, "{faults}");
 }

@@ -53,27 +53,22 @@ fn the_threshold_rises_after_an_early_wake_and_falls_after_a_long_sleep() {
 }
 
 #[test]
-fn on_a_bursty_trace_adaptive_sleep_beats_both_fixed_timers() {
-    // Bursts of requests up to 4 s apart, with pauses of 20 s to 2 minutes between them.
-    let mut rng = Rng::with_seed(3);
-    let mut trace = Vec::new();
-    for _ in 0..200 {
-        trace.extend((0..rng.u32(5..30)).map(|_| rng.u64(..4 * SECOND)));
-        trace.push(rng.u64(20 * SECOND..120 * SECOND));
+fn on_a_bursty_trace_adaptive_sleep_beats_every_fixed_timer() {
+    // Spells of requests up to 4 s apart take turns with spells of requests 20 to 60 s apart.
+    let (mut rng, mut trace) = (Rng::with_seed(3), Vec::new());
+    for gaps in [SECOND..4 * SECOND, 20 * SECOND..60 * SECOND].iter().cycle().take(40) {
+        trace.extend((0..100).map(|_| rng.u64(gaps.clone())));
     }
-    let [adaptive, eager, patient] =
-        [Spindown::Adaptive, Spindown::After(2 * SECOND), Spindown::After(10 * SECOND)].map(
-            |spindown| {
-                let stats = replay(spindown, trace.iter().copied());
-                let joules = disk_uj(&stats).iter().sum::<u64>() / 1_000_000;
-                println!(
-                    "{spindown:?}: {} early wakes, {joules} modelled J",
-                    stats.disk_wakes_early
-                );
-                (stats.disk_wakes_early, joules)
-            },
-        );
-    assert!(adaptive.0 < eager.0 && adaptive.1 < patient.1);
+    // A wait for a disk that has only just gone to sleep counts as much as five seconds of idling.
+    let cost = |spindown| {
+        let stats = replay(spindown, trace.iter().copied());
+        disk_uj(&stats).iter().sum::<u64>() + stats.disk_wakes_early * 5 * Profile::HDD.idle_uw
+    };
+    let adaptive = cost(Spindown::Adaptive);
+    for seconds in 1..=16 {
+        let fixed = cost(Spindown::After(seconds * SECOND));
+        assert!(adaptive < fixed, "{adaptive} against {fixed} for {seconds} s");
+    }
 }
 
 #[test]

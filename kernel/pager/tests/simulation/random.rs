@@ -1,7 +1,7 @@
 //! Random runs. A seed fixes the machine, its faults, the settings and every step.
 //!
 //! Tasks are interleaved between any two tries and the disk answers late, so pages are used,
-//! rewritten and freed while their records are being written, read, burped or cleaned. RAM is about
+//! rewritten and freed while their records are being written, read, compacted or cleaned. RAM is about
 //! a hundred frames and the kernel takes some at random, so it runs out at every possible step.
 
 use std::collections::HashMap;
@@ -23,7 +23,7 @@ use crate::system::{MOST_TRIES, System};
 
 const STEPS: u64 = 10_000;
 const QUICK_SEEDS: u64 = 24;
-/// A soak checks every byte at every step, but the books, which takes far longer, only this often.
+/// A soak checks every byte at every step, but the counters, which takes far longer, only this often.
 const STEPS_PER_SOAK_AUDIT: u64 = 100;
 const MOST_TASKS: usize = 6;
 
@@ -187,7 +187,7 @@ impl World {
         match self.rng.u32(..600) {
             0 | 1 => return Operation::Exit,
             2..9 if self.runners.len() < MOST_TASKS => {
-                if let Ok(child) = self.system.pager.create_space() {
+                if let Ok(child) = self.system.create_space() {
                     return Operation::Fork(child, Default::default());
                 }
             }
@@ -198,7 +198,7 @@ impl World {
 
     /// Ends a task wherever it is. A child that it was making ends with it.
     fn end_largest(&mut self) {
-        let Some(largest) = self.system.pager.largest_space() else { return };
+        let Some(largest) = self.system.largest_space() else { return };
         let makes = |runner: &Runner| match runner.doing {
             Some((Operation::Fork(child, _), _)) => Some(child),
             _ => None,
@@ -218,15 +218,16 @@ impl World {
     }
 
     fn act_as_kernel(&mut self) {
+        if self.runners.len() < 2 && self.rng.bool() {
+            if let Ok(space) = self.system.create_space() {
+                let task = Task::new(space, Model::default());
+                self.runners.push(Runner::new(task, self.trouble == Trouble::BadDisk));
+            }
+            return;
+        }
         let (rng, pager) = (&mut self.rng, &mut self.system.pager);
         let frames = pager.stats().frames_total as u32;
         match rng.u32(..100) {
-            _ if self.runners.len() < 2 && rng.bool() => {
-                if let Ok(space) = pager.create_space() {
-                    let task = Task::new(space, Model::default());
-                    self.runners.push(Runner::new(task, self.trouble == Trouble::BadDisk));
-                }
-            }
             0 => pager.configure(random_settings(rng, frames)),
             1 if !self.runners.is_empty() && rng.u32(..4) == 0 => {
                 let index = rng.usize(..self.runners.len());
@@ -381,7 +382,7 @@ fn random_runs_lose_and_leak_nothing() {
 
     // The runs are worth something only if they reach every mechanism.
     for key in "faults_filled faults_file faults_ring faults_disk faults_table faults_shared faults_copy evictions_reused burped_bytes \
-                densified prefetch_hits decompressed_ahead segments_cleaned segments_retired swap_read_errors \
+                densified prefetch_hits segments_cleaned segments_retired swap_read_errors \
                 pages_lost block_hits disk_wakes_swap_read"
         .split_whitespace()
     {

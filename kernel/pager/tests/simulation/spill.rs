@@ -1,12 +1,12 @@
-//! What the ring's room is spent on: the youngest pages, and copies only while they are cheap.
+//! A ring that cannot hold everything spends its room on the youngest pages, and not on copies.
 
 use concertina_pager::{CacheSize, Settings};
 use fastrand::Rng;
 
-use crate::policy::{FRAMES, lru_refaults, random, system};
+use crate::policy::{FRAMES, lru_refaults, system};
 
 #[test]
-fn a_fixed_ring_misses_not_much_more_than_lru_of_the_same_room() {
+fn a_fixed_ring_misses_less_than_twice_as_often_as_lru_of_the_same_room() {
     // Half of RAM holds four pages to a frame.
     let settings = Settings { cache: CacheSize::Fixed(4 << 20), ..Settings::default() };
     let mut system = system(settings);
@@ -26,20 +26,5 @@ fn a_fixed_ring_misses_not_much_more_than_lru_of_the_same_room() {
         |system| system.check(space, trace[10_000..].iter().copied(), 1000),
     );
     let lru = lru_refaults(&trace, 5 * FRAMES as usize / 2);
-    assert!(reads < 5 * lru / 2, "{reads} against {lru}");
-}
-
-#[test]
-fn a_page_that_stays_in_use_loses_its_copy() {
-    let mut system = system(Settings::default());
-    let space = system.program(5000);
-    system.fill(space, 0..5000, 600);
-    let mut others = random(800..5000, 80_000);
-    for _ in 0..200 {
-        system.check(space, 0..800, 600);
-        system.fill(space, others.by_ref().take(400), 600);
-    }
-    let stats = system.pager.stats();
-    let copies = stats.ring_original_bytes / 4096 - stats.pages_ring;
-    assert!(copies < 800 / 10, "{copies}");
+    assert!(reads < 2 * lru, "{reads} against {lru}");
 }

@@ -1,8 +1,8 @@
 //! The pager, its hardware and its disk, driven the way the kernel drives them.
 
 use concertina_pager::{
-    Access, Backing, Direction, Frame, Idle, Layout, Machine, Nanos, PAGE_BYTES, Page, Progress,
-    Protection, Settings, SpaceId, Span, Stats, Stop, SwapKey, UserAddr,
+    Access, Advice, Backing, Direction, Frame, Idle, Layout, Machine, Nanos, PAGE_BYTES, Page,
+    Progress, Protection, Settings, Sharing, SpaceId, Span, Stats, Stop, SwapKey, UserAddr,
 };
 
 use crate::data;
@@ -33,6 +33,7 @@ pub struct System {
     pub answer: Box<dyn FnMut(Direction) -> Outcome>,
     /// Accesses that the MMU allowed by itself.
     pub hits: u64,
+    spaces: Vec<SpaceId>,
 }
 
 impl System {
@@ -60,6 +61,7 @@ impl System {
             disk: Disk::new(swap_bytes as usize),
             answer: Box::new(|_| Outcome::Good),
             hits: 0,
+            spaces: Vec::new(),
         }
     }
 
@@ -104,11 +106,56 @@ impl System {
         self.disk.complete(&mut self.pager, 0, outcome);
     }
 
+    /// One try at making a space.
+    pub fn create_space(&mut self) -> Result<SpaceId, Stop> {
+        self.pager.create_space().inspect(|&space| self.spaces.push(space))
+    }
+
+    /// One try at ending one.
+    pub fn destroy_space(&mut self, space: SpaceId) -> Result<(), Stop> {
+        self.pager.destroy_space(space).map(|()| self.spaces.retain(|&other| other != space))
+    }
+
+    /// The space that the kernel would end for lack of memory.
+    pub fn largest_space(&self) -> Option<SpaceId> {
+        self.spaces.iter().copied().max_by_key(|&space| self.pager.footprint_bytes(space))
+    }
+
+    /// One try at a private mapping.
+    pub fn map(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        protection: Protection,
+        backing: Backing,
+    ) -> Result<(), Stop> {
+        self.pager.map_as(space, span, protection, backing, Sharing::Private)
+    }
+
+    pub fn protect(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        protection: Protection,
+    ) -> Result<(), Stop> {
+        let mut progress = Progress::default();
+        self.finish(|it| it.pager.protect_in_steps(space, span, protection, &mut progress))
+    }
+
+    pub fn lock(&mut self, space: SpaceId, span: Span, locked: bool) -> Result<(), Stop> {
+        let mut progress = Progress::default();
+        self.finish(|it| it.pager.lock_in_steps(space, span, locked, &mut progress))
+    }
+
+    pub fn advise(&mut self, space: SpaceId, span: Span, advice: Advice) {
+        let mut progress = Progress::default();
+        self.finish(|it| it.pager.advise(space, span, advice, &mut progress)).unwrap();
+    }
+
     /// A new space with `pages` of zeros mapped from page 0.
     pub fn program(&mut self, pages: u32) -> SpaceId {
-        let space = self.finish(|system| system.pager.create_space()).unwrap();
-        self.finish(|system| system.pager.map(space, span(0, pages), READ_WRITE, Backing::Zero))
-            .unwrap();
+        let space = self.finish(|system| system.create_space()).unwrap();
+        self.finish(|system| system.map(space, span(0, pages), READ_WRITE, Backing::Zero)).unwrap();
         space
     }
 
@@ -159,8 +206,7 @@ impl System {
             match idle {
                 _ if !self.disk.pending.is_empty() => self.serve_disk(),
                 Idle::Worked => {}
-                Idle::Until(time) if time < end => self.pager.machine().now.set(time),
-                Idle::Until(_) | Idle::Nothing => {
+                _ => {
                     if let Some(time) = self.pager.disk().sleep_at().filter(|&time| time < end) {
                         self.pager.disk().sleep(time);
                     }
@@ -177,18 +223,18 @@ impl System {
     }
 
     pub fn fork(&mut self, parent: SpaceId) -> SpaceId {
-        let child = self.finish(|system| system.pager.create_space()).unwrap();
+        let child = self.finish(|system| system.create_space()).unwrap();
         let mut progress = Progress::default();
-        self.finish(|system| system.pager.copy_space(parent, child, &mut progress)).unwrap();
+        self.finish(|system| system.pager.fork(parent, child, &mut progress)).unwrap();
         child
     }
 
     pub fn exit(&mut self, space: SpaceId) {
-        self.finish(|system| system.pager.destroy_space(space)).unwrap();
+        self.finish(|system| system.destroy_space(space)).unwrap();
     }
 
     pub fn end_spaces(&mut self) {
-        while let Some(space) = self.pager.largest_space() {
+        while let Some(space) = self.largest_space() {
             self.exit(space);
         }
     }

@@ -202,13 +202,13 @@ fn at_the_most_mappings_only_a_split_is_refused() {
     for index in 1..MAX_REGIONS {
         last = system.pager.find_gap(space, 2).unwrap();
         let protection = Protection { write: index % 2 == 0, ..READ_WRITE };
-        system.pager.map(space, last, protection, Backing::Zero).unwrap();
+        system.map(space, last, protection, Backing::Zero).unwrap();
     }
     assert_eq!(system.pager.regions(space).len(), 65_530);
-    assert_eq!(system.pager.map(space, span(9, 1), READ_WRITE, Backing::Zero), Err(Stop::Limit));
-    assert_eq!(system.pager.protect(space, span(0, 1), Protection::default()), Err(Stop::Limit));
+    assert_eq!(system.map(space, span(9, 1), READ_WRITE, Backing::Zero), Err(Stop::Limit));
+    assert_eq!(system.protect(space, span(0, 1), Protection::default()), Err(Stop::Limit));
     assert_eq!(system.pager.unmap(space, span(1, 1)), Err(Stop::Limit));
-    system.pager.map(space, last, READ_WRITE, Backing::Zero).unwrap();
+    system.map(space, last, READ_WRITE, Backing::Zero).unwrap();
     system.pager.remap(space, span(0, 3), 2, Placement::InPlace, &mut Progress::default()).unwrap();
     system.pager.unmap(space, span(1, 1)).unwrap();
     system.pager.unmap(space, last).unwrap();
@@ -219,8 +219,8 @@ fn at_the_most_mappings_only_a_split_is_refused() {
 fn locked_pages_stay_and_are_bounded() {
     let mut system = system(Settings::default());
     let space = system.program(10_000);
-    assert_eq!(system.pager.lock(space, span(0, FRAMES / 4 + 1), true), Err(Stop::Limit));
-    system.pager.lock(space, span(0, 100), true).unwrap();
+    assert_eq!(system.lock(space, span(0, FRAMES / 4 + 1), true), Err(Stop::Limit));
+    system.lock(space, span(0, 100), true).unwrap();
     system.fill(space, 0..10_000, 2000);
     let faults = system.rise(
         |stats| stats.faults_ring + stats.faults_disk,
@@ -234,7 +234,7 @@ fn locked_pages_stay_and_are_bounded() {
 fn limits_refuse_and_change_nothing() {
     let mut system = system(Settings { limit: Some(3000 * 4096), ..Settings::default() });
     let space = system.program(2999);
-    assert_eq!(system.pager.map(space, span(5000, 2), READ_WRITE, Backing::Zero), Err(Stop::Limit));
+    assert_eq!(system.map(space, span(5000, 2), READ_WRITE, Backing::Zero), Err(Stop::Limit));
     let growth = system.pager.remap(
         space,
         span(0, 2999),
@@ -243,7 +243,7 @@ fn limits_refuse_and_change_nothing() {
         &mut Progress::default(),
     );
     assert_eq!(growth, Err(Stop::Limit));
-    system.pager.map(space, span(2999, 1), READ_WRITE, Backing::Zero).unwrap();
+    system.map(space, span(2999, 1), READ_WRITE, Backing::Zero).unwrap();
     assert_eq!(system.pager.regions(space).len(), 1);
     system.shut_down(false);
 }

@@ -264,7 +264,7 @@ pub fn mincore(address: UserAddr, len_bytes: u64, answers: UserAddr) -> SysResul
             }
             drop(guard);
             user::write(user::at(answers, done.into()), piece)?;
-            sched::breathe_unless_cancelled()?;
+            sched::cancellation_point()?;
         }
         Ok(())
     })

@@ -50,7 +50,7 @@ pub fn munlockall() -> SysResult {
     space.locks_new_mappings.set(false);
     space
         .regions_in(everything_from(UserAddr::new(0))?)
-        .inspect(|_| crate::sched::breathe())
+        .inspect(|_| crate::sched::preemption_point())
         .try_for_each(|region| unlock(&space, region.span))
         .and(Ok(0))
 }
@@ -74,7 +74,7 @@ pub fn bring_in(space: &AddressSpace, span: Span) -> Result<(), Errno> {
         let access = if is_own { Access::Write } else { Access::Read };
         for page in region.span.iter().filter(|_| region.protection.read) {
             memory::fault_in(space.id(), page.address(), access, None).or(Err(Errno::ENOMEM))?;
-            sched::breathe_unless_cancelled()?;
+            sched::cancellation_point()?;
         }
         Ok(())
     })

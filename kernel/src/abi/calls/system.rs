@@ -85,7 +85,7 @@ pub fn getrandom(buffer: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
             Err(errno) if done == 0 => return Err(errno),
             Err(_) => break,
         }
-        sched::breathe();
+        sched::preemption_point();
     }
     Ok(done)
 }

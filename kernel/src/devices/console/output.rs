@@ -38,7 +38,7 @@ pub fn write(stream: Stream, bytes: &[u8]) {
 /// Gives `emit` each piece when there is room for it. No other thread runs until that returns.
 pub fn in_pieces(bytes: &[u8], emit: impl Fn(&[u8])) {
     for piece in bytes.chunks(PIECE_BYTES) {
-        sched::breathe();
+        sched::preemption_point();
         let deadline = stuck_at();
         // Twice the piece leaves room for its frame, and for echoes and the log.
         while QUEUE.borrow_mut().room() < 2 * PIECE_BYTES && !has_passed(deadline) {

@@ -102,7 +102,7 @@ fn run(job: Job) -> Result<(), DiskError> {
 pub fn wait_for_swap() {
     match with_queue(|queue| queue.has_swap_job()) {
         Some(true) => SWAP_DONE.wait_uninterruptibly(),
-        _ => sched::breathe(),
+        _ => sched::preemption_point(),
     }
 }
 

@@ -11,7 +11,7 @@ use pager::{FileId, SpaceId, Stop, USER_END, UserAddr};
 use super::{Medium, RegularFile, buffer, errno_of, write_back};
 use crate::files::card::{self, with_volume};
 use crate::files::{Result, shm};
-use crate::memory::{Pager, persist, with_pager};
+use crate::memory::{Pager, retry_io, with_pager};
 use crate::{options, sched};
 
 const PAGE: u64 = PAGE_BYTES as u64;
@@ -163,7 +163,7 @@ impl RegularFile {
             && self.size() < size
         {
             let step = self.locked(|| {
-                sched::breathe_unless_cancelled()?;
+                sched::cancellation_point()?;
                 self.check_not_running()?;
                 card::change(|volume| volume.check_room(node, needed))?;
                 let end = size.min(self.stored_bytes.get() + GAP_STEP_BYTES).max(self.size());
@@ -211,7 +211,7 @@ impl RegularFile {
     fn shrink(&self, size: u64) -> Result<()> {
         self.zero_tail(size)?;
         let first_gone = size.div_ceil(PAGE) as u32;
-        persist(&mut |pager| pager.truncate_file(self.id, first_gone)).map_err(errno_of)?;
+        retry_io(&mut |pager| pager.truncate_file(self.id, first_gone)).map_err(errno_of)?;
         self.size.set(size);
         self.promised_bytes.update(|old| old.min(size));
         let Some(node) = self.node() else { return Ok(()) };
@@ -278,7 +278,7 @@ impl RegularFile {
         call: &mut dyn FnMut(&mut Pager) -> core::result::Result<(), Stop>,
     ) -> Result<()> {
         loop {
-            match persist(call) {
+            match retry_io(call) {
                 Err(Stop::File { .. }) => self.fetch(page, None)?,
                 result => return result.map_err(errno_of),
             }
@@ -288,7 +288,7 @@ impl RegularFile {
     /// Supplies a page, from the card with those around it, or as zeros.
     fn fetch(&self, page: u32, at: Option<(SpaceId, UserAddr)>) -> Result<()> {
         let supply = |contents: &[u8]| {
-            persist(&mut |pager| pager.supply_file(self.id, page, contents)).map_err(errno_of)
+            retry_io(&mut |pager| pager.supply_file(self.id, page, contents)).map_err(errno_of)
         };
         let stored_pages = self.stored_bytes.get().div_ceil(PAGE) as u32;
         if self.is_cached(page) {
@@ -313,7 +313,7 @@ impl RegularFile {
         let contents = |page| &buffer[(page - pages.start) as usize * PAGE_BYTES..][..PAGE_BYTES];
         supply(contents(page))?;
         for other in pages.clone().filter(|&other| other != page) {
-            sched::breathe();
+            sched::preemption_point();
             with_pager(|pager| offer(pager, self.id, other, contents(other)));
         }
         Ok(())

@@ -117,7 +117,7 @@ impl RegularFile {
 
     /// Runs `work` with the file's lock, and again if it had to let go for want of memory.
     fn locked<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
-        memory::patiently(&mut || {
+        memory::retry_after_oom(&mut || {
             let _guard = self.lock.lock();
             work()
         })

@@ -278,5 +278,5 @@ fn new_id(kind: FileKind) -> Result<FileId> {
 }
 
 fn free_pages(id: FileId) {
-    _ = memory::persist(&mut |pager| pager.close_file(id));
+    _ = memory::retry_io(&mut |pager| pager.close_file(id));
 }

@@ -17,7 +17,7 @@ use crate::files::Result;
 use crate::files::card::{self, WRITE_BACK, with_volume};
 use crate::global::Global;
 use crate::log;
-use crate::memory::{self, persist, with_pager};
+use crate::memory::{self, retry_io, with_pager};
 use crate::sched;
 
 const PAGE: u64 = PAGE_BYTES as u64;
@@ -54,7 +54,7 @@ pub(super) enum Changes {
 impl RegularFile {
     /// Writes the file's pages, size and time.
     pub fn commit(&self) -> Result<()> {
-        memory::patiently(&mut || self.commit_without_waiting())
+        memory::retry_after_oom(&mut || self.commit_without_waiting())
     }
 
     /// The same for a program that has the file open, which is also told of an earlier loss.
@@ -150,7 +150,7 @@ impl RegularFile {
 
     fn next_dirty_page(&self, pages: &mut core::ops::Range<u32>) -> Result<Option<u32>> {
         let mut found = false;
-        persist(&mut |pager| pager.seek_dirty(self.id, pages).map(|is_one| found = is_one))
+        retry_io(&mut |pager| pager.seek_dirty(self.id, pages).map(|is_one| found = is_one))
             .map_err(errno_of)?;
         Ok(found.then_some(pages.start))
     }
@@ -158,7 +158,7 @@ impl RegularFile {
     /// Writes the dirty pages at the start of `pages` in one request, and moves that on.
     fn write_run(&self, node: &Node, pages: &mut core::ops::Range<u32>) -> Result<()> {
         let (mut buffer, mut run) = (buffer(), None);
-        let begun = persist(&mut |pager| {
+        let begun = retry_io(&mut |pager| {
             pager.begin_write_back(self.id, pages, &mut buffer).map(|it| run = it)
         });
         if begun == Err(Stop::Lost) {

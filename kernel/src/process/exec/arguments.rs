@@ -76,7 +76,7 @@ impl<'a> Arguments<'a> {
         if self.len_bytes + self.strings * WORD > MAX_ARGUMENT_BYTES {
             return Err(Errno::E2BIG);
         }
-        sched::breathe_unless_cancelled()?;
+        sched::cancellation_point()?;
         memory::write(self.space.id(), at, bytes)
     }
 
@@ -155,7 +155,7 @@ impl<'a> Arguments<'a> {
                 visit(index, start)?;
                 (index, start) = (index + 1, user::at(STRINGS, after));
             }
-            sched::breathe();
+            sched::preemption_point();
         }
         Ok(())
     }

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use anyhow::{Context, Result, bail};
 use pager::{
-    Access, Backing, Frame, Layout, PAGE_BYTES, Page, Pager, Protection, Settings, Span, Stop,
-    USER_END, UserAddr,
+    Access, Backing, Frame, Layout, PAGE_BYTES, Page, Pager, Protection, Settings, Sharing, Span,
+    Stop, USER_END, UserAddr,
 };
 
 use crate::Trace;
@@ -33,7 +33,7 @@ impl Trace {
         let space = finish(|| pager.create_space())?;
         let all = Span::covering(UserAddr::new(0), USER_END).context("no address space")?;
         let protection = Protection { read: true, write: true, execute: false };
-        finish(|| pager.map(space, all, protection, Backing::Zero))?;
+        finish(|| pager.map_as(space, all, protection, Backing::Zero, Sharing::Private))?;
 
         let (mut seen, mut misses) = (HashSet::new(), 0);
         for &reference in &self.0 {
@@ -61,7 +61,7 @@ fn new_pager(resident: usize, pages: usize) -> Pager<Hardware> {
     let layout = Layout { ram_base: 0, frames: frames as u32, swap_bytes: 0 };
     let anon_max = Some((resident * PAGE_BYTES) as u64);
     let settings = Settings { anon_max, prefetch: false, ..Settings::default() };
-    let mut pager = Pager::new(Hardware(vec![Page::ZERO; frames]), layout, settings);
+    let mut pager = Pager::with_format(Hardware(vec![Page::ZERO; frames]), layout, settings);
     (0..layout.frames).map(Frame::new).for_each(|frame| pager.give_frame(frame));
     pager
 }

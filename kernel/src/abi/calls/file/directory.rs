@@ -75,7 +75,7 @@ pub fn getdents64(fd: i32, address: UserAddr, capacity: u32) -> SysResult {
         buffers.give(&[0; 8][..len - unpadded])?;
         file.position.set(next);
         done += len as u64;
-        sched::breathe();
+        sched::preemption_point();
     }
 }
 

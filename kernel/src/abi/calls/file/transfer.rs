@@ -172,7 +172,7 @@ fn in_chunks(file: &OpenFile, step: &mut dyn FnMut(&mut usize) -> Result<bool>) 
     loop {
         match step(&mut done) {
             Ok(true) if file.inode.kind() == Kind::File || !signal::is_interrupted() => {
-                if sched::breathe_unless_cancelled().is_err() {
+                if sched::cancellation_point().is_err() {
                     return Ok(done as u64);
                 }
             }

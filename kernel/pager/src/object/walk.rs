@@ -2,13 +2,14 @@
 
 use super::{Leaf, Objects};
 use crate::address::Span;
-use crate::frames::{Entry, Ram, leading_zeros};
+use crate::frames::{Entry, Ram, leading_zero_words};
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
 
-/// A place in a span of an object. It borrows nothing, but the leaf that it is in must not be freed.
-pub struct Scan {
+/// A place in a span of an object. It borrows nothing, but the leaf that it is in must not be
+/// freed.
+pub struct EntryWalk {
     object: ObjectId,
     /// What lies beyond the present leaf.
     rest: Option<Span>,
@@ -16,31 +17,31 @@ pub struct Scan {
     leaf: Option<(Entry, core::ops::Range<usize>)>,
 }
 
-impl Scan {
+impl EntryWalk {
     pub fn new(object: ObjectId, span: Span) -> Self {
         Self { object, rest: Some(span), leaf: None }
     }
 }
 
 impl<F: Format> Objects<F> {
-    /// The next entry that is not empty: a page's, or that of a leaf which is away.
-    pub fn next(&self, ram: &Ram<impl Machine>, scan: &mut Scan) -> Option<Entry> {
+    /// The next entry that is not empty: a page's, or that of a leaf that is not in RAM.
+    pub fn next(&self, ram: &Ram<impl Machine>, walk: &mut EntryWalk) -> Option<Entry> {
         loop {
-            if let Some((entry, indices)) = &mut scan.leaf
+            if let Some((entry, indices)) = &mut walk.leaf
                 && let Some(index) = Self::first_used(ram, *entry, indices.clone())
             {
                 indices.start = index + 1;
                 return Some(entry.at(index));
             }
-            scan.leaf = None;
-            let rest = scan.rest.take()?;
-            let (leaf, part) = self.next_leaf(ram, scan.object, rest)?;
-            scan.rest = rest.from(part.end);
+            walk.leaf = None;
+            let rest = walk.rest.take()?;
+            let (leaf, part) = self.next_leaf(ram, walk.object, rest)?;
+            walk.rest = rest.from(part.end);
             match leaf {
                 Leaf::Present(first) => {
-                    scan.leaf = Some((first, first.index()..first.index() + part.pages() as usize))
+                    walk.leaf = Some((first, first.index()..first.index() + part.pages() as usize))
                 }
-                Leaf::Away(slot) => return Some(slot),
+                Leaf::NotPresent(slot) => return Some(slot),
                 Leaf::Absent => {}
             }
         }
@@ -57,7 +58,7 @@ impl<F: Format> Objects<F> {
             return Some(indices.start);
         }
         let unmapped = F::count_empty(ram, leaf.table, indices.start).min(words.len());
-        let empty = leading_zeros(&words[..unmapped]);
+        let empty = leading_zero_words(&words[..unmapped]);
         (empty < words.len()).then_some(indices.start + empty)
     }
 }
