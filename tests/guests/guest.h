@@ -105,7 +105,7 @@ static inline int status_of(pid_t child) {
 }
 
 /* Pages of one value, pages that shrink between 2.5:1 and 4:1, and pages that no codec can shrink.
- * Apart from those three are pages of small numbers, which every codec shrinks. */
+ * Apart from those three are pages of small numbers, which suit the word codec. */
 enum kind { SAME, SOFT, NOISE, KINDS, SMALL = KINDS };
 
 static inline void fill_page(void *page, enum kind kind, uint64_t seed) {

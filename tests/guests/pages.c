@@ -1,7 +1,7 @@
 /* Does to its memory what its arguments say, one step each, and checks all that it reads.
  *
  *   soft=KIB noise=KIB same=KIB   fill a new region, which becomes the current one
- *   small=KIB                     the same, with small numbers, which every codec shrinks
+ *   small=KIB                     the same, with small numbers
  *   use=N                         make the Nth region, from 0, the current one
  *   check=N back=N scatter=N      read it N times: forwards, backwards, in random order
  *   rewrite=N                     check it and give it new contents, N times

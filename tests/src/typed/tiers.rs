@@ -55,8 +55,10 @@ fn the_papers_programs_get_linuxs_results(sh: &mut Console) -> Result<()> {
 fn every_codec_gives_pages_back(sh: &mut Console) -> Result<()> {
     for codec in Choice::ALL.into_iter().filter(|&it| it != Choice::Auto).map(Choice::name) {
         sh.set(&format!("vm.codec={codec}"))?;
+        // The word codec finds nothing in runs of random words, and the others do.
+        let kind = if codec == Choice::Word.name() { "small" } else { "soft" };
         let [before, stored] =
-            sh.pages("small=1024 out small=1280 mark out mark check use=0 check")?;
+            sh.pages(&format!("{kind}=1024 out {kind}=1280 mark out mark check use=0 check"))?;
         let pages = rise(&before, &stored)[&format!("codec_{codec}_pages")];
         ensure!(pages >= 256, "{codec} was used for {pages} pages of 320");
     }
