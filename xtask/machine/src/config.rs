@@ -14,6 +14,8 @@ const MIB: u64 = 1 << 20;
 
 /// With less, QEMU has no room for the device tree, so the kernel is told to use less instead.
 const MIN_VIRT_BYTES: u64 = 4 * MIB;
+/// As many as a Zero 2 W has.
+const VIRT_CORES: u8 = 4;
 const PI_BYTES: u64 = 512 * MIB;
 
 /// What the kernel does with its serial line.
@@ -95,6 +97,14 @@ impl<'a> Config<'a> {
         self.qemu_arguments.extend(["-action".into(), "reboot=reset".into()]);
     }
 
+    /// Runs the kernel on at most this many cores. A Pi keeps its others, unused.
+    pub fn use_cores(&mut self, cores: u8) {
+        self.options.push(format!("cores={cores}"));
+        if self.kernel.board == Board::Virt {
+            self.qemu_arguments.extend(["-smp".into(), cores.to_string().into()]);
+        }
+    }
+
     /// Gives the Pi a screen of this many pixels, in place of QEMU's 640 by 480.
     pub fn plug_in_screen(&mut self, width: u32, height: u32) {
         for size in [format!("xres={width}"), format!("yres={height}")] {
@@ -131,6 +141,9 @@ impl<'a> Config<'a> {
         let [flag, cpu] = self.kernel.board.arch().qemu_cpu_arguments();
         add(flag, cpu.into());
         add("-m", format!("{}K", ram_bytes / 1024).into());
+        if self.kernel.board == Board::Virt {
+            add("-smp", VIRT_CORES.to_string().into());
+        }
         add("-semihosting-config", "enable=on,target=native".into());
         add("-kernel", image.into());
         add("-append", options.join(" ").into());
