@@ -82,6 +82,11 @@ pub struct Machine {
 impl Machine {
     /// Boots our kernel.
     pub fn boot(config: &Config, mode: Mode) -> Result<Self> {
+        Self::boot_with(config, mode, &[])
+    }
+
+    /// The same, with these `variables` added to QEMU's environment.
+    pub fn boot_with(config: &Config, mode: Mode, variables: &[(&str, OsString)]) -> Result<Self> {
         let scratch = Scratch::new()?;
         let mut arguments = config.arguments(mode, scratch.path())?;
         let line = match (config.serial, mode, config.kernel.board) {
@@ -97,17 +102,28 @@ impl Machine {
             arguments.extend(more);
             camera = Some(started);
         }
-        Self::spawn(arguments, config.monitor || config.camera, camera, config.timeout, scratch)
+        let monitor = config.monitor || config.camera;
+        Self::spawn(arguments, variables, monitor, camera, config.timeout, scratch)
     }
 
     /// Boots whatever `arguments` describe, such as Linux, with a serial line and a monitor.
-    pub fn start(mut arguments: Vec<OsString>, timeout: Duration) -> Result<Self> {
+    pub fn start(arguments: Vec<OsString>, timeout: Duration) -> Result<Self> {
+        Self::start_with(arguments, &[], timeout)
+    }
+
+    /// The same, with these `variables` added to QEMU's environment.
+    pub fn start_with(
+        mut arguments: Vec<OsString>,
+        variables: &[(&str, OsString)],
+        timeout: Duration,
+    ) -> Result<Self> {
         arguments.extend(UART.split(' ').map(Into::into));
-        Self::spawn(arguments, true, None, timeout, Scratch::new()?)
+        Self::spawn(arguments, variables, true, None, timeout, Scratch::new()?)
     }
 
     fn spawn(
         arguments: Vec<OsString>,
+        variables: &[(&str, OsString)],
         monitor: bool,
         camera: Option<Camera>,
         timeout: Duration,
@@ -115,6 +131,7 @@ impl Machine {
     ) -> Result<Self> {
         let emulator = emulator()?;
         let mut command = Command::new(&emulator);
+        command.envs(variables.iter().cloned());
         if arguments.iter().any(|it| it == "-icount") {
             command.args(nudge::start(scratch.path()));
         }
