@@ -3,6 +3,7 @@
 mod boot;
 mod card;
 mod chaos;
+mod clock;
 mod codecs;
 mod damage;
 mod encryption;
@@ -50,6 +51,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     packages::TESTS,
     chaos::TESTS,
     timing::TESTS,
+    clock::TESTS,
     exhaustion::TESTS,
     swap_faults::TESTS,
     encryption::TESTS,

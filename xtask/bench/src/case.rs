@@ -7,6 +7,7 @@ use std::str::FromStr;
 use anyhow::{Context, Error, Result, bail, ensure};
 use toolchain::Arch;
 
+use crate::clock::ALL_CORES;
 use crate::{MIB, Setup, Stock};
 
 /// Where a workload's code is.
@@ -18,7 +19,7 @@ pub enum Source {
     Awk,
 }
 
-const WORKLOADS: [(Source, &[&str]); 4] = [
+const WORKLOADS: [(Source, &[&str]); 5] = [
     (
         Source::C("workloads"),
         &["thrash-ro", "thrash-rw", "compare", "sort", "lua", "sqlite", "noise", "fill"],
@@ -26,6 +27,7 @@ const WORKLOADS: [(Source, &[&str]); 4] = [
     (Source::C("others"), &["hash", "stencil", "graph", "image"]),
     (Source::Awk, &["awk"]),
     (Source::C("papers"), &["steady-ro", "steady-rw", "decay"]),
+    (Source::C("known"), &["free", "locked", "fifth", "reading"]),
 ];
 
 const SYNTHETIC: &str = "thrash-ro:64 thrash-rw:64 thrash-rw:128 compare:96 sort:64 lua:64 \
@@ -40,7 +42,8 @@ const NARROW_ADDRESS_MIB: u32 = 2048;
 /// One program with its arguments.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Case {
-    /// One of the workloads in `bench/`, with about so many MiB of data.
+    /// One of the workloads in `bench/`, with about so many MiB of data. Those of `known.c` take
+    /// milliseconds of work instead.
     Workload { source: Source, name: &'static str, mib: u32 },
     /// Any static AArch64 Linux program whose output is the same on every run.
     Program { path: PathBuf, arguments: Vec<String> },
@@ -52,6 +55,16 @@ impl Case {
     /// The seven stock programs.
     pub fn stock() -> Vec<Self> {
         Stock::all().into_iter().map(Self::Stock).collect()
+    }
+
+    /// The stock programs of the table for so many cores. With several, a parallel build joins them.
+    pub fn stock_on(cores: u8) -> Vec<Self> {
+        Self::stock().into_iter().chain((cores > 1).then(Stock::build).map(Self::Stock)).collect()
+    }
+
+    /// The cores that `cases` get unless the user chooses: four for stock programs, and else one.
+    pub fn usual_cores(cases: &[Self]) -> u8 {
+        if cases.iter().all(Self::is_stock) { ALL_CORES } else { 1 }
     }
 
     /// The nine synthetic cases that the kernel was tuned on.
@@ -93,11 +106,16 @@ impl Case {
                     "{self} is too large: a program on {arch} can address {NARROW_ADDRESS_MIB} MiB"
                 )
             }
-            // These two look for their files with `statx`, whose paths QEMU 7.2 does not redirect.
-            (Arch::ArmV6, Self::Stock(stock)) if matches!(&*stock.name, "perl" | "compiler") => {
+            // These look for their files with `statx`, whose paths QEMU 7.2 does not redirect.
+            (Arch::ArmV6, Self::Stock(stock))
+                if matches!(&*stock.name, "perl" | "compiler" | "build") =>
+            {
                 bail!(
                     "{self} cannot be judged on {arch}: it does not find its files under qemu-arm"
                 )
+            }
+            (Arch::ArmV6, Self::Workload { source: Source::C("known"), .. }) => {
+                bail!("{self} is written for AArch64")
             }
             _ => Ok(()),
         }
@@ -126,7 +144,8 @@ impl FromStr for Case {
             WORKLOADS.iter().flat_map(|&(source, all)| all.iter().map(move |&it| (source, it)));
         let (source, name) = all.clone().find(|it| it.1 == name).with_context(|| {
             let workloads = all.map(|it| it.1).collect::<Vec<_>>().join(", ");
-            let stock = Self::stock().iter().map(Self::to_string).collect::<Vec<_>>().join(", ");
+            let stock: Vec<_> = Self::stock_on(ALL_CORES).iter().map(Self::to_string).collect();
+            let stock = stock.join(", ");
             format!("the workloads are {workloads}, and the stock programs are {stock}")
         })?;
         let mut usual = SYNTHETIC.split(' ').chain(OTHERS.split(' '));

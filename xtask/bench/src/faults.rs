@@ -47,5 +47,5 @@ pub fn measure_faults(lab: &mut Lab) -> Result<Report> {
             table.push([case.to_string()].into_iter().chain(figures.map(|it| it.to_string())));
         }
     }
-    Ok(Report { text: table.to_string(), plots: Vec::new() })
+    Ok(Report::new(table.to_string(), Vec::new()))
 }

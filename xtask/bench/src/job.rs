@@ -7,7 +7,7 @@ use std::slice;
 
 use anyhow::{Context, Result, ensure};
 use disk_image::{Contents, Tree};
-use machine::Download;
+use machine::{Download, Scratch};
 use toolchain::{Arch, CommandExt, root, target_dir};
 
 use crate::case::{Case, Source};
@@ -92,7 +92,11 @@ impl Job {
         let (tree, command, mut qemu) = (stock.tree(arch)?, stock.command(arch), qemu_user(arch)?);
         qemu.arg("-L").arg(&tree).current_dir(root().join("bench"));
         let arguments = command[1..].iter().map(|word| word.replace("/jobs/", "jobs/"));
-        let output = oracle(qemu, &stock.program(arch)?, &arguments.collect::<Vec<_>>())?;
+        let (program, arguments) = (stock.program(arch)?, arguments.collect::<Vec<_>>());
+        let output = match stock.name == Stock::build().name {
+            true => oracle_of_make(arch, qemu, &tree, &program, arguments)?,
+            false => oracle(qemu, &program, &arguments)?,
+        };
 
         let mut job = Self::launched(arch, &command, &output)?;
         for script in fs::read_dir(root().join("bench/jobs"))? {
@@ -147,6 +151,26 @@ fn oracle(mut qemu: Command, program: &Path, arguments: &[String]) -> Result<Vec
     let (program, status) = (program.display(), output.status);
     ensure!(status.success(), "{program} fails under QEMU's user mode ({status})");
     Ok(output.stdout)
+}
+
+/// The same for `build.mk`. QEMU's user mode does not follow a program into those that it starts, so
+/// the compiler and its passes each get a QEMU of their own. The shell and `cksum` are the host's.
+fn oracle_of_make(
+    arch: Arch,
+    mut qemu: Command,
+    tree: &Path,
+    make: &Path,
+    mut arguments: Vec<String>,
+) -> Result<Vec<u8>> {
+    let scratch = Scratch::new()?;
+    let folder = scratch.path().to_string_lossy();
+    qemu.env("QEMU_LD_PREFIX", tree).env("EMULATOR", path::absolute(arch.qemu_user().require()?)?);
+    // `make` turns each `$$` into `$`.
+    let (emulator, bin) = (r#""$$EMULATOR""#, r#""$$QEMU_LD_PREFIX"/usr/bin/"#);
+    arguments.push(format!("compiler={emulator} {bin}g++-12 -B {bin} -wrapper {emulator}"));
+    arguments.push(format!("folder={folder}"));
+    let output = String::from_utf8(oracle(qemu, make, &arguments)?)?;
+    Ok(output.replace(&*folder, "/tmp").into())
 }
 
 /// Builds `bench/NAME.c` as `target/bench/MACHINE/NAME`, unless that is up to date.

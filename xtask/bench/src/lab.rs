@@ -9,6 +9,7 @@ use machine::Counters;
 use model::Statistics;
 use toolchain::{Board, Kernel, announce};
 
+use crate::clock::{Clock, Timed};
 use crate::job::Job;
 use crate::linux::{self, KILLED, Setup};
 use crate::ours::{self, Boot, Measured};
@@ -18,6 +19,7 @@ use crate::{Case, MIB};
 /// The kernel under test, and all that has been measured.
 pub struct Lab {
     kernel: Kernel,
+    clock: Option<Clock>,
     timeout: Duration,
     jobs: Vec<(Case, Job)>,
     rows: Vec<Row>,
@@ -38,12 +40,19 @@ impl Lab {
         let (kernel, bar) = (toolchain::build_kernel(board)?, ProgressBar::hidden());
         Ok(Self {
             kernel,
+            clock: None,
             timeout,
             jobs: Vec::new(),
             rows: Vec::new(),
             statistics: BTreeMap::new(),
             bar,
         })
+    }
+
+    /// Gives both kernels the cores of `clock` from now on, and times them with it. Without one they
+    /// have one core, and a formula gives the time.
+    pub fn use_clock(&mut self, clock: Clock) {
+        self.clock = Some(clock);
     }
 
     /// Every run so far, as a JSON array.
@@ -63,6 +72,10 @@ impl Lab {
         self.kernel.board
     }
 
+    pub(crate) fn cores(&self) -> u8 {
+        Clock::cores(self.clock.as_ref())
+    }
+
     pub(crate) fn rows(&self) -> &[Row] {
         &self.rows
     }
@@ -80,10 +93,11 @@ impl Lab {
     pub(crate) fn try_ours(&mut self, case: &Case, boot: &Boot) -> Result<(Row, Option<Measured>)> {
         let system = boot.system();
         let job = self.begin(case, &system)?;
-        let measured = ours::run(&self.kernel, boot, &job, self.timeout);
-        let counters = measured.as_ref().map(|it| it.counters).map_err(|it| format!("{it:#}"));
+        let measured = ours::run(&self.kernel, boot, &job, self.clock.as_ref(), self.timeout);
+        let result =
+            measured.as_ref().map(|it| (it.counters, it.timed)).map_err(|it| format!("{it:#}"));
         self.statistics.extend(measured.iter().map(|it| (self.rows.len(), it.at_exit.clone())));
-        Ok((self.end(case, system, boot.memory_bytes, counters), measured.ok()))
+        Ok((self.end(case, system, boot.memory_bytes, result), measured.ok()))
     }
 
     /// Runs a case on our kernel, which must succeed.
@@ -95,13 +109,8 @@ impl Lab {
     pub(crate) fn linux(&mut self, case: &Case, setup: &Setup, memory_bytes: u64) -> Result<Row> {
         ensure!(self.board() == Board::Virt, "Linux runs only beside the board virt");
         let job = self.begin(case, &setup.to_string())?;
-        let counters = linux::run(setup, memory_bytes, &job, self.timeout);
-        Ok(self.end(
-            case,
-            setup.to_string(),
-            memory_bytes,
-            counters.map_err(|it| format!("{it:#}")),
-        ))
+        let result = linux::run(setup, memory_bytes, &job, self.clock.as_ref(), self.timeout);
+        Ok(self.end(case, setup.to_string(), memory_bytes, result.map_err(|it| format!("{it:#}"))))
     }
 
     fn begin(&mut self, case: &Case, system: &str) -> Result<Job> {
@@ -119,9 +128,11 @@ impl Lab {
         case: &Case,
         system: String,
         memory_bytes: u64,
-        result: Result<Counters, String>,
+        result: Result<(Counters, Option<Timed>), String>,
     ) -> Row {
-        let row = Row { system, case: case.to_string(), memory_bytes, result };
+        let (cores, timed) = (self.cores(), result.as_ref().ok().and_then(|it| it.1));
+        let result = result.map(|it| it.0);
+        let row = Row { system, case: case.to_string(), memory_bytes, cores, result, timed };
         let what = format!("{case} in {} MiB on {}", memory_bytes / MIB, row.system);
         self.bar.suspend(|| match &row.result {
             Err(cause) if cause == KILLED => announce("No memory", what),

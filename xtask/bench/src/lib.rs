@@ -2,8 +2,8 @@
 //!
 //! ```text
 //! Case ─▶ Job ─▶ Lab ─▶ Row ─▶ Comparison, Experiment ─▶ Report: tables and plots
-//!                 ├▶ ours
-//!                 └▶ linux
+//!                 ├▶ ours  ─┬▶ Clock, on several cores
+//!                 └▶ linux ─┘
 //! ```
 //!
 //! `docs/performance.md` gives the method. The programs are in `bench/`.
@@ -12,6 +12,7 @@
 
 mod breakdown;
 mod case;
+mod clock;
 mod codecs;
 mod comparison;
 mod compat;
@@ -28,6 +29,7 @@ mod report;
 mod row;
 mod scale;
 mod stock;
+mod stopwatch;
 mod streams;
 mod table;
 mod trace;
@@ -35,6 +37,7 @@ mod trace;
 use toolchain::{Arch, Board};
 
 pub use case::Case;
+pub use clock::Clock;
 pub use codecs::{CODECS_COMMAND, measure_codecs, measure_codecs_on, measure_ratios_for};
 pub use comparison::{Comparison, Peer};
 #[expect(deprecated)]

@@ -13,7 +13,9 @@ use anyhow::{Error, Result, bail, ensure};
 use machine::{Counters, Download, Machine, Scratch};
 use toolchain::{CommandExt, Tool, root};
 
+use crate::clock::{Clock, Timed};
 use crate::job::Job;
+use crate::stopwatch::Stopwatch;
 use crate::{Case, MIB};
 
 /// How a run ends when Linux runs out of memory. That is a result, and no fault of the benchmark.
@@ -60,7 +62,7 @@ const FOR_STOCK: &str = "roomy zram-lz4-250 zram-lz4-350 zram-zstd-300 zswap-lz4
                          zswap-zstd-75-near";
 
 /// A way to set up Linux: `swap`, `roomy`, or `KIND-CODEC-PERCENT`, with `-near` for a zswap that
-/// does not read ahead.
+/// does not read ahead. After that, `-aheadN` makes `kswapd` start N MiB earlier.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Setup(String);
 
@@ -84,8 +86,9 @@ impl FromStr for Setup {
 
     fn from_str(text: &str) -> Result<Self> {
         let text = text.trim().to_lowercase();
-        let is_valid = match text.split('-').collect::<Vec<_>>()[..] {
-            ["swap" | ROOMY] => true,
+        let (rest, ahead) = text.split_once("-ahead").unzip();
+        let is_valid = match rest.unwrap_or(&text).split('-').collect::<Vec<_>>()[..] {
+            ["swap" | ROOMY] => ahead.is_none(),
             ["zswap", "lzo" | "lz4" | "zstd", percent]
             | ["zswap", "lzo" | "lz4" | "zstd", percent, "near"]
             | ["zram" | "diskless", "lz4" | "zstd", percent] => {
@@ -94,7 +97,7 @@ impl FromStr for Setup {
             _ => false,
         };
         ensure!(
-            is_valid,
+            is_valid && ahead.is_none_or(|mib| matches!(mib.as_bytes(), [b'1'..=b'9'])),
             "expected best, all, roomy, or set-ups such as {}",
             USUAL.replace(' ', ",")
         );
@@ -115,8 +118,14 @@ pub fn set_up() -> Result<PathBuf> {
     Download::fetch_for(toolchain::Arch::AArch64, &[Download::BUSYBOX, KERNEL])
 }
 
-/// Runs `job` with `budget_bytes` free.
-pub fn run(setup: &Setup, budget_bytes: u64, job: &Job, timeout: Duration) -> Result<Counters> {
+/// Runs `job` with `budget_bytes` free, on the cores of `clock`, or else on one.
+pub fn run(
+    setup: &Setup,
+    budget_bytes: u64,
+    job: &Job,
+    clock: Option<&Clock>,
+    timeout: Duration,
+) -> Result<(Counters, Option<Timed>)> {
     let (downloads, scratch) = (set_up()?, Scratch::new()?);
     let (initrd, swap) = (scratch.path().join("initrd"), scratch.path().join("swap"));
     make_initrd(&downloads, job, &scratch.path().join("root"), &initrd)?;
@@ -132,6 +141,7 @@ pub fn run(setup: &Setup, budget_bytes: u64, job: &Job, timeout: Duration) -> Re
         ("-machine", "virt".into()),
         ("-cpu", "cortex-a53".into()),
         ("-m", least_mib.max(budget_mib * 9 / 8 + SPARE_MIB).to_string().into()),
+        ("-smp", Clock::cores(clock).to_string().into()),
         ("-icount", "shift=0".into()),
         ("-kernel", downloads.join("vmlinuz").into()),
         ("-initrd", initrd.into()),
@@ -145,19 +155,20 @@ pub fn run(setup: &Setup, budget_bytes: u64, job: &Job, timeout: Duration) -> Re
         ]);
     }
     let arguments = arguments.into_iter().flat_map(|(flag, value)| [flag.into(), value]);
-    let mut machine = Machine::start(arguments.collect(), timeout)?;
+    let arguments = arguments.chain(clock.into_iter().flat_map(Clock::arguments));
+    let variable = clock.map(Clock::variable);
+    let mut machine = Machine::start_with(arguments.collect(), variable.as_slice(), timeout)?;
 
     machine.line().expect("@ready\r\n")?;
-    let mut monitor = machine.monitor()?;
-    let before = monitor.counters()?;
+    let stopwatch = Stopwatch::start(machine.monitor()?, clock)?;
     machine.line().send("\n");
     let done = machine.line().expect("@done ");
     if done.is_err() && machine.line().transcript().contains("Out of memory") {
         bail!(KILLED);
     }
     let checksum = done.and_then(|_| machine.line().expect("\n"))?;
-    let counters = monitor.counters()? - before;
-    job.check(&checksum).map(|()| counters)
+    let measured = stopwatch.stop()?;
+    job.check(&checksum).map(|()| measured)
 }
 
 fn make_ext4(tree: &Path, image: PathBuf) -> Result<PathBuf> {
@@ -205,6 +216,12 @@ mod tests {
         assert_eq!(Setup::usual().len(), 8);
         assert_eq!("Diskless-ZSTD-600".parse::<Setup>().unwrap().to_string(), "diskless-zstd-600");
         assert_eq!(Setup::all_for(&Case::stock()[0]).len(), 6);
+        for text in ["zram-lz4-250-ahead1", "zswap-lz4-75-near-ahead2"] {
+            assert_eq!(text.parse::<Setup>().unwrap().to_string(), text);
+        }
+        for text in ["swap-ahead1", "zram-lz4-250-ahead", "zswap-lz4-75-ahead1-near"] {
+            assert!(text.parse::<Setup>().is_err(), "{text}");
+        }
         for text in ["zram-lz4-250-near", "zswap-lz4-75-far", "roomy-near"] {
             assert!(text.parse::<Setup>().is_err(), "{text}");
         }

@@ -9,7 +9,9 @@ use model::Statistics;
 use toolchain::{Board, Kernel};
 
 use crate::MIB;
+use crate::clock::{Clock, Timed};
 use crate::job::Job;
+use crate::stopwatch::Stopwatch;
 
 /// With so much more RAM, a case does not page.
 const SPARE_BYTES: u64 = 2048 * MIB;
@@ -66,6 +68,8 @@ impl Boot {
 pub struct Measured {
     /// What QEMU counted between the two markers. On a Pi, the requests are the kernel's count.
     pub counters: Counters,
+    /// What the clock measured between them, if the machine had one.
+    pub timed: Option<Timed>,
     /// `/proc/vmstat` at the first marker.
     pub at_ready: Statistics,
     /// `/proc/vmstat` at the second, while a workload still has its memory.
@@ -96,12 +100,32 @@ impl Measured {
     pub fn pages_brought_back(&self) -> Result<u64> {
         self.rise(&["faults_ring", "faults_disk"])
     }
+
+    /// The share of the cores' busy time that they spent waiting for the kernel's lock, if the
+    /// kernel counts that.
+    pub fn lock_share(&self) -> Option<f64> {
+        let rise = |key: &str| self.rise(&[key]).ok().map(|ns| ns as f64);
+        let busy = |core| Some(rise("uptime_ns")? - rise(&format!("core{core}_idle_ns"))?);
+        let busy: f64 = (0..self.at_done.get("cores").ok()?).map(busy).sum::<Option<_>>()?;
+        Some(rise("lock_wait_ns")? / busy).filter(|_| busy > 0.0)
+    }
 }
 
-/// Makes a card, and gives `run` a machine that has it and boots like this.
+/// Makes a card, and gives `run` a machine with one core that has it and boots like this.
 pub fn with_card<T>(
     kernel: &Kernel,
     boot: &Boot,
+    card: (&Contents, Option<u64>),
+    timeout: Duration,
+    run: impl FnOnce(Config) -> Result<T>,
+) -> Result<T> {
+    with_card_and_cores(kernel, boot, 1, card, timeout, run)
+}
+
+fn with_card_and_cores<T>(
+    kernel: &Kernel,
+    boot: &Boot,
+    cores: u8,
     (contents, swap_bytes): (&Contents, Option<u64>),
     timeout: Duration,
     run: impl FnOnce(Config) -> Result<T>,
@@ -110,33 +134,46 @@ pub fn with_card<T>(
     let layout = if kernel.board.is_pi() { layout.power_of_two() } else { layout };
     let card = Card::create(&scratch.path().join("card.img"), &layout)?;
     card.write(contents)?;
-    run(Config {
+    let mut config = Config {
         memory_bytes: boot.memory_bytes,
-        options: boot.options.clone(),
         count_instructions: true,
         timeout,
         ..Config::new(kernel, Some(&card))
-    })
+    };
+    config.use_cores(cores);
+    config.options.extend(boot.options.iter().cloned());
+    run(config)
 }
 
-pub fn run(kernel: &Kernel, boot: &Boot, job: &Job, timeout: Duration) -> Result<Measured> {
-    with_card(kernel, boot, (&job.contents()?, Some(job.swap_bytes)), timeout, |config| {
-        let mut machine = Machine::boot(&config, Mode::Link)?;
-        let mut monitor = machine.monitor()?;
+/// Runs `job` on the cores of `clock`, or else on one.
+pub fn run(
+    kernel: &Kernel,
+    boot: &Boot,
+    job: &Job,
+    clock: Option<&Clock>,
+    timeout: Duration,
+) -> Result<Measured> {
+    let card = (&job.contents()?, Some(job.swap_bytes));
+    with_card_and_cores(kernel, boot, Clock::cores(clock), card, timeout, |mut config| {
+        config.qemu_arguments.extend(clock.into_iter().flat_map(Clock::arguments));
+        let variable = clock.map(Clock::variable);
+        let mut machine = Machine::boot_with(&config, Mode::Link, variable.as_slice())?;
+        let monitor = machine.monitor()?;
         let mut process = Process::start(machine.line(), &job.command)?;
         process.expect("@ready\n")?;
         let at_ready = vmstat(&mut process, "@ready\n")?;
-        let before = monitor.counters()?;
+        let stopwatch = Stopwatch::start(monitor, clock)?;
         process.send("\n");
         process.expect("@done ")?;
         let checksum = process.expect("\n")?;
-        let counters = monitor.counters()? - before;
+        let (counters, timed) = stopwatch.stop()?;
         job.check(&checksum)?;
 
         let at_done = vmstat(&mut process, "@done ")?;
         let output = process.finish()?;
         ensure!(output.status == 0, "the program ended with {}", output.status);
-        let measured = Measured { counters, at_ready, at_done, at_exit: Statistics(output.stats) };
+        let at_exit = Statistics(output.stats);
+        let measured = Measured { counters, timed, at_ready, at_done, at_exit };
         if kernel.board.is_pi() { measured.with_kernels_requests() } else { Ok(measured) }
     })
 }
@@ -146,4 +183,22 @@ fn vmstat(process: &mut Process, marker: &str) -> Result<Statistics> {
     process.send("vmstat\n");
     let text = process.expect(marker)?;
     Statistics::parse(text.trim_end_matches(marker).as_bytes()).context("cannot read /proc/vmstat")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lock_share_is_of_the_busy_time_between_the_markers() {
+        let keys = ["cores", "uptime_ns", "core0_idle_ns", "core1_idle_ns", "lock_wait_ns"];
+        let at =
+            |values: [u64; 5]| Statistics(keys.map(Into::into).into_iter().zip(values).collect());
+        let (at_ready, at_done) = (at([2, 50, 5, 40, 7]), at([2, 150, 15, 110, 37]));
+        let (counters, at_exit) = Default::default();
+        let mut run = Measured { counters, timed: None, at_ready, at_done, at_exit };
+        assert_eq!(run.lock_share(), Some(30.0 / (90.0 + 30.0)));
+        run.at_done.0.remove("lock_wait_ns");
+        assert_eq!(run.lock_share(), None);
+    }
 }

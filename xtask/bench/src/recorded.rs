@@ -1,5 +1,6 @@
 //! `bench/linux.jsonl`: earlier runs of Linux, so that a comparison need not repeat them all.
 
+use std::cmp::Reverse;
 use std::fs;
 use std::path::PathBuf;
 
@@ -33,12 +34,16 @@ impl Recorded {
         Ok(fs::write(Self::path(), lines.join("\n") + "\n")?)
     }
 
-    /// The runs of a case in so much memory, and the one with RAM to spare.
-    pub(crate) fn of(&self, case: &str, memory_bytes: u64) -> Vec<Row> {
+    /// The runs of a case in so much memory, and the one with RAM to spare. Linux may leave cores
+    /// unused, so those with fewer than `cores` follow those that have them all.
+    pub(crate) fn of(&self, case: &str, memory_bytes: u64, cores: u8) -> Vec<Row> {
         let is_it = |row: &&Row| {
             row.case == case && (row.memory_bytes == memory_bytes || row.system == ROOMY)
         };
-        self.0.iter().filter(is_it).cloned().collect()
+        let rows = self.0.iter().filter(is_it).filter(|row| row.cores <= cores);
+        let mut rows: Vec<_> = rows.cloned().collect();
+        rows.sort_by_key(|row| Reverse(row.cores));
+        rows
     }
 
     /// A run that timed out or broke says nothing about Linux, and is not kept.
@@ -46,7 +51,7 @@ impl Recorded {
         let is_result = |row: &&Row| row.result.as_ref().err().is_none_or(|cause| cause == KILLED);
         for row in rows.iter().filter(|row| row.system.parse::<Setup>().is_ok()).filter(is_result) {
             let budget = |row: &Row| (row.system != ROOMY).then_some(row.memory_bytes);
-            let key = |row: &Row| (row.system.clone(), row.case.clone(), budget(row));
+            let key = |row: &Row| (row.system.clone(), row.case.clone(), budget(row), row.cores);
             match self.0.iter_mut().find(|earlier| key(earlier) == key(row)) {
                 Some(earlier) => *earlier = row.clone(),
                 None => self.0.push(row.clone()),
@@ -60,13 +65,13 @@ mod tests {
     use machine::Counters;
 
     use super::*;
-    use crate::{Case, MIB, Stock};
+    use crate::{Case, MIB};
 
     #[test]
     fn every_synthetic_case_is_recorded_under_all_eight_set_ups() {
         let recorded = Recorded::read().unwrap();
         for case in Case::synthetic() {
-            let rows = recorded.of(&case.to_string(), 32 * MIB);
+            let rows = recorded.of(&case.to_string(), 32 * MIB, 1);
             let has = |setup: &Setup| rows.iter().any(|row| row.system == setup.to_string());
             assert!(Setup::usual().iter().all(has), "{case}");
         }
@@ -75,27 +80,30 @@ mod tests {
     #[test]
     fn every_stock_program_is_recorded_in_its_own_ram_and_with_ram_to_spare() {
         let recorded = Recorded::read().unwrap();
-        for stock in Stock::all() {
-            assert!(recorded.of(&stock.name, stock.memory_bytes).len() > 4, "{}", stock.name);
-            let elsewhere = recorded.of(&stock.name, MIB);
-            assert!(elsewhere.iter().map(|row| &row.system).eq([ROOMY]), "{}", stock.name);
+        for cores in [1, 4] {
+            for case in Case::stock_on(cores) {
+                let rows = recorded.of(&case.to_string(), case.memory_bytes().unwrap(), cores);
+                assert!(rows.iter().take_while(|row| row.cores == cores).count() > 4, "{case}");
+                assert!(rows.iter().all(|row| row.cores <= cores), "{case}");
+                assert!(rows.iter().all(|row| row.system.parse::<Setup>().is_ok()), "{case}");
+                let elsewhere = recorded.of(&case.to_string(), MIB, cores);
+                assert!(elsewhere.iter().all(|row| row.system == ROOMY), "{case}");
+                assert_eq!(elsewhere[0].cores, cores, "{case}");
+            }
         }
     }
 
     #[test]
     fn only_results_of_linux_replace_a_record() {
-        let row = |system: &str, result: Result<u64, &str>| Row {
-            system: system.into(),
-            case: "lua:64".into(),
-            memory_bytes: MIB,
-            result: result
-                .map(|reads| Counters { reads, ..Counters::default() })
-                .map_err(Into::into),
+        let row = |system: &str, result: Result<u64, &str>| {
+            let counters = result.map(|reads| Counters { reads, ..Counters::default() });
+            Row::example(system, counters.map_err(Into::into))
         };
         let mut recorded = Recorded(vec![row("swap", Ok(1)), row("zswap-lz4-75", Ok(2))]);
         let (newer, killed) = (row("swap", Ok(3)), row("zram-lz4-250", Err(KILLED)));
         let broken = row("zswap-lz4-75", Err("the time ran out"));
-        recorded.merge(&[newer.clone(), broken, killed.clone(), row("ours", Ok(4))]);
-        assert_eq!(recorded.0, [newer, row("zswap-lz4-75", Ok(2)), killed]);
+        let wider = row("swap", Ok(5)).on_four_cores(1);
+        recorded.merge(&[newer.clone(), broken, killed.clone(), row("ours", Ok(4)), wider.clone()]);
+        assert_eq!(recorded.0, [newer, row("zswap-lz4-75", Ok(2)), killed, wider]);
     }
 }

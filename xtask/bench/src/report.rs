@@ -1,6 +1,7 @@
 //! What a benchmark has to show, and how it gets into the manual.
 //!
-//! A page in `docs/` holds a command's report between `<!-- COMMAND -->` and `<!-- end -->`.
+//! A page in `docs/` holds a command's report between `<!-- COMMAND -->` and `<!-- end -->`. The
+//! README holds the main report's short form in the same way.
 
 use std::fs;
 use std::ops::Range;
@@ -16,9 +17,15 @@ pub struct Report {
     /// Markdown that also reads well in a terminal.
     pub text: String,
     pub(crate) plots: Vec<Plot>,
+    /// What the README shows of it, if anything.
+    pub(crate) headline: Option<String>,
 }
 
 impl Report {
+    pub(crate) fn new(text: String, plots: Vec<Plot>) -> Self {
+        Self { text, plots, headline: None }
+    }
+
     /// Draws the plots as SVG files in `folder`, and returns their paths.
     pub fn draw(&self, folder: &Path) -> Result<Vec<PathBuf>> {
         let draw = |plot: &Plot| {
@@ -50,16 +57,25 @@ impl Section {
         bail!("no page in docs/ has a section from `<!-- {command} -->` to `<!-- end -->`")
     }
 
-    /// Puts `report` there, draws its plots in `docs/plots`, and returns the page's path.
+    /// Puts `report` there, draws its plots in `docs/plots`, and returns the page's path. A report
+    /// with a headline also puts that in the README.
     pub fn replace(&self, report: &Report) -> Result<&Path> {
         report.draw(&root().join("docs/plots"))?;
         let link = |plot: &Plot| format!("![{}](plots/{}.svg)\n\n", plot.title, plot.name);
         let links: String = report.plots.iter().map(link).collect();
-        let mut text = fs::read_to_string(&self.page)?;
-        let range = body(&text, &self.command).context("the section has gone")?;
-        text.replace_range(range, &format!("\n\n{}\n{links}", report.text));
-        fs::write(&self.page, text)?;
+        self.fill(&self.page, &format!("{}\n{links}", report.text))?;
+        if let Some(headline) = &report.headline {
+            self.fill(&root().join("README.md"), &format!("{headline}\n"))?;
+        }
         Ok(&self.page)
+    }
+
+    fn fill(&self, page: &Path, contents: &str) -> Result<()> {
+        let mut text = fs::read_to_string(page)?;
+        let lacks = || format!("{} has no section `<!-- {} -->`", page.display(), self.command);
+        let range = body(&text, &self.command).with_context(lacks)?;
+        text.replace_range(range, &format!("\n\n{contents}"));
+        Ok(fs::write(page, text)?)
     }
 }
 
@@ -74,6 +90,7 @@ fn body(page: &str, command: &str) -> Option<Range<usize>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::clock::ALL_CORES;
     use crate::{Case, Comparison, Experiment, Scale};
 
     #[test]
@@ -93,5 +110,8 @@ mod tests {
         for command in Experiment::ALL.map(Experiment::command).iter().chain(&rest) {
             Section::find(command).unwrap();
         }
+        let main = Comparison::of(Case::stock_on(ALL_CORES)).command_on(ALL_CORES);
+        Section::find(&main).unwrap();
+        assert!(body(&fs::read_to_string(root().join("README.md")).unwrap(), &main).is_some());
     }
 }

@@ -63,7 +63,7 @@ impl Scale {
             breakdowns.push((format!("In {ram_mib} MiB"), breakdown));
         }
         let breakdowns = Breakdown::table(breakdowns.iter().map(|(name, it)| (name.clone(), it)));
-        Ok(Report { text: format!("{table}\n{breakdowns}"), plots: Vec::new() })
+        Ok(Report::new(format!("{table}\n{breakdowns}"), Vec::new()))
     }
 
     fn sizes_mib(&self) -> impl Iterator<Item = u64> {

@@ -24,6 +24,8 @@ const COMPILE: &[&str] = &[
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Stock {
     pub(crate) name: String,
+    /// What the README calls it.
+    pub(crate) title: &'static str,
     pub(crate) memory_bytes: u64,
     pub(crate) packages: &'static [&'static str],
     /// `TRIPLET` stands for the name of the processor's folders.
@@ -31,49 +33,80 @@ pub struct Stock {
 }
 
 impl Stock {
-    /// The rows of the main table.
+    /// The rows of the table for one core.
     pub(crate) fn all() -> [Self; 7] {
         let search = ["/usr/bin/sqlite3", ":memory:", ".read /jobs/search.sql"];
         let group = ["/usr/bin/jq", "-Rnc", JQ_FILTER, "/usr/share/unicode/UnicodeData.txt"];
         let workers = ["/usr/bin/python3", "/jobs/workers.py"];
         [
-            Self::new("python", 32, &["python3"], &["/usr/bin/python3", "/jobs/syntax.py"]),
             Self::new(
-                "perl",
+                ("python", "Python"),
+                32,
+                &["python3"],
+                &["/usr/bin/python3", "/jobs/syntax.py"],
+            ),
+            Self::new(
+                ("perl", "Perl"),
                 48,
                 &["perl", "perl-doc"],
                 &["/usr/bin/perl", "/jobs/concordance.pl"],
             ),
             Self::compiler(),
-            Self::new("database", 16, &["sqlite3", "unicode-data"], &search),
-            Self::new("jq", 16, &["jq", "unicode-data"], &group),
+            Self::new(("database", "SQLite"), 16, &["sqlite3", "unicode-data"], &search),
+            Self::new(("jq", "jq"), 16, &["jq", "unicode-data"], &group),
             Self::new(
-                "node",
+                ("node", "Node"),
                 64,
                 &["nodejs", "unicode-data"],
                 &["/usr/bin/node", "/jobs/tables.js"],
             ),
-            Self::new("workers", 32, &["python3", "unicode-data"], &workers),
+            Self::new(
+                ("workers", "Python, six forked workers"),
+                32,
+                &["python3", "unicode-data"],
+                &workers,
+            ),
         ]
     }
 
     pub(crate) fn named(name: &str) -> Option<Self> {
-        Self::all().into_iter().find(|stock| stock.name == name)
+        Self::all().into_iter().chain([Self::build()]).find(|stock| stock.name == name)
     }
 
     pub(crate) fn compiler() -> Self {
-        Self::new("compiler", 48, &["g++-12"], COMPILE)
+        Self::new(("compiler", "GCC"), 48, &["g++-12"], COMPILE)
+    }
+
+    /// Four compilers at a time. The table for several cores has it as well.
+    pub(crate) fn build() -> Self {
+        let command = ["/usr/bin/make", "-j4", "-f", "/jobs/build.mk"];
+        Self::new(
+            ("build", "GCC, `make -j4`"),
+            64,
+            &["g++-12", "make", "dash", "coreutils"],
+            &command,
+        )
     }
 
     /// A job whose heap is about `heap_mib`.
     pub(crate) fn catalogue(heap_mib: u64, ram_mib: u64) -> Self {
         let command = ["/usr/bin/python3", "/jobs/catalogue.py", &heap_mib.to_string()];
-        Self::new(&format!("catalogue:{heap_mib}"), ram_mib, &["python3", "unicode-data"], &command)
+        Self::new(
+            (&format!("catalogue:{heap_mib}"), "Python"),
+            ram_mib,
+            &["python3", "unicode-data"],
+            &command,
+        )
     }
 
-    fn new(name: &str, ram_mib: u64, packages: &'static [&'static str], command: &[&str]) -> Self {
+    fn new(
+        (name, title): (&str, &'static str),
+        ram_mib: u64,
+        packages: &'static [&'static str],
+        command: &[&str],
+    ) -> Self {
         let command = command.iter().map(|&word| word.into()).collect();
-        Self { name: name.into(), memory_bytes: ram_mib * MIB, packages, command }
+        Self { name: name.into(), title, memory_bytes: ram_mib * MIB, packages, command }
     }
 
     pub(crate) fn command(&self, arch: Arch) -> Vec<String> {
@@ -97,7 +130,7 @@ mod tests {
 
     #[test]
     fn the_commands_name_every_script_and_no_other() {
-        let all = Stock::all().into_iter().chain([Stock::catalogue(3, 1)]);
+        let all = Stock::all().into_iter().chain([Stock::build(), Stock::catalogue(3, 1)]);
         let script = |word: String| Some(word.split_once("/jobs/")?.1.to_owned());
         let mut named: Vec<_> = all.flat_map(|stock| stock.command).filter_map(script).collect();
         let folder = std::fs::read_dir(toolchain::root().join("bench/jobs")).unwrap();

@@ -54,5 +54,5 @@ pub fn measure_streams_on(board: Board) -> Result<Report> {
         )?;
         table.push([name.into(), format!("{:.decimals$}", len as f64 / 1e6 / seconds)]);
     }
-    Ok(Report { text: table.to_string(), plots: Vec::new() })
+    Ok(Report::new(table.to_string(), Vec::new()))
 }

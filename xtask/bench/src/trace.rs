@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use codec::PAGE_BYTES;
-use machine::{Config, Scratch};
+use machine::Scratch;
 use replay::Trace;
 use toolchain::{Arch, Board, announce};
 
@@ -76,7 +76,7 @@ impl Tracing {
                 ]);
             }
         }
-        Ok(Report { text: table.to_string(), plots: Vec::new() })
+        Ok(Report::new(table.to_string(), Vec::new()))
     }
 
     fn sizes_for(&self, case: &Case) -> Vec<u64> {
@@ -97,9 +97,9 @@ fn capture(case: &Case) -> Result<Vec<u8>> {
     let options = [&format!("vm.anon_max={WINDOW_MIB}M"), "vm.prefetch=off", "vm.codec=word"];
     let boot = Boot::new(RAM_MIB, "auto").with(&options);
     let card = (&job.contents()?, Some(job.swap_bytes));
-    let output = with_card(&kernel, &boot, card, TIMEOUT, |config| {
-        let qemu_arguments = vec!["-d".into(), "int".into(), "-D".into(), log.clone().into()];
-        machine::run(&Config { qemu_arguments, ..config }, &job.command, b"")
+    let output = with_card(&kernel, &boot, card, TIMEOUT, |mut config| {
+        config.qemu_arguments.extend(["-d".into(), "int".into(), "-D".into(), log.clone().into()]);
+        machine::run(&config, &job.command, b"")
     })?;
     let (stdout, status) = (String::from_utf8_lossy(&output.stdout), output.status);
     let done = stdout.split_once("@done ");

@@ -5,7 +5,9 @@ use std::path::{self, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use bench::{Case, Comparison, Experiment, Lab, Peer, Recorded, Report, Scale, Section, Tracing};
+use bench::{
+    Case, Clock, Comparison, Experiment, Lab, Peer, Recorded, Report, Scale, Section, Tracing,
+};
 use formats::options::Options as BootOptions;
 use toolchain::{Board, announce, target_dir};
 
@@ -19,8 +21,8 @@ pub struct Options {
     /// The board to measure: virt, pi-zero-2 or pi-zero. Only virt is compared with Linux
     #[arg(long, global = true, default_value_t)]
     board: Board,
-    /// Stock programs such as jq, or workloads and their MiB such as sqlite:64 [default: the seven
-    /// stock programs]
+    /// Stock programs such as jq, or workloads and their MiB such as sqlite:64 [default: the stock
+    /// programs]
     #[arg(value_name = "CASE", value_parser = case)]
     cases: Vec<Case>,
     /// Run the nine synthetic cases
@@ -45,6 +47,10 @@ pub struct Options {
     /// All of our RAM, and Linux's free RAM [default: a stock program's own, or else 32M]
     #[arg(long, value_name = "SIZE", value_parser = boot::memory)]
     mem: Option<u64>,
+    /// The cores of both kernels. A clock times several, and a formula one [default: 4 if all cases
+    /// are stock programs, or else 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=4))]
+    cores: Option<u8>,
     #[command(flatten)]
     output: Output,
     /// A static Linux program of your own for the board's processor, and its arguments
@@ -173,14 +179,29 @@ fn on(board: Board, command: &str) -> String {
 }
 
 fn compare(options: &Options) -> Result<()> {
-    let comparison = options.comparison()?;
-    options.output.measure(options.board, &comparison.command(), |lab| {
+    let cases = options.cases()?;
+    let wanted = options.cores.unwrap_or(Case::usual_cores(&cases));
+    let clock = (wanted > 1).then(|| clock(options.board, wanted)).flatten();
+    let cores = if clock.is_some() { wanted } else { 1 };
+    let comparison = options.comparison(cases, cores)?;
+    options.output.measure(options.board, &comparison.command_on(cores), |lab| {
+        if let Some(clock) = clock {
+            lab.use_clock(clock);
+        }
         let report = comparison.run(lab)?;
         if options.record {
             Recorded::read()?.update(lab)?;
         }
         Ok(report)
     })
+}
+
+/// The clock for several cores, or else a note, above the tables, of why they are for one.
+fn clock(board: Board, cores: u8) -> Option<Clock> {
+    let note = |cause: &_| {
+        println!("These figures are for one core. The clock for several cannot run: {cause:#}.\n");
+    };
+    Clock::new(board, cores).inspect_err(note).ok()
 }
 
 /// Shows the report of `command`, which needs no lab.
@@ -205,7 +226,8 @@ fn papers(experiments: &[Experiment], output: &Output) -> Result<()> {
 }
 
 impl Options {
-    fn comparison(&self) -> Result<Comparison> {
+    /// The cases that were asked for, if any.
+    fn cases(&self) -> Result<Vec<Case>> {
         let mut cases = self.cases.clone();
         cases.extend(self.synthetic.then(Case::synthetic).into_iter().flatten());
         cases.extend(self.others.then(Case::others).into_iter().flatten());
@@ -213,7 +235,11 @@ impl Options {
             fs::read(path).with_context(|| format!("cannot read {path}"))?;
             cases.push(Case::Program { path: path.into(), arguments: arguments.into() });
         }
+        cases.iter().try_for_each(|case| case.check_for(self.board.arch()))?;
+        Ok(cases)
+    }
 
+    fn comparison(&self, mut cases: Vec<Case>, cores: u8) -> Result<Comparison> {
         // A mistyped option would otherwise be measured as its default.
         let (mut caches, mut options) = (self.cache.clone(), Vec::new());
         for (key, value) in self.set.iter().filter_map(|option| option.split_once('=')) {
@@ -231,9 +257,10 @@ impl Options {
         boot::warn_of_unknown_keys(&options);
 
         let arch = self.board.arch();
-        cases.iter().try_for_each(|case| case.check_for(arch))?;
         if cases.is_empty() {
-            cases.extend(Case::stock().into_iter().filter(|case| case.check_for(arch).is_ok()));
+            cases.extend(
+                Case::stock_on(cores).into_iter().filter(|case| case.check_for(arch).is_ok()),
+            );
         }
         let mut usual = Comparison::of(cases);
         if let Some(memory_bytes) = self.mem {

@@ -49,10 +49,10 @@ pub fn of(arch: Arch, case: &Case) -> Result<Vec<u8>> {
 /// The instructions that `case` took with RAM to spare: on Linux, where that is on record.
 fn length_of(case: &Case, kernel: &Kernel, job: &Job) -> Result<u64> {
     if kernel.board != Board::Virt {
-        let run = ours::run(kernel, &Boot::new(STOCK_RAM_MIB, "auto"), job, TIMEOUT)?;
+        let run = ours::run(kernel, &Boot::new(STOCK_RAM_MIB, "auto"), job, None, TIMEOUT)?;
         return Ok(run.counters.instructions);
     }
-    let rows = Recorded::read()?.of(&case.to_string(), 0);
+    let rows = Recorded::read()?.of(&case.to_string(), 0, 1);
     let roomy = rows.into_iter().find(|row| row.system == ROOMY).and_then(|row| row.result.ok());
     let remedy = || format!("{case} needs `cargo xtask bench {case} --linux={ROOMY} --record`");
     Ok(roomy.with_context(remedy)?.instructions)

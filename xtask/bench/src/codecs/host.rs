@@ -32,7 +32,7 @@ pub fn measure_ratios_for(arch: Arch, files: &[PathBuf]) -> Result<Report> {
         }
         table.push(row);
     }
-    Ok(Report { text: table.to_string(), plots: Vec::new() })
+    Ok(Report::new(table.to_string(), Vec::new()))
 }
 
 /// The whole pages, but for the same-filled ones, which the pager never compresses.

@@ -46,7 +46,7 @@ pub fn measure_codecs_on(board: Board, files: &[PathBuf]) -> Result<Report> {
         ensure!(output.status == 0, "{name}: {}", String::from_utf8_lossy(&output.stderr).trim());
         outputs.push((name, String::from_utf8(output.stdout)?));
     }
-    Ok(Report { text: tables(&outputs)?, plots: Vec::new() })
+    Ok(Report::new(tables(&outputs)?, Vec::new()))
 }
 
 /// A table for each figure, from what `codecbench` printed for each sample.

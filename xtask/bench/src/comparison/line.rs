@@ -8,10 +8,13 @@ use crate::row::Row;
 pub struct Line {
     pub case: String,
     pub memory_bytes: u64,
+    pub cores: u8,
     /// A run for each cache setting.
     pub ours: Vec<Row>,
     /// Those that could be broken down, each with its setting.
     pub breakdowns: Vec<(String, Breakdown)>,
+    /// [`Measured::lock_share`](crate::ours::Measured::lock_share) of the first.
+    pub lock_share: Option<f64>,
     /// Fresh runs of Linux.
     pub linux: Vec<Row>,
     pub recorded: Vec<Row>,
@@ -52,6 +55,12 @@ pub fn ratio(over: Option<&Row>, under: Option<&Row>) -> Option<f64> {
     Some(over?.seconds()? / under?.seconds()?)
 }
 
+/// The geometric mean of `factors`, and the worst of them.
+pub fn mean_and_worst(factors: &[f64], worse: fn(f64, f64) -> f64) -> Option<(f64, f64)> {
+    let worst = factors.iter().copied().reduce(worse)?;
+    Some((factors.iter().product::<f64>().powf(1.0 / factors.len() as f64), worst))
+}
+
 #[cfg(test)]
 impl Line {
     /// A case with these seconds, and one second with RAM to spare. `None` was killed.
@@ -60,10 +69,10 @@ impl Line {
             let counters =
                 |it: u64| machine::Counters { instructions: it * 1_000_000_000, ..<_>::default() };
             let result = seconds.map(counters).ok_or(crate::linux::KILLED.into());
-            Row { system: system.into(), case: String::new(), memory_bytes: 0, result }
+            Row::example(system, result)
         };
         let recorded =
             vec![row(ROOMY, Some(1)), row("zram-lz4-250", zram), row("swap", Some(swap))];
-        Self { ours: vec![row("ours", ours)], recorded, ..Self::default() }
+        Self { cores: 1, ours: vec![row("ours", ours)], recorded, ..Self::default() }
     }
 }

@@ -1,16 +1,19 @@
 //! Our kernel, with each setting of the cache, beside whichever Linux did best on each case.
 
+mod headline;
 mod line;
 mod plot;
 mod tables;
 
 use anyhow::Result;
 
+use self::headline::headline;
 use self::line::{Line, best_of};
 use crate::breakdown::Breakdown;
 use crate::case::USUAL_MEMORY_BYTES;
+use crate::clock::ALL_CORES;
 use crate::linux::{self, Setup};
-use crate::ours::Boot;
+use crate::ours::{Boot, Measured};
 use crate::row::Row;
 use crate::{Case, Lab, MIB, Recorded, Report, Stock};
 
@@ -21,7 +24,7 @@ pub enum Peer {
     Recorded,
     /// A run of the set-up that did best earlier; of all of them if the case is new.
     Best,
-    /// A run of each set-up that is usual for the case.
+    /// A run of each set-up that is usual for the case, or is on record for it.
     All,
     /// A run of each of these.
     Each(Vec<Setup>),
@@ -51,7 +54,7 @@ impl Default for Comparison {
 }
 
 impl Comparison {
-    /// The main table of the manual.
+    /// The manual's table of stock programs on one core.
     pub fn stock() -> Self {
         Self::of(Case::stock())
     }
@@ -70,12 +73,17 @@ impl Comparison {
         Self { cases, memory_bytes, ..self }
     }
 
-    /// The shortest command that runs our side of this.
+    /// The shortest command that runs our side of this on one core.
     pub fn command(&self) -> String {
+        self.command_on(1)
+    }
+
+    /// The same for so many cores.
+    pub fn command_on(&self, cores: u8) -> String {
         let names = |cases: &[Case]| cases.iter().map(Case::to_string).collect::<Vec<_>>();
         let mut words = vec!["cargo xtask bench".to_string()];
         match names(&self.cases) {
-            cases if cases == names(&Case::stock()) => {}
+            cases if cases == names(&Case::stock_on(cores)) => {}
             cases if cases == names(&Case::synthetic()) => words.push("--synthetic".into()),
             cases if cases == names(&Case::others()) => words.push("--others".into()),
             cases => words.extend(cases),
@@ -83,7 +91,10 @@ impl Comparison {
         if self.caches != Self::of(self.cases.clone()).caches {
             words.push(format!("--cache {}", self.caches.join(",")));
         }
-        let is_moved = |case: &Case| case.is_stock() && !Case::stock().contains(case);
+        if cores != Case::usual_cores(&self.cases) {
+            words.push(format!("--cores {cores}"));
+        }
+        let is_moved = |case: &Case| case.is_stock() && !Case::stock_on(ALL_CORES).contains(case);
         if self.memory_bytes != USUAL_MEMORY_BYTES || self.cases.iter().any(is_moved) {
             words.push(format!("--mem {}M", self.memory_bytes as f64 / MIB as f64));
         }
@@ -91,32 +102,42 @@ impl Comparison {
         words.join(" ")
     }
 
-    /// Runs it all. A run that fails shows in the report and in [`Lab::failures`].
+    /// Runs it all, on the lab's cores. A run that fails shows in the report and in
+    /// [`Lab::failures`].
     pub fn run(&self, lab: &mut Lab) -> Result<Report> {
         let all = (self.peer != Peer::None).then(Recorded::read).transpose()?;
+        let cores = lab.cores();
         let recorded = |case: &Case| {
-            let rows = all.as_ref().map(|all| all.of(&case.to_string(), self.memory_of(case)));
+            let rows =
+                all.as_ref().map(|all| all.of(&case.to_string(), self.memory_of(case), cores));
             rows.unwrap_or_default()
         };
         if self.runs_linux() {
             linux::set_up()?;
         }
-        let ours = self.caches.len() + usize::from(!self.compares_sizes());
-        let runs = |case| ours + self.setups(case, &recorded(case)).len();
+        let ours = self.caches.len() + usize::from(self.is_broken_down(cores));
+        let runs = |case| ours + self.setups(case, &recorded(case), cores).len();
         lab.plan(self.cases.iter().map(runs).sum())?;
 
         let lines = self.cases.iter().map(|case| self.measure(lab, case, recorded(case)));
         let lines = lines.collect::<Result<Vec<_>>>()?;
-        Ok(Report { text: self.tables(&lines), plots: self.plot(&lines).into_iter().collect() })
+        let plots = self.plot(&lines, cores).into_iter().collect();
+        let is_main = cores == ALL_CORES && self.is_usual_for(Case::stock_on(cores));
+        let headline = is_main.then(|| headline(&lines)).flatten();
+        Ok(Report { text: self.tables(&lines, cores), plots, headline })
     }
 
     fn measure(&self, lab: &mut Lab, case: &Case, recorded: Vec<Row>) -> Result<Line> {
-        let memory_bytes = self.memory_of(case);
-        let mut line = Line { case: case.to_string(), memory_bytes, recorded, ..Line::default() };
+        let (memory_bytes, cores) = (self.memory_of(case), lab.cores());
+        let mut line =
+            Line { case: case.to_string(), memory_bytes, cores, recorded, ..Line::default() };
         let mut runs = Vec::new();
         for cache in &self.caches {
             let boot = Boot { memory_bytes, ..Boot::new(0, cache) };
             let (row, run) = lab.try_ours(case, &boot.with(&self.options))?;
+            if line.ours.is_empty() {
+                line.lock_share = run.as_ref().and_then(Measured::lock_share);
+            }
             line.ours.push(row);
             runs.extend(run.map(|run| (cache.clone(), run)));
         }
@@ -124,7 +145,7 @@ impl Comparison {
             Stock::named(&line.case).filter(|_| case.is_stock()).map(|usual| usual.memory_bytes);
         let roomy =
             usual_bytes.map_or(Boot::roomy(memory_bytes), Boot::just_roomy).within(lab.board());
-        if !self.compares_sizes()
+        if self.is_broken_down(cores)
             && let (_, Some(roomy)) = lab.try_ours(case, &roomy)?
             && roomy.pages_brought_back()? == 0
         {
@@ -132,10 +153,20 @@ impl Comparison {
                 line.breakdowns.push((cache, Breakdown::new(&run, &roomy)?));
             }
         }
-        for setup in self.setups(case, &line.recorded) {
+        for setup in self.setups(case, &line.recorded, cores) {
             line.linux.push(lab.linux(case, &setup, memory_bytes)?);
         }
         Ok(line)
+    }
+
+    /// Whether this is the usual comparison of `cases`, wherever Linux's figures come from.
+    fn is_usual_for(&self, cases: Vec<Case>) -> bool {
+        *self == Self { peer: self.peer.clone(), ..Self::of(cases) }
+    }
+
+    /// On several cores the parts of the time overlap, and the kernel's clock cannot tell them apart.
+    fn is_broken_down(&self, cores: u8) -> bool {
+        cores == 1 && !self.compares_sizes()
     }
 
     fn runs_linux(&self) -> bool {
@@ -151,13 +182,22 @@ impl Comparison {
         self.caches.len() > 2
     }
 
-    fn setups(&self, case: &Case, recorded: &[Row]) -> Vec<Setup> {
+    fn setups(&self, case: &Case, recorded: &[Row], cores: u8) -> Vec<Setup> {
         let best = best_of(recorded).and_then(|row| row.system.parse().ok());
         match (&self.peer, best) {
             (Peer::Recorded | Peer::None, _) => Vec::new(),
             (Peer::Each(setups), _) => setups.clone(),
             (Peer::Best, Some(best)) => vec![best],
-            (Peer::Best | Peer::All, _) => Setup::all_for(case),
+            (Peer::Best | Peer::All, _) => {
+                let mut setups = Setup::all_for(case);
+                let alike = recorded.iter().filter(|row| row.cores == cores);
+                for setup in alike.flat_map(|row| row.system.parse()) {
+                    if !setups.contains(&setup) {
+                        setups.push(setup);
+                    }
+                }
+                setups
+            }
         }
     }
 }
@@ -173,9 +213,19 @@ mod tests {
     #[test]
     fn best_is_the_recorded_winner_or_all_eight_for_a_new_case() {
         let comparison = Comparison { peer: Peer::Best, ..of("lua") };
-        let setups = |recorded: &[Row]| comparison.setups(&comparison.cases[0], recorded);
+        let setups = |recorded: &[Row]| comparison.setups(&comparison.cases[0], recorded, 1);
         assert_eq!(setups(&Line::example(None, 2, None).recorded), ["swap".parse().unwrap()]);
         assert_eq!(setups(&[]), Setup::usual());
+    }
+
+    #[test]
+    fn all_renews_every_record_with_as_many_cores() {
+        let comparison = Comparison { peer: Peer::All, ..of("jq") };
+        let row = |system| Row::example(system, Ok(<_>::default()));
+        let [old, new] = ["roomy", "zram-lz4-9-ahead1"].map(|it| row(it).on_four_cores(1));
+        let setups = comparison.setups(&comparison.cases[0], &[old, new, row("swap")], 4);
+        let usual = Setup::all_for(&comparison.cases[0]);
+        assert_eq!(setups, [usual, vec!["zram-lz4-9-ahead1".parse().unwrap()]].concat());
     }
 
     #[test]
@@ -189,9 +239,12 @@ mod tests {
         };
         let expected = "cargo xtask bench lua:64 --cache 4M --mem 8M --set vm.codec=lz4";
         assert_eq!(comparison.command(), expected);
-        assert_eq!(Comparison::stock().command(), "cargo xtask bench");
+        assert_eq!(Comparison::stock().command(), "cargo xtask bench --cores 1");
+        assert_eq!(Comparison::of(Case::stock_on(4)).command_on(4), "cargo xtask bench");
+        assert_eq!(of("build").command_on(4), "cargo xtask bench build");
+        assert_eq!(of("lua").command_on(4), "cargo xtask bench lua:64 --cores 4");
         assert_eq!(Comparison::default().command(), "cargo xtask bench --synthetic");
-        assert_eq!(of("jq").with_memory(32 * MIB).command(), "cargo xtask bench jq --mem 32M");
+        assert_eq!(of("jq").with_memory(32 * MIB).command_on(4), "cargo xtask bench jq --mem 32M");
     }
 
     #[test]

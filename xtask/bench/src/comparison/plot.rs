@@ -3,21 +3,27 @@
 use super::line::{Line, ratio};
 use super::{Comparison, Peer};
 use crate::Case;
+use crate::clock::ALL_CORES;
 use crate::linux::ROOMY;
 use crate::plot::{Kind, Plot, Series};
 
 impl Comparison {
-    pub(super) fn plot(&self, lines: &[Line]) -> Option<Plot> {
-        let is = |cases| *self == Self { peer: self.peer.clone(), ..Self::of(cases) };
+    pub(super) fn plot(&self, lines: &[Line], cores: u8) -> Option<Plot> {
+        let is = |cases| self.is_usual_for(cases);
+        let is_stock = is(Case::stock_on(cores));
         let (name, title) = match () {
             () if self.peer == Peer::None => return None,
-            () if is(Case::stock()) => ("stock", "Stock programs, short of RAM"),
+            () if cores == ALL_CORES && is_stock => {
+                ("stock", "Stock programs, short of RAM, on four cores")
+            }
+            () if cores > 1 => return None,
+            () if is_stock => ("stock-one-core", "Stock programs, short of RAM, on one core"),
             () if is(Case::synthetic()) => ("linux", "Synthetic cases, in 32 MiB"),
             () if is(Case::others()) => ("others", "Programs that we did not tune on, in 32 MiB"),
             () => return None,
         };
         let bars = |label, height: fn(&Line) -> _| Series::bars(label, lines.iter().map(height));
-        let (y_label, series) = if is(Case::stock()) {
+        let (y_label, series) = if is_stock {
             let linux = bars("Linux's best set-up", |it| ratio(it.best(), it.under(ROOMY)));
             ("Modelled time; with RAM to spare it is 1", vec![bars("Ours", Line::slowdown), linux])
         } else {

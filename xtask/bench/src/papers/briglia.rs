@@ -46,7 +46,7 @@ pub fn fillmem(lab: &mut Lab) -> Result<Report> {
             format!("{:.2}", our_base / ours),
         ]);
     }
-    Ok(Report { text: table.to_string(), plots: Vec::new() })
+    Ok(Report::new(table.to_string(), Vec::new()))
 }
 
 pub fn sizes(lab: &mut Lab) -> Result<Report> {
@@ -68,7 +68,7 @@ pub fn sizes(lab: &mut Lab) -> Result<Report> {
         kind: Kind::Bars(names.map(String::from).into()),
         series,
     };
-    Ok(Report { text: table.to_string(), plots: vec![plot] })
+    Ok(Report::new(table.to_string(), vec![plot]))
 }
 
 /// The stored pages in each of [`RANGES`].

@@ -74,7 +74,7 @@ pub fn thrasher(lab: &mut Lab) -> Result<Report> {
             series: speedups.into(),
         },
     ];
-    Ok(Report { text: table.to_string(), plots })
+    Ok(Report::new(table.to_string(), plots))
 }
 
 pub fn programs(lab: &mut Lab) -> Result<Report> {
@@ -106,5 +106,5 @@ pub fn programs(lab: &mut Lab) -> Result<Report> {
             format!("{:.0}% ({his_refused})", 100.0 * refused / tried.max(1.0)),
         ]);
     }
-    Ok(Report { text: table.to_string(), plots: Vec::new() })
+    Ok(Report::new(table.to_string(), Vec::new()))
 }

@@ -67,7 +67,7 @@ pub fn energy(lab: &mut Lab) -> Result<Report> {
             Series::new("Ours, vm.cache=auto", (2..=PAGES_MIB).map(|mib| (mib as f64, auto))),
         ],
     };
-    Ok(Report { text: table.to_string(), plots: vec![plot] })
+    Ok(Report::new(table.to_string(), vec![plot]))
 }
 
 /// The CPU's and the disk's energy for a touch, beyond that of the program's own work.

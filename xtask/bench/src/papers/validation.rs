@@ -72,7 +72,7 @@ pub fn model(lab: &mut Lab) -> Result<Report> {
             Series::bars("From QEMU's counts", all_measured.into_iter().map(Some)),
         ],
     };
-    Ok(Report { text, plots: vec![plot] })
+    Ok(Report::new(text, vec![plot]))
 }
 
 fn winner(seconds: &[f64]) -> usize {
