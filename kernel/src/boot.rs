@@ -15,8 +15,9 @@ use crate::arch::machine::Hardware;
 use crate::arch::{self, tables};
 use crate::devices::console;
 use crate::memory::{self, heap};
+use crate::sched::Owner;
 use crate::trap::Wiring;
-use crate::{board, files, init, log, options, panic, process, random, sched};
+use crate::{board, cores, files, init, log, options, panic, process, random, sched, smp};
 
 /// The longest command line, as on arm64 Linux.
 const COMMAND_LINE_BYTES: usize = 2048;
@@ -26,13 +27,14 @@ const UTF16_MARK: [u8; 2] = [0xFF, 0xFE];
 const MAX_RAM_BYTES: u64 = Layout::MAX_FRAMES as u64 * PAGE_BYTES as u64;
 /// With less than this left for programs, a shell could not run one.
 const MIN_PAGER_BYTES: usize = 1 << 20;
-/// Frames below this one stay the firmware's. The Pi parks its spare cores in frame 0.
+/// Frames below this one stay the firmware's. The Pi's other cores wait in frame 0.
 const FIRST_FREE_FRAME: usize = 1;
 
-arch::lead_to!(start, Wiring);
+arch::lead_to!(start, smp::join, Wiring);
 
 /// Starts the kernel, given the address of the device tree or the ATAGs.
 fn start(boot_data: PhysAddr) -> ! {
+    cores::lock();
     tables::map_devices(board::get().device_ranges());
     board::get().start();
 
@@ -47,10 +49,9 @@ fn start(boot_data: PhysAddr) -> ! {
     share_out(ram_bytes.min(limit_bytes).min(most_bytes) as usize / PAGE_BYTES * PAGE_BYTES);
 
     console::listen();
-    process::graft_folders();
     process::start_first(&Start::in_kernel(init::run));
     let stack = memory::new_stack().expect("RAM is free at boot");
-    sched::spawn(stack, &Start::in_kernel(files::write_back_in_time), None);
+    sched::spawn(stack, &Start::in_kernel(files::write_back_in_time), None, Owner::default());
     sched::run(&Wiring)
 }
 

@@ -6,7 +6,8 @@ pub type Borrow<'a, T> = spin::MutexGuard<'a, T>;
 
 /// A value that any part of the kernel may borrow, one at a time and never across a sleep.
 ///
-/// On one core nobody could ever end a wait for it, so a second borrow panics instead.
+/// Only the core that holds the kernel lock borrows one, so nobody could ever end a wait for it. A
+/// second borrow panics instead.
 pub struct Global<T>(spin::Mutex<T>);
 
 impl<T> Global<T> {
@@ -52,13 +53,14 @@ fn borrowed_twice() -> ! {
     panic!("a global was borrowed twice")
 }
 
-/// Lets a global hold what no second core may touch, such as an `Rc`.
-pub struct OneCore<T>(pub T);
+/// Lets a global hold what no two cores may touch at once, such as an `Rc`.
+pub struct UnderLock<T>(pub T);
 
-// SAFETY: the kernel runs on one core, with interrupts masked.
-unsafe impl<T> Send for OneCore<T> {}
+// SAFETY: the value and all its clones are used only under the kernel lock, with interrupts masked,
+// and that lock orders one core's use before the next one's.
+unsafe impl<T> Send for UnderLock<T> {}
 
-impl<T> Deref for OneCore<T> {
+impl<T> Deref for UnderLock<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -66,7 +68,7 @@ impl<T> Deref for OneCore<T> {
     }
 }
 
-impl<T> DerefMut for OneCore<T> {
+impl<T> DerefMut for UnderLock<T> {
     fn deref_mut(&mut self) -> &mut T {
         &mut self.0
     }

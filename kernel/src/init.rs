@@ -12,7 +12,7 @@ use crate::devices::disk::{self, Partitions};
 use crate::process::descriptors::Descriptors;
 use crate::process::exec::{self, Arguments};
 use crate::process::{self, Ending, jobs};
-use crate::{abi, board, files, log, memory, options, panic};
+use crate::{abi, board, files, log, memory, options, panic, smp};
 
 /// A shell's status for a command that is not there.
 const NOT_FOUND: u8 = 127;
@@ -25,9 +25,11 @@ const PATH_BYTES: usize = 4096;
 
 /// What the first process does before it has a program.
 pub extern "C" fn run(registers: &mut Registers, _: usize) {
+    smp::start_cores();
     let Partitions { fat, swap_bytes } = disk::start(memory::lend_to_disk);
     memory::attach_swap(swap_bytes);
     fat.into_iter().for_each(files::mount);
+    process::graft_folders();
     if console::is_terminal() {
         greet();
     }

@@ -1,9 +1,9 @@
 //! The board-independent kernel. `docs/architecture.md` is the guide to it.
 //!
-//! It runs on one core with interrupts masked, and is never preempted. Interrupts are handled, and
-//! threads are switched, only on a trap from a program, in a sleep, and in
+//! It runs under one lock, with interrupts masked, and is never preempted. Interrupts are handled,
+//! threads are switched and other cores are let in only on a trap from a program, in a sleep, and in
 //! `sched::preemption_point`. Code between two such points is atomic, so checking a condition and
-//! then waiting for it has no race.
+//! then waiting for it has no race. Programs, though, go on running on the other cores meanwhile.
 //!
 //! Nothing that a program, a file or a device does may cause a panic: a panic is a kernel bug.
 //!
@@ -21,6 +21,7 @@ extern crate alloc;
 #[allow(unsafe_code)]
 mod boot;
 mod init;
+mod smp;
 mod trap;
 
 // Linux's system calls and signal frames.
@@ -43,6 +44,9 @@ mod devices;
 
 // Threads, wait queues and alarms.
 mod sched;
+
+// The kernel lock, and interrupts between cores.
+mod cores;
 
 // What any layer above may ask for.
 mod clock;

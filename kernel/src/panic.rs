@@ -1,6 +1,7 @@
 //! The end of a kernel that cannot go on: says why in plain text, and stops with a failing status.
 //!
-//! Nothing here needs the heap or the scheduler, or waits for a lock, so it works from the first line of Rust.
+//! Nothing here needs the heap or the scheduler, or waits for a lock, so it works from the first line
+//! of Rust. It first stops the other cores, so that the message is whole and is the last thing to happen.
 
 use core::fmt;
 use core::hint::black_box;
@@ -11,6 +12,7 @@ use formats::options::Provoke;
 use crate::arch::trap::Registers;
 use crate::arch::{cpu, emulator};
 use crate::board::{self, Halt};
+use crate::cores;
 use crate::devices::console;
 use crate::global::Global;
 
@@ -47,6 +49,7 @@ pub fn give_up(why: fmt::Arguments) -> ! {
 }
 
 fn stop(message: fmt::Arguments) -> ! {
+    cores::stop_others();
     if !FAILED.replace(true) {
         console::last_words(message);
     }

@@ -5,17 +5,27 @@ use pager::{Access, Idle, UserAddr};
 use crate::abi::{self, Fault};
 use crate::arch::trap::{Misstep, Registers, Traps};
 use crate::board::{self, Interrupt};
-use crate::clock;
 use crate::devices::console::{self, Arrivals};
 use crate::devices::disk;
 use crate::memory::{self, Failure, Unfinished};
 use crate::process::signal::{self, Signal};
 use crate::process::{Pid, jobs, timers};
 use crate::sched::{self, Alarm, Background};
+use crate::{clock, cores};
 
 pub struct Wiring;
 
 impl Traps for Wiring {
+    #[inline(always)]
+    fn enter_kernel() {
+        cores::lock();
+    }
+
+    #[inline(always)]
+    fn leave_kernel() {
+        cores::unlock();
+    }
+
     /// Most are put right at once. Nothing else has then happened, so there is nothing more to check.
     #[inline(always)]
     fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers) {

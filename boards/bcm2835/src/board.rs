@@ -5,7 +5,8 @@ use crate::{card, display, gpio, interrupts, led, map, model, power};
 use alloc::boxed::Box;
 use core::ops::Range;
 use kernel::board::{
-    BlockDevice, Board, DiskError, Display, DisplayError, Halt, Interrupt, Resolution, Serial,
+    BlockDevice, Board, Cores, DiskError, Display, DisplayError, Halt, Interrupt, Resolution,
+    Serial,
 };
 use pl011::Pl011;
 
@@ -56,6 +57,10 @@ impl Board for Pi {
 
     fn open_disk(&self) -> Result<Box<dyn BlockDevice>, DiskError> {
         Ok(Box::new(card::Card::open()?))
+    }
+
+    fn cores(&self) -> &dyn Cores {
+        model::cores()
     }
 
     fn take_interrupts(&self, handle: &mut dyn FnMut(Interrupt)) {

@@ -4,10 +4,11 @@ use alloc::boxed::Box;
 use core::ops::Range;
 use core::slice;
 
-use kernel::board::{BlockDevice, Board, DiskError, Halt, Interrupt, Serial};
+use kernel::board::{BlockDevice, Board, CoreId, Cores, DiskError, Halt, Interrupt, Serial};
 use pl011::Pl011;
 use virtio_drivers::transport::DeviceType;
 
+use crate::cores::VirtCores;
 use crate::map::{self, DEVICES, SERIAL_INTERRUPT, TIMER_INTERRUPT};
 use crate::virtio::{Disk, PORT};
 use crate::{gic, psci, rtc};
@@ -41,7 +42,7 @@ impl Board for Virt {
             ));
         }
         gic::start();
-        gic::enable(TIMER_INTERRUPT);
+        VirtCores.enable_interrupts(CoreId::FIRST);
         gic::enable(PORT.interrupt().unwrap_or(SERIAL_INTERRUPT));
     }
 
@@ -61,6 +62,10 @@ impl Board for Virt {
         Ok(Box::new(disk))
     }
 
+    fn cores(&self) -> &dyn Cores {
+        &VirtCores
+    }
+
     fn take_interrupts(&self, handle: &mut dyn FnMut(Interrupt)) {
         gic::serve(|number| match number {
             TIMER_INTERRUPT => handle(Interrupt::Timer),
@@ -74,9 +79,9 @@ impl Board for Virt {
     }
 
     fn halt(&self, how: Halt) -> ! {
-        psci::call(match how {
-            Halt::Reboot => psci::Function::SystemReset,
-            Halt::PowerOff | Halt::Failure => psci::Function::SystemOff,
+        psci::end(match how {
+            Halt::Reboot => psci::Ending::SystemReset,
+            Halt::PowerOff | Halt::Failure => psci::Ending::SystemOff,
         })
     }
 }

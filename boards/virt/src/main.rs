@@ -10,6 +10,8 @@ extern crate alloc;
 #[cfg(target_os = "none")]
 mod board;
 #[cfg(target_os = "none")]
+mod cores;
+#[cfg(target_os = "none")]
 mod gic;
 #[cfg(target_os = "none")]
 #[allow(unsafe_code)]

@@ -9,6 +9,8 @@
 extern crate alloc;
 
 pub mod bytes;
+mod compat;
+pub mod cores;
 #[allow(unsafe_code)]
 pub mod disk;
 mod errno;

@@ -1,4 +1,6 @@
 //! Lists whose length follows what programs do.
+//!
+//! A list that grows by one item at a time, and is trimmed only here, has room for a power of two.
 
 use alloc::vec::Vec;
 
@@ -12,7 +14,7 @@ pub fn trim<T>(list: &mut Vec<T>) {
 
 /// The same for a list that must keep room for `len`, which is no less than it has.
 pub fn trim_to<T>(list: &mut Vec<T>, len: usize) {
-    let (room, mut smaller) = (2 * len.max(SHORT), Vec::new());
+    let (room, mut smaller) = ((len.max(SHORT) + 1).next_power_of_two(), Vec::new());
     if list.capacity() > 2 * room && smaller.try_reserve_exact(room).is_ok() {
         smaller.append(list);
         *list = smaller;

@@ -1,4 +1,4 @@
-//! Load averages: how many threads wanted the core, over the last one, five and fifteen minutes.
+//! Load averages: how many threads wanted a core, over the last one, five and fifteen minutes.
 //!
 //! There is no tick to sample at, so the scheduler reports each stretch of time as it ends.
 

@@ -30,7 +30,7 @@
 //! 1. A page has one *home*, the entry that owns it. A record is alive exactly while the location word there points at it.
 //! 2. Any other entry that maps its frame *borrows* it, and shows just what looking its page up would find.
 //! 3. A page is writable only if it has no stored copy and is not clean, so no copy is ever stale.
-//! 4. A frame is read for storing, or reused, only after all its mappings have left the TLB.
+//! 4. A frame is read for storing, or reused, only after all its mappings have left every core's TLB.
 //! 5. A record leaves RAM only after the disk has confirmed its write.
 //! 6. No stored byte reaches a program unchecked.
 //! 7. Faults and reclaim take nothing from the heap, and reclaim takes frames only from a reserve.

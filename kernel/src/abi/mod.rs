@@ -50,7 +50,7 @@ pub fn before_return(registers: &mut Registers) {
 ///
 /// If `registers` are set to repeat a system call, `interrupted` is what that call returned.
 fn deliver_signals(registers: &mut Registers, mut interrupted: Option<Errno>) {
-    sched::preemption_point();
+    sched::last_preemption_point();
     while let Some((signal, cause, action)) = signal::next_to_handle() {
         if interrupted
             .take()

@@ -1,4 +1,4 @@
-//! Switching between the scheduler's stack and a thread's.
+//! Switching between a core's own stack, on which its scheduler runs, and a thread's.
 //!
 //! [`Context::resume`] runs a thread until it calls [`suspend`]. Threads never switch to each other.
 //! A switch also carries the thread's floating-point registers and its thread pointer.
@@ -8,10 +8,12 @@ use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
 use bytemuck::Zeroable;
+use logic::cores::{CoreId, MAX_CORES};
 
 pub use super::native::context::*;
-use super::stack::{self, Stack};
+use super::stack::{self, SCHEDULER_STACK_BYTES, Stack};
 use super::trap::Registers;
+use super::{cpu, layout};
 
 // SAFETY: `context.s` defines it.
 unsafe extern "C" {
@@ -37,8 +39,29 @@ impl Start {
     }
 }
 
-/// The stack pointer of whichever side is not running: the scheduler's, or the thread's that just left.
-static OTHER_SIDE: AtomicUsize = AtomicUsize::new(0);
+/// For each core, the stack pointer of whichever side is not running: the scheduler's, or the
+/// thread's that just left.
+static OTHER_SIDES: [AtomicUsize; MAX_CORES] = [const { AtomicUsize::new(0) }; _];
+/// The top of each core's own stack, which `boot.s` reads. The first core's is in the image instead.
+pub(super) static SCHEDULER_STACKS: [AtomicUsize; MAX_CORES] = [const { AtomicUsize::new(0) }; _];
+
+/// Gives a core that has yet to start its stack, for good.
+pub fn give_scheduler_stack(core: CoreId, stack: Box<dyn Stack>) {
+    SCHEDULER_STACKS[core.index()].store(stack::top_of(Box::leak(stack).slot()), Relaxed);
+    cpu::finish_writes();
+}
+
+#[inline(always)]
+fn other_side() -> &'static AtomicUsize {
+    &OTHER_SIDES[cpu::current_core().index()]
+}
+
+#[inline(always)]
+fn is_on_schedulers_stack() -> bool {
+    let (local, top) = (0u8, SCHEDULER_STACKS[cpu::current_core().index()].load(Relaxed));
+    let address = (&raw const local).addr();
+    address < layout::STACK_WINDOW || top.wrapping_sub(address) <= SCHEDULER_STACK_BYTES
+}
 
 /// A thread that is not running, with its kernel stack.
 pub struct Context {
@@ -61,19 +84,19 @@ impl Context {
 
     /// Runs the thread until it suspends itself. Only the scheduler calls this.
     pub fn resume(&mut self) {
-        assert!(!stack::is_running_on_one());
+        assert!(is_on_schedulers_stack());
         // SAFETY: `stack_pointer` is where `new` or the thread's last switch left a `Saved`, and the
         // borrow keeps the stack mapped until the thread switches back.
-        unsafe { switch_stacks(OTHER_SIDE.as_ptr(), self.stack_pointer) };
-        self.stack_pointer = OTHER_SIDE.load(Relaxed);
+        unsafe { switch_stacks(other_side().as_ptr(), self.stack_pointer) };
+        self.stack_pointer = other_side().load(Relaxed);
     }
 }
 
-/// Returns from [`Context::resume`], until that is called again.
+/// Returns from [`Context::resume`], until that is called again, on this core or another.
 pub fn suspend() {
-    assert!(stack::is_running_on_one(), "only a thread can sleep");
+    assert!(!is_on_schedulers_stack(), "only a thread can sleep");
     // SAFETY: a thread runs only inside `resume`, which left the scheduler's `Saved` at this address.
-    unsafe { switch_stacks(OTHER_SIDE.as_ptr(), OTHER_SIDE.load(Relaxed)) }
+    unsafe { switch_stacks(other_side().as_ptr(), other_side().load(Relaxed)) }
 }
 
 /// Runs `work`, which does not sleep, on the scheduler's stack.
@@ -81,7 +104,7 @@ pub fn suspend() {
 pub fn on_schedulers_stack<T>(work: impl FnOnce() -> T) -> T {
     #[inline(never)]
     fn free_top() -> usize {
-        if stack::is_running_on_one() { OTHER_SIDE.load(Relaxed) } else { 0 }
+        if is_on_schedulers_stack() { 0 } else { other_side().load(Relaxed) }
     }
     // SAFETY: the scheduler uses nothing below its `Saved` until the thread suspends itself, and
     // `suspend` refuses to do that from there.

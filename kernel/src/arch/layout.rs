@@ -6,7 +6,7 @@
 //!   + 512 KiB      __image_start       code, read-only
 //!                  __rodata_start      constants, read-only
 //!                  __data_start        data and bss
-//!                  __boot_stack_guard  one unmapped page, then the scheduler's stack
+//!                  __boot_stack_guard  one unmapped page, then the first core's stack
 //!                  __image_end         tables for RAM past 1 GiB, then the heap
 //!                  …                   frames for the pager
 //! DEVICE_WINDOW  the lowest physical addresses, mapped only where the board has devices or a screen
@@ -98,7 +98,7 @@ pub fn image() -> Range<usize> {
     __image_start.as_ptr().addr() - RAM_WINDOW..__image_end.as_ptr().addr() - RAM_WINDOW
 }
 
-/// Whether `address` is in the page below the scheduler's stack.
+/// Whether `address` is in the page below the first core's stack.
 pub fn is_boot_stack_guard(address: usize) -> bool {
     address.wrapping_sub(__boot_stack_guard.as_ptr().addr()) < PAGE_BYTES
 }

@@ -1,7 +1,11 @@
 //! The pager's view of the hardware: frames, descriptors, the TLB, the caches and the clock.
 //!
-//! The pager touches only frames that it was given and has not lent out, and no program runs while it
-//! does. That is what makes the references handed out here unique.
+//! The pager touches only frames that it was given and has not lent out. Programs run on other cores
+//! meanwhile, so it takes a reference only to a frame that none of them can write, and a mutable one
+//! only to a frame that none can reach. The rest it copies through raw pointers, as Linux does.
+
+use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use codec::{PAGE_BYTES, Page};
 use pager::{Frame, Machine, Nanos, SpaceId, VirtPage};
@@ -36,6 +40,12 @@ impl Hardware {
     }
 }
 
+#[inline(always)]
+fn address_in(frame: Frame, offset: usize, len_bytes: usize) -> *mut u8 {
+    assert!(offset <= PAGE_BYTES && len_bytes <= PAGE_BYTES - offset);
+    (frame_address(frame) + offset) as *mut u8
+}
+
 impl Machine for Hardware {
     #[inline(always)]
     fn page(&self, frame: Frame) -> &Page {
@@ -57,6 +67,36 @@ impl Machine for Hardware {
     fn copy(&mut self, from: Frame, to: Frame) {
         // SAFETY: both frames are the pager's, and no reference to either is alive.
         unsafe { (frame_address(to) as *mut Page).copy_from(frame_address(from) as *const Page, 1) }
+    }
+
+    #[inline]
+    fn read_shared(&self, frame: Frame, offset: usize, out: &mut [u8]) {
+        let from = address_in(frame, offset, out.len());
+        // SAFETY: the bytes are in a frame of the pager's, and any value is a valid one.
+        unsafe {
+            match <&mut [u8; 4]>::try_from(&mut *out) {
+                // It may be a futex, which must not be read half changed.
+                Ok(word) if offset.is_multiple_of(word.len()) => {
+                    *word = AtomicU32::from_ptr(from.cast()).load(Relaxed).to_ne_bytes()
+                }
+                _ => out.as_mut_ptr().copy_from_nonoverlapping(from, out.len()),
+            }
+        }
+    }
+
+    #[inline]
+    fn write_shared(&mut self, frame: Frame, offset: usize, bytes: &[u8]) {
+        let to = address_in(frame, offset, bytes.len());
+        // SAFETY: the bytes are in a frame of the pager's, to which no reference is alive.
+        unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
+    }
+
+    fn compare_exchange(&mut self, frame: Frame, offset: usize, old: u32, new: u32) -> bool {
+        assert!(offset.is_multiple_of(size_of::<u32>()));
+        // SAFETY: this is an aligned word of a frame of the pager's, to which no reference is alive.
+        let word =
+            unsafe { AtomicU32::from_ptr(address_in(frame, offset, size_of::<u32>()).cast()) };
+        word.compare_exchange_weak(old, new, SeqCst, Relaxed).is_ok()
     }
 
     #[inline(always)]

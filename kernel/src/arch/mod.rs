@@ -1,7 +1,7 @@
 //! The processor: the entry point, translation tables, traps, context switches and system registers.
 //!
 //! Nearly all of the kernel's `unsafe` is here, behind interfaces that are safe to call. The kernel
-//! runs on one core with interrupts masked, and uses no floating-point register that it has not
+//! runs with interrupts masked, and uses no floating-point register that it has not
 //! saved, so a thread's own stay in place from a trap until the next context switch.
 //!
 //! `aarch64` and `armv6` have the same modules, and the files beside them hold what both share.
@@ -23,9 +23,10 @@ pub use self::native::{Format, boot, cpu, for_boards, time};
 
 pub const PROCESSOR: codec::Processor = codec::Processor::NATIVE;
 
-/// Names the function that `boot.s` leads to, and the [`trap::Traps`] that the vectors lead to.
+/// Names the functions that `boot.s` leads the first core and the others to, and the [`trap::Traps`]
+/// that the vectors lead to.
 macro_rules! lead_to {
-    ($start:path, $traps:ty) => {
+    ($start:path, $join:path, $traps:ty) => {
         #[allow(unsafe_code)]
         const _: () = {
             use $crate::arch::trap::{self, Registers, Traps};
@@ -36,13 +37,28 @@ macro_rules! lead_to {
             }
 
             #[unsafe(no_mangle)]
+            extern "C" fn core_start() -> ! {
+                $crate::arch::boot::finish_other_core();
+                $join()
+            }
+
+            #[unsafe(no_mangle)]
             extern "C" fn on_exception(registers: &mut Registers) {
+                <$traps>::enter_kernel();
                 trap::on_exception::<$traps>(registers);
+                <$traps>::leave_kernel();
             }
 
             #[unsafe(no_mangle)]
             extern "C" fn on_interrupt(registers: &mut Registers) {
+                <$traps>::enter_kernel();
                 <$traps>::on_interrupt(registers);
+                <$traps>::leave_kernel();
+            }
+
+            #[unsafe(no_mangle)]
+            extern "C" fn on_first_return() {
+                <$traps>::leave_kernel();
             }
 
             #[unsafe(no_mangle)]

@@ -1,7 +1,8 @@
 //! Kernel stacks: where they are, and running a function on another.
 //!
 //! A thread's is small, because it cannot be paged. The deepest work is the pager's and the file
-//! system's, and each of those serves one thread at a time, so each runs on a stack that all share.
+//! system's, and each of those serves one thread at a time, so each runs on a stack that threads
+//! share: the pager on the core's own, and the file system on one of its own.
 
 use core::mem::{ManuallyDrop, MaybeUninit};
 
@@ -11,11 +12,16 @@ use pager::Frame;
 use super::layout::{self, BLOCK_BYTES, LARGE_WINDOW, STACK_WINDOW};
 use super::native::tables;
 
-/// The frames in one stack.
+/// The frames in a thread's stack.
 pub const STACK_PAGES: usize = 4;
 const STACK_BYTES: usize = STACK_PAGES * PAGE_BYTES;
+/// Those in a core's own. `linker/kernel.ld` gives the first core as many.
+pub const SCHEDULER_STACK_PAGES: usize = 6;
+pub(super) const SCHEDULER_STACK_BYTES: usize = SCHEDULER_STACK_PAGES * PAGE_BYTES;
 /// An unmapped guard, and a stack above it.
 const SLOT_BYTES: usize = 32 << 10;
+/// The most stacks that there can be.
+pub const SLOTS: usize = (LARGE_WINDOW - STACK_WINDOW) / SLOT_BYTES;
 /// The slots that one page table maps.
 pub const TABLE_SLOTS: usize = BLOCK_BYTES / SLOT_BYTES;
 
@@ -37,16 +43,15 @@ pub(super) fn top_of(slot: usize) -> usize {
     STACK_WINDOW + (slot + 1) * SLOT_BYTES
 }
 
-/// Maps `frames` in a slot, or unmaps those that are there, which may then be reused.
+/// Maps `frames` from the top of a slot down, or unmaps those that are there, which may then be reused.
 ///
 /// # Safety
 ///
 /// `table` is the caller's frame for this slot's group, and was zeros when the group was empty.
-pub unsafe fn set_frames(slot: usize, table: Frame, frames: [Option<Frame>; STACK_PAGES]) {
-    let bottom = top_of(slot) - STACK_BYTES;
-    for (index, frame) in frames.into_iter().enumerate() {
+pub unsafe fn set_frames(slot: usize, table: Frame, frames: impl Iterator<Item = Option<Frame>>) {
+    for (depth, frame) in (1..=SCHEDULER_STACK_PAGES).zip(frames) {
         // SAFETY: that is the caller's promise.
-        unsafe { tables::set_page(table, bottom + index * PAGE_BYTES, frame) };
+        unsafe { tables::set_page(table, top_of(slot) - depth * PAGE_BYTES, frame) };
     }
 }
 
@@ -91,12 +96,6 @@ pub(super) unsafe fn run_below<T, F: FnOnce() -> T>(top: usize, work: F) -> T {
 pub(super) fn is_guard(address: usize) -> bool {
     layout::is_boot_stack_guard(address)
         || is_in_window(address) && address % SLOT_BYTES < SLOT_BYTES - STACK_BYTES
-}
-
-/// Whether the caller is on one of these stacks, and not on the scheduler's.
-pub(super) fn is_running_on_one() -> bool {
-    let local = 0u8;
-    is_in_window((&raw const local).addr())
 }
 
 fn is_in_window(address: usize) -> bool {

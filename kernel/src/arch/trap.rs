@@ -9,6 +9,10 @@ pub use super::native::trap::{Registers, on_exception, on_fatal};
 
 /// What the exception vectors lead to. [`super::lead_to!`] names it.
 pub trait Traps {
+    /// Comes before each of the calls below but the last.
+    fn enter_kernel();
+    /// Comes before each return to a program, a new thread's first included.
+    fn leave_kernel();
     /// A translation, access-flag or permission fault.
     fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers);
     fn on_system_call(registers: &mut Registers);

@@ -7,8 +7,11 @@
 //! 1. [`Board::device_ranges`], which are then mapped for [`Registers`];
 //! 2. [`Board::start`], after which the kernel prints;
 //! 3. [`Board::ram_bytes`] and [`Board::open_display`]; there is no heap until they have returned;
-//! 4. [`Board::open_disk`], and from then on the rest.
+//! 4. [`Board::cores`], to start them, and [`Board::open_disk`]; and from then on the rest.
+//!
+//! They are called under the kernel lock, on any core.
 
+mod cores;
 mod display;
 mod registers;
 
@@ -18,9 +21,12 @@ use core::ops::Range;
 pub use logic::disk::{BlockDevice, Direction, DiskError, SECTOR_BYTES};
 pub use logic::time::Nanos;
 
+pub use self::cores::{CoreId, Cores, SingleCore};
 pub use self::display::{Display, DisplayError, Resolution};
 pub use self::registers::{Mmio, Registers};
-pub use crate::arch::cpu::{finish_writes, wait_for_interrupt, write_back_and_forget};
+pub use crate::arch::cpu::{
+    current_core, finish_writes, wait_for_interrupt, write_back_and_forget,
+};
 pub use crate::arch::for_boards::*;
 pub use crate::arch::layout::{PhysAddr, physical_address, ram_address};
 pub use crate::arch::tables::map_uncached;
@@ -67,7 +73,13 @@ pub trait Board: Sync {
     /// Finds and starts the card. This may poll, for a bounded time.
     fn open_disk(&self) -> Result<Box<dyn BlockDevice>, DiskError>;
 
-    /// Calls `handle` once for each source that is interrupting, which clears the cause in the device.
+    /// The cores, if there are several. This may be called without the kernel lock.
+    fn cores(&self) -> &dyn Cores {
+        &SingleCore
+    }
+
+    /// Clears the doorbell of the caller's core, and calls `handle` once for each other source that
+    /// is interrupting that core, which clears the cause in the device.
     fn take_interrupts(&self, handle: &mut dyn FnMut(Interrupt));
 
     /// Lights the activity LED or puts it out. The kernel lights it while it has work to do.

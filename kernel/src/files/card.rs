@@ -16,7 +16,7 @@ use super::Result;
 use crate::arch::stack::{self, Stack};
 use crate::clock::{self, NANOS_PER_SECOND, Nanos};
 use crate::devices::disk;
-use crate::global::{Global, OneCore};
+use crate::global::{Global, UnderLock};
 use crate::memory::{self, heap, with_pager};
 use crate::sched::{self, Mutex, WaitQueue};
 use crate::{log, options};
@@ -35,7 +35,7 @@ pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
 /// The volume, and the stack that its user runs on.
 type Mounted = (Volume, Box<dyn Stack>);
 
-static VOLUME: Mutex<OneCore<Option<Mounted>>> = Mutex::new(OneCore(None));
+static VOLUME: Mutex<UnderLock<Option<Mounted>>> = Mutex::new(UnderLock(None));
 
 /// A bit for each kind of [`Damage`] that has been logged.
 static LOGGED_DAMAGE: Global<u8> = Global::new(0);

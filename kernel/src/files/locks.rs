@@ -8,13 +8,13 @@ use logic::locks::{Locks, OwnerId};
 use pager::FileId;
 
 use super::{Inode, Result};
-use crate::global::{Global, OneCore};
+use crate::global::{Global, UnderLock};
 use crate::memory::heap;
 use crate::sched::WaitQueue;
 
 pub type Lock = logic::locks::Lock<Target>;
 
-static LOCKS: Global<OneCore<Locks<Target>>> = Global::new(OneCore(Locks::NONE));
+static LOCKS: Global<UnderLock<Locks<Target>>> = Global::new(UnderLock(Locks::NONE));
 static OWNERS: Global<u64> = Global::new(0);
 
 /// Woken whenever a lock is given up.

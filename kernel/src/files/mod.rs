@@ -29,7 +29,7 @@ pub use card::mount;
 pub use device::Device;
 pub use inode::{Inode, Kind, Status};
 pub use open::OpenFile;
-pub use path::{Path, graft};
+pub use path::{Graft, Path, graft, root_has_contents_at};
 pub use regular::{
     Executable, PageCache, RegularFile, release_unused, sync, sync_for_power_off, write_back_all,
     write_back_in_time,

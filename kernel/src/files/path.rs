@@ -21,6 +21,9 @@ use crate::memory::heap;
 /// More than the longest name takes, or a node with its share of the table of nodes.
 const NAME_HEAP_BYTES: usize = 1024;
 
+/// The first two names in every directory.
+const DOTS: [&str; 2] = [".", ".."];
+
 /// The name of a folder in the root, and what makes it.
 pub type Graft = (&'static str, fn() -> Rc<dyn Folder>);
 
@@ -28,6 +31,14 @@ static GRAFTS: Once<&[Graft]> = Once::new();
 
 pub fn graft(folders: &'static [Graft]) {
     GRAFTS.call_once(|| folders);
+}
+
+/// Whether a graft of this name would hide more than an empty folder of the card's.
+pub fn root_has_contents_at(name: &str) -> bool {
+    let Ok(found) = Inode::root().and_then(|root| step(&root, name.as_bytes())) else {
+        return false;
+    };
+    found.kind() != Kind::Directory || !matches!(found.list(DOTS.len() as u32), Ok(None))
 }
 
 fn grafts_in(directory: &Node) -> &'static [Graft] {
@@ -137,7 +148,6 @@ impl Inode {
             let (kind, number) = (inode.kind(), inode.status()?.number);
             Ok(Some(Listed { name: name.into(), kind, number, next: position + 1 }))
         };
-        const DOTS: [&str; 2] = [".", ".."];
         if position == 0 && self.status()?.links == 0 {
             return Err(Errno::ENOENT);
         }

@@ -12,7 +12,7 @@ use logic::Errno;
 
 use super::made_up::Visitor;
 use super::{Inode, RegularFile, Result, regular};
-use crate::global::{Global, OneCore};
+use crate::global::{Global, UnderLock};
 use crate::memory::{self, heap};
 
 /// Their upper tables cannot be paged, and get this part of RAM.
@@ -21,7 +21,7 @@ const MAX_NAMES: usize = 256;
 const MAX_NAME_BYTES: usize = 255;
 
 /// In the order that they were made.
-static ENTRIES: Global<OneCore<Vec<Entry>>> = Global::new(OneCore(Vec::new()));
+static ENTRIES: Global<UnderLock<Vec<Entry>>> = Global::new(UnderLock(Vec::new()));
 
 /// A file may have several, which is how the C library makes a semaphore.
 struct Entry {

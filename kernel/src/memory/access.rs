@@ -106,13 +106,13 @@ pub fn update(space: SpaceId, word: UserAddr, change: &dyn Fn(u32) -> u32) -> Re
     if !word.offset().is_multiple_of(size_of::<u32>()) {
         return Err(Errno::EINVAL);
     }
-    let mut old = [0; size_of::<u32>()];
-    copy(space, word, old.len(), &mut |pager, _, _| {
+    let mut old = 0;
+    copy(space, word, size_of::<u32>(), &mut |pager, _, _| {
         fault(pager, space, word, Access::Write)?;
-        pager.read(space, word, &mut old)?;
-        Ok(pager.write(space, word, &change(u32::from_ne_bytes(old)).to_ne_bytes())?)
+        old = pager.update_word(space, word, change)?;
+        Ok(())
     })?;
-    Ok(u32::from_ne_bytes(old))
+    Ok(old)
 }
 
 /// Copies the part of a buffer that lies in one page, at the address given.

@@ -26,7 +26,7 @@ pub use self::access::{Unfinished, fault_in, read, try_fault, write};
 pub use self::exhaustion::while_freeing;
 pub use self::page::KernelPage;
 pub use self::space::{AddressSpace, READ_WRITE};
-pub use self::stack::new_stack;
+pub use self::stack::{new_scheduler_stack, new_stack};
 use crate::arch::machine::Hardware;
 use crate::arch::{Format, context};
 use crate::devices::disk;

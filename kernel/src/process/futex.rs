@@ -1,6 +1,7 @@
 //! Futexes: sleeping until another thread says that a word of memory has changed.
 //!
-//! Nothing sleeps between reading a word and joining its waiters, so no wake-up is missed.
+//! Nothing sleeps between reading a word and joining its waiters, and a waker on another core needs
+//! the kernel lock, so no wake-up is missed.
 
 use bytemuck::{Pod, Zeroable};
 use linux_raw_sys::general::{
@@ -8,7 +9,7 @@ use linux_raw_sys::general::{
 };
 use logic::Errno;
 use logic::futex::Futexes;
-use pager::{Backing, FileId, Region, SpaceId, Span, UserAddr};
+use pager::{Backing, FileId, PAGE_BYTES, Region, SpaceId, Span, UserAddr};
 
 use super::{Pid, signal, with_current};
 use crate::clock::{self, Nanos};
@@ -16,7 +17,9 @@ use crate::global::Global;
 use crate::memory::{user, with_pager};
 use crate::sched;
 
-static FUTEXES: Global<Futexes<Word>> = Global::new(Futexes::NONE);
+static FUTEXES: Global<Futexes<Word>> = Global::new(Futexes::hashed_by(Word::hash));
+/// What the table takes for each place of a thread.
+pub(super) const PLACE_BYTES: usize = Futexes::<Word>::PLACE_BYTES;
 
 /// A word, by a name that is the same for all who can see it.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,6 +45,18 @@ impl Word {
             }
             _ => Self::Private(space, address),
         })
+    }
+
+    /// Fibonacci hashing, which spreads out the words of an array whatever its stride.
+    fn hash(self) -> u32 {
+        let (owner, place) = match self {
+            Self::Private(space, address) => (space.asid().into(), address.get()),
+            Self::Shared { file, page, offset } => {
+                (file.0, u64::from(page) * PAGE_BYTES as u64 + u64::from(offset))
+            }
+        };
+        let mixed = (place ^ u64::from(owner) << 40).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        ((mixed >> u32::BITS) as u32).reverse_bits()
     }
 
     /// Wakes up to `most` of the threads that wait with one of `bits`, and says how many.
@@ -75,8 +90,8 @@ impl Word {
     }
 }
 
-pub(super) fn keep_room_for(threads: usize) {
-    FUTEXES.borrow_mut().keep_room_for(threads);
+pub(super) fn keep_room_for(places: usize) {
+    FUTEXES.borrow_mut().keep_room_for(places);
 }
 
 /// Linux's `struct robust_list_head`. Each entry starts with the address of the next.
@@ -104,7 +119,8 @@ pub(super) fn release_all() {
         // The list is the program's, and may be anything.
         _ = release_list(list, tid);
     }
-    if joined.get() != 0 && !is_alone && user::write_value(joined, &0u32).is_ok() {
+    // The update orders the thread's last stores before it, for a joiner that does not sleep.
+    if joined.get() != 0 && !is_alone && user::update(joined, &|_| 0).is_ok() {
         wake_one(joined);
     }
 }

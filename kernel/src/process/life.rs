@@ -2,6 +2,7 @@
 //!
 //! The kernel itself collects orphans, so the first program need not behave as an `init`.
 
+use alloc::boxed::Box;
 use alloc::rc::Rc;
 use alloc::vec;
 
@@ -20,6 +21,7 @@ use crate::arch::context::Start;
 use crate::board::Halt;
 use crate::clock::{self, Nanos};
 use crate::memory;
+use crate::sched::Owner;
 use crate::{files, sched};
 
 /// More than the heap that the records of a process and its thread take.
@@ -36,12 +38,13 @@ pub enum Memory {
 
 /// Makes the first process, which has no program until its thread loads one.
 pub fn start_first(start: &Start) {
-    let id = sched::spawn(memory::new_stack().expect("RAM is free at boot"), start, None);
+    let stack = memory::new_stack().expect("RAM is free at boot");
     futex::keep_room_for(1);
     with_table(|table| {
         let (pid, name) = (table.new_pid(), Name::new(b"init"));
+        let id = sched::spawn(stack, start, None, Owner { pid: pid.0, tid: pid.0 });
         table.insert(Process {
-            threads: vec![Thread::new(id, pid, name, Mask::default())],
+            threads: vec![Box::new(Thread::new(id, pid, name, Mask::default()))],
             pid,
             parent: Pid::KERNEL,
             group: pid,
@@ -82,13 +85,14 @@ pub fn fork(memory: Memory, start: &Start, clear_on_exit: UserAddr) -> Result<Pi
 
     let descriptors = with_descriptors(|descriptors| descriptors.fork())?;
     let space = copy.map_or(own_space, NewSpace::finish);
-    let id = sched::spawn(stack, start, Some(space.root()));
+    let root = space.root();
     let pid = with_table(|table| {
         let pid = table.new_pid();
+        let id = sched::spawn(stack, start, Some(root), Owner { pid: pid.0, tid: pid.0 });
         let parent = table.current();
         let Thread { name, mask, .. } = *parent.thread();
         let process = Process {
-            threads: vec![Thread { clear_on_exit, ..Thread::new(id, pid, name, mask) }],
+            threads: vec![Box::new(Thread { clear_on_exit, ..Thread::new(id, pid, name, mask) })],
             name,
             life: Life::Running,
             missing_library: None,

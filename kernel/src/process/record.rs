@@ -14,7 +14,7 @@ use super::limits::{Limits, OomAdjustment};
 use super::signal::{Signal, Signals};
 use crate::clock::Nanos;
 use crate::memory::AddressSpace;
-use crate::sched;
+use crate::sched::{self, ThreadId};
 
 /// The number of a thread. A process has that of its first, and a process group or a session that
 /// of the process that began it.
@@ -91,8 +91,9 @@ impl Name {
 }
 
 pub struct Process {
-    /// By rising id. None is left once it has ended.
-    pub(super) threads: Vec<Thread>,
+    /// By rising number, and each in a box so that the list stays small. None is left once it has ended.
+    #[expect(clippy::vec_box)]
+    pub(super) threads: Vec<Box<Thread>>,
     pub pid: Pid,
     pub parent: Pid,
     pub group: Pid,
@@ -135,8 +136,16 @@ impl Process {
 
     /// Where the running thread, which is one of its own, is in `threads`.
     pub(super) fn running(&self) -> usize {
-        let id = sched::current();
-        self.threads.binary_search_by_key(&id, |thread| thread.id).expect("the thread is its own")
+        self.index_of(Pid(sched::owner().tid)).expect("the thread is its own")
+    }
+
+    pub(super) fn index_of(&self, tid: Pid) -> Option<usize> {
+        self.threads.binary_search_by_key(&tid, |thread| thread.tid).ok()
+    }
+
+    /// Its threads, as the scheduler knows them.
+    pub fn thread_ids(&self) -> impl Iterator<Item = ThreadId> {
+        self.threads.iter().map(|thread| thread.id)
     }
 
     pub(super) fn thread(&mut self) -> &mut Thread {
@@ -145,7 +154,7 @@ impl Process {
     }
 
     pub fn find_thread(&mut self, tid: Pid) -> Option<&mut Thread> {
-        self.threads.iter_mut().find(|thread| thread.tid == tid)
+        self.index_of(tid).map(|index| &mut *self.threads[index])
     }
 
     /// Names one of its threads. The first one's name is also its own.
@@ -157,19 +166,19 @@ impl Process {
     }
 
     pub(super) fn wake(&self) {
-        self.threads.iter().for_each(|thread| sched::wake(thread.id));
+        self.thread_ids().for_each(sched::wake);
     }
 
     /// Tells all its threads to end. The first reason stands.
     pub(super) fn end(&mut self, ending: Ending) {
         self.ending.get_or_insert(ending);
         self.life = Life::Running;
-        self.threads.iter().for_each(|thread| sched::cancel(thread.id));
+        self.thread_ids().for_each(sched::cancel);
     }
 
     /// The time that it has run for, without its children.
     pub fn cpu_ns(&self) -> Nanos {
-        self.past_cpu_ns + self.threads.iter().map(|thread| sched::cpu_ns(thread.id)).sum::<Nanos>()
+        self.past_cpu_ns + self.thread_ids().map(sched::cpu_ns).sum::<Nanos>()
     }
 
     pub fn has_ended(&self) -> bool {

@@ -6,16 +6,19 @@ use core::fmt::{self, Write};
 use crate::arch::layout;
 use crate::devices::{console, disk};
 use crate::memory::{self, heap};
-use crate::{clock, process, sched};
+use crate::{clock, cores, process, sched};
 
 /// Passes each key and its value to `visitor`: the pager's, and then the kernel's.
 pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
     memory::with_pager(|pager| pager.stats()).visit(&mut *visitor);
     let disk = disk::counters();
     let (screen_columns, screen_rows) = console::screen::size().unwrap_or_default();
+    let now = clock::now();
     let counters = [
-        ("uptime_ns", clock::now()),
+        ("uptime_ns", now),
         ("idle_ns", sched::idle_ns()),
+        ("cores", cores::online().count() as u64),
+        ("lock_wait_ns", cores::lock_wait_ns()),
         ("tasks", process::count() as u64),
         ("tasks_limit", process::limit() as u64),
         ("threads", process::with_table(|table| table.threads()) as u64),
@@ -35,6 +38,9 @@ pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
     ];
     for (key, value) in counters {
         visitor(format_args!("{key}"), value);
+    }
+    for core in cores::online().iter() {
+        visitor(format_args!("core{core}_idle_ns"), sched::core_idle_ns(core, now));
     }
 }
 

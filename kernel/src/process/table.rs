@@ -4,20 +4,22 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use logic::list;
-use logic::thread::{MAX_THREADS, ThreadId};
+use logic::thread::MAX_THREADS;
 
 use super::limits::Resource;
 use super::signal::{self, Cause, Signal};
 use super::{Change, Pid, Process, Thread};
-use crate::arch::stack::STACK_PAGES;
-use crate::global::{Global, OneCore};
+use crate::arch::stack::{self, STACK_PAGES};
+use crate::cores::MAX_CORES;
+use crate::global::{Global, UnderLock};
 use crate::memory;
 use crate::sched::{self, WaitQueue};
 
 /// The pager has a few more address spaces than this. [`limit`] is lower where RAM is small.
 const MAX_PROCESSES: usize = 1000;
-/// The kernel has stacks of its own: for writing files back, and for the volume.
-const KERNEL_STACKS: usize = 2;
+/// The kernel has stacks of its own: for writing files back, for the volume, and for each core but
+/// the first.
+const KERNEL_STACKS: usize = 2 + MAX_CORES - 1;
 /// Numbers wrap after this, as on Linux.
 pub(super) const LAST_PID: u32 = 32767;
 /// A stack and tables cannot be paged, so there is at most one process for this many frames.
@@ -33,16 +35,11 @@ pub struct Table {
     /// By rising number. Each is in a box so that the list is cheap to change.
     #[expect(clippy::vec_box)]
     processes: Vec<Box<Process>>,
-    /// For each thread, the number of its process.
-    owners: Vec<Pid>,
     last_pid: Pid,
 }
 
-static TABLE: Global<OneCore<Table>> = Global::new(OneCore(Table {
-    processes: Vec::new(),
-    owners: Vec::new(),
-    last_pid: Pid::KERNEL,
-}));
+static TABLE: Global<UnderLock<Table>> =
+    Global::new(UnderLock(Table { processes: Vec::new(), last_pid: Pid::KERNEL }));
 
 /// Lends the table to `action`, which does not sleep.
 #[track_caller]
@@ -63,12 +60,12 @@ pub fn limit() -> usize {
 
 /// The most threads that all of them have together.
 pub(super) fn thread_limit() -> usize {
-    (memory::frames() / FRAMES_FOR_A_THREAD).min(MAX_THREADS - KERNEL_STACKS)
+    (memory::frames() / FRAMES_FOR_A_THREAD).min(MAX_THREADS.min(stack::SLOTS) - KERNEL_STACKS)
 }
 
 impl Table {
     pub fn current(&mut self) -> &mut Process {
-        self.find(self.owners[sched::current().index()]).expect("the running thread has a process")
+        self.find(Pid(sched::owner().pid)).expect("the running thread has a process")
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Process> {
@@ -86,9 +83,7 @@ impl Table {
 
     /// The process that has this number, or a thread with it.
     pub fn find_owner(&mut self, id: Pid) -> Option<&mut Process> {
-        self.iter_mut().find(|process| {
-            process.pid == id || process.threads.iter().any(|thread| thread.tid == id)
-        })
+        self.iter_mut().find(|process| process.pid == id || process.index_of(id).is_some())
     }
 
     /// The process that comes after `index` others.
@@ -146,31 +141,19 @@ impl Table {
     }
 
     pub(super) fn insert(&mut self, process: Process) {
-        process.threads.iter().for_each(|thread| self.set_owner(thread.id, process.pid));
         let index = self.processes.partition_point(|other| other.pid < process.pid);
         self.processes.insert(index, Box::new(process));
     }
 
     /// Gives the running process another thread.
     pub(super) fn add_thread(&mut self, thread: Thread) {
-        let pid = self.current().pid;
-        self.set_owner(thread.id, pid);
         let threads = &mut self.current().threads;
-        threads.insert(threads.partition_point(|other| other.id < thread.id), thread);
-    }
-
-    fn set_owner(&mut self, thread: ThreadId, pid: Pid) {
-        self.owners.resize(self.owners.len().max(thread.index() + 1), Pid::KERNEL);
-        self.owners[thread.index()] = pid;
+        threads.insert(threads.partition_point(|other| other.tid < thread.tid), Box::new(thread));
     }
 
     /// Forgets the processes that have ended and that `is_done` picks.
     pub(super) fn forget(&mut self, is_done: impl Fn(&Process) -> bool) {
         self.processes.retain(|process| !(process.has_ended() && is_done(process)));
         list::trim(&mut self.processes);
-        let last =
-            self.iter().filter_map(|process| process.threads.last()).map(|thread| thread.id).max();
-        self.owners.truncate(last.map_or(0, |last| last.index() + 1));
-        list::trim(&mut self.owners);
     }
 }

@@ -11,11 +11,10 @@ use super::{Name, Pid, futex, with_current, with_table};
 use crate::arch::context::Start;
 use crate::arch::stack::Stack;
 use crate::memory::{self, heap};
-use crate::sched::{self, ThreadId};
+use crate::sched::{self, Owner, ThreadId};
 
-/// More than a thread takes of all the lists that it is in, and so than any of them grows by for
-/// each thread that there is.
-const THREAD_HEAP_BYTES: usize = 2 * size_of::<Thread>() + 256;
+/// More than the records of a thread take, with that of its stack.
+const THREAD_HEAP_BYTES: usize = size_of::<Thread>() + sched::THREAD_BYTES + 256;
 
 /// What a thread does not share with the others of its process, besides what `sched` keeps.
 pub struct Thread {
@@ -57,7 +56,7 @@ pub fn with_thread<T>(action: impl FnOnce(&mut Thread) -> T) -> T {
 /// Gets a stack for one more thread, and room for it and `more_bytes` in the heap. Nothing may sleep
 /// between this and adding the thread.
 pub(super) fn prepare(more_bytes: usize) -> Result<Box<dyn Stack>, Errno> {
-    let heap_bytes = || more_bytes + THREAD_HEAP_BYTES * (with_table(|table| table.threads()) + 1);
+    let heap_bytes = || more_bytes + THREAD_HEAP_BYTES + list_growth_bytes();
     let check_room = || {
         let has_room = with_table(Table::has_room_for_thread) && !sched::is_cancelled();
         if has_room { Ok(()) } else { Err(Errno::EAGAIN) }
@@ -65,18 +64,31 @@ pub(super) fn prepare(more_bytes: usize) -> Result<Box<dyn Stack>, Errno> {
     check_room()?;
     let stack = memory::new_stack()?;
     heap::make_room(heap_bytes())?;
+    // Other threads may have come while that slept, and have filled a list.
+    while heap::admit(heap_bytes()).is_err() {
+        heap::make_room(heap_bytes())?;
+    }
     check_room()?;
-    heap::admit(heap_bytes())?;
-    futex::keep_room_for(with_table(|table| table.threads()) + 1);
+    futex::keep_room_for(sched::places() + 1);
     Ok(stack)
+}
+
+/// What one more thread or process may add to the lists that they are in. Each list has room for a
+/// power of two, and doubles when it is full.
+fn list_growth_bytes() -> usize {
+    let doubled = |len: usize| if len.is_power_of_two() { 2 * len } else { 0 };
+    let boxes = doubled(with_current(|process| process.threads.len())) + doubled(super::count());
+    doubled(sched::places()) * (sched::PLACE_BYTES + futex::PLACE_BYTES)
+        + boxes * size_of::<usize>()
 }
 
 /// Adds a thread to the running process. It runs once this thread has slept or returned.
 pub fn start_thread(start: &Start, clear_on_exit: UserAddr) -> Result<Pid, Errno> {
     let stack = prepare(0).or(Err(Errno::EAGAIN))?;
-    let id = sched::spawn(stack, start, Some(super::own_space().root()));
+    let root = super::own_space().root();
     with_table(|table| {
         let tid = table.new_pid();
+        let id = sched::spawn(stack, start, Some(root), Owner { tid: tid.0, ..sched::owner() });
         let Thread { name, mut mask, .. } = *table.current().thread();
         mask.alternate_stack = AlternateStack::default();
         table.add_thread(Thread { clear_on_exit, ..Thread::new(id, tid, name, mask) });
@@ -115,7 +127,9 @@ pub(super) fn become_the_only_one() -> Result<(), Errno> {
     while !sched::is_cancelled() {
         if with_current(|process| process.threads.len()) == 1 {
             futex::release_all();
-            with_current(|process| process.threads[0].tid = process.pid);
+            let pid = super::pid();
+            with_current(|process| process.threads[0].tid = pid);
+            sched::set_owner(Owner { pid: pid.0, tid: pid.0 });
             return Ok(());
         }
         CHANGED.wait_uninterruptibly();

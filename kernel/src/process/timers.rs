@@ -9,6 +9,7 @@ use super::signal::{Cause, Signal};
 use super::table::Table;
 use super::{Pid, with_table};
 use crate::clock::{self, NANOS_PER_MILLI, Nanos};
+use crate::cores;
 use crate::global::Global;
 use crate::memory::heap;
 use crate::sched::{self, Alarm};
@@ -98,13 +99,15 @@ impl SignalTimer {
         Some(())
     }
 
-    /// The time since boot before which it cannot run out. One core runs no clock faster than that.
+    /// The time since boot before which it cannot run out.
     fn earliest(&self, table: &mut Table) -> Option<Nanos> {
         let due = self.timer.due.filter(|_| self.signal.is_some())?;
         if !self.clock.is_cpu_time() {
             return Some(due);
         }
-        let left = due.saturating_sub(self.clock.for_timers(table)?);
+        // A process's clock runs fastest while it has every core.
+        let speed = if let Clock::Process(_) = self.clock { cores::online().count() } else { 1 };
+        let left = due.saturating_sub(self.clock.for_timers(table)?) / speed as u64;
         // On a grid, so that looking again in between cannot put it off for ever.
         clock::now().saturating_add(left).checked_next_multiple_of(CPU_CLOCK_PERIOD_NS)
     }
@@ -157,7 +160,7 @@ pub fn on_alarm() {
         TIMERS.borrow_mut().iter_mut().for_each(|(owner, _, timer)| _ = timer.ring(*owner, table))
     });
     let (next, now) = (earliest(), clock::now());
-    // However many there are, they get at most half of the core.
+    // However many there are, they get at most half of a core.
     Alarm::Interval.set(next.map(|time| time.max(now + SHORTEST_PERIOD_NS.max(now - began))));
 }
 

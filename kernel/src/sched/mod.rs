@@ -1,20 +1,24 @@
 //! Threads: running them, putting them to sleep and waking them.
 //!
-//! A thread here is registers, a stack and a place in the [`RunQueue`]. What it belongs to is the
-//! business of the layers above. Functions that name no thread act on the one that is running.
+//! A thread here is registers, a stack and a place in the [`Schedule`]. What it belongs to is the
+//! business of the layers above. Functions that name no thread act on the one that is running on
+//! the caller's core. After any sleep, or [`preemption_point`], that may be another core.
 //!
 //! Data that is used across a sleep goes in a [`Mutex`]. A [`WaitQueue`] is where threads sleep until
 //! something has changed.
 
 mod alarm;
+mod barrier;
+mod idle;
 mod mutex;
+mod query;
 mod wait;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use logic::run_queue::RunQueue;
 pub use logic::run_queue::State;
+use logic::run_queue::{Caller, Schedule};
 pub use logic::thread::ThreadId;
 use logic::thread::Waiters;
 use logic::{Errno, list};
@@ -22,15 +26,23 @@ use pager::SpaceId;
 use spin::Once;
 
 pub use self::alarm::Alarm;
+pub use self::barrier::synchronise_cores;
+pub use self::idle::{core_idle_ns, idle_ns};
 pub use self::mutex::{Mutex, MutexGuard};
+pub use self::query::*;
 pub use self::wait::{Changes, WaitQueue};
 use crate::arch::context::{self, Context, Start};
 use crate::arch::cpu;
 use crate::arch::machine::{self, Root};
 use crate::arch::stack::Stack;
-use crate::board;
 use crate::clock::{Nanos, now};
+use crate::cores::{self, CoreSet};
 use crate::global::Global;
+
+/// What the lists here take for each place of a thread.
+pub const PLACE_BYTES: usize = Schedule::PLACE_BYTES + size_of::<usize>();
+/// What a thread takes besides.
+pub const THREAD_BYTES: usize = size_of::<Thread>();
 
 /// What the scheduler needs of the rest of the kernel.
 pub trait Background: Sync {
@@ -41,47 +53,69 @@ pub trait Background: Sync {
     fn use_idle_time(&self) -> bool;
 }
 
+/// The numbers by which the layers above find a thread's process, and the thread in that.
+#[derive(Clone, Copy, Default)]
+pub struct Owner {
+    pub pid: u32,
+    pub tid: u32,
+}
+
 #[derive(Default)]
 struct Thread {
-    /// `None` while it is running, and once it has ended.
+    /// `None` while it is running.
     context: Option<Context>,
     root: Option<Root>,
+    owner: Owner,
     is_cancelled: bool,
     /// When its next sleep ends at the latest.
     wakes_by: Option<Nanos>,
 }
 
 struct Scheduler {
-    queue: RunQueue,
-    threads: Vec<Thread>,
+    schedule: Schedule,
+    /// Each is in a box so that the list stays small.
+    threads: Vec<Option<Box<Thread>>>,
     switches: u64,
-    idle_ns: Nanos,
 }
 
 static SCHEDULER: Global<Scheduler> =
-    Global::new(Scheduler { queue: RunQueue::EMPTY, threads: Vec::new(), switches: 0, idle_ns: 0 });
+    Global::new(Scheduler { schedule: Schedule::EMPTY, threads: Vec::new(), switches: 0 });
 static BACKGROUND: Once<&dyn Background> = Once::new();
 
 impl Scheduler {
     fn thread(&mut self, id: ThreadId) -> &mut Thread {
-        &mut self.threads[id.index()]
+        self.threads[id.index()].as_mut().expect("the thread has not ended")
+    }
+
+    #[inline]
+    fn running(&self) -> ThreadId {
+        self.schedule.running(cores::current()).expect("a thread is running")
     }
 }
 
-/// Changes the queue, and sets the alarm to suit.
-fn change_queue<T>(change: impl FnOnce(&mut RunQueue, Nanos) -> T) -> T {
-    let queue = &mut SCHEDULER.borrow_mut().queue;
-    let result = change(queue, now());
-    Alarm::Scheduler.set(queue.deadline());
+fn caller() -> Caller {
+    Caller { core: cores::current(), now: now() }
+}
+
+/// Changes the schedule, sets the alarm to suit, and interrupts the cores that are to switch.
+fn change_schedule<T>(change: impl FnOnce(&mut Schedule, Caller) -> T) -> T {
+    let schedule = &mut SCHEDULER.borrow_mut().schedule;
+    let result = change(schedule, caller());
+    Alarm::Scheduler.set(schedule.deadline());
+    cores::interrupt(schedule.take_cores_to_interrupt());
     result
 }
 
-/// Runs threads for ever, on the boot stack.
+/// Runs threads on the caller's core for ever. The caller holds the kernel lock.
 pub fn run(background: &'static dyn Background) -> ! {
     BACKGROUND.call_once(|| background);
+    SCHEDULER.borrow_mut().schedule.add_core(cores::current());
+    idle::count_from_boot();
     loop {
+        // The lock is kept from a thread's leaving until this switch, so that no other core can
+        // choose the thread before its registers are saved.
         serve_interrupts();
-        match change_queue(RunQueue::switch) {
+        match change_schedule(Schedule::switch) {
             Some(id) => resume(id),
             None => idle(background),
         }
@@ -98,8 +132,9 @@ fn resume(id: ThreadId) {
     context.resume();
 
     let mut scheduler = SCHEDULER.borrow_mut();
-    if scheduler.queue.state(id) == State::Vacant {
-        let places = scheduler.queue.trim();
+    if scheduler.schedule.state(id) == State::Vacant {
+        scheduler.threads[id.index()] = None;
+        let places = scheduler.schedule.trim();
         scheduler.threads.truncate(places);
         list::trim(&mut scheduler.threads);
         // Giving back the stack's frames may wake a thread.
@@ -110,19 +145,18 @@ fn resume(id: ThreadId) {
 }
 
 fn idle(background: &dyn Background) {
-    if background.use_idle_time() {
-        return;
+    // Another core may free the last thread's tables, and an MMU may walk its tables at any time.
+    use_space(None);
+    // The work holds the lock, so it waits until it would hold up no thread on any core.
+    let is_idle = SCHEDULER.borrow_mut().schedule.is_idle();
+    if is_idle && background.use_idle_time() {
+        return cores::share_lock();
     }
     // A request of the pager's that failed at once has woken its waiters.
-    if !SCHEDULER.borrow_mut().queue.is_idle() {
-        return;
+    if !SCHEDULER.borrow_mut().schedule.should_switch(cores::current()) {
+        idle::wait_for_interrupt();
+        background.serve_interrupts();
     }
-    let began = now();
-    board::get().show_activity(false);
-    cpu::wait_for_interrupt();
-    board::get().show_activity(true);
-    SCHEDULER.borrow_mut().idle_ns += now() - began;
-    background.serve_interrupts();
 }
 
 fn serve_interrupts() {
@@ -131,11 +165,14 @@ fn serve_interrupts() {
     }
 }
 
-/// Runs interrupt handlers, at no cost to the running thread's turn.
+/// Runs interrupt handlers, at no cost to the running thread's turn. They clear the doorbell.
 pub fn while_interrupted(serve: impl FnOnce()) {
-    SCHEDULER.borrow_mut().queue.set_interrupted(true, now());
+    SCHEDULER.borrow_mut().schedule.set_interrupted(true, caller());
     serve();
-    SCHEDULER.borrow_mut().queue.set_interrupted(false, now());
+    if cores::answer() {
+        barrier::note_answer();
+    }
+    SCHEDULER.borrow_mut().schedule.set_interrupted(false, caller());
 }
 
 fn use_space(root: Option<Root>) {
@@ -145,24 +182,36 @@ fn use_space(root: Option<Root>) {
 }
 
 /// Adds a thread that is ready to run. The caller has seen to it that there is room.
-pub fn spawn(stack: Box<dyn Stack>, start: &Start, root: Option<Root>) -> ThreadId {
-    let id = change_queue(RunQueue::add).expect("there is room for a thread");
+pub fn spawn(stack: Box<dyn Stack>, start: &Start, root: Option<Root>, owner: Owner) -> ThreadId {
+    let id = change_schedule(Schedule::add).expect("there is room for a thread");
+    let context = Some(Context::new(stack, start));
     let threads = &mut SCHEDULER.borrow_mut().threads;
-    threads.resize_with(threads.len().max(id.index() + 1), Thread::default);
-    threads[id.index()] =
-        Thread { context: Some(Context::new(stack, start)), root, ..Thread::default() };
+    threads.resize_with(threads.len().max(id.index() + 1), || None);
+    threads[id.index()] = Some(Box::new(Thread { context, root, owner, ..Thread::default() }));
     id
 }
 
 /// Leaves the running thread for good, and frees its stack. Nothing on that is dropped.
 pub fn end() -> ! {
-    SCHEDULER.borrow_mut().queue.leave(State::Vacant, now());
-    context::suspend();
+    leave(State::Vacant);
     unreachable!("a thread that has ended was resumed")
 }
 
+fn leave(state: State) {
+    SCHEDULER.borrow_mut().schedule.leave(state, caller());
+    context::suspend();
+}
+
 pub fn current() -> ThreadId {
-    SCHEDULER.borrow_mut().queue.running().expect("a thread is running")
+    SCHEDULER.borrow_mut().running()
+}
+
+pub fn owner() -> Owner {
+    with_running(|thread| thread.owner)
+}
+
+pub fn set_owner(owner: Owner) {
+    with_running(|thread| thread.owner = owner);
 }
 
 #[inline(always)]
@@ -176,10 +225,17 @@ pub fn set_space(root: Option<Root>) {
     use_space(root);
 }
 
-/// Lets interrupts in, and any thread that should run before this one. Call it in long loops.
+/// Lets in the other cores, interrupts, and any thread that should run before this one. Call it in
+/// long loops.
 pub fn preemption_point() {
+    cores::share_lock();
+    last_preemption_point();
+}
+
+/// The same on the way back to a program, where the lock is about to be released anyway.
+pub fn last_preemption_point() {
     serve_interrupts();
-    if SCHEDULER.borrow_mut().queue.should_give_way() {
+    if SCHEDULER.borrow_mut().schedule.should_switch(cores::current()) {
         context::suspend();
     }
 }
@@ -190,9 +246,9 @@ pub fn cancellation_point() -> Result<(), Errno> {
     if is_cancelled() { Err(Errno::EINTR) } else { Ok(()) }
 }
 
-/// Goes behind the other threads that can run.
+/// Goes behind the threads that wait for a core.
 pub fn give_way() {
-    change_queue(RunQueue::go_last);
+    change_schedule(Schedule::go_last);
     context::suspend();
 }
 
@@ -208,8 +264,7 @@ pub fn sleep_interruptibly(until: Option<Nanos>) {
 
 fn sleep(until: Option<Nanos>, interruptibly: bool) {
     let until = with_running(|thread| thread.wakes_by.take()).into_iter().chain(until).min();
-    SCHEDULER.borrow_mut().queue.leave(State::Sleeping { until, interruptibly }, now());
-    context::suspend();
+    leave(State::Sleeping { until, interruptibly });
 }
 
 /// Makes the next sleep end by `time`, as [`WaitQueue::enlist`] makes it end at a change.
@@ -219,20 +274,24 @@ pub fn wake_by(time: Nanos) {
     });
 }
 
+#[inline]
 fn with_running<T>(action: impl FnOnce(&mut Thread) -> T) -> T {
     let mut scheduler = SCHEDULER.borrow_mut();
-    let id = scheduler.queue.running().expect("a thread is running");
+    let id = scheduler.running();
     action(scheduler.thread(id))
 }
 
-/// Ends a thread's sleep, if there is such a thread and it is asleep.
+/// Makes a thread, if there is one, look at its signals: ends its sleep, or interrupts its core.
 pub fn wake(id: ThreadId) {
-    change_queue(|queue, now| queue.wake(id, now));
+    change_schedule(|schedule, caller| match schedule.core_running(id) {
+        Some(core) => cores::interrupt(CoreSet::NONE.with(core)),
+        None => schedule.wake(id, caller),
+    });
 }
 
 fn wake_all(waiters: Waiters) {
     if waiters != Waiters::NONE {
-        change_queue(|queue, now| queue.wake_all(waiters, now));
+        change_schedule(|schedule, caller| schedule.wake_all(waiters, caller));
     }
 }
 
@@ -248,29 +307,5 @@ pub fn is_cancelled() -> bool {
 
 /// [`Alarm::Scheduler`] is due.
 pub fn on_alarm() {
-    change_queue(RunQueue::on_deadline);
-}
-
-pub fn state(id: ThreadId) -> State {
-    SCHEDULER.borrow_mut().queue.state(id)
-}
-
-/// The time that a thread has run for, in the kernel and out of it.
-pub fn cpu_ns(id: ThreadId) -> Nanos {
-    SCHEDULER.borrow_mut().queue.cpu_ns(id, now())
-}
-
-/// How many times a thread has been given the core.
-pub fn switches() -> u64 {
-    SCHEDULER.borrow_mut().switches
-}
-
-/// The load over one, five and fifteen minutes, in hundredths of a thread.
-pub fn load_averages() -> [u64; 3] {
-    SCHEDULER.borrow_mut().queue.load_averages(now())
-}
-
-/// The time spent waiting for an interrupt.
-pub fn idle_ns() -> Nanos {
-    SCHEDULER.borrow_mut().idle_ns
+    change_schedule(Schedule::on_deadline);
 }

@@ -68,7 +68,8 @@ pub struct Config<'a> {
     pub monitor: bool,
     /// Whether [`Machine::last_picture`](crate::Machine::last_picture) is. It takes up the monitor.
     pub camera: bool,
-    /// Makes each instruction take one nanosecond of the guest's time, and counts them.
+    /// Makes each instruction take one nanosecond of the guest's time, and counts them. QEMU then
+    /// runs the cores in long turns, so the kernel gets one unless [`Config::use_cores`] says otherwise.
     pub count_instructions: bool,
     /// More arguments for QEMU.
     pub qemu_arguments: Vec<OsString>,
@@ -127,6 +128,7 @@ impl<'a> Config<'a> {
         if self.memory_bytes < ram_bytes {
             options.push(format!("vm.mem={}K", self.memory_bytes / 1024));
         }
+        options.extend(self.count_instructions.then(|| "cores=1".into()));
         options.extend(self.options.iter().cloned());
         options.push("qemu.semihosting=on".into());
         options.extend(self.camera.then(|| "qemu.handshake=on".into()));

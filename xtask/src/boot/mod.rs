@@ -100,6 +100,7 @@ impl<'a> Boot<'a> {
         let mut config = Config::new(&self.kernel, Some(&self.card));
         config.memory_bytes = self.options.mem;
         config.options = self.boot_options();
+        self.options.cores.into_iter().for_each(|cores| config.use_cores(cores));
         config.timeout = self.options.timeout() + WIND_DOWN;
         config.monitor = false;
         config.camera = self.options.screenshot.is_some();

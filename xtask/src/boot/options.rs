@@ -21,6 +21,9 @@ pub struct Options {
     /// All RAM, the kernel's included
     #[arg(long, value_name = "SIZE", default_value = "32M", value_parser = values::memory)]
     pub mem: u64,
+    /// How many cores to use [default: 4, or 1 on pi-zero]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=4))]
+    pub cores: Option<u8>,
     /// The size of the swap partition [default: 512M, or what --disk has]
     #[arg(long, value_name = "SIZE|none", value_parser = values::swap)]
     pub swap: Option<Swap>,
@@ -78,6 +81,8 @@ impl Options {
 
     /// Finds mistakes that would otherwise show only after a long run, and sets up QEMU.
     fn check(&self) -> Result<()> {
+        let has_cores = self.board != Board::PiZero || self.cores.is_none_or(|cores| cores == 1);
+        ensure!(has_cores, "pi-zero has one core, so --cores cannot be more");
         let files = self.stats.iter().chain(&self.screenshot);
         for host in files.clone().chain(self.get.iter().map(|get| &get.host)) {
             let cannot_write = || format!("cannot write {}", host.display());

@@ -8,6 +8,7 @@ mod value;
 mod words;
 
 use core::fmt;
+use core::num::NonZeroU8;
 
 use fs::cache::WritePolicy;
 use pager::Settings;
@@ -28,6 +29,8 @@ pub struct Options {
     pub file_writes: WritePolicy,
     /// `vm.mem`, in bytes.
     pub memory_limit: Option<u64>,
+    /// `cores`, unless all are to be used.
+    pub cores: Option<NonZeroU8>,
     /// `disk.encrypt`.
     pub encrypt: bool,
     /// `init`.

@@ -94,6 +94,8 @@ pub static TABLE: &[Entry] = table! {
         "The most swap to write in a day. It is exceeded only to avoid ending a task.";
     "disk.encrypt", AT_BOOT, encrypt,
         "Encrypt and authenticate swap, with a key that is made at each boot and never stored.";
+    "cores", AT_BOOT, cores,
+        "The most cores to use. The kernel never uses more than four.";
     "init", AT_BOOT, init,
         "The first program. The machine powers off when it ends.";
     "display", AT_BOOT, display,

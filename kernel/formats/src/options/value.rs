@@ -1,6 +1,7 @@
 //! The kinds of value that options take. Each reads back what it shows.
 
 use core::fmt::{self, Formatter};
+use core::num::NonZeroU8;
 
 use codec::Choice;
 use fs::cache::WritePolicy;
@@ -116,6 +117,24 @@ impl Value for Option<u64> {
 
     fn syntax(f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str("none|SIZE")
+    }
+}
+
+/// A limit on a number of things.
+impl Value for Option<NonZeroU8> {
+    fn parse(text: &str) -> Option<Self> {
+        if is_one_of(text, &["all"]) { Some(None) } else { text.parse().ok().map(Some) }
+    }
+
+    fn show(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Some(count) => write!(f, "{count}"),
+            None => f.write_str("all"),
+        }
+    }
+
+    fn syntax(f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str("all|COUNT")
     }
 }
 

@@ -54,16 +54,30 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Copies from a program's memory. The bytes must lie in one page.
     pub fn read(&mut self, space: SpaceId, address: UserAddr, out: &mut [u8]) -> Result<(), Stop> {
         let frame = self.frame_for(space, address, Access::Read)?;
-        out.copy_from_slice(&self.ram.machine.page(frame).bytes()[address.offset()..][..out.len()]);
+        self.ram.machine.read_shared(frame, address.offset(), out);
         Ok(())
     }
 
     /// Copies to a program's memory. The bytes must lie in one page.
     pub fn write(&mut self, space: SpaceId, address: UserAddr, bytes: &[u8]) -> Result<(), Stop> {
         let frame = self.frame_for(space, address, Access::Write)?;
-        let page = self.ram.machine.page_mut(frame).bytes_mut();
-        page[address.offset()..][..bytes.len()].copy_from_slice(bytes);
+        self.ram.machine.write_shared(frame, address.offset(), bytes);
         Ok(())
+    }
+
+    /// Atomically changes an aligned word of a program's memory, and gives what it was. It stops
+    /// with `Busy` if a thread on another core changed the word first.
+    pub fn update_word(
+        &mut self,
+        space: SpaceId,
+        address: UserAddr,
+        change: &dyn Fn(u32) -> u32,
+    ) -> Result<u32, Stop> {
+        let (frame, mut word) = (self.frame_for(space, address, Access::Write)?, [0; 4]);
+        self.ram.machine.read_shared(frame, address.offset(), &mut word);
+        let old = u32::from_ne_bytes(word);
+        let is_done = self.ram.machine.compare_exchange(frame, address.offset(), old, change(old));
+        if is_done { Ok(old) } else { Err(Stop::Busy) }
     }
 
     fn frame_for(

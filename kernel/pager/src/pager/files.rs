@@ -48,7 +48,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     ) -> Result<(), Stop> {
         let frame = self.file_frame(file, page)?;
         self.stats.block_hits += 1;
-        out.copy_from_slice(&self.ram.machine.page(frame).bytes()[offset..][..out.len()]);
+        self.ram.machine.read_shared(frame, offset, out);
         Ok(())
     }
 
@@ -69,8 +69,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             _ => self.file_frame(file, page)?,
         };
         self.mark_file_page_dirty(frame);
-        self.ram.machine.page_mut(frame).bytes_mut()[offset..][..bytes.len()]
-            .copy_from_slice(bytes);
+        self.ram.machine.write_shared(frame, offset, bytes);
         if self.ram.frames.page(frame).shared_mappings() > 0 {
             self.sync_code(frame);
         }

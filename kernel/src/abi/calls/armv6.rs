@@ -12,7 +12,7 @@ use pager::UserAddr;
 use super::file::arguments::At;
 use super::file::status::Statfs;
 use super::file::{arguments, descriptor, poll, status, transfer};
-use super::{common, memory, system, unknown};
+use super::{common, memory, sched, system, unknown};
 use crate::abi::native::frame;
 use crate::abi::numbers::Width::{self, Bits64, Long};
 use crate::abi::numbers::{Numbers, Time};
@@ -42,6 +42,9 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
         linux::__NR_dup2 if a == b => arguments::inode(fd).and(Ok(a)),
         linux::__NR_epoll_create if fd <= 0 => Err(Errno::EINVAL),
         linux::__NR_arm_fadvise64_64 => descriptor::check(fd),
+        linux::__NR_nice => {
+            sched::setpriority(linux::PRIO_PROCESS, 0, &|nice| nice.saturating_add(a as i32))
+        }
 
         linux::__NR_stat64 => status::stat(path.find(0), at(b)),
         linux::__NR_lstat64 => status::stat(path.find(AT_SYMLINK_NOFOLLOW), at(b)),
@@ -117,7 +120,6 @@ fn translate(number: u32, arguments: [u64; 6]) -> (u32, [u64; 6], Width) {
         linux::__NR_vfork => with(linux::__NR_clone, &[VFORK.into()]),
         linux::__NR_pause => with(linux::__NR_ppoll, &[]),
         linux::__NR_getpgrp => with(linux::__NR_getpgid, &[]),
-        linux::__NR_nice => with(linux::__NR_setpriority, &[]),
 
         // Offsets. One of 64 bits is in two registers, of which the first is an even one unless
         // the call was made for all processors alike.

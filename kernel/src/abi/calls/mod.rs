@@ -150,7 +150,6 @@ fn with_one_answer(number: u32, [a, b, c, ..]: [u64; 6]) -> Option<SysResult> {
         // Runtimes try these and do without, so they are not worth a line in the log.
         linux::__NR_rseq
         | linux::__NR_clone3
-        | linux::__NR_membarrier
         | linux::__NR_capget
         | linux::__NR_io_uring_setup
         | linux::__NR_pidfd_open

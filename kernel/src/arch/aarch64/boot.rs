@@ -8,7 +8,8 @@ use aarch64_cpu::registers::{
 use spin::Once;
 
 use super::{bits, tables};
-use crate::arch::layout::PhysAddr;
+use crate::arch::context;
+use crate::arch::layout::{self, PhysAddr};
 
 /// The bits that Armv8.0 reserves as ones.
 const SCTLR_RES1: u64 = 0x30D0_0800;
@@ -58,6 +59,8 @@ const TCR: u64 = bits!(
 global_asm!(
     include_str!("boot.s"),
     tables = sym tables::TABLES,
+    stacks = sym context::SCHEDULER_STACKS,
+    MAX_CORES = const logic::cores::MAX_CORES,
     ROOT = const tables::ROOT_OFFSET,
     FIRST_GIB = const tables::FIRST_GIB_OFFSET,
     FIRST_BLOCK = const tables::FIRST_BLOCK_OFFSET,
@@ -96,7 +99,21 @@ pub fn entered_at_el2() -> bool {
 /// Does the rest of `boot.s`'s work, and gives the address of the firmware's data.
 pub fn finish(boot_data: usize, entry_level: usize) -> PhysAddr {
     ENTRY_LEVEL.call_once(|| entry_level);
-    tables::drop_identity_map();
+    tables::leave_identity_map();
     super::time::start();
     PhysAddr::new(boot_data as u64)
+}
+
+/// Where a core after the first starts, with its MMU off.
+pub fn entry_of_other_cores() -> PhysAddr {
+    // SAFETY: `boot.s` defines it, and only its address is taken.
+    unsafe extern "C" {
+        safe static __other_core_entry: [u8; 0];
+    }
+    layout::physical_address(__other_core_entry.as_ptr())
+}
+
+/// Does the rest of `boot.s`'s work for such a core.
+pub fn finish_other_core() {
+    tables::leave_identity_map();
 }

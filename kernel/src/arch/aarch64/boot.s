@@ -1,4 +1,4 @@
-// From the firmware's jump to the first Rust code.
+// From the firmware's jump to the first Rust code, for the first core and later for the others.
 //
 // On entry the MMU and caches are off, the core is at EL2 or EL1, and x0 points to a device tree or
 // ATAGs. Until the MMU is on, all memory is Device memory, where an unaligned or exclusive access
@@ -36,8 +36,15 @@ __image_start:
     .ascii  "ARM\x64"
     .word   0
 
+// The other cores come here. Until their MMU is on they read nothing but this code, so the first
+// core need not clean anything from its cache for them.
+.global __other_core_entry
+__other_core_entry:
+    mov     x23, #1
+    b       1f
 .Lenter:
-    msr     daifset, #0xF
+    mov     x23, xzr                        // Zero for the first core, which builds the tables.
+1:  msr     daifset, #0xF
     mov     x19, x0
     ldr     x1, ={SCTLR_EARLY}
     msr     sctlr_el1, x1
@@ -67,6 +74,9 @@ __image_start:
     eret
 
 .Lat_el1:
+    address_of x21, {tables}
+    cbnz    x23, .Lhave_tables
+
     // Clear the bss, which holds the tables. Drop any stale cache line over it too, or that would
     // hide these stores once the caches are on.
     address_of x0, __bss_start
@@ -78,7 +88,6 @@ __image_start:
 
     adr     x20, __image_start
     sub     x20, x20, #TEXT_OFFSET          // The start of RAM, a multiple of 2 MiB.
-    address_of x21, {tables}
 
     // The first 2 MiB of the RAM window, page by page: nothing is both writable and executable.
     add     x1, x21, #{FIRST_BLOCK}
@@ -103,7 +112,6 @@ __image_start:
     str     x0, [x1]
     orr     x1, x1, #{TABLE}
     str     x1, [x2]
-    msr     ttbr1_el1, x2
 
     // The same 2 MiB at their physical address, for the instructions that follow the switch.
     add     x1, x21, #{IDENTITY_GIB}
@@ -115,8 +123,12 @@ __image_start:
     orr     x1, x1, #{TABLE}
     ubfx    x3, x20, #30, #9
     str     x1, [x2, x3, lsl #3]
-    msr     ttbr0_el1, x2
 
+.Lhave_tables:
+    add     x0, x21, #{ROOT}
+    msr     ttbr1_el1, x0
+    add     x0, x21, #{IDENTITY_ROOT}
+    msr     ttbr0_el1, x0
     ldr     x0, ={MAIR}
     msr     mair_el1, x0
     ldr     x0, ={TCR}
@@ -127,6 +139,7 @@ __image_start:
     msr     cntkctl_el1, x0
     msr     mdscr_el1, xzr
     msr     tpidrro_el0, xzr
+    msr     cntv_ctl_el0, xzr               // The timer's state after a reset is unknown.
     ldr     x0, =exception_vectors
     msr     vbar_el1, x0
 
@@ -144,11 +157,18 @@ __image_start:
 __mmu_on:
     msr     spsel, #1
     ldr     x0, =__boot_stack_top
-    mov     sp, x0
+    ldr     x2, =kernel_start
+    cbz     x23, 1f
+    mrs     x0, mpidr_el1
+    and     x0, x0, #{MAX_CORES} - 1
+    ldr     x1, ={stacks}
+    ldr     x0, [x1, x0, lsl #3]
+    ldr     x2, =core_start
+1:  mov     sp, x0
+    msr     tpidr_el1, x0                   // For a fatal exception: see trap.s.
     mov     x29, xzr
     mov     x30, xzr
     mov     x0, x19
     mov     x1, x22
-    ldr     x2, =kernel_start
     br      x2
 .ltorg

@@ -39,6 +39,7 @@ load_fp_state:
 // x0: where to leave this stack's pointer, x1: the stack pointer to resume.
 .global switch_stacks
 switch_stacks:
+    dsb     ish                             // A program's cache maintenance ends before it changes cores.
     sub     sp, sp, #{SAVED_BYTES}
     mov     x9, sp
     str     x9, [x0]
@@ -73,6 +74,7 @@ first_resume:
     mov     x0, sp
     mov     x1, x20
     blr     x19
+    bl      on_first_return
     b       return_to_program
 
 // Calls x1 with x0, on the stack whose top is x2, or on this one if that is zero.

@@ -4,8 +4,9 @@ use core::arch::asm;
 use core::fmt;
 
 use aarch64_cpu::asm::{barrier, wfi};
-use aarch64_cpu::registers::MIDR_EL1;
-use tock_registers::interfaces::Readable;
+use aarch64_cpu::registers::{CNTV_CTL_EL0, MIDR_EL1, MPIDR_EL1};
+use logic::cores::CoreId;
+use tock_registers::interfaces::{Readable, Writeable};
 use tock_registers::register_bitfields;
 
 // `aarch64-cpu` lacks this register.
@@ -24,12 +25,18 @@ pub const HARDWARE_CAPABILITIES: u64 = 0x83;
 /// `AT_PLATFORM`. No program needs it here, and the loader would search more folders for it.
 pub const PLATFORM: Option<[u8; 4]> = None;
 
-/// Writes what Linux has in `/proc/cpuinfo`.
+/// The core that the caller is on. A thread that sleeps may wake on another.
+#[inline(always)]
+pub fn current_core() -> CoreId {
+    CoreId::new(MPIDR_EL1.read(MPIDR_EL1::Aff0) as usize)
+}
+
+/// Writes what Linux has in `/proc/cpuinfo` after a core's number. All cores are alike.
 pub fn describe(text: &mut dyn fmt::Write) -> fmt::Result {
     let [maker, variant, part, revision] =
         [MIDR_EL1::Implementer, MIDR_EL1::Variant, MIDR_EL1::PartNum, MIDR_EL1::Revision]
             .map(|field| MIDR_EL1.read(field));
-    writeln!(text, "processor\t: 0\nFeatures\t: fp asimd crc32\nCPU implementer\t: {maker:#04x}")?;
+    writeln!(text, "Features\t: fp asimd crc32\nCPU implementer\t: {maker:#04x}")?;
     writeln!(text, "CPU architecture: 8\nCPU variant\t: {variant:#x}\nCPU part\t: {part:#05x}")?;
     writeln!(text, "CPU revision\t: {revision}\n")
 }
@@ -49,6 +56,23 @@ pub fn wait_for_interrupt() {
     wfi();
 }
 
+/// The same, but the core's timer does not end the wait.
+pub fn wait_for_doorbell() {
+    let control = CNTV_CTL_EL0.get();
+    CNTV_CTL_EL0.set(control | CNTV_CTL_EL0::IMASK::SET.value);
+    barrier::isb(barrier::SY);
+    wait_for_interrupt();
+    CNTV_CTL_EL0.set(control);
+    relax();
+}
+
+/// Says that the core is waiting for another. An emulator that runs them in turn moves on.
+#[inline(always)]
+pub fn relax() {
+    // SAFETY: it is a hint, with no effect that software can see.
+    unsafe { asm!("yield", options(nomem, nostack, preserves_flags)) }
+}
+
 /// Makes RAM hold what was written to the cache line of `address`, and the next read come from RAM.
 pub fn write_back_and_forget<T>(address: *const T) {
     barrier::dsb(barrier::SY); // Earlier accesses, a device's included, end before the cleaning,
@@ -57,7 +81,7 @@ pub fn write_back_and_forget<T>(address: *const T) {
     barrier::dsb(barrier::SY); // and the cleaning ends before later ones.
 }
 
-/// Waits until writes to uncached memory have left the core.
+/// Waits until all earlier writes, to memory or to a device, have ended.
 pub fn finish_writes() {
     barrier::dsb(barrier::SY);
 }

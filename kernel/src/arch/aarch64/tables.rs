@@ -11,8 +11,10 @@ use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
 
 use aarch64_cpu::asm::barrier;
+use aarch64_cpu::registers::TTBR0_EL1;
 use codec::PAGE_BYTES;
 use pager::{Descriptor, Frame};
+use tock_registers::interfaces::Writeable;
 
 use super::bits;
 use super::cpu::finish_invalidating;
@@ -62,11 +64,13 @@ pub(super) struct Tables {
     root: Table,
     first_gib: Table,
     first_block: Table,
-    /// Emptied after boot, this is the lower half's root while no program's is.
+    /// The lower half's root while a core turns its MMU on.
     identity_root: Table,
     identity_gib: Table,
     devices: [Table; DEVICE_WINDOW_BYTES / GIB],
     stack_gib: Table,
+    /// The lower half's root while no program's is.
+    empty_root: Table,
 }
 
 pub(super) const ROOT_OFFSET: usize = offset_of!(Tables, root);
@@ -83,6 +87,7 @@ pub(super) static TABLES: Tables = Tables {
     identity_gib: Table::new(),
     devices: [const { Table::new() }; _],
     stack_gib: Table::new(),
+    empty_root: Table::new(),
 };
 
 /// Writes an entry, after all earlier stores and before any later access is translated.
@@ -94,10 +99,11 @@ pub(super) fn publish(entry: &AtomicU64, bits: u64) {
     barrier::isb(barrier::SY);
 }
 
-/// Removes the mapping that `boot.s` needed to turn the MMU on.
-pub(super) fn drop_identity_map() {
-    TABLES.identity_root.0.iter().for_each(|entry| entry.store(0, Relaxed));
-    barrier::dsb(barrier::ISHST);
+/// Leaves the mapping that `boot.s` needed to turn the MMU on. Each core does this for itself, so
+/// the invalidation is local.
+pub(super) fn leave_identity_map() {
+    TTBR0_EL1.set(empty_root());
+    barrier::isb(barrier::SY);
     // SAFETY: execution has moved to the upper half, and invalidation only causes new walks.
     unsafe { asm!("tlbi vmalle1", options(nostack)) }
     finish_invalidating();
@@ -192,5 +198,5 @@ pub fn target_of(entry: Entry) -> u64 {
 
 /// The physical address of a root that leads to nothing.
 pub(super) fn empty_root() -> u64 {
-    TABLES.identity_root.address()
+    TABLES.empty_root.address()
 }

@@ -94,14 +94,15 @@ capture_registers:
     add     sp, sp, #{FRAME_BYTES}
     ret
 
-// The stack may be what failed, so move to the top of the scheduler's, which will not run again.
-// The old stack pointer goes into SP_EL0, where `save_registers` looks for it.
+// The stack may be what failed, so move to the top of the core's own, which boot.s left in
+// TPIDR_EL1. Nothing will run again, so the programs' registers are free: the old stack pointer goes
+// into SP_EL0, where `save_registers` looks for it.
 .Lfatal:
-    msr     tpidr_el1, x0
+    msr     tpidrro_el0, x0
     mov     x0, sp
     msr     sp_el0, x0
-    adrp    x0, __boot_stack_top
-    mov     sp, x0
     mrs     x0, tpidr_el1
+    mov     sp, x0
+    mrs     x0, tpidrro_el0
     save_registers
     b       on_fatal

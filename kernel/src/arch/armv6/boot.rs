@@ -72,3 +72,10 @@ pub fn finish(boot_data: usize, _entry_level: usize) -> PhysAddr {
     tables::map_helpers();
     PhysAddr::new(if boot_data == 0 { USUAL_ATAGS } else { boot_data as u64 })
 }
+
+/// No chip has two of these cores, so no board starts one.
+pub fn entry_of_other_cores() -> PhysAddr {
+    unreachable!("an ARM1176 is alone")
+}
+
+pub fn finish_other_core() {}

@@ -60,6 +60,7 @@ first_resume:
     mov     r0, sp
     mov     r1, r5
     blx     r4
+    bl      on_first_return
     b       return_to_program
 
 // Calls r1 with r0, on the stack whose top is r2, or on this one if that is zero.

@@ -4,6 +4,7 @@ use core::arch::asm;
 use core::fmt;
 
 use aarch32_cpu::register::Midr;
+use logic::cores::CoreId;
 
 use super::{cp15, time};
 
@@ -17,10 +18,16 @@ pub const HARDWARE_CAPABILITIES: u64 = 0x80D7;
 /// `AT_PLATFORM`, without which musl takes the core for an ARMv7.
 pub const PLATFORM: Option<[u8; 4]> = Some(*b"v6l\0");
 
-/// Writes what Linux has in `/proc/cpuinfo`.
+/// The core that the caller is on, which is the only one.
+#[inline(always)]
+pub fn current_core() -> CoreId {
+    CoreId::FIRST
+}
+
+/// Writes what Linux has in `/proc/cpuinfo` after a core's number.
 pub fn describe(text: &mut dyn fmt::Write) -> fmt::Result {
     let id = Midr::read();
-    writeln!(text, "processor\t: 0\nFeatures\t: swp half thumb fastmult vfp edsp tls")?;
+    writeln!(text, "Features\t: swp half thumb fastmult vfp edsp tls")?;
     writeln!(text, "CPU implementer\t: {:#04x}\nCPU architecture: 6", id.implementer())?;
     writeln!(text, "CPU variant\t: {:#x}\nCPU part\t: {:#05x}", id.variant(), id.part_no())?;
     writeln!(text, "CPU revision\t: {}\n", id.rev())
@@ -38,6 +45,10 @@ pub fn wait_for_interrupt() {
     cp15::wait_for_interrupt();
 }
 
+/// With no other core to wait for, nothing calls these two.
+pub use self::wait_for_interrupt as wait_for_doorbell;
+pub fn relax() {}
+
 /// Makes RAM hold what was written to the cache line of `address`, and the next read come from RAM.
 pub fn write_back_and_forget<T>(address: *const T) {
     cp15::dsb(); // Earlier accesses, a device's included, end before the cleaning,
@@ -45,7 +56,7 @@ pub fn write_back_and_forget<T>(address: *const T) {
     cp15::dsb(); // and the cleaning ends before later ones.
 }
 
-/// Waits until writes to uncached memory have left the core.
+/// Waits until all earlier writes, to memory or to a device, have ended.
 pub fn finish_writes() {
     cp15::dsb();
 }

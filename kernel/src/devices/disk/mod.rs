@@ -13,7 +13,7 @@ use logic::disk::{Counters, Job, Queue, Swap};
 pub use self::partitions::{Partitions, start};
 pub use self::transfer::{read, write};
 use crate::board::{Direction, DiskError};
-use crate::global::{Global, OneCore};
+use crate::global::{Global, UnderLock};
 use crate::log;
 use crate::sched::{self, Alarm, Mutex, WaitQueue};
 
@@ -26,7 +26,7 @@ struct Disk {
 }
 
 /// `None` if there is no card.
-static DISK: Global<OneCore<Option<Disk>>> = Global::new(OneCore(None));
+static DISK: Global<UnderLock<Option<Disk>>> = Global::new(UnderLock(None));
 static SWAP_DONE: WaitQueue = WaitQueue::new();
 /// Held by the one thread that has a job in the queue.
 static TURN: Mutex<()> = Mutex::new(());

@@ -18,7 +18,7 @@ use super::{Medium, RegularFile, State};
 use crate::clock;
 use crate::files::Result;
 use crate::files::card::{self, with_volume};
-use crate::global::{Global, OneCore};
+use crate::global::{Global, UnderLock};
 use crate::memory::{self, heap, with_pager};
 use crate::sched::Mutex;
 
@@ -32,7 +32,7 @@ const FRAMES_FOR_A_MEMORY_FILE: usize = 192;
 const LEAST_MEMORY_FILES: usize = 213;
 
 /// Sorted by id.
-static IN_USE: Global<OneCore<Vec<RegularFile>>> = Global::new(OneCore(Vec::new()));
+static IN_USE: Global<UnderLock<Vec<RegularFile>>> = Global::new(UnderLock(Vec::new()));
 /// The oldest first.
 static CLOSED: Global<VecDeque<Closed>> = Global::new(VecDeque::new());
 static LAST_ID: Global<u32> = Global::new(0);

@@ -11,8 +11,8 @@ use crate::sched;
 impl Process {
     /// The thread that is to act on a signal for the process: the first, if it will, as on Linux.
     pub(super) fn recipient(&self, signal: Signal) -> Option<&Thread> {
-        let willing = || self.threads.iter().filter(|thread| thread.mask.accepts(signal));
-        willing().find(|thread| thread.tid == self.pid).or_else(|| willing().next())
+        let first = self.index_of(self.pid).map(|index| &self.threads[index]);
+        first.into_iter().chain(&self.threads).find(|it| it.mask.accepts(signal)).map(|it| &**it)
     }
 
     /// Call it when a thread may have blocked what it was woken for.
@@ -50,15 +50,18 @@ pub fn post(
     signal: Signal,
     cause: Cause,
 ) -> Result<Cause, Errno> {
-    let mut concerned =
-        process.threads.iter().filter(|thread| tid.is_none_or(|tid| tid == thread.tid));
-    let is_blocked = concerned.any(|thread| thread.mask.blocked().contains(signal));
+    let concerned = match tid {
+        Some(tid) => process.index_of(tid).map_or(0..0, |index| index..index + 1),
+        None => 0..process.threads.len(),
+    };
+    let is_discarded = process.signals.effect(signal) == Effect::Nothing
+        && !process.threads[concerned].iter().any(|it| it.mask.blocked().contains(signal));
     match tid {
         _ if signal == Signal::KILL => {
             process.end(Ending::Killed(signal));
             Ok(cause)
         }
-        _ if !is_blocked && process.signals.effect(signal) == Effect::Nothing => Ok(cause),
+        _ if is_discarded => Ok(cause),
         Some(tid) => {
             let thread = process.find_thread(tid).ok_or(Errno::ESRCH)?;
             sched::wake(thread.id);

@@ -6,10 +6,11 @@ use alloc::string::String;
 use pager::SpaceId;
 
 use crate::clock::Nanos;
+use crate::cores::CoreId;
 use crate::process::exec::Command;
 use crate::process::limits::OomAdjustment;
 use crate::process::{Life, Pid, with_table};
-use crate::sched::{self, State, ThreadId};
+use crate::sched::{self, Settings, State, ThreadId};
 
 pub struct Info {
     pub pid: Pid,
@@ -27,6 +28,8 @@ pub struct Info {
     pub cpu_ns: Nanos,
     pub started: Nanos,
     pub oom_adjustment: OomAdjustment,
+    pub settings: Settings,
+    pub last_core: CoreId,
 }
 
 /// About a process, or about its `thread` alone.
@@ -56,6 +59,8 @@ pub fn of(pid: Pid, thread: Option<Pid>) -> Option<Info> {
             cpu_ns,
             started: process.started,
             oom_adjustment: process.oom_adjustment,
+            settings: id.map(sched::settings).unwrap_or_default(),
+            last_core: id.map_or(CoreId::FIRST, sched::last_core),
         })
     })
 }

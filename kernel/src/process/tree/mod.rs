@@ -1,10 +1,11 @@
-//! The directories and links that the kernel makes up: `/dev`, `/proc` and all below them.
+//! The directories and links that the kernel makes up: `/dev`, `/proc`, `/sys` and all below them.
 //!
-//! `Folder`'s `visit` is the one description of this tree. Looking up and listing both search it.
+//! A folder's `visit` is the one description of it. Looking up and listing both search it.
 
 mod info;
 mod process;
 mod report;
+mod sysfs;
 mod system;
 
 use alloc::format;
@@ -17,16 +18,25 @@ use logic::path::step;
 
 use self::process::ProcessReport;
 use self::report::Report;
+use self::sysfs::SysFolder;
 use self::system::SystemReport;
 use super::Pid;
 use super::descriptors;
 use crate::files::made_up::{self, Visitor, number_of};
-use crate::files::{self, Device, Inode, Kind, shm};
+use crate::files::{self, Device, Graft, Inode, Kind, shm};
 
 type Result<T> = core::result::Result<T, Errno>;
 
+/// Call it once the card is mounted. Earlier releases had no `/sys`, so a card may have files of its
+/// own there, which must not be hidden.
 pub fn graft_folders() {
-    files::graft(&[("dev", || Rc::new(Folder::Dev)), ("proc", || Rc::new(Folder::Proc))]);
+    static GRAFTS: [Graft; 3] = [
+        ("dev", || Rc::new(Folder::Dev)),
+        ("proc", || Rc::new(Folder::Proc)),
+        ("sys", || Rc::new(SysFolder::Root)),
+    ];
+    let is_taken = files::root_has_contents_at("sys");
+    files::graft(&GRAFTS[..GRAFTS.len() - usize::from(is_taken)]);
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -162,11 +172,7 @@ impl made_up::Folder for Folder {
 fn threads_of(pid: Pid) -> Vec<Pid> {
     super::with_table(|table| {
         let threads = table.find(pid).map_or(&[][..], |process| &process.threads);
-        let mut tids = Vec::with_capacity(threads.len());
-        for thread in threads {
-            tids.insert(tids.partition_point(|&tid| tid < thread.tid), thread.tid);
-        }
-        tids
+        threads.iter().map(|thread| thread.tid).collect()
     })
 }
 

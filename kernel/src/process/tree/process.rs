@@ -8,6 +8,7 @@ use pager::{Backing, SpaceId, Span, USER_END, Usage, UserAddr};
 
 use super::info::{self, Info};
 use super::report::{KIB_PER_PAGE, TICK, kilobytes};
+use crate::cores;
 use crate::files::made_up::Text;
 use crate::files::{Inode, RegularFile};
 use crate::memory::with_pager;
@@ -68,13 +69,17 @@ fn usage(space: Option<SpaceId>) -> Usage {
 
 /// The fields are those of proc(5). Counters that are not kept for each process are zero.
 fn stat(text: &mut Text, info: &Info) -> fmt::Result {
-    const FIELDS_AFTER_RSS: usize = 28;
+    const FIELDS_BEFORE_PROCESSOR: usize = 14;
+    const FIELDS_AFTER_PROCESSOR: usize = 13;
     let Info { tid, threads, name, state, parent, group, session, .. } = info;
     let usage = usage(info.space);
     write!(text, "{tid} ({name}) {state} {parent} {group} {session} 0 -1 0 0 0 0 0 ")?;
-    write!(text, "{} 0 0 0 20 0 {threads} 0 {} ", info.cpu_ns / TICK, info.started / TICK)?;
+    let (nice, started) = (info.settings.nice.get(), info.started / TICK);
+    write!(text, "{} 0 0 0 {} {nice} {threads} 0 {started} ", info.cpu_ns / TICK, 20 + nice)?;
     write!(text, "{} {}", usage.mapped * PAGE_BYTES as u64, usage.resident)?;
-    (0..FIELDS_AFTER_RSS).try_for_each(|_| text.write_str(" 0"))?;
+    (0..FIELDS_BEFORE_PROCESSOR).try_for_each(|_| text.write_str(" 0"))?;
+    write!(text, " {}", info.last_core)?;
+    (0..FIELDS_AFTER_PROCESSOR).try_for_each(|_| text.write_str(" 0"))?;
     writeln!(text)
 }
 
@@ -101,7 +106,9 @@ fn status(text: &mut Text, info: &Info) -> fmt::Result {
         ("VmSwap:", usage.disk),
         ("VmFilled:", usage.filled),
     ];
-    kilobytes(text, &tiers.map(|(name, pages)| (name, pages * KIB_PER_PAGE)))
+    kilobytes(text, &tiers.map(|(name, pages)| (name, pages * KIB_PER_PAGE)))?;
+    let allowed = info.settings.affinity.intersection(cores::online());
+    writeln!(text, "Cpus_allowed:\t{:x}\nCpus_allowed_list:\t{allowed}", allowed.bits())
 }
 
 /// A process can have more mappings than the heap has room to describe, so this stops when the text

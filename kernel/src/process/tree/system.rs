@@ -8,11 +8,12 @@ use pager::FrameState;
 use super::info;
 use super::report::{KIB_PER_PAGE, TICK, kilobytes};
 use crate::arch::cpu;
+use crate::clock::Nanos;
 use crate::devices::disk;
 use crate::files::made_up::Text;
 use crate::memory::{heap, with_pager};
 use crate::process::{pids, stats};
-use crate::{clock, options, sched};
+use crate::{clock, cores, options, sched};
 
 /// The most characters in `/proc/ring`.
 const RING_CELLS: usize = 64;
@@ -60,20 +61,15 @@ impl SystemReport {
     pub(super) fn write_to(self, text: &mut Text) -> fmt::Result {
         match self {
             Self::CommandLine => command_line(text),
-            Self::Cpu => cpu::describe(text),
+            Self::Cpu => cores::online().iter().try_for_each(|core| {
+                writeln!(text, "processor\t: {core}").and_then(|()| cpu::describe(text))
+            }),
             Self::LoadAverage => load_average(text),
             Self::Meminfo => meminfo(text),
             Self::Mounts => mounts(text),
             Self::Ring => ring(text),
             Self::Stat => stat(text),
-            Self::Uptime => {
-                writeln!(
-                    text,
-                    "{} {}",
-                    Hundredths(clock::now() / TICK),
-                    Hundredths(sched::idle_ns() / TICK)
-                )
-            }
+            Self::Uptime => uptime(text),
             Self::Vmstat => vmstat(text),
         }
     }
@@ -170,14 +166,28 @@ fn ring(text: &mut Text) -> fmt::Result {
     writeln!(text)
 }
 
+/// As on Linux, the idle time is the sum of every core's.
+fn uptime(text: &mut Text) -> fmt::Result {
+    let now = clock::now();
+    let idle: Nanos = cores::online().iter().map(|core| sched::core_idle_ns(core, now)).sum();
+    writeln!(text, "{} {}", Hundredths(now / TICK), Hundredths(idle / TICK))
+}
+
 /// Time in the kernel is not told apart from time in programs.
 fn stat(text: &mut Text) -> fmt::Result {
-    // Each is rounded by itself, so that neither ever goes down.
-    let (now, idle) = (clock::now(), sched::idle_ns());
-    let (busy, idle) = (now.saturating_sub(idle) / TICK, idle / TICK);
-    for name in ["cpu ", "cpu0"] {
-        writeln!(text, "{name} {busy} 0 0 {idle} 0 0 0 0 0 0")?;
-    }
+    let now = clock::now();
+    // Each is rounded by itself, so that none ever goes down.
+    let ticks_of = |core| {
+        let (niced, idle) = (sched::niced_ns(core, now), sched::core_idle_ns(core, now));
+        [now.saturating_sub(niced + idle), niced, idle].map(|ns| ns / TICK)
+    };
+    let add = |sum: [u64; 3], ticks: [u64; 3]| core::array::from_fn(|at| sum[at] + ticks[at]);
+    let mut line = |name: &dyn fmt::Display, [user, niced, idle]: [u64; 3]| {
+        writeln!(text, "cpu{name} {user} {niced} 0 {idle} 0 0 0 0 0 0")
+    };
+    line(&' ', cores::online().iter().map(ticks_of).fold([0; 3], add))?;
+    cores::online().iter().try_for_each(|core| line(&core, ticks_of(core)))?;
+    writeln!(text, "ctxt {}", sched::switches())?;
     writeln!(
         text,
         "btime {}",

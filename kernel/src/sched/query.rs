@@ -1,0 +1,59 @@
+//! What the layers above may ask about threads, and change for them.
+
+pub use logic::run_queue::{Nice, Settings};
+
+use super::{SCHEDULER, State, ThreadId, change_schedule};
+use crate::clock::{Nanos, now};
+use crate::cores::{self, CoreId, CoreSet};
+
+pub fn state(id: ThreadId) -> State {
+    SCHEDULER.borrow_mut().schedule.state(id)
+}
+
+pub fn settings(id: ThreadId) -> Settings {
+    SCHEDULER.borrow_mut().schedule.settings(id)
+}
+
+/// A thread that may no longer use its core leaves that before it goes back to its program.
+pub fn configure(id: ThreadId, change: impl FnOnce(&mut Settings)) {
+    let mut settings = settings(id);
+    change(&mut settings);
+    change_schedule(|schedule, caller| schedule.configure(id, settings, caller));
+}
+
+/// The core that a thread runs on, or ran on last.
+pub fn last_core(id: ThreadId) -> CoreId {
+    SCHEDULER.borrow_mut().schedule.last_core(id)
+}
+
+/// The cores that are running a thread.
+pub(super) fn busy_cores() -> CoreSet {
+    let schedule = &SCHEDULER.borrow_mut().schedule;
+    let busy = cores::online().iter().filter(|&core| schedule.running(core).is_some());
+    busy.fold(CoreSet::NONE, CoreSet::with)
+}
+
+/// One more than the highest index of a thread.
+pub fn places() -> usize {
+    SCHEDULER.borrow_mut().threads.len()
+}
+
+/// The time that a thread has run for, in the kernel and out of it.
+pub fn cpu_ns(id: ThreadId) -> Nanos {
+    SCHEDULER.borrow_mut().schedule.cpu_ns(id, now())
+}
+
+/// The time for which a core has run threads whose niceness is above zero, up to `now`.
+pub fn niced_ns(core: CoreId, now: Nanos) -> Nanos {
+    SCHEDULER.borrow_mut().schedule.niced_ns(core, now)
+}
+
+/// How many times a thread has been given a core.
+pub fn switches() -> u64 {
+    SCHEDULER.borrow_mut().switches
+}
+
+/// The load over one, five and fifteen minutes, in hundredths of a thread.
+pub fn load_averages() -> [u64; 3] {
+    SCHEDULER.borrow_mut().schedule.load_averages(now())
+}
