@@ -40,7 +40,7 @@ fn on_panic(info: &PanicInfo) -> ! {
 
 /// Reports a kernel bug, in whole lines.
 pub fn report(what: fmt::Arguments) -> ! {
-    stop(format_args!("\nkernel panic: {what}"))
+    stop(format_args!("\nkernel panic: {what}core {}\n", cores::current()))
 }
 
 /// Reports that this machine cannot run the kernel.
@@ -49,9 +49,12 @@ pub fn give_up(why: fmt::Arguments) -> ! {
 }
 
 fn stop(message: fmt::Arguments) -> ! {
-    cores::stop_others();
+    let running = cores::stop_others();
     if !FAILED.replace(true) {
-        console::last_words(message);
+        let note = fmt::from_fn(|f| {
+            running.iter().try_for_each(|core| writeln!(f, "core {core} did not stop"))
+        });
+        console::last_words(format_args!("{message}{note}"));
     }
     if TRY_SEMIHOSTING.replace(false) {
         emulator::exit(FAILURE_STATUS);

@@ -139,7 +139,10 @@ static void meddle(void) {
     CHECK(tcgetattr(0, &modes) == 0);
     cfmakeraw(&modes);
     CHECK(tcsetattr(0, TCSANOW, &modes) == 0 && fcntl(0, F_SETFL, O_NONBLOCK) == 0);
-    for (int number = 1; number < 32; number++) kill(getppid(), number);
+    /* The shell passes an interrupt on to its job, which would end this one early. */
+    signal(SIGINT, SIG_IGN);
+    const int survived[] = {SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU};
+    for (size_t i = 0; i < COUNT(survived); i++) CHECK(kill(getppid(), survived[i]) == 0);
     int ends[2];
     CHECK(pipe(ends) == 0);
     if (fork() == 0) _exit(0);

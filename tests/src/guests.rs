@@ -18,8 +18,8 @@ use crate::oracle::Oracle;
 type Recipe = (&'static str, &'static str, &'static str);
 
 /// Static programs with the names of their sources.
-const PLAIN: &str = "chaos churn events files fork_costs forks futexes hostile latency limits \
-    links logger mapped memory memory_files pages reader regions routines shared \
+const PLAIN: &str = "chaos churn cores events files fork_costs forks futexes hostile latency limits \
+    links logger mapped memory memory_files pages races reader regions routines shared \
     signals tasks threads writer";
 
 const SPECIAL: [Recipe; 5] = [

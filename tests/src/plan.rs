@@ -17,6 +17,7 @@ use crate::lab::Target;
 const OF_THE_BOARD: &[&str] = &[
     "boot::",
     "card::fsck",
+    "cores::",
     "damage::device_tree",
     "damage::no_card",
     "encryption::",
@@ -28,6 +29,10 @@ const OF_THE_BOARD: &[&str] = &[
     "screen::",
     "shell::",
     "sizes::",
+    "smp::a_core",
+    "smp::a_panic",
+    "smp::programs_count",
+    "smp::the_kernel_keeps",
     "stacks::",
     "swap_faults::the_card_is_pulled_out",
     "tiers::all_three",

@@ -141,7 +141,7 @@ impl Soak {
 fn task(dice: &mut Dice) -> String {
     let (size, data) =
         (2 + dice.below(7), dice.pick(&["records", "numbers", "text", "noise", "mixed"]));
-    match dice.below(10) {
+    match dice.below(11) {
         0 => format!("thrasher --write --data {data} {size} 3"),
         1 => format!("thrasher --data {data} {size} 4"),
         2 => format!("fillmem --data {data} {}", 2 * size),
@@ -151,6 +151,11 @@ fn task(dice: &mut Dice) -> String {
             "/suite/pages soft={} noise=1024 fork use=0 scatter rewrite join back",
             size * 1024
         ),
+        6 => {
+            let cases =
+                ["eviction", "forking", "protecting", "replacing", "unmapping", "compiling"];
+            format!("/suite/races {}", dice.pick(&cases))
+        }
         _ => {
             let sharing = dice.pick(&["private", "private", "shared", "file"]);
             let threads = dice.pick(&[1, 2, 4]);

@@ -138,8 +138,8 @@ pub fn come_online() {
 }
 
 /// Stops every other core for good, whether or not the caller holds the lock. If another core has
-/// begun to do the same, it is the caller's that stops.
-pub fn stop_others() {
+/// begun to do the same, it is the caller's that stops. Gives the cores that have not answered.
+pub fn stop_others() -> CoreSet {
     let own = only(current());
     if FAILED.compare_exchange(0, own, Relaxed, Relaxed).is_err_and(|first| first != own) {
         stop_this_core();
@@ -149,7 +149,7 @@ pub fn stop_others() {
     loop {
         let running = CoreSet::from_bits(online().bits() & !(own | STOPPED.load(Acquire)));
         if running == CoreSet::NONE || clock::now() > deadline {
-            return;
+            return running;
         }
         // Once may be too few, since the holder of the lock can answer and go back to its program.
         running.iter().for_each(ring_doorbell);

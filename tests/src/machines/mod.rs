@@ -17,6 +17,7 @@ mod power_cut;
 mod room;
 mod screen;
 mod sizes;
+mod smp;
 mod stacks;
 mod swap_faults;
 mod swap_partition;
@@ -47,6 +48,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     write_back::TESTS,
     screen::TESTS,
     room::TESTS,
+    smp::TESTS,
     packages::TESTS,
     chaos::TESTS,
     timing::TESTS,

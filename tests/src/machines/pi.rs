@@ -39,9 +39,14 @@ struct Probe {
 
 impl Probe {
     fn boot(lab: &Lab) -> Result<Self> {
+        Self::boot_with(lab, &[])
+    }
+
+    fn boot_with(lab: &Lab, options: &[&str]) -> Result<Self> {
         lab.only_on_a_pi("it is about the Pi's devices")?;
         let card = lab.card()?;
-        let mut sh = lab.boot(&lab.config(&card))?;
+        let options = options.iter().map(|&option| option.into()).collect();
+        let mut sh = lab.boot(&Config { options, ..lab.config(&card) })?;
         let (peripherals, led_pin) =
             if lab.board() == Board::PiZero { (0x2000_0000, 47) } else { (0x3F00_0000, 29) };
         Ok(Self { monitor: sh.machine()?.monitor()?, sh, peripherals, led_pin, _card: card })
@@ -130,7 +135,7 @@ fn the_card_has_four_lines_and_sleeps_with_its_clock_off(lab: &mut Lab) -> Resul
 fn the_spare_cores_are_parked(lab: &mut Lab) -> Result<()> {
     const WFI: u32 = 0xD503_207F;
     lab.only_on(Board::PiZero2, "only the Zero 2 W has spare cores")?;
-    let mut pi = Probe::boot(lab)?;
+    let mut pi = Probe::boot_with(lab, &["cores=1"])?;
     for core in 1..4 {
         let registers = pi.ask(core, "info registers")?;
         let pc = registers.split_whitespace().find_map(|word| word.strip_prefix("PC="));

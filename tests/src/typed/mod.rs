@@ -5,6 +5,7 @@
 
 mod arm;
 mod busybox;
+mod cores;
 mod eabi;
 mod forks;
 mod hostile;
@@ -31,6 +32,7 @@ pub const TOPICS: &[&[Typed]] = &[
     programs::TESTS,
     forks::TESTS,
     threads::TESTS,
+    cores::TESTS,
     runtimes::TESTS,
     shared_memory::TESTS,
     mapped_files::TESTS,

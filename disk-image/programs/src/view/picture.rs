@@ -9,6 +9,7 @@ use alloc::{format, string::String, vec, vec::Vec};
 /// The columns that a line needs besides its bar.
 const BESIDE_WIDE_BAR: usize = 16;
 const BESIDE_TIER_BAR: usize = 50;
+const BESIDE_CORE_BAR: usize = 7;
 const LEAST_BAR: usize = 4;
 
 /// A terminal's size. Its last column stays empty.
@@ -62,7 +63,13 @@ pub fn draw(now: &Moment, earlier: &Counters, note: &str, ink: Ink, size: Size) 
     lines.push(String::new());
     lines.extend(picture.ring(now.ring.trim_end()));
     lines.push(String::new());
-    lines.extend([picture.faults(), picture.codecs(), picture.disk(), picture.energy()]);
+    lines.extend([
+        picture.cores(),
+        picture.faults(),
+        picture.codecs(),
+        picture.disk(),
+        picture.energy(),
+    ]);
     lines.push(String::new());
     lines.push(ink.paint(Colour::Bold, Task::HEADING));
     lines.extend(now.tasks.iter().map(Task::row));
@@ -196,6 +203,22 @@ impl Picture<'_> {
         ]
     }
 
+    /// How busy each core has been.
+    fn cores(&self) -> String {
+        let (cores, elapsed) =
+            (self.now.family("core", "_idle_ns"), self.now.since(self.earlier, "uptime_ns"));
+        let cells =
+            (self.bar_cells(BESIDE_WIDE_BAR) / cores.len().max(1)).saturating_sub(BESIDE_CORE_BAR);
+        let meters = cores.iter().map(|(core, _)| {
+            let busy = elapsed
+                .saturating_sub(self.now.since(self.earlier, &format!("core{core}_idle_ns")));
+            let length = share(busy, elapsed, cells as u64);
+            let (bar, rest) = (self.run(Colour::Green, '#', length), cells - length as usize);
+            format!("{core}[{bar}{:rest$}]{:>4}% ", "", share(busy, elapsed, 100))
+        });
+        self.line("Cores", &meters.collect::<String>())
+    }
+
     fn faults(&self) -> String {
         let rate = |tier| format!("{tier} {}/s", self.rate(&format!("faults_{tier}")));
         self.line("Faults", &["ring", "disk", "zero", "filled", "file"].map(rate).join("  "))
@@ -239,7 +262,8 @@ mod tests {
     const BUSY: &str = "frames_total 8192\nframes_kernel 512\nframes_anon 3584\nframes_ring 4096\n\
         pages_ring 16384\npages_disk 4096\nring_original_bytes 67108864\nring_ram_bytes 16777216\n\
         swap_total_bytes 536870912\nfaults_ring 3000\ncodec_word_pages 3\ncodec_lz4_pages 1\n\
-        codec_raw_pages 0\nenergy_disk_idle_uj 2000\nenergy_disk_active_uj 500\n";
+        codec_raw_pages 0\nenergy_disk_idle_uj 2000\nenergy_disk_active_uj 500\n\
+        uptime_ns 2000\ncores 4\ncore0_idle_ns 0\ncore1_idle_ns 1000\ncore2_idle_ns 2000\ncore3_idle_ns 2000\n";
 
     fn picture(vmstat: &str, ring: &str, tasks: i32, size: Size) -> Vec<String> {
         let task =
@@ -257,6 +281,7 @@ mod tests {
             &bar,
             "64.0M in 16.0M of RAM, 4.0:1",
             "[cc.ddn] top",
+            "0[#########] 100% 1[#####    ]  50% 2[         ]   0% 3[",
             "ring 1500/s",
             "word 75%  lz4 25%",
             "card 2.5 mJ",

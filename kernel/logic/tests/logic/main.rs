@@ -6,5 +6,6 @@ mod locks;
 mod path;
 mod pipe;
 mod run_queue;
+mod schedule;
 mod terminal;
 mod timer;

@@ -1,3 +1,6 @@
+//! The schedule on one core, through the interface of earlier releases.
+#![expect(deprecated)]
+
 use concertina_logic::run_queue::{RunQueue, SLICE_NS, State};
 use concertina_logic::thread::{MAX_THREADS, ThreadId, Waiters};
 use concertina_logic::time::{NANOS_PER_MILLI as MS, NANOS_PER_SECOND as SECOND, Nanos};
@@ -114,7 +117,7 @@ fn sleepers_wake_in_the_order_of_their_deadlines_unless_woken_first() {
     queue.wake_all(waiters, 0);
     assert_eq!(queue.state(sleepers[0].1), State::Runnable);
     sleepers.retain(|&(_, thread)| queue.state(thread) != State::Runnable);
-    assert!(sleepers.len() >= 297, "only those that share its bit are woken with it");
+    assert!(sleepers.len() == 299, "no other is woken with it");
     for now in (0..100).map(|ms| ms * MS) {
         queue.on_deadline(now);
         assert!(

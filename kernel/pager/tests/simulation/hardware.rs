@@ -1,5 +1,8 @@
 //! RAM and an MMU as strict as a real one is allowed to be: its TLB forgets nothing by itself, and
 //! its instruction cache sees no write until it is told to. `mmu` has what is one processor's own.
+//!
+//! On another core a program may use anything in the TLB at any moment, so the pager must not take
+//! a reference to a frame that could change under it, or that a program could see half changed.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -30,6 +33,10 @@ pub struct Hardware {
     /// The table entries that the TLB has a copy of.
     tlb: HashMap<Tag, (Frame, usize)>,
     cached: HashMap<(Frame, usize), Tag>,
+    /// The pages among those, and whether each may be written.
+    reachable: HashMap<Tag, (Frame, bool)>,
+    /// For each frame, how many of them lead to it: read-only ones, and writable ones.
+    routes: Vec<[u32; 2]>,
     /// Copies that are out of date, and still to be invalidated.
     stale: Vec<Tag>,
     unsynced_code: Vec<bool>,
@@ -50,6 +57,8 @@ impl Hardware {
             root_copies: HashMap::new(),
             tlb: HashMap::new(),
             cached: HashMap::new(),
+            reachable: HashMap::new(),
+            routes: vec![[0; 2]; frames as usize],
             stale: Vec::new(),
             unsynced_code: vec![true; frames as usize],
             now: Cell::new(0),
@@ -87,6 +96,10 @@ impl Hardware {
             self.cached.insert(slot, tag);
             frame = Frame::new(((target - RAM_BASE) / 4096) as u32);
         }
+        let is_writable = mmu::allows(bits, Access::Write);
+        if self.reachable.insert((space.asid(), 0, page), (frame, is_writable)).is_none() {
+            self.routes[frame.index() as usize][usize::from(is_writable)] += 1;
+        }
         let allowed = mmu::allows(bits, access);
         let runs_stale_code =
             access == Access::Execute && self.unsynced_code[frame.index() as usize];
@@ -102,12 +115,27 @@ impl Hardware {
         &mut self.ram[frame.index() as usize]
     }
 
+    fn shared_page(&self, frame: Frame) -> &Page {
+        self.looks.update(|looks| looks + 1);
+        self.assert_coherent();
+        &self.ram[frame.index() as usize]
+    }
+
+    fn shared_page_mut(&mut self, frame: Frame) -> &mut Page {
+        self.assert_coherent();
+        self.unsynced_code[frame.index() as usize] = true;
+        self.user_page(frame)
+    }
+
     pub fn assert_coherent(&self) {
         assert!(self.stale.is_empty(), "the TLB was left with {:x?}", self.stale);
     }
 
     fn forget(&mut self, tag: Tag) {
         self.root_copies.remove(&tag);
+        if let Some((frame, is_writable)) = self.reachable.remove(&tag) {
+            self.routes[frame.index() as usize][usize::from(is_writable)] -= 1;
+        }
         if let Some(slot) = self.tlb.remove(&tag) {
             self.cached.remove(&slot);
             self.stale.retain(|&stale| stale != tag);
@@ -116,17 +144,14 @@ impl Hardware {
 }
 
 impl Machine for Hardware {
-    /// No frame may be read for storing while a program could still reach it.
     fn page(&self, frame: Frame) -> &Page {
-        self.looks.update(|looks| looks + 1);
-        self.assert_coherent();
-        &self.ram[frame.index() as usize]
+        assert_eq!(self.routes[frame.index() as usize][1], 0, "a program can write the frame");
+        self.shared_page(frame)
     }
 
     fn page_mut(&mut self, frame: Frame) -> &mut Page {
-        self.assert_coherent();
-        self.unsynced_code[frame.index() as usize] = true;
-        self.user_page(frame)
+        assert_eq!(self.routes[frame.index() as usize], [0; 2], "a program can reach the frame");
+        self.shared_page_mut(frame)
     }
 
     fn zero(&mut self, frame: Frame) {
@@ -134,7 +159,15 @@ impl Machine for Hardware {
     }
 
     fn copy(&mut self, from: Frame, to: Frame) {
-        *self.page_mut(to) = self.page(from).clone();
+        *self.page_mut(to) = self.shared_page(from).clone();
+    }
+
+    fn read_shared(&self, frame: Frame, offset: usize, out: &mut [u8]) {
+        out.copy_from_slice(&self.shared_page(frame).bytes()[offset..][..out.len()]);
+    }
+
+    fn write_shared(&mut self, frame: Frame, offset: usize, bytes: &[u8]) {
+        self.shared_page_mut(frame).bytes_mut()[offset..][..bytes.len()].copy_from_slice(bytes);
     }
 
     fn set_descriptor(&mut self, table: Frame, index: usize, bits: u64) {
