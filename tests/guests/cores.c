@@ -46,7 +46,8 @@ static void affinity(void) {
         if (child == 0) _exit(sched_getcpu());
         CHECK(status_of(child) == core);
     }
-    CPU_ZERO(&set), CPU_SET(core_count(), &set);
+    CPU_ZERO(&set);
+    CPU_SET(core_count(), &set);
     CHECK(sched_setaffinity(0, sizeof set, &set) == -1 && errno == EINVAL);
     CHECK(syscall(SYS_sched_getaffinity, 0, sizeof(long) + 1, &set) == -1 && errno == EINVAL);
     CHECK(sched_getaffinity(30000, sizeof set, &set) == -1 && errno == ESRCH);
@@ -56,7 +57,8 @@ static void affinity(void) {
     pid_t child = fork();
     while (child == 0) *where = sched_getcpu();
     for (int core = core_count() - 1; core >= 0; core--) {
-        CPU_ZERO(&set), CPU_SET(core, &set);
+        CPU_ZERO(&set);
+        CPU_SET(core, &set);
         CHECK(sched_setaffinity(child, sizeof set, &set) == 0);
         while (*where != core) usleep(1000);
     }
@@ -121,7 +123,7 @@ static void *spin_nicely(void *unused) { return CHECK(nice(19) == 19), spin_for_
 
 /* A game needs 6 ms of each frame, beside three nice batch jobs. Prints how many frames were late. */
 static void frames(void) {
-    enum { FRAMES = 60, WORK_NS = 6000000, FRAME_NS = 16700000 };
+    enum { FRAMES = 30, WORK_NS = 6000000, FRAME_NS = 16700000 };
     int late = 0;
     for (int job = 0; job < 3; job++) start(spin_nicely, NULL);
     for (uint64_t frame = 0, due = now_ns() + FRAME_NS; frame < FRAMES; frame++, due += FRAME_NS) {

@@ -8,7 +8,8 @@ static inline int core_count(void) { return sysconf(_SC_NPROCESSORS_ONLN); }
 /* Ties the calling thread to one core. With fewer cores than that, it counts round them. */
 static inline void pin(int core) {
     cpu_set_t set;
-    CPU_ZERO(&set), CPU_SET(core % core_count(), &set);
+    CPU_ZERO(&set);
+    CPU_SET(core % core_count(), &set);
     CHECK(sched_setaffinity(0, sizeof set, &set) == 0);
 }
 

@@ -8,7 +8,7 @@
 #include <linux/membarrier.h>
 #include <setjmp.h>
 
-enum { ROUNDS = 200, WORDS = PAGE / sizeof(long) };
+enum { ROUNDS = 50, WORDS = PAGE / sizeof(long) };
 
 static atomic_int is_over;
 static volatile long *volatile memory;

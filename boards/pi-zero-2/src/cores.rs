@@ -8,7 +8,7 @@ use kernel::board::{
     physical_address, ram_address, write_back_and_forget,
 };
 use tock_registers::interfaces::{Readable, Writeable};
-use tock_registers::registers::{ReadOnly, WriteOnly};
+use tock_registers::registers::{ReadOnly, ReadWrite, WriteOnly};
 use tock_registers::{register_bitfields, register_structs};
 
 const CORES: usize = 4;
@@ -24,7 +24,7 @@ register_structs! {
         (0x60 => irq_source: [ReadOnly<u32, IRQ_SOURCE::Register>; CORES]),
         (0x70 => _fiq_source),
         (0x80 => mailbox_set: [[WriteOnly<u32>; 4]; CORES]),
-        (0xC0 => mailbox_clear: [[WriteOnly<u32>; 4]; CORES]),
+        (0xC0 => mailbox_clear: [[ReadWrite<u32>; 4]; CORES]),
         (0x100 => @END),
     }
 }
@@ -73,7 +73,11 @@ impl Cores for Bcm2837 {
     }
 
     fn clear_doorbell(&self, own: CoreId) {
-        INTERRUPTS.mailbox_clear[own.index()][0].set(u32::MAX);
+        let mailbox = &INTERRUPTS.mailbox_clear[own.index()][0];
+        mailbox.set(u32::MAX);
+        // A write can be acknowledged before it lands, and would then undo the next ring.
+        mailbox.get();
+        finish_writes();
     }
 }
 
@@ -102,8 +106,6 @@ pub fn take_interrupts(handle: &mut dyn FnMut(Interrupt)) {
     let source = INTERRUPTS.irq_source[current_core().index()].extract();
     if source.is_set(IRQ_SOURCE::MAILBOX0) {
         Bcm2837.clear_doorbell(current_core());
-        // Otherwise the clearing could land after, and undo, a ring from the lock's next holder.
-        finish_writes();
     }
     if source.is_set(IRQ_SOURCE::GPU) {
         bcm2835::interrupts::take(handle);

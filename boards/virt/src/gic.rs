@@ -1,6 +1,6 @@
 //! The GICv2 interrupt controller (Arm IHI 0048), with one priority. Devices interrupt core 0.
 
-use kernel::board::CoreId;
+use kernel::board::{CoreId, finish_writes};
 use tock_registers::interfaces::{Readable, Writeable};
 use tock_registers::registers::{ReadOnly, WriteOnly};
 use tock_registers::{register_bitfields, register_structs};
@@ -81,6 +81,7 @@ pub fn ring_doorbell(core: CoreId) {
 /// Clears that of the caller's core, whichever cores rang it.
 pub fn clear_doorbell() {
     GICD.cpendsgir0.write(CPENDSGIR0::SENDERS_OF_SGI0::SET);
+    finish_writes();
 }
 
 pub fn enable(number: u32) {

@@ -24,7 +24,8 @@ pub trait Cores: Sync {
     /// Interrupts a core until that clears its doorbell, here or in [`super::Board::take_interrupts`].
     fn ring_doorbell(&self, core: CoreId);
 
-    /// Ends that interrupt for the caller's core, and leaves any other pending.
+    /// Ends that interrupt for the caller's core, and leaves any other pending. That has happened
+    /// before any later access to memory, or a ring in between could be lost.
     fn clear_doorbell(&self, own: CoreId);
 }
 

@@ -55,8 +55,6 @@ impl lock::Core for ThisCore {
         }
         cpu::wait_for_doorbell();
         board::get().cores().clear_doorbell(current());
-        // The doorbell is clear before the lock is read again, or a ring in between would be lost.
-        cpu::finish_writes();
     }
 
     fn wake(&self, other: CoreId) {

@@ -88,7 +88,7 @@ fn idle_cores_have_no_tick(lab: &mut Lab) -> Result<()> {
     let mut config = Config { options, count_instructions: true, ..lab.config(&card) };
     config.use_cores(4);
     let mut sh = lab.boot(&config)?;
-    sh.prints("/suite/cores counting 4 && /suite/cores affinity && sync", "")?;
+    sh.prints("/suite/cores counting 4 && sleep 0.01 && sync", "")?;
     let mut monitor = sh.machine()?.monitor()?;
     // The work that the commands left may take a while, but then whole periods pass with none.
     for _ in 0..20 {

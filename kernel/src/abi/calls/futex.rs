@@ -1,5 +1,7 @@
 //! `futex`, and the list of robust mutexes.
 
+use core::sync::atomic::{Ordering::SeqCst, fence};
+
 use linux_raw_sys::general as linux;
 use logic::Errno;
 use pager::UserAddr;
@@ -27,6 +29,8 @@ pub fn futex(
     let clock =
         if operation & linux::FUTEX_CLOCK_REALTIME != 0 { Clock::Wall } else { Clock::SinceBoot };
     let check = |expected| {
+        // A waker on another core must see all that the thread stored before the word is read.
+        fence(SeqCst);
         if user::read_value::<u32>(address)? == expected { Ok(()) } else { Err(Errno::EAGAIN) }
     };
     // As on Linux, a wake-up for none or fewer still wakes one.

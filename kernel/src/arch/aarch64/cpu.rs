@@ -63,6 +63,7 @@ pub fn wait_for_doorbell() {
     barrier::isb(barrier::SY);
     wait_for_interrupt();
     CNTV_CTL_EL0.set(control);
+    barrier::isb(barrier::SY);
     relax();
 }
 
@@ -81,7 +82,7 @@ pub fn write_back_and_forget<T>(address: *const T) {
     barrier::dsb(barrier::SY); // and the cleaning ends before later ones.
 }
 
-/// Waits until all earlier writes, to memory or to a device, have ended.
+/// Waits until all earlier writes have left the core, and the other cores see them.
 pub fn finish_writes() {
     barrier::dsb(barrier::SY);
 }

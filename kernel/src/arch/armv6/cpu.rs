@@ -56,7 +56,7 @@ pub fn write_back_and_forget<T>(address: *const T) {
     cp15::dsb(); // and the cleaning ends before later ones.
 }
 
-/// Waits until all earlier writes, to memory or to a device, have ended.
+/// Waits until all earlier writes have left the core.
 pub fn finish_writes() {
     cp15::dsb();
 }
