@@ -1,6 +1,7 @@
 //! The end of a kernel that cannot go on: says why in plain text, and stops with a failing status.
 //!
-//! Nothing here needs the heap or the scheduler, or waits for a lock, so it works from the first line of Rust.
+//! Nothing here needs the heap or the scheduler, or waits for a lock, so it works from the first line
+//! of Rust. It first stops the other cores, so that the message is whole and is the last thing to happen.
 
 use core::fmt;
 use core::hint::black_box;
@@ -11,6 +12,7 @@ use formats::options::Provoke;
 use crate::arch::trap::Registers;
 use crate::arch::{cpu, emulator};
 use crate::board::{self, Halt};
+use crate::cores;
 use crate::devices::console;
 use crate::global::Global;
 
@@ -38,7 +40,7 @@ fn on_panic(info: &PanicInfo) -> ! {
 
 /// Reports a kernel bug, in whole lines.
 pub fn report(what: fmt::Arguments) -> ! {
-    stop(format_args!("\nkernel panic: {what}"))
+    stop(format_args!("\nkernel panic: {what}core {}\n", cores::current()))
 }
 
 /// Reports that this machine cannot run the kernel.
@@ -47,8 +49,12 @@ pub fn give_up(why: fmt::Arguments) -> ! {
 }
 
 fn stop(message: fmt::Arguments) -> ! {
+    let running = cores::stop_others();
     if !FAILED.replace(true) {
-        console::last_words(message);
+        let note = fmt::from_fn(|f| {
+            running.iter().try_for_each(|core| writeln!(f, "core {core} did not stop"))
+        });
+        console::last_words(format_args!("{message}{note}"));
     }
     if TRY_SEMIHOSTING.replace(false) {
         emulator::exit(FAILURE_STATUS);
