@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::slice;
+use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
 use disk_image::{Contents, Tree};
@@ -175,6 +176,9 @@ fn oracle_of_make(
 
 /// Builds `bench/NAME.c` as `target/bench/MACHINE/NAME`, unless that is up to date.
 fn compile(arch: Arch, name: &str) -> Result<PathBuf> {
+    // Tests call this from several threads, which would share one partial file.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock();
     let sources =
         [format!("{name}.c"), "workload.h".into()].map(|it| root().join("bench").join(it));
     let folder = target_dir().join("bench").join(arch.machine_name());
