@@ -26,7 +26,7 @@ impl Traps for Wiring {
         cores::unlock();
     }
 
-    /// Most are put right at once. Nothing else has then happened, so there is nothing more to check.
+    /// Most are put right at once, with no look at signals: if one has come, the doorbell is still ringing.
     #[inline(always)]
     fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers) {
         if let Err(first_try) = memory::try_fault(sched::space(), address, access) {

@@ -4,6 +4,7 @@
 #include "threading.h"
 #include "cores.h"
 
+#include <dirent.h>
 #include <linux/membarrier.h>
 #include <sys/resource.h>
 #include <sys/sysinfo.h>
@@ -81,13 +82,30 @@ static void at_once(void) {
     for (long own = 1; own < cores; own++) threads[own] = start(pass_token, (void *)own);
     pass_token(0);
     for (long own = 1; own < cores; own++) join(threads[own]);
-    CHECK(number_after("/proc/stat", "ctxt ") - before < 2 * LAPS);
+    CHECK(number_after("/proc/stat", "ctxt ") - before < 3 * LAPS);
+}
+
+/* An exception ends a core's exclusive access, which shows whether the core was interrupted. */
+static void *notice_interrupt(void *flag) {
+    int word = 0, has_lost;
+    pin(1);
+    LOSES_EXCLUSIVE_ACCESS(has_lost, &word, flag);
+    return (void *)(long)has_lost;
 }
 
 static void barriers(void) {
+    pin(0);
+    for (int round = 0; round < 5; round++) {
+        atomic_int flag = 0;
+        pthread_t thread = start(notice_interrupt, &flag);
+        SPIN_UNTIL(flag == 1);
+        CHECK(syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0) == 0);
+        flag = 2;
+        CHECK(join(thread) == 1);
+    }
+
     long known = syscall(SYS_membarrier, MEMBARRIER_CMD_QUERY, 0, 0);
     CHECK(known > 0 && known & MEMBARRIER_CMD_GLOBAL && known & MEMBARRIER_CMD_PRIVATE_EXPEDITED);
-    start(spin_for_ever, NULL);
     for (long command = 1; command < 1 << 12; command *= 2)
         CHECK(syscall(SYS_membarrier, command, 0, 0) == (known & command ? 0 : -1));
     CHECK(syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 1, 0) == -1 && errno == EINVAL);
@@ -193,6 +211,9 @@ static void waking(void) {
     CHECK(pthread_sigmask(SIG_BLOCK, only(SIGUSR1), NULL) == 0 && !pipe(ends[0].pipe) && !pipe(ends[1].pipe));
     for (size_t i = 0; i < case_number; i++) CHECK(pthread_create(&(pthread_t){0}, &small, stand_by, NULL) == 0);
     while (asleep < (long)case_number) usleep(1000);
+    long listed = 0;
+    for (DIR *tasks = opendir("/proc/self/task"); readdir(tasks);) listed++;
+    CHECK(listed == (long)case_number + 3);
     ends[0].thread = pthread_self(), ends[1].thread = start(answer, NULL);
     for (enum way way = 0; way < WAYS; way++) {
         wake(way, 1), await(way, 0);

@@ -24,6 +24,10 @@
 
 /* Clears register 9, runs an undefined instruction, and gives what the register then holds. */
 #define REGISTER_9_AFTER_UNDEFINED(result) __asm__ volatile("mov x9, #0; udf #0; mov %0, x9" : "=r"(result) : : "x9")
+/* Loads a word exclusively, sets `*flag` to 1, waits until it is 2, and gives whether an exclusive store then fails. */
+#define LOSES_EXCLUSIVE_ACCESS(result, word, flag)                                                  \
+    __asm__ volatile("ldxr w9, [%1]; mov w9, #1; str w9, [%2]; 1: ldr w9, [%2]; cmp w9, #2; b.ne 1b; stxr %w0, w9, [%1]" \
+                     : "=&r"(result) : "r"(word), "r"(flag) : "x9", "cc", "memory")
 #define SAVED_REGISTER_9 regs[9]
 #define SAVED_PC pc
 
@@ -48,6 +52,9 @@
     __asm__ volatile("mov r0, #0x18; mov r7, #20; svc 0x123456; mov r0, #0x18; .inst 0xe10f0070" ::: "r0", "r7")
 
 #define REGISTER_9_AFTER_UNDEFINED(result) __asm__ volatile("mov r9, #0; udf #0; mov %0, r9" : "=r"(result) : : "r9")
+#define LOSES_EXCLUSIVE_ACCESS(result, word, flag)                                                  \
+    __asm__ volatile("ldrex r3, [%1]; mov r3, #1; str r3, [%2]; 1: ldr r3, [%2]; cmp r3, #2; bne 1b; strex %0, r3, [%1]" \
+                     : "=&r"(result) : "r"(word), "r"(flag) : "r3", "cc", "memory")
 #define SAVED_REGISTER_9 arm_r9
 #define SAVED_PC arm_pc
 

@@ -1,5 +1,6 @@
 /* The kernel changes a program's memory on one core while a sibling thread uses it on another.
- * Each case fails if a core can go on with a translation, or with code, that has been taken away. */
+ * Each case fails if a core can go on with a translation that has been taken away. QEMU notices changed
+ * code by itself, so only a real board can show that a core ran an old instruction. */
 
 #include "guest.h"
 #include "threading.h"
@@ -255,5 +256,27 @@ static void waking(void) {
     join(thread);
 }
 
+/* Two threads claim each of some jobs by renaming it. Only one can succeed. */
+enum { JOBS = 4 * ROUNDS };
+
+static void *claim_jobs(void *core) {
+    long claimed = 0;
+    pin((long)core);
+    for (int job = 0; job < JOBS; job++) {
+        char name[16], mine[16];
+        sprintf(name, "job%d", job), sprintf(mine, "%ld-%d", (long)core, job);
+        claimed += rename(name, mine) == 0;
+    }
+    return (void *)claimed;
+}
+
+static void claiming(void) {
+    char name[16];
+    for (int job = 0; job < JOBS; job++) sprintf(name, "job%d", job), CHECK(close(creat(name, 0644)) == 0);
+    pthread_t other = start(claim_jobs, (void *)1);
+    long claimed = (long)claim_jobs(0);
+    CHECK(claimed + join(other) == JOBS);
+}
+
 CASES(CASE(eviction), CASE(forking), CASE(writing_back), CASE(protecting), CASE(replacing), CASE(unmapping),
-      CASE(compiling), CASE(adding), CASE(signalling), CASE(waking))
+      CASE(compiling), CASE(adding), CASE(signalling), CASE(waking), CASE(claiming))

@@ -30,7 +30,8 @@ pub trait Machine {
         out.copy_from_slice(&self.page(frame).bytes()[offset..][..out.len()]);
     }
 
-    /// Copies to a frame that a program may be using, and touches no other byte of it.
+    /// Copies to a frame that a program may be using, and touches no other byte of it. An aligned
+    /// 32-bit word is written whole.
     fn write_shared(&mut self, frame: Frame, offset: usize, bytes: &[u8]) {
         self.page_mut(frame).bytes_mut()[offset..][..bytes.len()].copy_from_slice(bytes);
     }

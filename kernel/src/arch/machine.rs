@@ -88,7 +88,14 @@ impl Machine for Hardware {
     fn write_shared(&mut self, frame: Frame, offset: usize, bytes: &[u8]) {
         let to = address_in(frame, offset, bytes.len());
         // SAFETY: the bytes are in a frame of the pager's, to which no reference is alive.
-        unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
+        unsafe {
+            match <[u8; 4]>::try_from(bytes) {
+                Ok(word) if offset.is_multiple_of(word.len()) => {
+                    AtomicU32::from_ptr(to.cast()).store(u32::from_ne_bytes(word), Relaxed)
+                }
+                _ => to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()),
+            }
+        }
     }
 
     fn compare_exchange(&mut self, frame: Frame, offset: usize, old: u32, new: u32) -> bool {

@@ -21,7 +21,9 @@ pub trait Folder {
     fn number(&self) -> u64;
     fn path(&self) -> String;
     fn parent(&self) -> Result<Inode>;
-    fn visit(&self, child: Visitor);
+    /// The caller wants the first child from this position on, or the one whose name is that
+    /// number. A folder of many numbered children may leave out all others.
+    fn visit(&self, near: u32, child: Visitor);
 
     /// Whether it is where [`super::shm`] has its names.
     fn is_shm(&self) -> bool;
@@ -53,10 +55,14 @@ pub(super) struct Child {
     pub inode: Inode,
 }
 
-/// The first child that `wanted` accepts.
-pub(super) fn find(folder: &Rc<dyn Folder>, wanted: &dyn Fn(&Child) -> bool) -> Option<Child> {
+/// The first child that `wanted` accepts. [`Folder::visit`] explains `near`.
+pub(super) fn find(
+    folder: &Rc<dyn Folder>,
+    near: u32,
+    wanted: &dyn Fn(&Child) -> bool,
+) -> Option<Child> {
     let mut found = None;
-    folder.visit(&mut |position, name, inode| {
+    folder.visit(near, &mut |position, name, inode| {
         if found.is_none() {
             found = Some(Child { position, name: name.to_string(), inode }).filter(wanted);
         }

@@ -119,9 +119,12 @@ impl logic::path::Node for Inode {
         match (self, name) {
             (Self::Folder(folder), b"..") => folder.parent(),
             (Self::Folder(folder), _) => {
-                Ok(made_up::find(folder, &|child| child.name.as_bytes() == name)
-                    .ok_or(Errno::ENOENT)?
-                    .inode)
+                let number = str::from_utf8(name).ok().and_then(|name| name.parse().ok());
+                Ok(made_up::find(folder, number.unwrap_or(0), &|child| {
+                    child.name.as_bytes() == name
+                })
+                .ok_or(Errno::ENOENT)?
+                .inode)
             }
             (_, b"..") => {
                 let node = self.node()?;
@@ -156,7 +159,7 @@ impl Inode {
             return listed(name, step(self, name.as_bytes())?, position);
         };
         if let Self::Folder(folder) = self {
-            let Some(child) = made_up::find(folder, &|child| child.position >= from) else {
+            let Some(child) = made_up::find(folder, from, &|child| child.position >= from) else {
                 return Ok(None);
             };
             return listed(&child.name, child.inode, DOTS.len() as u32 + child.position);
@@ -167,12 +170,16 @@ impl Inode {
             return listed(name, Self::Folder(folder()), position);
         }
         let before = (DOTS.len() + grafts.len()) as u32;
-        Ok(with_volume(|volume| volume.list(node, position - before))?.map(|entry| Listed {
-            name: entry.name.chars().collect(),
-            kind: Kind::on_card(entry.kind(), entry.is_link()),
-            number: entry.inode,
-            next: before + entry.next(),
-        }))
+        let mut next = position - before;
+        while let Some(entry) = with_volume(|volume| volume.list(node, next))? {
+            let name: String = entry.name.chars().collect();
+            next = entry.next();
+            if !grafts.iter().any(|(own, _)| own.eq_ignore_ascii_case(&name)) {
+                let kind = Kind::on_card(entry.kind(), entry.is_link());
+                return Ok(Some(Listed { name, kind, number: entry.inode, next: before + next }));
+            }
+        }
+        Ok(None)
     }
 
     /// The absolute path that leads here now, or Linux's description of what has none.

@@ -2,6 +2,7 @@
 
 use alloc::boxed::Box;
 
+use logic::thread::MAX_THREADS;
 use logic::{Errno, list};
 use pager::{SpaceId, UserAddr};
 
@@ -10,11 +11,17 @@ use super::table::{CHANGED, Table};
 use super::{Name, Pid, futex, with_current, with_table};
 use crate::arch::context::Start;
 use crate::arch::stack::Stack;
+use crate::arch::window::AREA_BYTES;
 use crate::memory::{self, heap};
 use crate::sched::{self, Owner, ThreadId};
 
 /// More than the records of a thread take, with that of its stack.
 const THREAD_HEAP_BYTES: usize = size_of::<Thread>() + sched::THREAD_BYTES + 256;
+
+/// What the lists that have a place for each thread take for one.
+const PLACE_BYTES: usize = sched::PLACE_BYTES + futex::PLACE_BYTES;
+// Their last doubling must fit in one block of the heap, with a sixteenth to spare.
+const _: () = assert!(MAX_THREADS * (PLACE_BYTES + size_of::<usize>()) <= AREA_BYTES / 16 * 15);
 
 /// What a thread does not share with the others of its process, besides what `sched` keeps.
 pub struct Thread {
@@ -69,7 +76,7 @@ pub(super) fn prepare(more_bytes: usize) -> Result<Box<dyn Stack>, Errno> {
         heap::make_room(heap_bytes())?;
     }
     check_room()?;
-    futex::keep_room_for(sched::places() + 1);
+    futex::keep_room_for(sched::places().1);
     Ok(stack)
 }
 
@@ -78,8 +85,8 @@ pub(super) fn prepare(more_bytes: usize) -> Result<Box<dyn Stack>, Errno> {
 fn list_growth_bytes() -> usize {
     let doubled = |len: usize| if len.is_power_of_two() { 2 * len } else { 0 };
     let boxes = doubled(with_current(|process| process.threads.len())) + doubled(super::count());
-    doubled(sched::places()) * (sched::PLACE_BYTES + futex::PLACE_BYTES)
-        + boxes * size_of::<usize>()
+    let (places, needed) = sched::places();
+    (needed - places) * doubled(places) * PLACE_BYTES + boxes * size_of::<usize>()
 }
 
 /// Adds a thread to the running process. It runs once this thread has slept or returned.

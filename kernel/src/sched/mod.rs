@@ -229,13 +229,10 @@ pub fn set_space(root: Option<Root>) {
 /// long loops.
 pub fn preemption_point() {
     cores::share_lock();
-    last_preemption_point();
-}
-
-/// The same on the way back to a program, where the lock is about to be released anyway.
-pub fn last_preemption_point() {
     serve_interrupts();
     if SCHEDULER.borrow_mut().schedule.should_switch(cores::current()) {
+        let id = current();
+        change_schedule(|schedule, caller| schedule.defer_debt(id, caller));
         context::suspend();
     }
 }
@@ -244,6 +241,15 @@ pub fn last_preemption_point() {
 pub fn cancellation_point() -> Result<(), Errno> {
     preemption_point();
     if is_cancelled() { Err(Errno::EINTR) } else { Ok(()) }
+}
+
+/// The preemption point on the way back to a program. The thread holds nothing that another could
+/// be waiting for, and the kernel lock is about to be released anyway.
+pub fn last_preemption_point() {
+    serve_interrupts();
+    if SCHEDULER.borrow_mut().schedule.leave_kernel(cores::current()) && !is_cancelled() {
+        context::suspend();
+    }
 }
 
 /// Goes behind the threads that wait for a core.
@@ -298,6 +304,7 @@ fn wake_all(waiters: Waiters) {
 /// Wakes a thread and marks it, for good, as one that is to end as soon as it can.
 pub fn cancel(id: ThreadId) {
     SCHEDULER.borrow_mut().thread(id).is_cancelled = true;
+    change_schedule(|schedule, caller| schedule.defer_debt(id, caller));
     wake(id);
 }
 

@@ -33,9 +33,10 @@ pub(super) fn busy_cores() -> CoreSet {
     busy.fold(CoreSet::NONE, CoreSet::with)
 }
 
-/// One more than the highest index of a thread.
-pub fn places() -> usize {
-    SCHEDULER.borrow_mut().threads.len()
+/// How many places for threads there are, and how many there will be after the next [`super::spawn`].
+pub fn places() -> (usize, usize) {
+    let threads = &SCHEDULER.borrow_mut().threads;
+    (threads.len(), threads.len() + usize::from(threads.iter().all(Option::is_some)))
 }
 
 /// The time that a thread has run for, in the kernel and out of it.

@@ -130,6 +130,7 @@ fn a_cards_own_sys_folder_is_not_hidden(lab: &mut Lab) -> Result<()> {
     card.write(&contents)?;
     let mut sh = lab.boot(&lab.config(&card))?;
     sh.prints("cat /sys/devices/system/cpu/cpu0/topology/core_id", "0\n")?;
+    ensure!(sh.ok("ls /")?.matches("sys").count() == 1);
     sh.power_off()?;
     contents.add_bytes("/sys/notes", b"mine\n".to_vec())?;
     card.write(&contents)?;

@@ -11,13 +11,14 @@ pub const TESTS: &[Typed] = tests![
     threads_run_at_once,
     a_thread_stays_on_the_cores_that_it_is_given,
     niceness_is_kept_for_each_thread,
-    barriers_return_beside_a_spinning_thread,
+    a_barrier_interrupts_a_spinning_thread,
     no_store_is_lost_to_eviction_or_write_back,
     a_fork_freezes_a_running_sibling_at_one_moment,
     a_change_of_mappings_reaches_every_core,
     new_code_is_seen_by_another_core,
     the_kernel_changes_a_futex_atomically,
     signals_and_wake_ups_reach_another_core,
+    only_one_of_two_renames_succeeds,
 ];
 
 fn threads_run_at_once(sh: &mut Console) -> Result<()> {
@@ -32,7 +33,7 @@ fn niceness_is_kept_for_each_thread(sh: &mut Console) -> Result<()> {
     cases_pass(sh, "cores", &["niceness"])
 }
 
-fn barriers_return_beside_a_spinning_thread(sh: &mut Console) -> Result<()> {
+fn a_barrier_interrupts_a_spinning_thread(sh: &mut Console) -> Result<()> {
     cases_pass(sh, "cores", &["barriers"])
 }
 
@@ -58,4 +59,8 @@ fn the_kernel_changes_a_futex_atomically(sh: &mut Console) -> Result<()> {
 
 fn signals_and_wake_ups_reach_another_core(sh: &mut Console) -> Result<()> {
     cases_pass(sh, "races", &["signalling", "waking"])
+}
+
+fn only_one_of_two_renames_succeeds(sh: &mut Console) -> Result<()> {
+    cases_pass(sh, "races", &["claiming"])
 }

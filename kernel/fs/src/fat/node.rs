@@ -5,7 +5,7 @@
 
 use alloc::boxed::Box;
 use alloc::rc::Rc;
-use core::cell::{RefCell, RefMut};
+use core::cell::{Cell, RefCell, RefMut};
 use core::ops::Range;
 
 use super::chain::Chain;
@@ -51,6 +51,7 @@ struct Shared {
     kind: Kind,
     is_link: bool,
     is_root: bool,
+    renames: Cell<u32>,
     state: RefCell<State>,
 }
 
@@ -70,6 +71,16 @@ impl Node {
         self.0.is_root
     }
 
+    /// How often it has been renamed while open. If that has changed since it was looked up, the
+    /// name that led to it no longer does.
+    pub fn renames(&self) -> u32 {
+        self.0.renames.get()
+    }
+
+    pub(super) fn note_rename(&self) {
+        self.0.renames.set(self.renames().wrapping_add(1));
+    }
+
     pub(super) fn new(record: Record, place: Place) -> Self {
         let is_root = matches!(place, Place::Root);
         let state = RefCell::new(State {
@@ -81,7 +92,8 @@ impl Node {
             reserved_bytes: 0,
             has_stale_entry: false,
         });
-        Self(Rc::new(Shared { kind: record.kind(), is_link: record.is_link(), is_root, state }))
+        let (kind, is_link, renames) = (record.kind(), record.is_link(), Cell::new(0));
+        Self(Rc::new(Shared { kind, is_link, is_root, renames, state }))
     }
 
     pub(super) fn root(cluster: u32) -> Self {

@@ -39,6 +39,8 @@ pub(super) struct Account {
     pub cpu_ns: Nanos,
     /// The time that it counts as having had, weighted by its niceness: Linux's `vruntime`.
     pub virtual_ns: Nanos,
+    /// Virtual time that it is charged once it has left the kernel.
+    pub deferred_ns: u32,
     /// Its index in the heap that it is in, if it is in one.
     pub heap_index: u16,
 }

@@ -26,9 +26,11 @@ use crate::time::{NANOS_PER_MILLI, Nanos};
 pub const SLICE_NS: Nanos = 10 * NANOS_PER_MILLI;
 /// How far below the floor a thread's virtual time can be, and so how far ahead a sleep puts it.
 const MAX_CREDIT_NS: Nanos = 10 * NANOS_PER_MILLI;
-/// How much running above the floor a thread is charged for. Only one that has a core to itself,
-/// which the waiting threads may not use, gets so far, and it owes them nothing for that.
+/// How much running above the floor a thread is charged for in full. It gets so far only on a core
+/// that the threads at the floor may not use, and it owes them nothing for that.
 const MAX_DEBT_NS: u32 = 100 * NANOS_PER_MILLI as u32;
+/// Beyond that it is charged this part, which keeps the order among such threads.
+const EXCESS_DIVISOR: Nanos = 1024;
 /// The lead with which a woken thread cuts a slice short. Without it a pipeline would switch at every write.
 const PREEMPTING_LEAD_NS: Nanos = 5 * NANOS_PER_MILLI;
 
@@ -105,6 +107,7 @@ impl Schedule {
             core: caller.core,
             cpu_ns: 0,
             virtual_ns: self.floor_ns,
+            deferred_ns: 0,
             heap_index: 0,
         };
         self.accounts.resize(self.accounts.len().max(index + 1), account);
@@ -129,8 +132,9 @@ impl Schedule {
     /// Takes the caller's core from whichever thread had it, and gives it to the next.
     pub fn switch(&mut self, Caller { core, now }: Caller) -> Option<ThreadId> {
         self.charge(now);
-        let previous = self.running(core);
-        previous.into_iter().for_each(|thread| self.ready.push(thread, &mut self.accounts));
+        if let Some(previous) = self.running(core) {
+            self.ready.push(previous, &mut self.accounts);
+        }
         let next = self.first_ready_for(core);
         if let Some(next) = next {
             self.ready.remove(next, &mut self.accounts);
@@ -139,10 +143,10 @@ impl Schedule {
         let own = &mut self.cores[core.index()];
         (own.running, own.slice_end, own.should_switch) = (next, now + SLICE_NS, false);
 
-        // The core may have been woken for a thread that it has now passed over.
-        for waiting in [previous.filter(|_| previous != next), self.ready.first()] {
-            if let Some(waiting) = waiting.filter(|_| self.is_contended()) {
-                self.wake_core_for(waiting, core);
+        // With affinities, the thread that this core was woken for may be left over.
+        for other in self.online.iter() {
+            if self.is_free(other) && self.is_contended() && self.first_ready_for(other).is_some() {
+                self.ask_to_switch(other);
             }
         }
         next
@@ -192,8 +196,11 @@ impl Schedule {
 
     /// Ends the sleep of `thread`, if there is such a thread and it is asleep.
     pub fn wake(&mut self, thread: ThreadId, caller: Caller) {
-        let State::Sleeping { until, .. } = self.state(thread) else { return };
+        let State::Sleeping { until, interruptibly } = self.state(thread) else { return };
         self.charge(caller.now);
+        if !interruptibly {
+            self.defer_debt(thread, caller);
+        }
         if until.is_some() {
             self.timed.remove(thread, &mut self.accounts);
         }
@@ -204,6 +211,36 @@ impl Schedule {
         if !self.wake_core_for(thread, caller.core) {
             self.preempt_for(thread);
         }
+    }
+
+    /// Lets a thread compete as if its niceness had not put it far behind, until it leaves the
+    /// kernel. It may hold a lock there, or memory, that more deserving threads are waiting for.
+    pub fn defer_debt(&mut self, thread: ThreadId, caller: Caller) {
+        self.charge(caller.now);
+        let debt_ns = self.virtual_ns(thread).saturating_sub(self.floor_ns + SLICE_NS);
+        if debt_ns == 0 {
+            return;
+        }
+        let is_ready = self.state(thread) == State::Runnable && self.core_running(thread).is_none();
+        let account = &mut self.accounts[thread.index()];
+        account.deferred_ns =
+            (Nanos::from(account.deferred_ns) + debt_ns).try_into().unwrap_or(u32::MAX);
+        account.virtual_ns -= debt_ns;
+        if is_ready {
+            self.ready.remove(thread, &mut self.accounts);
+            self.ready.push(thread, &mut self.accounts);
+        }
+    }
+
+    /// The thread on `core` is going back to its program, and takes up any debt that was deferred.
+    /// Says whether the core should switch first.
+    #[inline]
+    pub fn leave_kernel(&mut self, core: CoreId) -> bool {
+        let thread = self.running(core).expect("a thread is running");
+        let account = &mut self.accounts[thread.index()];
+        let debt_ns = core::mem::take(&mut account.deferred_ns);
+        account.virtual_ns += Nanos::from(debt_ns);
+        self.should_switch(core) || debt_ns > 0 && self.is_contended()
     }
 
     pub fn wake_all(&mut self, waiters: Waiters, caller: Caller) {
@@ -312,9 +349,9 @@ impl Schedule {
             core.niced_ns += if nice > Nice::default() { elapsed } else { 0 };
             if !core.is_interrupted {
                 let charged = before + nice.virtual_ns(elapsed.try_into().unwrap_or(u32::MAX));
-                let least = before.max(self.floor_ns.saturating_sub(MAX_CREDIT_NS));
-                account.virtual_ns =
-                    charged.min(self.floor_ns + nice.virtual_ns(MAX_DEBT_NS)).max(least);
+                let in_full = charged.min(self.floor_ns + nice.virtual_ns(MAX_DEBT_NS)).max(before);
+                account.virtual_ns = (in_full + (charged - in_full) / EXCESS_DIVISOR)
+                    .max(self.floor_ns.saturating_sub(MAX_CREDIT_NS));
             }
             (runnable, furthest) = (runnable + 1, furthest.max(Some(account.virtual_ns)));
         }
@@ -339,14 +376,17 @@ impl Schedule {
         self.ready.first().is_some() && self.ready.threads().len() > coming.count()
     }
 
+    /// Whether a core is idle, and has not been woken.
+    fn is_free(&self, core: CoreId) -> bool {
+        self.running(core).is_none() && !self.should_switch(core)
+    }
+
     /// Wakes an idle core for a thread that is ready, and says whether there was one. The caller's
     /// own needs no interrupt, and the thread's last one may still have its data in its cache.
     fn wake_core_for(&mut self, thread: ThreadId, own: CoreId) -> bool {
         let Account { settings, core: last, .. } = self.accounts[thread.index()];
         let allowed = settings.affinity.intersection(self.online);
-        let is_free = |&core: &CoreId| {
-            allowed.contains(core) && self.running(core).is_none() && !self.should_switch(core)
-        };
+        let is_free = |&core: &CoreId| allowed.contains(core) && self.is_free(core);
         let found = [own, last].into_iter().find(is_free).or_else(|| allowed.iter().find(is_free));
         found.map(|core| self.ask_to_switch(core)).is_some()
     }

@@ -11,13 +11,15 @@ struct Machine {
     online: CoreSet,
     now: Nanos,
     interrupts: u32,
+    /// While this is set, interrupts stay pending.
+    is_slow_to_answer: bool,
 }
 
 impl Machine {
     fn new(cores: usize) -> Self {
         let (mut schedule, online) = (Schedule::EMPTY, CoreSet::first(cores));
         online.iter().for_each(|core| schedule.add_core(core));
-        Self { schedule, online, now: 0, interrupts: 0 }
+        Self { schedule, online, now: 0, interrupts: 0, is_slow_to_answer: false }
     }
 
     fn on(&self, core: CoreId) -> Caller {
@@ -27,7 +29,8 @@ impl Machine {
     fn change<T>(&mut self, change: impl FnOnce(&mut Schedule, Caller) -> T) -> T {
         let caller = self.on(CoreId::FIRST);
         let result = change(&mut self.schedule, caller);
-        while let cores = self.schedule.take_cores_to_interrupt()
+        while !self.is_slow_to_answer
+            && let cores = self.schedule.take_cores_to_interrupt()
             && cores != CoreSet::NONE
         {
             for core in cores.iter() {
@@ -125,6 +128,31 @@ fn time_on_a_core_that_nobody_else_could_use_is_no_debt() {
 }
 
 #[test]
+fn a_crowded_core_leaves_the_others_fair() {
+    for (crowd, affinity, others, share) in [(4, ANY, 4, 750), (10, 0b10, 2, 500)] {
+        let mut machine = Machine::new(4);
+        (0..crowd).for_each(|_| _ = machine.spawn(0, 0b1));
+        let threads: Vec<_> = (0..others).map(|_| machine.spawn(0, affinity)).collect();
+        machine.run_for(10 * SECOND);
+        assert_near(&machine.shares(&threads, 60 * SECOND), &vec![share; others]);
+    }
+}
+
+#[test]
+fn a_nice_thread_pays_for_its_time_in_the_kernel_only_once_it_has_left() {
+    let mut machine = Machine::new(1);
+    let [nice, busy] = [19, 0].map(|nice| machine.spawn(nice, ANY));
+    machine.run_for(SLICE_NS);
+    assert_eq!(machine.schedule.running(CoreId::FIRST), Some(busy));
+    machine.change(|schedule, caller| schedule.defer_debt(nice, caller));
+    machine.run_for(SLICE_NS);
+    assert_eq!(machine.schedule.running(CoreId::FIRST), Some(nice));
+    assert!(machine.schedule.leave_kernel(CoreId::FIRST));
+    machine.change(Schedule::switch);
+    assert_eq!(machine.shares(&[nice], 60 * SLICE_NS), [0]);
+}
+
+#[test]
 fn a_sleeper_wakes_on_the_free_core_and_disturbs_no_other() {
     let mut machine = Machine::new(4);
     let [.., sleeper] = [0; 4].map(|nice| machine.spawn(nice, ANY));
@@ -171,6 +199,8 @@ fn no_core_idles_while_a_thread_waits_for_it() {
         for _ in 0..1000 {
             let (core, thread) =
                 (CoreId::new(random.usize(..)), threads[random.usize(..threads.len())]);
+            machine.is_slow_to_answer = random.u8(..3) > 0;
+            machine.change(|_, _| {});
             match random.u8(..8) {
                 0..4 if machine.schedule.running(core).is_some() => {
                     machine.sleep(core, random.bool().then(|| machine.now + random.u64(1..90 * MS)))
@@ -182,6 +212,9 @@ fn no_core_idles_while_a_thread_waits_for_it() {
                     machine.change(|schedule, caller| schedule.configure(thread, settings, caller))
                 }
                 _ => machine.run_for(random.u64(..SLICE_NS)),
+            }
+            if machine.is_slow_to_answer {
+                continue;
             }
             let schedule = &machine.schedule;
             for &thread in &threads {

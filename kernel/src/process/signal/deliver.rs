@@ -172,12 +172,20 @@ fn stop(signal: Signal) {
     if signal == Signal::TSTP && process::with_table(|table| table.is_orphaned(group)) {
         return;
     }
-    process::with_table(|table| {
-        let process = table.current();
+    let has_siblings = process::with_current(|process| {
         if process.ending.is_none() {
-            let pid = process.pid;
             process.life = Life::Stopped;
             process.wake();
+        }
+        process.threads.len() > 1
+    });
+    // The parent hears only once no sibling is running the program.
+    if has_siblings {
+        sched::synchronise_cores();
+    }
+    process::with_table(|table| {
+        let Process { pid, life, .. } = *table.current();
+        if life == Life::Stopped {
             table.announce(pid, Change::Stopped(signal));
         }
     });

@@ -11,7 +11,6 @@ mod system;
 use alloc::format;
 use alloc::rc::Rc;
 use alloc::string::{String, ToString};
-use alloc::vec::Vec;
 
 use logic::Errno;
 use logic::path::step;
@@ -72,7 +71,7 @@ impl made_up::Folder for Folder {
         *self == Self::Shm
     }
 
-    fn visit(&self, child: Visitor) {
+    fn visit(&self, near: u32, child: Visitor) {
         let mut count = 0;
         let mut next = |name: &str, inode| {
             child(count, &name, inode);
@@ -101,7 +100,7 @@ impl made_up::Folder for Folder {
                 }
             }
             Self::Threads(pid) => {
-                for tid in threads_of(pid) {
+                if let Some(tid) = first_thread_from(pid, near) {
                     child(tid.0, &tid, Inode::Folder(Rc::new(Self::Process(pid, Some(tid)))));
                 }
             }
@@ -121,9 +120,8 @@ impl made_up::Folder for Folder {
                 }
             }
             Self::Descriptors => {
-                for fd in
-                    (0..descriptors::end() as i32).filter(|&fd| descriptors::get_any(fd).is_ok())
-                {
+                let mut rest = near.try_into().unwrap_or(i32::MAX)..descriptors::end() as i32;
+                if let Some(fd) = rest.find(|&fd| descriptors::get_any(fd).is_ok()) {
                     child(fd as u32, &fd, Inode::Link(Rc::new(Link::Descriptor(fd))));
                 }
             }
@@ -168,11 +166,10 @@ impl made_up::Folder for Folder {
     }
 }
 
-/// In rising order.
-fn threads_of(pid: Pid) -> Vec<Pid> {
+fn first_thread_from(pid: Pid, least: u32) -> Option<Pid> {
     super::with_table(|table| {
-        let threads = table.find(pid).map_or(&[][..], |process| &process.threads);
-        threads.iter().map(|thread| thread.tid).collect()
+        let threads = &table.find(pid)?.threads;
+        threads.get(threads.partition_point(|thread| thread.tid.0 < least)).map(|it| it.tid)
     })
 }
 

@@ -89,7 +89,7 @@ impl made_up::Folder for SysFolder {
         false
     }
 
-    fn visit(&self, child: Visitor) {
+    fn visit(&self, _: u32, child: Visitor) {
         let mut count = 0;
         let mut next = |name: &str, inode| {
             child(count, &name, inode);

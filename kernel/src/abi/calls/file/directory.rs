@@ -13,7 +13,7 @@ use super::Result;
 use super::arguments::{At, Buffers};
 use crate::abi::SysResult;
 use crate::files::{self, Inode, Kind, Path, RegularFile, card, shm};
-use crate::memory::user;
+use crate::memory::{heap, user};
 use crate::process::descriptors;
 use crate::sched;
 
@@ -107,20 +107,45 @@ pub fn linkat(from: At, to: At, flags: u32) -> SysResult {
     .and(Ok(0))
 }
 
-/// What is to be removed or renamed, and its name.
-fn old_entry(path: &Path) -> Result<(Inode, Vec<u8>)> {
-    Ok((path.for_old_entry()?, path.last_name().into()))
+/// What is to be removed or renamed.
+enum OldEntry {
+    InShm(Vec<u8>),
+    OnCard(Found),
+}
+
+/// A node as a look-up found it. Another task may rename it before this one has the volume.
+struct Found {
+    node: fat::Node,
+    renames: u32,
+}
+
+impl Found {
+    /// The node, unless it has lost the name that it was found by.
+    fn still_there(&self) -> core::result::Result<&fat::Node, fat::Error> {
+        if self.node.renames() == self.renames { Ok(&self.node) } else { Err(fat::Error::NotFound) }
+    }
+}
+
+fn old_entry(path: &Path) -> Result<OldEntry> {
+    Ok(match path.for_old_entry()? {
+        Inode::Card(node) => OldEntry::OnCard(Found { renames: node.renames(), node }),
+        // Many threads can sleep at once, each with a name.
+        _ => {
+            heap::admit(path.last_name().len()).and(Ok(OldEntry::InShm(path.last_name().into())))?
+        }
+    })
 }
 
 pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
-    let (inode, name) = at.with_path(old_entry)?;
-    match (inode.kind() == Kind::Directory, is_rmdir, inode) {
-        (true, false, _) => return Err(Errno::EISDIR),
-        (false, true, _) => return Err(Errno::ENOTDIR),
-        (_, _, Inode::Regular(_)) => shm::remove(&name),
-        (_, _, inode) => {
-            card::change(|volume| volume.remove(inode.node().or(Err(fat::Error::NotFound))?))?;
-            RegularFile::forget_cached(inode.node()?);
+    let entry = at.with_path(old_entry)?;
+    let is_directory = matches!(&entry, OldEntry::OnCard(found) if found.node.kind() == Directory);
+    match entry {
+        _ if is_directory && !is_rmdir => return Err(Errno::EISDIR),
+        _ if is_rmdir && !is_directory => return Err(Errno::ENOTDIR),
+        OldEntry::InShm(name) => shm::remove(&name),
+        OldEntry::OnCard(found) => {
+            card::change(|volume| volume.remove(found.still_there()?))?;
+            RegularFile::forget_cached(&found.node);
         }
     }
     files::release_unused();
@@ -132,32 +157,33 @@ pub fn renameat2(from: At, to: At, flags: u32) -> SysResult {
         return Err(Errno::EINVAL);
     }
     match from.with_path(old_entry)? {
-        (Inode::Regular(_), name) => to.with_path(|path| {
+        OldEntry::InShm(name) => to.with_path(|path| {
             shm::rename(&name, path.name_in_shm()?.ok_or(Errno::EXDEV)?, flags == 0)
         })?,
-        (inode, _) => rename_on_card(inode.node()?.clone(), to, flags == 0)?,
+        OldEntry::OnCard(found) => rename_on_card(found, to, flags == 0)?,
     }
     files::release_unused();
     Ok(0)
 }
 
-fn rename_on_card(node: fat::Node, to: At, may_replace: bool) -> Result<()> {
+fn rename_on_card(found: Found, to: At, may_replace: bool) -> Result<()> {
     let (directory, name) = to.with_path(|path| {
         if path.name_in_shm()?.is_some() {
             return Err(Errno::EXDEV);
         }
-        let needs_directory = path.ends_in_slash() && node.kind() != Directory;
+        let needs_directory = path.ends_in_slash() && found.node.kind() != Directory;
         if needs_directory { Err(Errno::ENOTDIR) } else { path.for_new_entry() }
     })?;
     // A power cut must not leave the name to a file whose contents have yet to be written.
-    if let Some(file) = RegularFile::if_open(&node) {
+    if let Some(file) = RegularFile::if_open(&found.node) {
         file.commit()?;
     }
     card::change(move |volume| {
-        if !may_replace && volume.lookup(&directory, &name).is_ok_and(|other| other != node) {
+        let node = found.still_there()?;
+        if !may_replace && volume.lookup(&directory, &name).is_ok_and(|other| other != *node) {
             return Err(fat::Error::Exists);
         }
-        volume.rename(&node, &directory, &name)
+        volume.rename(node, &directory, &name)
     })
 }
 
