@@ -75,11 +75,17 @@ struct Scheduler {
     schedule: Schedule,
     /// Each is in a box so that the list stays small.
     threads: Vec<Option<Box<Thread>>>,
+    /// How many of those places are taken.
+    count: usize,
     switches: u64,
 }
 
-static SCHEDULER: Global<Scheduler> =
-    Global::new(Scheduler { schedule: Schedule::EMPTY, threads: Vec::new(), switches: 0 });
+static SCHEDULER: Global<Scheduler> = Global::new(Scheduler {
+    schedule: Schedule::EMPTY,
+    threads: Vec::new(),
+    count: 0,
+    switches: 0,
+});
 static BACKGROUND: Once<&dyn Background> = Once::new();
 
 impl Scheduler {
@@ -134,6 +140,7 @@ fn resume(id: ThreadId) {
     let mut scheduler = SCHEDULER.borrow_mut();
     if scheduler.schedule.state(id) == State::Vacant {
         scheduler.threads[id.index()] = None;
+        scheduler.count -= 1;
         let places = scheduler.schedule.trim();
         scheduler.threads.truncate(places);
         list::trim(&mut scheduler.threads);
@@ -185,7 +192,8 @@ fn use_space(root: Option<Root>) {
 pub fn spawn(stack: Box<dyn Stack>, start: &Start, root: Option<Root>, owner: Owner) -> ThreadId {
     let id = change_schedule(Schedule::add).expect("there is room for a thread");
     let context = Some(Context::new(stack, start));
-    let threads = &mut SCHEDULER.borrow_mut().threads;
+    let Scheduler { threads, count, .. } = &mut *SCHEDULER.borrow_mut();
+    *count += 1;
     threads.resize_with(threads.len().max(id.index() + 1), || None);
     threads[id.index()] = Some(Box::new(Thread { context, root, owner, ..Thread::default() }));
     id

@@ -35,8 +35,8 @@ pub(super) fn busy_cores() -> CoreSet {
 
 /// How many places for threads there are, and how many there will be after the next [`super::spawn`].
 pub fn places() -> (usize, usize) {
-    let threads = &SCHEDULER.borrow_mut().threads;
-    (threads.len(), threads.len() + usize::from(threads.iter().all(Option::is_some)))
+    let scheduler = SCHEDULER.borrow_mut();
+    (scheduler.threads.len(), scheduler.threads.len().max(scheduler.count + 1))
 }
 
 /// The time that a thread has run for, in the kernel and out of it.
