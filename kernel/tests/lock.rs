@@ -90,9 +90,9 @@ impl Core {
     }
 }
 
-fn model(preemptions: usize, first_core: fn(Core)) {
+fn model(first_core: fn(Core)) {
     let mut model = loom::model::Builder::new();
-    model.preemption_bound = Some(preemptions);
+    model.preemption_bound = Some(3);
     model.check(move || {
         let (lock, turns) = (Lock(AtomicU32::new(0)), UnsafeCell::default());
         first_core(Core(0, Arc::new(Machine { lock, doorbells: Default::default(), turns })));
@@ -101,7 +101,7 @@ fn model(preemptions: usize, first_core: fn(Core)) {
 
 #[test]
 fn three_cores_each_get_the_lock_alone() {
-    model(2, |first| {
+    model(|first| {
         let others = [1, 2].map(|index| first.start(index, Core::trap));
         first.trap();
         first.trap();
@@ -113,7 +113,7 @@ fn three_cores_each_get_the_lock_alone() {
 
 #[test]
 fn a_core_that_is_rung_for_another_reason_still_gets_it() {
-    model(3, |first| {
+    model(|first| {
         let other = first.start(1, Core::trap);
         first.lock();
         lock::Core::wake(&first, CoreId::new(1));
@@ -127,7 +127,7 @@ fn a_core_that_is_rung_for_another_reason_still_gets_it() {
 
 #[test]
 fn a_hand_over_lets_the_waiting_core_go_first() {
-    model(3, |first| {
+    model(|first| {
         first.lock();
         let other = first.start(1, Core::trap);
         let was_wanted = first.1.lock.is_wanted();
@@ -143,7 +143,7 @@ fn a_hand_over_lets_the_waiting_core_go_first() {
 
 #[test]
 fn a_closed_lock_is_never_taken_again() {
-    model(3, |first| {
+    model(|first| {
         let other = first.start(1, |core| {
             if core.1.lock.try_acquire() {
                 core.unlock();
