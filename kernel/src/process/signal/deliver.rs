@@ -50,6 +50,17 @@ impl Process {
     }
 }
 
+/// Whether the running thread has no signal to think about, as at the end of most calls and sleeps.
+fn is_undisturbed() -> bool {
+    !sched::is_cancelled()
+        && process::with_current(|process| {
+            let thread = &process.threads[process.running()];
+            process.signals.pending.set().with(thread.pending.set()) == SignalSet::default()
+                && thread.mask.blocked_before_call.is_none()
+                && process.life == Life::Running
+        })
+}
+
 /// Lends `action` the signals of the running process, and the mask of the running thread.
 pub fn with_signals<T>(action: impl FnOnce(&mut Signals, &mut Mask) -> T) -> T {
     process::with_current(|process| {
@@ -72,8 +83,11 @@ pub fn take(wanted: SignalSet) -> Option<(Signal, Cause)> {
 
 /// Sleeps until a wake-up, the deadline or a signal. It may also end for no reason.
 pub fn sleep(deadline: Option<Nanos>) -> Result<(), Interrupted> {
-    if !is_pending() {
+    if is_undisturbed() || !is_pending() {
         sched::sleep_interruptibly(deadline);
+    }
+    if is_undisturbed() {
+        return Ok(());
     }
     obey_stops();
     if is_interrupted() { Err(Interrupted) } else { Ok(()) }
@@ -108,6 +122,9 @@ pub fn mask_during_call(blocked: SignalSet) {
 
 /// Acts on the signals that are not blocked, up to one that has a handler.
 pub fn next_to_handle() -> Option<(Signal, Cause, Action)> {
+    if is_undisturbed() {
+        return None;
+    }
     loop {
         stay_while_stopped();
         if sched::is_cancelled() {
