@@ -75,11 +75,17 @@ struct Scheduler {
     schedule: Schedule,
     /// Each is in a box so that the list stays small.
     threads: Vec<Option<Box<Thread>>>,
+    /// How many of those places are taken.
+    count: usize,
     switches: u64,
 }
 
-static SCHEDULER: Global<Scheduler> =
-    Global::new(Scheduler { schedule: Schedule::EMPTY, threads: Vec::new(), switches: 0 });
+static SCHEDULER: Global<Scheduler> = Global::new(Scheduler {
+    schedule: Schedule::EMPTY,
+    threads: Vec::new(),
+    count: 0,
+    switches: 0,
+});
 static BACKGROUND: Once<&dyn Background> = Once::new();
 
 impl Scheduler {
@@ -134,6 +140,7 @@ fn resume(id: ThreadId) {
     let mut scheduler = SCHEDULER.borrow_mut();
     if scheduler.schedule.state(id) == State::Vacant {
         scheduler.threads[id.index()] = None;
+        scheduler.count -= 1;
         let places = scheduler.schedule.trim();
         scheduler.threads.truncate(places);
         list::trim(&mut scheduler.threads);
@@ -185,7 +192,8 @@ fn use_space(root: Option<Root>) {
 pub fn spawn(stack: Box<dyn Stack>, start: &Start, root: Option<Root>, owner: Owner) -> ThreadId {
     let id = change_schedule(Schedule::add).expect("there is room for a thread");
     let context = Some(Context::new(stack, start));
-    let threads = &mut SCHEDULER.borrow_mut().threads;
+    let Scheduler { threads, count, .. } = &mut *SCHEDULER.borrow_mut();
+    *count += 1;
     threads.resize_with(threads.len().max(id.index() + 1), || None);
     threads[id.index()] = Some(Box::new(Thread { context, root, owner, ..Thread::default() }));
     id
@@ -229,13 +237,10 @@ pub fn set_space(root: Option<Root>) {
 /// long loops.
 pub fn preemption_point() {
     cores::share_lock();
-    last_preemption_point();
-}
-
-/// The same on the way back to a program, where the lock is about to be released anyway.
-pub fn last_preemption_point() {
     serve_interrupts();
     if SCHEDULER.borrow_mut().schedule.should_switch(cores::current()) {
+        let id = current();
+        change_schedule(|schedule, caller| schedule.defer_debt(id, caller));
         context::suspend();
     }
 }
@@ -244,6 +249,15 @@ pub fn last_preemption_point() {
 pub fn cancellation_point() -> Result<(), Errno> {
     preemption_point();
     if is_cancelled() { Err(Errno::EINTR) } else { Ok(()) }
+}
+
+/// The preemption point on the way back to a program. The thread holds nothing that another could
+/// be waiting for, and the kernel lock is about to be released anyway.
+pub fn last_preemption_point() {
+    serve_interrupts();
+    if SCHEDULER.borrow_mut().schedule.leave_kernel(cores::current()) && !is_cancelled() {
+        context::suspend();
+    }
 }
 
 /// Goes behind the threads that wait for a core.
@@ -298,6 +312,7 @@ fn wake_all(waiters: Waiters) {
 /// Wakes a thread and marks it, for good, as one that is to end as soon as it can.
 pub fn cancel(id: ThreadId) {
     SCHEDULER.borrow_mut().thread(id).is_cancelled = true;
+    change_schedule(|schedule, caller| schedule.defer_debt(id, caller));
     wake(id);
 }
 

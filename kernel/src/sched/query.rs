@@ -33,9 +33,10 @@ pub(super) fn busy_cores() -> CoreSet {
     busy.fold(CoreSet::NONE, CoreSet::with)
 }
 
-/// One more than the highest index of a thread.
-pub fn places() -> usize {
-    SCHEDULER.borrow_mut().threads.len()
+/// How many places for threads there are, and how many there will be after the next [`super::spawn`].
+pub fn places() -> (usize, usize) {
+    let scheduler = SCHEDULER.borrow_mut();
+    (scheduler.threads.len(), scheduler.threads.len().max(scheduler.count + 1))
 }
 
 /// The time that a thread has run for, in the kernel and out of it.
