@@ -2,10 +2,13 @@
  *
  * Each of four threads does MS milliseconds of work. In `free` they do it alone. In `locked` they do
  * it under one lock, which they take every 2 microseconds, and in `fifth` a fifth of it is under that
- * lock. In `reading` three work alone, and the fourth reads a MiB of this program's file. */
+ * lock. In `reading` three work alone, and the fourth reads a MiB of this program's file. In `waking`
+ * the fourth wakes every 10 ms instead, and fails if it is ever 1 ms late. */
 #include "workload.h"
 #include <pthread.h>
 #include <stdatomic.h>
+#include <time.h>
+#include <unistd.h>
 
 enum { THREADS = 4, ROUND_NS = 2000 };
 
@@ -34,6 +37,26 @@ static void *read_table(void *unused) {
     return NULL;
 }
 
+static long guest_ns(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return time.tv_sec * 1000000000 + time.tv_nsec;
+}
+
+/* The guest's own clock adds up the three busy cores, so it overstates any delay. */
+static void *wake_in_time(void *unused) {
+    enum { PERIOD_NS = 10000000, LATE_NS = 1000000 };
+    /* The run that gives the expected checksum is on the host, whose delays do not count. */
+    int is_concertina = access("/proc/sys/vm/swap_format", F_OK) == 0;
+    nanosleep(&(struct timespec){0, 1}, NULL);
+    for (long wake = 1; wake < (THREADS - 1) * rounds * ROUND_NS / PERIOD_NS; wake++) {
+        long due = guest_ns() + PERIOD_NS;
+        nanosleep(&(struct timespec){0, PERIOD_NS}, NULL);
+        if (guest_ns() - due >= LATE_NS && is_concertina) fail("a wake-up was late");
+    }
+    return NULL;
+}
+
 /* The main thread is the fourth, and runs `own`. */
 static uint64_t run(size_t ms, long ns_under_lock, void *(*own)(void *)) {
     pthread_t others[THREADS - 1];
@@ -48,7 +71,7 @@ static uint64_t run(size_t ms, long ns_under_lock, void *(*own)(void *)) {
 /* Brings in the code, so that no wait for the card is timed with it. */
 static void warm_up(size_t ms) {
     char text[40];
-    snprintf(text, sizeof text, "%016llx", (unsigned long long)run(0, 0, work));
+    snprintf(text, sizeof text, "%016llx", (unsigned long long)(run(0, 0, wake_in_time) + guest_ns()));
     __asm__ volatile("" : : "r"(text) : "memory");
 }
 
@@ -56,9 +79,10 @@ static uint64_t run_free(size_t ms) { return run(ms, 0, work); }
 static uint64_t run_locked(size_t ms) { return run(ms, ROUND_NS, work); }
 static uint64_t run_fifth(size_t ms) { return run(ms, ROUND_NS / 5, work); }
 static uint64_t run_reading(size_t ms) { return run(ms, 0, read_table); }
+static uint64_t run_waking(size_t ms) { return run(ms, 0, wake_in_time); }
 
 int main(int argc, char **argv) {
     static const Workload all[] = {{"free", run_free, warm_up}, {"locked", run_locked, warm_up},
-        {"fifth", run_fifth, warm_up}, {"reading", run_reading, warm_up}};
+        {"fifth", run_fifth, warm_up}, {"reading", run_reading, warm_up}, {"waking", run_waking, warm_up}};
     return run_named(all, sizeof all / sizeof *all, argc, argv);
 }

@@ -154,21 +154,6 @@ static void frames(void) {
     printf("late %d frames %d\n", late, FRAMES);
 }
 
-/* Spinning threads leave one core free. Prints the longest delay of a thread that wakes every 10 ms. */
-static void latency(void) {
-    enum { PERIOD_NS = 10000000 };
-    uint64_t worst_ns = 0;
-    for (int core = 1; core < core_count(); core++) start(spin_for_ever, NULL);
-    usleep(1000), now_ns();
-    for (size_t wake = 0; wake < case_number; wake++) {
-        uint64_t before = now_ns();
-        CHECK(nanosleep(&(struct timespec){0, PERIOD_NS}, NULL) == 0);
-        uint64_t late_ns = now_ns() - before - PERIOD_NS;
-        if (late_ns > worst_ns) worst_ns = late_ns;
-    }
-    printf("worst_ns %" PRIu64 "\n", worst_ns);
-}
-
 /* Each of the crowd waits for a futex of its own, with a timeout. */
 static atomic_long asleep;
 
@@ -237,5 +222,5 @@ static void failing(void) {
     CHECK(write(open("/proc/sys/debug/panic", O_WRONLY), how, strlen(how)) < 0);
 }
 
-CASES(CASE(counting), CASE(affinity), CASE(at_once), CASE(barriers), CASE(niceness), CASE(frames), CASE(latency),
+CASES(CASE(counting), CASE(affinity), CASE(at_once), CASE(barriers), CASE(niceness), CASE(frames),
       CASE(waking), CASE(failing))

@@ -14,7 +14,7 @@ pub const TESTS: &[OwnMachine] = tests![four_threads_take_the_time_that_they_mus
 const TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Each case, and the least and the most milliseconds that it may take.
-const KNOWN: [(&str, f64, f64); 4] = [
+const KNOWN: [(&str, f64, f64); 5] = [
     // The threads work side by side. One core would take 80.
     ("free:20", 20.0, 23.0),
     // They work in turn. A clock that let two hold the lock at once would give less.
@@ -23,6 +23,8 @@ const KNOWN: [(&str, f64, f64); 4] = [
     ("fifth:20", 20.0, 23.0),
     // The card takes about 46 for what was not read ahead of the MiB. The work goes on meanwhile.
     ("reading:30", 40.0, 55.0),
+    // A thread that sleeps has a core to wake on, and takes nothing from the others.
+    ("waking:40", 40.0, 43.0),
 ];
 
 fn four_threads_take_the_time_that_they_must(lab: &mut Lab) -> Result<()> {

@@ -27,7 +27,7 @@ const WORKLOADS: [(Source, &[&str]); 5] = [
     (Source::C("others"), &["hash", "stencil", "graph", "image"]),
     (Source::Awk, &["awk"]),
     (Source::C("papers"), &["steady-ro", "steady-rw", "decay"]),
-    (Source::C("known"), &["free", "locked", "fifth", "reading"]),
+    (Source::C("known"), &["free", "locked", "fifth", "reading", "waking"]),
 ];
 
 const SYNTHETIC: &str = "thrash-ro:64 thrash-rw:64 thrash-rw:128 compare:96 sort:64 lua:64 \

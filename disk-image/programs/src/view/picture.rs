@@ -214,7 +214,7 @@ impl Picture<'_> {
                 .saturating_sub(self.now.since(self.earlier, &format!("core{core}_idle_ns")));
             let length = share(busy, elapsed, cells as u64);
             let (bar, rest) = (self.run(Colour::Green, '#', length), cells - length as usize);
-            format!("{core}[{bar}{:rest$}]{:>4}% ", "", share(busy, elapsed, 100))
+            format!("{core}[{bar}{:rest$}{:>4}%] ", "", share(busy, elapsed, 100))
         });
         self.line("Cores", &meters.collect::<String>())
     }
@@ -281,7 +281,7 @@ mod tests {
             &bar,
             "64.0M in 16.0M of RAM, 4.0:1",
             "[cc.ddn] top",
-            "0[#########] 100% 1[#####    ]  50% 2[         ]   0% 3[",
+            "0[######### 100%] 1[#####      50%] 2[            0%] 3[",
             "ring 1500/s",
             "word 75%  lz4 25%",
             "card 2.5 mJ",

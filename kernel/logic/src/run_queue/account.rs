@@ -47,7 +47,7 @@ pub(super) struct Account {
 
 impl Account {
     /// What orders it in its heap: when it wakes, or else its virtual time.
-    #[inline]
+    #[inline(always)]
     pub fn key(&self) -> Nanos {
         match self.state {
             State::Sleeping { until: Some(until), .. } => until,

@@ -44,26 +44,36 @@ impl Heap {
 
     /// Moves the `hole` up or down until `thread` belongs there, and fills it.
     fn sift(&mut self, thread: ThreadId, mut hole: usize, accounts: &mut [Account]) {
-        let key = (accounts[thread.index()].key(), thread);
-        loop {
-            let key_at = |index: usize| {
-                self.0.get(index).map(|&other| (accounts[other.index()].key(), other))
-            };
-            let (parent, left) = (hole.saturating_sub(1) / 2, 2 * hole + 1);
-            let child =
-                left + usize::from(key_at(left + 1).is_some_and(|it| Some(it) < key_at(left)));
-            let next = match key_at(child) {
-                _ if hole > 0 && key_at(parent) > Some(key) => parent,
-                Some(below) if below < key => child,
-                _ => return self.put(thread, hole, accounts),
-            };
-            self.put(self.0[next], hole, accounts);
-            hole = next;
+        let (heap, own) = (&mut self.0[..], rank(thread, accounts));
+        while hole > 0 && rank(heap[(hole - 1) / 2], accounts) > own {
+            put(heap[(hole - 1) / 2], hole, heap, accounts);
+            hole = (hole - 1) / 2;
         }
+        while let Some(&left) = heap.get(2 * hole + 1) {
+            let (mut child, mut least) = (2 * hole + 1, rank(left, accounts));
+            if let Some(&right) = heap.get(child + 1)
+                && rank(right, accounts) < least
+            {
+                (child, least) = (child + 1, rank(right, accounts));
+            }
+            if own < least {
+                break;
+            }
+            put(heap[child], hole, heap, accounts);
+            hole = child;
+        }
+        put(thread, hole, heap, accounts);
     }
+}
 
-    fn put(&mut self, thread: ThreadId, index: usize, accounts: &mut [Account]) {
-        self.0[index] = thread;
-        accounts[thread.index()].heap_index = index as u16;
-    }
+/// The key, and then the thread's number to break a tie.
+#[inline(always)]
+fn rank(thread: ThreadId, accounts: &[Account]) -> u128 {
+    u128::from(accounts[thread.index()].key()) << u64::BITS | thread.index() as u128
+}
+
+#[inline(always)]
+fn put(thread: ThreadId, index: usize, heap: &mut [ThreadId], accounts: &mut [Account]) {
+    heap[index] = thread;
+    accounts[thread.index()].heap_index = index as u16;
 }
