@@ -278,5 +278,20 @@ static void claiming(void) {
     CHECK(claimed + join(other) == JOBS);
 }
 
+/* One thread replaces a file over and over, so it always exists for another to rename. */
+static void *replace_file(void *unused) {
+    for (pin(1); !is_over;) CHECK(close(creat("new", 0644)) == 0 && rename("new", "file") == 0);
+    return unused;
+}
+
+static void rename_file(long round) {
+    for (int i = 0; i < 10; i++) CHECK(rename("file", "file") == 0 && round);
+}
+
+static void renaming(void) {
+    CHECK(close(creat("file", 0644)) == 0);
+    race(replace_file, rename_file);
+}
+
 CASES(CASE(eviction), CASE(forking), CASE(writing_back), CASE(protecting), CASE(replacing), CASE(unmapping),
-      CASE(compiling), CASE(adding), CASE(signalling), CASE(waking), CASE(claiming))
+      CASE(compiling), CASE(adding), CASE(signalling), CASE(waking), CASE(claiming), CASE(renaming))

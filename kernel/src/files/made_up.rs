@@ -21,8 +21,8 @@ pub trait Folder {
     fn number(&self) -> u64;
     fn path(&self) -> String;
     fn parent(&self) -> Result<Inode>;
-    /// The caller wants the first child from this position on, or the one whose name is that
-    /// number. A folder of many numbered children may leave out all others.
+    /// The caller wants the first child from position `near` on, or the one that has that number
+    /// for its name. A folder whose names are its positions may therefore leave out all others.
     fn visit(&self, near: u32, child: Visitor);
 
     /// Whether it is where [`super::shm`] has its names.

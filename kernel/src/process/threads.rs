@@ -76,7 +76,7 @@ pub(super) fn prepare(more_bytes: usize) -> Result<Box<dyn Stack>, Errno> {
         heap::make_room(heap_bytes())?;
     }
     check_room()?;
-    futex::keep_room_for(sched::places().1);
+    futex::keep_room_for(sched::places_needed());
     Ok(stack)
 }
 
@@ -85,8 +85,7 @@ pub(super) fn prepare(more_bytes: usize) -> Result<Box<dyn Stack>, Errno> {
 fn list_growth_bytes() -> usize {
     let doubled = |len: usize| if len.is_power_of_two() { 2 * len } else { 0 };
     let boxes = doubled(with_current(|process| process.threads.len())) + doubled(super::count());
-    let (places, needed) = sched::places();
-    (needed - places) * doubled(places) * PLACE_BYTES + boxes * size_of::<usize>()
+    sched::places_if_full().map_or(0, doubled) * PLACE_BYTES + boxes * size_of::<usize>()
 }
 
 /// Adds a thread to the running process. It runs once this thread has slept or returned.

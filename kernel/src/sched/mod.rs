@@ -255,7 +255,7 @@ pub fn cancellation_point() -> Result<(), Errno> {
 /// be waiting for, and the kernel lock is about to be released anyway.
 pub fn last_preemption_point() {
     serve_interrupts();
-    if SCHEDULER.borrow_mut().schedule.leave_kernel(cores::current()) && !is_cancelled() {
+    if SCHEDULER.borrow_mut().schedule.take_up_debt(cores::current()) && !is_cancelled() {
         context::suspend();
     }
 }

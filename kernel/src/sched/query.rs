@@ -33,10 +33,16 @@ pub(super) fn busy_cores() -> CoreSet {
     busy.fold(CoreSet::NONE, CoreSet::with)
 }
 
-/// How many places for threads there are, and how many there will be after the next [`super::spawn`].
-pub fn places() -> (usize, usize) {
+/// How many places for threads there will be after the next [`super::spawn`].
+pub fn places_needed() -> usize {
     let scheduler = SCHEDULER.borrow_mut();
-    (scheduler.threads.len(), scheduler.threads.len().max(scheduler.count + 1))
+    scheduler.threads.len().max(scheduler.count + 1)
+}
+
+/// How many there are, if all are taken.
+pub fn places_if_full() -> Option<usize> {
+    let scheduler = SCHEDULER.borrow_mut();
+    Some(scheduler.count).filter(|&count| count == scheduler.threads.len())
 }
 
 /// The time that a thread has run for, in the kernel and out of it.

@@ -18,7 +18,7 @@ pub const TESTS: &[Typed] = tests![
     new_code_is_seen_by_another_core,
     the_kernel_changes_a_futex_atomically,
     signals_and_wake_ups_reach_another_core,
-    only_one_of_two_renames_succeeds,
+    a_rename_is_one_step,
 ];
 
 fn threads_run_at_once(sh: &mut Console) -> Result<()> {
@@ -61,6 +61,6 @@ fn signals_and_wake_ups_reach_another_core(sh: &mut Console) -> Result<()> {
     cases_pass(sh, "races", &["signalling", "waking"])
 }
 
-fn only_one_of_two_renames_succeeds(sh: &mut Console) -> Result<()> {
-    cases_pass(sh, "races", &["claiming"])
+fn a_rename_is_one_step(sh: &mut Console) -> Result<()> {
+    cases_pass(sh, "races", &["claiming", "renaming"])
 }

@@ -1,5 +1,8 @@
 //! Measures what a machine does between a program's two markers, for both kernels alike.
 
+use std::thread;
+use std::time::Duration;
+
 use anyhow::{Result, ensure};
 use machine::{Counters, Monitor};
 
@@ -14,6 +17,9 @@ pub struct Stopwatch<'a> {
 
 impl<'a> Stopwatch<'a> {
     pub fn start(mut monitor: Monitor, clock: Option<&'a Clock>) -> Result<Self> {
+        if let Some(clock) = clock {
+            wait_for_idle_card(&mut monitor, clock)?;
+        }
         let counters = monitor.counters()?;
         let clock = clock.zip(clock.map(Clock::read).transpose()?);
         Ok(Self { monitor, counters, clock })
@@ -28,4 +34,18 @@ impl<'a> Stopwatch<'a> {
         ensure!(card_ns > 0 || counters.reads == 0, "the clock saw none of the disk requests");
         Ok((counters, Some(Timed { elapsed_ns: now.elapsed_ns - before.elapsed_ns, card_ns })))
     }
+}
+
+/// Waits a little for any request that began before the marker, which is no part of the run.
+fn wait_for_idle_card(monitor: &mut Monitor, clock: &Clock) -> Result<()> {
+    let mut last = None;
+    for _ in 0..50 {
+        let Counters { reads, writes, .. } = monitor.counters()?;
+        let now = Some((reads, writes, clock.read()?.card_ns));
+        if std::mem::replace(&mut last, now) == now {
+            break;
+        }
+        thread::sleep(Duration::from_millis(20));
+    }
+    Ok(())
 }

@@ -180,7 +180,8 @@ fn on(board: Board, command: &str) -> String {
 
 fn compare(options: &Options) -> Result<()> {
     let cases = options.cases()?;
-    let wanted = options.cores.unwrap_or(Case::usual_cores(&cases));
+    let usual = if options.board == Board::PiZero { 1 } else { Case::usual_cores(&cases) };
+    let wanted = options.cores.unwrap_or(usual);
     let clock = (wanted > 1).then(|| clock(options.board, wanted)).flatten();
     let cores = if clock.is_some() { wanted } else { 1 };
     let comparison = options.comparison(cases, cores)?;

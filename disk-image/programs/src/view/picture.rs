@@ -11,6 +11,8 @@ const BESIDE_WIDE_BAR: usize = 16;
 const BESIDE_TIER_BAR: usize = 50;
 const BESIDE_CORE_BAR: usize = 7;
 const LEAST_BAR: usize = 4;
+/// With fewer, the line for the cores would leave no room for a task.
+const LEAST_ROWS_WITH_CORES: usize = 16;
 
 /// A terminal's size. Its last column stays empty.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,13 +65,8 @@ pub fn draw(now: &Moment, earlier: &Counters, note: &str, ink: Ink, size: Size) 
     lines.push(String::new());
     lines.extend(picture.ring(now.ring.trim_end()));
     lines.push(String::new());
-    lines.extend([
-        picture.cores(),
-        picture.faults(),
-        picture.codecs(),
-        picture.disk(),
-        picture.energy(),
-    ]);
+    lines.extend((size.rows >= LEAST_ROWS_WITH_CORES).then(|| picture.cores()));
+    lines.extend([picture.faults(), picture.codecs(), picture.disk(), picture.energy()]);
     lines.push(String::new());
     lines.push(ink.paint(Colour::Bold, Task::HEADING));
     lines.extend(now.tasks.iter().map(Task::row));

@@ -173,6 +173,7 @@ impl<D: BlockDevice> Volume<D> {
 
     fn mark_removed(&mut self, node: &Node) {
         self.removals += 1;
+        node.note_name_change();
         self.searches.forget(node);
         node.state().drop_index();
         node.state().place = Place::Removed { serial: self.removals };

@@ -51,7 +51,7 @@ struct Shared {
     kind: Kind,
     is_link: bool,
     is_root: bool,
-    renames: Cell<u32>,
+    name_changes: Cell<u32>,
     state: RefCell<State>,
 }
 
@@ -71,14 +71,14 @@ impl Node {
         self.0.is_root
     }
 
-    /// How often it has been renamed while open. If that has changed since it was looked up, the
-    /// name that led to it no longer does.
-    pub fn renames(&self) -> u32 {
-        self.0.renames.get()
+    /// How often it has been renamed or removed while open. If that has changed since it was looked
+    /// up, the name that led to it may no longer do so.
+    pub fn name_changes(&self) -> u32 {
+        self.0.name_changes.get()
     }
 
-    pub(super) fn note_rename(&self) {
-        self.0.renames.set(self.renames().wrapping_add(1));
+    pub(super) fn note_name_change(&self) {
+        self.0.name_changes.set(self.name_changes().wrapping_add(1));
     }
 
     pub(super) fn new(record: Record, place: Place) -> Self {
@@ -92,8 +92,8 @@ impl Node {
             reserved_bytes: 0,
             has_stale_entry: false,
         });
-        let (kind, is_link, renames) = (record.kind(), record.is_link(), Cell::new(0));
-        Self(Rc::new(Shared { kind, is_link, is_root, renames, state }))
+        let (kind, is_link, name_changes) = (record.kind(), record.is_link(), Cell::new(0));
+        Self(Rc::new(Shared { kind, is_link, is_root, name_changes, state }))
     }
 
     pub(super) fn root(cluster: u32) -> Self {

@@ -225,7 +225,7 @@ fn listing(node: &Node) -> Result<(Node, Range<u32>)> {
 }
 
 fn relist(node: &Node, record: Record, directory: &Node, slots: Range<u32>) {
-    node.note_rename();
+    node.note_name_change();
     let mut state = node.state();
     state.record = record;
     state.place = Place::Listed { directory: directory.clone(), slots };

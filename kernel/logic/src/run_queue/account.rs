@@ -40,7 +40,7 @@ pub(super) struct Account {
     /// The time that it counts as having had, weighted by its niceness: Linux's `vruntime`.
     pub virtual_ns: Nanos,
     /// Virtual time that it is charged once it has left the kernel.
-    pub deferred_ns: u32,
+    pub deferred_ns: Nanos,
     /// Its index in the heap that it is in, if it is in one.
     pub heap_index: u16,
 }

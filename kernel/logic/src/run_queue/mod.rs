@@ -223,8 +223,7 @@ impl Schedule {
         }
         let is_ready = self.state(thread) == State::Runnable && self.core_running(thread).is_none();
         let account = &mut self.accounts[thread.index()];
-        account.deferred_ns =
-            (Nanos::from(account.deferred_ns) + debt_ns).try_into().unwrap_or(u32::MAX);
+        account.deferred_ns += debt_ns;
         account.virtual_ns -= debt_ns;
         if is_ready {
             self.ready.remove(thread, &mut self.accounts);
@@ -235,11 +234,11 @@ impl Schedule {
     /// The thread on `core` is going back to its program, and takes up any debt that was deferred.
     /// Says whether the core should switch first.
     #[inline]
-    pub fn leave_kernel(&mut self, core: CoreId) -> bool {
+    pub fn take_up_debt(&mut self, core: CoreId) -> bool {
         let thread = self.running(core).expect("a thread is running");
         let account = &mut self.accounts[thread.index()];
         let debt_ns = core::mem::take(&mut account.deferred_ns);
-        account.virtual_ns += Nanos::from(debt_ns);
+        account.virtual_ns += debt_ns;
         self.should_switch(core) || debt_ns > 0 && self.is_contended()
     }
 

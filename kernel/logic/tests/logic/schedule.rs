@@ -147,7 +147,7 @@ fn a_nice_thread_pays_for_its_time_in_the_kernel_only_once_it_has_left() {
     machine.change(|schedule, caller| schedule.defer_debt(nice, caller));
     machine.run_for(SLICE_NS);
     assert_eq!(machine.schedule.running(CoreId::FIRST), Some(nice));
-    assert!(machine.schedule.leave_kernel(CoreId::FIRST));
+    assert!(machine.schedule.take_up_debt(CoreId::FIRST));
     machine.change(Schedule::switch);
     assert_eq!(machine.shares(&[nice], 60 * SLICE_NS), [0]);
 }

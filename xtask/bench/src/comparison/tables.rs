@@ -79,6 +79,12 @@ impl Comparison {
             Peer::Recorded => "recorded",
             _ => "from this run, where it has them",
         };
+        let has_peer =
+            |line: &Line| line.linux.iter().chain(&line.recorded).any(|row| row.cores == cores);
+        if !lines.iter().all(has_peer) {
+            text +=
+                "For some cases Linux has runs only with fewer cores; --linux gives it as many.\n";
+        }
         let cores = count_of(cores);
         text + &format!("Times are modelled for {cores}, and Linux's are {source}.\n")
     }

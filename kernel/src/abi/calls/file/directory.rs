@@ -113,60 +113,75 @@ enum OldEntry {
     OnCard(Found),
 }
 
-/// A node as a look-up found it. Another task may rename it before this one has the volume.
+/// A node as a look-up found it. Another task may rename or replace it before this one has the volume.
 struct Found {
     node: fat::Node,
-    renames: u32,
+    name_changes: u32,
 }
 
 impl Found {
+    fn is_stale(&self) -> bool {
+        self.node.name_changes() != self.name_changes
+    }
+
     /// The node, unless it has lost the name that it was found by.
     fn still_there(&self) -> core::result::Result<&fat::Node, fat::Error> {
-        if self.node.renames() == self.renames { Ok(&self.node) } else { Err(fat::Error::NotFound) }
+        if self.is_stale() { Err(fat::Error::NotFound) } else { Ok(&self.node) }
     }
 }
 
 fn old_entry(path: &Path) -> Result<OldEntry> {
-    Ok(match path.for_old_entry()? {
-        Inode::Card(node) => OldEntry::OnCard(Found { renames: node.renames(), node }),
-        // Many threads can sleep at once, each with a name.
-        _ => {
-            heap::admit(path.last_name().len()).and(Ok(OldEntry::InShm(path.last_name().into())))?
-        }
-    })
+    if let Inode::Card(node) = path.for_old_entry()? {
+        return Ok(OldEntry::OnCard(Found { name_changes: node.name_changes(), node }));
+    }
+    // Many threads can sleep at once, each with a name.
+    heap::admit(path.last_name().len())?;
+    Ok(OldEntry::InShm(path.last_name().into()))
 }
 
-pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
-    let entry = at.with_path(old_entry)?;
-    let is_directory = matches!(&entry, OldEntry::OnCard(found) if found.node.kind() == Directory);
-    match entry {
-        _ if is_directory && !is_rmdir => return Err(Errno::EISDIR),
-        _ if is_rmdir && !is_directory => return Err(Errno::ENOTDIR),
-        OldEntry::InShm(name) => shm::remove(&name),
-        OldEntry::OnCard(found) => {
-            card::change(|volume| volume.remove(found.still_there()?))?;
-            RegularFile::forget_cached(&found.node);
+/// Looks an entry up and changes it, and starts again if another task changed it in between.
+fn change_entry(at: At, change: &dyn Fn(&OldEntry) -> Result<()>) -> SysResult {
+    loop {
+        let entry = at.with_path(old_entry)?;
+        match (change(&entry), entry) {
+            (Err(Errno::ENOENT), OldEntry::OnCard(found)) if found.is_stale() => {}
+            (result, _) => break result?,
         }
+        sched::cancellation_point()?;
     }
     files::release_unused();
     Ok(0)
+}
+
+pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
+    change_entry(at, &|entry| {
+        let is_directory = matches!(entry, OldEntry::OnCard(it) if it.node.kind() == Directory);
+        match entry {
+            _ if is_directory && !is_rmdir => return Err(Errno::EISDIR),
+            _ if is_rmdir && !is_directory => return Err(Errno::ENOTDIR),
+            OldEntry::InShm(name) => shm::remove(name),
+            OldEntry::OnCard(found) => {
+                card::change(|volume| volume.remove(found.still_there()?))?;
+                RegularFile::forget_cached(&found.node);
+            }
+        }
+        Ok(())
+    })
 }
 
 pub fn renameat2(from: At, to: At, flags: u32) -> SysResult {
     if flags & !RENAME_NOREPLACE != 0 {
         return Err(Errno::EINVAL);
     }
-    match from.with_path(old_entry)? {
+    change_entry(from, &|entry| match entry {
         OldEntry::InShm(name) => to.with_path(|path| {
-            shm::rename(&name, path.name_in_shm()?.ok_or(Errno::EXDEV)?, flags == 0)
-        })?,
-        OldEntry::OnCard(found) => rename_on_card(found, to, flags == 0)?,
-    }
-    files::release_unused();
-    Ok(0)
+            shm::rename(name, path.name_in_shm()?.ok_or(Errno::EXDEV)?, flags == 0)
+        }),
+        OldEntry::OnCard(found) => rename_on_card(found, to, flags == 0),
+    })
 }
 
-fn rename_on_card(found: Found, to: At, may_replace: bool) -> Result<()> {
+fn rename_on_card(found: &Found, to: At, may_replace: bool) -> Result<()> {
     let (directory, name) = to.with_path(|path| {
         if path.name_in_shm()?.is_some() {
             return Err(Errno::EXDEV);
