@@ -110,8 +110,12 @@ fn nice_jobs_leave_a_game_its_frames(lab: &mut Lab) -> Result<()> {
 }
 
 fn a_wake_up_costs_the_same_among_ten_thousand_threads(lab: &mut Lab) -> Result<()> {
-    // The first Zero's addresses have room for fewer kernel stacks.
-    let crowd = if lab.arch() == Arch::ArmV6 { 4000 } else { 10_000 };
+    let crowd = match lab.board() {
+        Board::Virt => 10_000,
+        // QEMU gives a Pi only 448 MiB, and the first Zero's addresses have room for few kernel stacks.
+        Board::PiZero2 => 9000,
+        Board::PiZero => 4000,
+    };
     let card = lab.card()?;
     let config = Config { memory_bytes: 496 * MIB, count_instructions: true, ..lab.config(&card) };
     let mut sh = lab.boot(&config)?;
