@@ -70,6 +70,10 @@ impl Background for Wiring {
         memory::log_events();
         idle == Idle::Worked
     }
+
+    fn work_ahead(&self, workers: u32) -> bool {
+        memory::work_ahead(workers)
+    }
 }
 
 #[inline(never)]

@@ -107,7 +107,7 @@ fn three_cores_each_get_the_lock_alone() {
         first.trap();
         others.into_iter().for_each(|core| core.join().unwrap());
         assert_eq!(first.work().len(), 5);
-        assert!(first.1.lock.try_acquire(), "a sleeper or an heir was left behind");
+        assert!(first.1.lock.is_free(), "a sleeper or an heir was left behind");
     });
 }
 
@@ -151,6 +151,6 @@ fn a_closed_lock_is_never_taken_again() {
         });
         first.1.lock.close();
         other.join().unwrap();
-        assert!(!first.1.lock.try_acquire());
+        assert!(!first.1.lock.is_free() && !first.1.lock.try_acquire());
     });
 }

@@ -5,7 +5,7 @@
 //! bytes at a price that [`Effort`] sets. Where no page has shrunk for a while, pages that show no
 //! structure are refused untried, but for an occasional probe.
 
-use crate::codecs::{Codecs, Record};
+use crate::coder::{Coder, Record};
 use crate::history::{Codec, History};
 use crate::sample::{Content, is_flat};
 use crate::{Buffer, Choice, MAX_PACKED_BYTES, PAGE_BYTES, Page, Processor};
@@ -24,7 +24,7 @@ impl Effort {
     fn handicap_bytes(self, codec: Codec, processor: Processor) -> usize {
         // On AArch64 and on ARMv6, from `cargo xtask bench codecs`.
         let [wide, narrow] = match codec {
-            Codec::Word => [14_000, 55_000],
+            Codec::Word => [14_000, 37_000],
             Codec::Dictionary => [48_000, 110_000],
             Codec::Lz4 => [56_000, 80_000],
             Codec::Deflate => [320_000, 390_000],
@@ -39,7 +39,7 @@ impl Effort {
     }
 }
 
-impl Codecs {
+impl Coder {
     pub(crate) fn choose(
         &mut self,
         page: &Page,
@@ -48,14 +48,14 @@ impl Codecs {
         history: &mut History,
         out: &mut Buffer,
     ) -> Option<Record> {
-        let content = Content::of(page, self.processor);
+        let content = Content::of(page, self.engines.processor);
         if history.is_hopeless() && content == Content::Other && history.wait() {
             return None;
         }
-        if choice == Choice::Dictionary || (choice == Choice::Auto && content == Content::Text) {
-            self.study(page, out);
-        }
-        let mut only = |codec| self.encode(codec, page, &mut history.hint, MAX_PACKED_BYTES, out);
+        self.saw_text =
+            choice == Choice::Dictionary || (choice == Choice::Auto && content == Content::Text);
+        let mut only =
+            |codec| self.engines.encode(codec, page, &mut history.hint, MAX_PACKED_BYTES, out);
         let record = match choice {
             Choice::Word => only(Codec::Word),
             Choice::Lz4 => only(Codec::Lz4),
@@ -82,7 +82,7 @@ impl Codecs {
             (Codec::Deflate, Effort::Fast) => Codec::usual_for(content),
             (favourite, _) => favourite,
         };
-        let record = self.encode(first, page, &mut history.hint, MAX_PACKED_BYTES, out);
+        let record = self.engines.encode(first, page, &mut history.hint, MAX_PACKED_BYTES, out);
         let settled = match record {
             Some(_) => history.wait(),
             None => history.is_hopeless() && content != Content::Other && history.wait(),
@@ -91,7 +91,7 @@ impl Codecs {
             return record;
         }
 
-        let processor = self.processor;
+        let processor = self.engines.processor;
         let handicap_bytes = |codec| effort.handicap_bytes(codec, processor);
         let mut best = record.map(|record| (first, record));
         for codec in Codec::ALL.into_iter().filter(|&codec| codec != first) {
@@ -125,7 +125,7 @@ impl Codecs {
         mut limit: usize,
         out: &mut Buffer,
     ) -> Option<Record> {
-        let is_text = Content::of(page, self.processor) == Content::Text;
+        let is_text = Content::of(page, self.engines.processor) == Content::Text;
         let mut best = None;
         for codec in [Codec::Word, Codec::Dictionary, Codec::Deflate] {
             if (codec != Codec::Dictionary || is_text)

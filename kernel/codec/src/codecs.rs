@@ -1,63 +1,22 @@
-//! The crate's interface: owns every codec's state, and sends each page or record to the right one.
+//! The crate's interface: a [`Coder`] with every codec, and the dictionary that all coders share.
 
 use crate::deflate::Deflate;
 use crate::dictionary::Dictionary;
-use crate::history::{Codec, History};
-use crate::lz4::{self, Lz4};
-use crate::method::Kind;
-use crate::word::{Hint, Word};
-use crate::{Buffer, Choice, Effort, Method, PAGE_BYTES, Page, Processor};
-use alloc::boxed::Box;
-
-/// The longest record that is worth keeping: a page must shrink by 4:3.
-pub const MAX_PACKED_BYTES: usize = 3072;
-
-/// A compressed page.
-pub struct Packed<'a> {
-    /// The codec that reads it.
-    pub method: Method,
-    /// The record, at most [`MAX_PACKED_BYTES`] long.
-    pub bytes: &'a [u8],
-}
-
-/// The bytes are not a record of the method given.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Damaged;
-
-/// A record at the start of some [`Buffer`].
-#[derive(Clone, Copy)]
-pub(crate) struct Record {
-    kind: Kind,
-    pub len: usize,
-}
-
-impl Record {
-    fn packed_in(self, buffer: &Buffer) -> Packed<'_> {
-        Packed { method: Method::new(self.kind), bytes: &buffer.0[..self.len] }
-    }
-}
+use crate::{
+    Buffer, Choice, Coder, Damaged, Effort, History, MAX_PACKED_BYTES, Method, Packed, Page,
+    Processor,
+};
 
 /// The codecs and all their state.
 pub struct Codecs {
-    pub(crate) processor: Processor,
-    engines: Engines,
-    /// A challenger's record, or the one that is being decoded.
-    record: Box<Buffer>,
-}
-
-/// The codecs proper, apart from the buffer that they may be asked to write.
-struct Engines {
-    word: Word,
-    lz4: Lz4,
-    deflate: Deflate,
+    /// It always has the tables that compressing needs.
+    own: Coder,
     dictionary: Dictionary,
-    /// A page with slack after it, for the codecs that move words at any byte.
-    text: Box<Buffer>,
 }
 
 impl Codecs {
     /// What [`new`](Self::new) allocates, at most. Nothing is allocated afterwards.
-    pub const HEAP_BYTES: usize = 316 << 10;
+    pub const HEAP_BYTES: usize = 304 << 10;
 
     /// Allocates the state of every codec.
     pub fn new() -> Self {
@@ -66,14 +25,9 @@ impl Codecs {
 
     /// On the host, codecs that make the records that they make on `processor`.
     pub fn like(processor: Processor) -> Self {
-        let engines = Engines {
-            word: Word::new(processor),
-            lz4: Lz4::new(),
-            deflate: Deflate::new(),
-            dictionary: Dictionary::new(),
-            text: Box::default(),
-        };
-        Self { processor, engines, record: Box::default() }
+        let mut own = Coder::like(processor);
+        own.engines.deflate = Some(Deflate::new());
+        Self { own, dictionary: Dictionary::new() }
     }
 
     /// Compresses `page`, or refuses one that does not seem to shrink to [`MAX_PACKED_BYTES`].
@@ -87,7 +41,11 @@ impl Codecs {
         history: &mut History,
         out: &'a mut Buffer,
     ) -> Option<Packed<'a>> {
-        Some(self.choose(page, choice, effort, history, out)?.packed_in(out))
+        let packed = self.own.compress(page, choice, effort, history, out);
+        if self.own.teach(&mut self.dictionary, page) {
+            self.own.borrow(&self.dictionary);
+        }
+        packed
     }
 
     /// The densest form of `page`, if that is shorter than `below_bytes`. This is slow.
@@ -98,7 +56,7 @@ impl Codecs {
         out: &'a mut Buffer,
     ) -> Option<Packed<'a>> {
         let limit = below_bytes.checked_sub(1)?.min(MAX_PACKED_BYTES);
-        Some(self.densest(page, limit, out)?.packed_in(out))
+        Some(self.own.densest(page, limit, out)?.packed_in(out))
     }
 
     /// Writes every byte of `page` from a record. Any bytes at all are safe to pass, but only a
@@ -109,73 +67,41 @@ impl Codecs {
         bytes: &[u8],
         page: &mut Page,
     ) -> Result<(), Damaged> {
-        let Engines { word, deflate, dictionary, text, .. } = &mut self.engines;
-        match method.kind() {
-            Kind::Raw if bytes.len() == PAGE_BYTES => page.bytes_mut().copy_from_slice(bytes),
-            _ if bytes.len() > MAX_PACKED_BYTES => return Err(Damaged),
-            Kind::Raw => return Err(Damaged),
-            Kind::Lz4 => lz4::decompress(bytes, page)?,
-            Kind::Deflate => deflate.decompress(bytes, page)?,
-            Kind::Word => {
-                self.record.fill(bytes);
-                word.decompress(&self.record, bytes.len(), page)?;
-            }
-            Kind::Dictionary(generation) => {
-                self.record.fill(bytes);
-                dictionary.decompress(generation, &self.record, bytes.len(), text)?;
-                *page.bytes_mut() = *text.0.first_chunk().ok_or(Damaged)?;
-            }
+        let table = method.generation().map(|generation| self.dictionary.table(generation));
+        self.own.decode(method, table, bytes, page)
+    }
+
+    /// Readies `coder` to compress a page.
+    pub fn lend(&self, coder: &mut Coder) {
+        coder.borrow(&self.dictionary);
+    }
+
+    /// Readies `coder` to decompress a record of `method`.
+    pub fn lend_to_read(&self, coder: &mut Coder, method: Method) {
+        coder.engines.table = method.generation().map(|generation| self.dictionary.pin(generation));
+    }
+
+    /// Ends either loan, and learns from any `page` that `coder` has compressed. If its record is
+    /// stored, [`retain`](Self::retain) the method before compressing or taking back again.
+    pub fn take_back(&mut self, coder: &mut Coder, page: &Page) {
+        if coder.teach(&mut self.dictionary, page) {
+            self.own.borrow(&self.dictionary);
         }
-        Ok(())
+        (coder.engines.table, coder.rival) = (None, None);
     }
 
     /// Counts a stored record, so that the dictionary it needs is kept.
     pub fn retain(&mut self, method: Method) {
-        if let Kind::Dictionary(generation) = method.kind() {
-            self.engines.dictionary.retain(generation);
+        if let Some(generation) = method.generation() {
+            self.dictionary.retain(generation);
         }
     }
 
     /// Undoes one [`retain`](Self::retain).
     pub fn release(&mut self, method: Method) {
-        if let Kind::Dictionary(generation) = method.kind() {
-            self.engines.dictionary.release(generation);
+        if let Some(generation) = method.generation() {
+            self.dictionary.release(generation);
         }
-    }
-
-    /// Shows the dictionary a page of text.
-    pub(crate) fn study(&mut self, page: &Page, scratch: &mut Buffer) {
-        let Engines { dictionary, text, .. } = &mut self.engines;
-        if dictionary.is_learning() {
-            text.fill(page.bytes());
-            dictionary.study(text, scratch);
-        }
-    }
-
-    /// Writes a record of `codec` to `out`, if it makes one within `limit`.
-    pub(crate) fn encode(
-        &mut self,
-        codec: Codec,
-        page: &Page,
-        hint: &mut Hint,
-        limit: usize,
-        out: &mut Buffer,
-    ) -> Option<Record> {
-        self.engines.encode(codec, page, hint, limit, out)
-    }
-
-    /// Like [`encode`](Self::encode), but leaves `out` as it was on failure.
-    pub(crate) fn challenge(
-        &mut self,
-        codec: Codec,
-        page: &Page,
-        hint: &mut Hint,
-        limit: usize,
-        out: &mut Buffer,
-    ) -> Option<Record> {
-        let record = self.engines.encode(codec, page, hint, limit, &mut self.record)?;
-        out.fill(&self.record.0[..record.len]);
-        Some(record)
     }
 }
 
@@ -185,30 +111,28 @@ impl Default for Codecs {
     }
 }
 
-impl Engines {
-    fn encode(
-        &mut self,
-        codec: Codec,
-        page: &Page,
-        hint: &mut Hint,
-        limit: usize,
-        out: &mut Buffer,
-    ) -> Option<Record> {
-        let (kind, len) = match (codec, self.dictionary.current()) {
-            (Codec::Word, _) => (Kind::Word, self.word.compress(page, hint, limit, out)),
-            // LZ4 stands in while the first dictionary is being learnt.
-            (Codec::Lz4, _) | (Codec::Dictionary, None) => {
-                (Kind::Lz4, self.lz4.compress(page, limit, out))
-            }
-            (Codec::Dictionary, Some(generation)) => {
-                self.text.fill(page.bytes());
-                (Kind::Dictionary(generation), self.dictionary.compress(&self.text, limit, out))
-            }
-            (Codec::Deflate, _) => {
-                self.text.fill(page.bytes());
-                (Kind::Deflate, self.deflate.compress(&self.text, limit, out))
-            }
-        };
-        Some(Record { kind, len: len? })
+impl Coder {
+    #[inline]
+    fn borrow(&mut self, dictionary: &Dictionary) {
+        (self.engines.table, self.rival) = (dictionary.pin_current(), dictionary.pin_rival());
+    }
+
+    /// Tells the dictionary of the last page. Says whether there was anything to tell.
+    #[inline]
+    fn teach(&mut self, dictionary: &mut Dictionary, page: &Page) -> bool {
+        let (unknown_tokens, trial) = (self.engines.unknown_tokens.take(), self.trial.take());
+        if !core::mem::take(&mut self.saw_text) {
+            return false;
+        }
+        // What was found with a table that has since been replaced says nothing about this one.
+        if self.engines.table.as_ref().map(|pinned| pinned.generation) == dictionary.current() {
+            unknown_tokens.into_iter().for_each(|count| dictionary.note_page(count));
+            trial.into_iter().for_each(|lengths| dictionary.note_trial(lengths));
+        }
+        if dictionary.is_training() {
+            self.engines.text.fill(page.bytes());
+            dictionary.study(&self.engines.text);
+        }
+        true
     }
 }

@@ -7,8 +7,9 @@
 //! | `lz4` | Any bytes that repeat |
 //! | `deflate` | Anything, when bytes matter much more than instructions |
 //!
-//! [`Codecs`] allocates once, when it is made. Every decoder is safe on arbitrary bytes. Records
-//! last no longer than the `Codecs` that made them, so their formats are free to change.
+//! [`Codecs`] allocates once, when it is made, and so does a [`Coder`], which does its work on
+//! another core. Every decoder is safe on arbitrary bytes. Records last no longer than the `Codecs`
+//! that made them, so their formats are free to change.
 //! Each codec's module describes its format, and `docs/codecs.md` has the figures.
 
 #![cfg_attr(not(test), no_std)]
@@ -20,6 +21,7 @@ mod buffer;
 mod checksum;
 mod choose;
 mod codecs;
+mod coder;
 mod deflate;
 mod dictionary;
 mod history;
@@ -36,7 +38,8 @@ mod word;
 pub use buffer::Buffer;
 pub use checksum::checksum;
 pub use choose::Effort;
-pub use codecs::{Codecs, Damaged, MAX_PACKED_BYTES, Packed};
+pub use codecs::Codecs;
+pub use coder::{Coder, Damaged, MAX_PACKED_BYTES, Packed};
 pub use history::History;
 pub use method::{Choice, Method};
 pub use page::{PAGE_BYTES, Page, same_filled};

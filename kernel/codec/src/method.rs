@@ -49,6 +49,12 @@ impl Method {
         }
     }
 
+    /// The dictionary's table that it needs, if any.
+    #[inline]
+    pub(crate) fn generation(self) -> Option<Generation> {
+        if let Kind::Dictionary(generation) = self.kind() { Some(generation) } else { None }
+    }
+
     /// The method as a number below 8.
     pub const fn bits(self) -> u8 {
         self.0

@@ -1,5 +1,5 @@
 //! Single instructions and one loop of assembly, behind safe functions. The crate's other `unsafe`
-//! code is in `word/mixed/neon.rs`.
+//! code is in `word/mixed/neon.rs` and `word/narrow/armv6.rs`.
 
 #[cfg(all(target_arch = "aarch64", target_feature = "crc"))]
 #[inline(always)]

@@ -25,6 +25,9 @@
 //! with everything consistent, and the caller waits and calls again. After any call that takes
 //! `&mut self`, pass what [`Pager::take_request`] gives to the disk.
 //!
+//! With several cores, it hands the codecs' work out as a [`Job`], which runs while other calls go on.
+//! A job may come back at any time, in any order, and without having run.
+//!
 //! # Invariants
 //!
 //! 1. A page has one *home*, the entry that owns it. A record is alive exactly while the location word there points at it.
@@ -34,6 +37,7 @@
 //! 5. A record leaves RAM only after the disk has confirmed its write.
 //! 6. No stored byte reaches a program unchecked.
 //! 7. Faults and reclaim take nothing from the heap, and reclaim takes frames only from a reserve.
+//! 8. A job's result is used only if its page has not been touched, or its record replaced, since it began.
 //!
 //! [`Pager::audit`] checks them, and every counter. The simulation in `tests/` runs it every few
 //! steps.
@@ -69,7 +73,7 @@ pub use event::Event;
 pub use machine::{Machine, Nanos};
 pub use mmu::{AArch64, ArmV6, Descriptor, FirstLevel, Format, SmallPage};
 pub use object::FileKind;
-pub use pager::{Advice, Idle, Layout, Pager, Placement, Usage};
+pub use pager::{Advice, Idle, Layout, Pager, Placement, Usage, Work};
 pub use policy::cost::{Profile, TierCosts};
 pub use policy::power::{DiskPower, Reason};
 pub use policy::read_ahead::FileWindow;
@@ -77,4 +81,4 @@ pub use settings::{CacheSize, Goal, ProfileKind, Settings, Spindown, SwapFormat}
 pub use space::{Backing, MAX_REGIONS, Region, Sharing};
 pub use stats::Stats;
 pub use stop::{Progress, Stop};
-pub use store::{FrameState, Request, SwapKey};
+pub use store::{FrameState, Job, Request, SwapKey};

@@ -53,7 +53,7 @@ statistics! {
 
     evictions evictions_reused compressions compressions_refused decompressions compress_ns
     decompress_ns compress_out_bytes densified densify_ns burped_bytes burp_ns prefetched
-    prefetch_hits decompressed_ahead block_hits block_misses
+    prefetch_hits decompressed_ahead block_hits block_misses jobs jobs_cancelled
 
     disk_asleep disk_spindown_ms disk_sleeps disk_wakes_early disk_wakes_swap_read
     disk_wakes_swap_write disk_wakes_file_read disk_wakes_file_write

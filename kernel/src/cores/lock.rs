@@ -59,6 +59,12 @@ impl Lock {
         self.0.compare_exchange(0, HELD, Acquire, Relaxed).is_ok()
     }
 
+    /// Whether that might succeed. Unlike trying, looking leaves the word in other cores' caches.
+    #[inline(always)]
+    pub fn is_free(&self) -> bool {
+        self.0.load(Relaxed) == 0
+    }
+
     pub fn acquire<C: Core>(&self, core: &C) {
         let (own, mut spins, mut has_slept) = (core.id(), 0, false);
         loop {

@@ -7,6 +7,7 @@
 //! Each core has a *doorbell*, an interrupt that carries no message. A core that answers it looks
 //! at the lock, its thread's signals and the schedule, and sees there what it was called for.
 
+mod courtesy;
 mod lock;
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -14,6 +15,7 @@ use core::sync::atomic::{AtomicU8, AtomicU32};
 
 pub use logic::cores::{CoreId, CoreSet, MAX_CORES};
 
+pub use self::courtesy::{have_company, lock_last, stand_back, wait_for_interrupt, without_lock};
 use self::lock::Lock;
 use crate::arch::cpu;
 pub use crate::arch::cpu::current_core as current;
@@ -81,7 +83,7 @@ pub fn lock() {
 #[inline(never)]
 fn wait_for_lock() {
     let began = clock::now();
-    LOCK.acquire(&ThisCore);
+    courtesy::while_waiting(|| LOCK.acquire(&ThisCore));
     *LOCK_WAIT_NS.borrow_mut() += clock::now() - began;
     // The wait may have cleared a ring that was meant for more than the lock.
     if CALLED.get().contains(current()) {
@@ -133,6 +135,7 @@ pub fn online() -> CoreSet {
 /// Adds the caller's core to those.
 pub fn come_online() {
     ONLINE.fetch_or(only(current()), Relaxed);
+    courtesy::note_awake();
 }
 
 /// Stops every other core for good, whether or not the caller holds the lock. If another core has

@@ -61,6 +61,8 @@ pub fn mount(partition: Partition) {
             volume.set_index_limit(memory::frames() * PAGE_BYTES / INDEX_DIVISOR, admit_index);
             let stack = memory::new_stack().expect("RAM is free at boot");
             **VOLUME.lock() = Some((volume, stack));
+            // The first path that is looked up cannot grow the heap.
+            _ = heap::make_room(0);
         }
         Err(fat::Error::Damaged(damage)) => log!("cannot use the FAT partition: {damage}"),
         Err(_) => log!("cannot use the FAT partition: the card cannot be read"),

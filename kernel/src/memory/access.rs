@@ -9,6 +9,7 @@ use pager::{Access, SpaceId, Stop, UserAddr};
 use super::{
     Failure, Pager, above, layout, user, wait_for_io, wait_out, with_pager, with_pager_here,
 };
+use crate::cores;
 
 type Call<'a> = &'a mut dyn FnMut(&mut Pager) -> Result<(), Unfinished>;
 
@@ -34,7 +35,22 @@ pub fn try_fault(space: SpaceId, address: UserAddr, kind: Access) -> Result<(), 
     if layout::is_any_locked() {
         return Err(Unfinished::LayoutLocked);
     }
+    if cores::have_company() {
+        return try_fault_in_company(space, address, kind);
+    }
     with_pager_here(|pager| fault(pager, space, address, kind))
+}
+
+/// The same, but lets other cores have the lock while a codec runs.
+#[inline(never)]
+fn try_fault_in_company(space: SpaceId, address: UserAddr, kind: Access) -> Result<(), Unfinished> {
+    let job = with_pager_here(|pager| match pager.fault_or_job(space, address, kind)? {
+        None if pager.take_write_back_notice() => Err(Unfinished::WriteBackDue),
+        job => Ok(job),
+    })?;
+    let Some(mut job) = job else { return Ok(()) };
+    cores::without_lock(|| super::page::run_job(&mut job));
+    if with_pager_here(|pager| pager.finish_job(job)) { Ok(()) } else { Err(Stop::Busy.into()) }
 }
 
 #[inline(always)]

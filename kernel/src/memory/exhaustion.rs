@@ -5,7 +5,7 @@
 use super::{Failure, above};
 use crate::clock::{self, NANOS_PER_MILLI, Nanos};
 use crate::global::Global;
-use crate::sched::{self, WaitQueue};
+use crate::sched::{self, Owner, WaitQueue};
 
 /// Memory comes back bit by bit, so a waiter tries again this often.
 const RETRY_NS: Nanos = 20 * NANOS_PER_MILLI;
@@ -23,6 +23,10 @@ pub fn while_freeing(free: impl FnOnce()) {
 
 /// Sees to it that memory will come back, and waits a little for that.
 pub(super) fn make_room() -> Result<(), Failure> {
+    // The kernel's own thread asks only for what it can do without, and must not keep write-back waiting.
+    if sched::owner() == Owner::default() {
+        return Err(Failure::NoMemory);
+    }
     if above().files.write_back() {
         return Ok(());
     }

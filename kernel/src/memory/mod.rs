@@ -15,11 +15,12 @@ mod space;
 #[allow(unsafe_code)]
 mod stack;
 pub mod user;
+mod worker;
 
 use codec::PAGE_BYTES;
 use logic::Errno;
 use logic::disk::Swap;
-use pager::{FileId, Frame, Layout, SpaceId, Stop, UserAddr};
+use pager::{FileId, Frame, Job, Layout, SpaceId, Stop, UserAddr};
 use spin::Once;
 
 pub use self::access::{Unfinished, fault_in, read, try_fault, write};
@@ -27,11 +28,12 @@ pub use self::exhaustion::while_freeing;
 pub use self::page::KernelPage;
 pub use self::space::{AddressSpace, READ_WRITE};
 pub use self::stack::{new_scheduler_stack, new_stack};
+pub use self::worker::work_ahead;
 use crate::arch::machine::Hardware;
 use crate::arch::{Format, context};
 use crate::devices::disk;
 use crate::global::Global;
-use crate::{log, options, random, sched};
+use crate::{board, cores, log, options, random, sched};
 
 /// The pager, on the real machine.
 pub type Pager = pager::Pager<Hardware, Format>;
@@ -40,6 +42,8 @@ pub type Pager = pager::Pager<Hardware, Format>;
 pub trait Files: Sync {
     /// Gives the pager a page that a fault at this address needs.
     fn supply(&self, file: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<(), Errno>;
+    /// Has a file read on from a marker that has just been used. It does not sleep.
+    fn read_ahead(&self, file: FileId, marker: u32);
     /// Notices the files that stores have changed. If too many pages are dirty, it `may_write_back`.
     fn note_stores(&self, may_write_back: bool);
     /// Writes the dirty pages, so that they can be dropped. Says whether it wrote any.
@@ -98,6 +102,7 @@ pub fn start(hardware: Hardware, layout: Layout, free: impl Iterator<Item = usiz
     ABOVE.call_once(|| above);
     let mut pager = Pager::with_format(hardware, layout, options::get().pager);
     free.for_each(|index| pager.give_frame(Frame::new(index as u32)));
+    (0..workers(layout)).for_each(|_| pager.add_worker());
     *PAGER.borrow_mut() = Some(pager);
 }
 
@@ -122,7 +127,14 @@ pub fn transfer_bytes() -> usize {
 
 /// What the pager takes from the heap.
 pub fn heap_bytes(layout: Layout) -> usize {
-    layout.heap_bytes() + if options::get().encrypt { layout.cipher_heap_bytes() } else { 0 }
+    let cipher_bytes = if options::get().encrypt { layout.cipher_heap_bytes() } else { 0 };
+    layout.heap_bytes() + cipher_bytes + workers(layout) * Job::HEAP_BYTES
+}
+
+/// How many idle cores can work for the pager at once.
+fn workers(layout: Layout) -> usize {
+    let most = options::get().cores.map_or(cores::MAX_CORES, |most| most.get().into());
+    layout.workers(board::get().cores().count().min(most).min(cores::MAX_CORES))
 }
 
 /// Gives the pager a swap log of this size, or none, and the frames that its tables do not need.
@@ -162,11 +174,26 @@ pub fn with_pager<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
 
 #[inline(always)]
 fn with_pager_here<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
-    let (result, has_request) = lend(|pager| (call(pager), pager.has_request()));
+    let (result, has_request, has_read_ahead, workers) = lend(|pager| {
+        (call(pager), pager.has_request(), pager.has_read_ahead(), pager.take_call_for_workers())
+    });
     if has_request {
         disk::advance();
     }
+    if has_read_ahead {
+        pass_on_read_ahead();
+    }
+    if workers > 0 {
+        sched::call_workers(workers);
+    }
     result
+}
+
+#[inline(never)]
+fn pass_on_read_ahead() {
+    if let Some((file, marker)) = lend(Pager::take_read_ahead) {
+        above().files.read_ahead(file, marker);
+    }
 }
 
 /// Lends the pager to the disk queue, which collects its requests itself.

@@ -1,12 +1,13 @@
-//! Frames that the kernel borrows from the pager, for stacks and pipes.
+//! Frames that the kernel borrows from the pager, for stacks, pipes and jobs.
 
 use core::ops::{Deref, DerefMut};
 
-use codec::PAGE_BYTES;
+use codec::{PAGE_BYTES, Page};
 use logic::Errno;
-use pager::Frame;
+use pager::{Frame, Job};
 
 use crate::arch::layout::frame_address;
+use crate::clock;
 
 /// One frame, which goes back when this is dropped. It holds whatever its last user left.
 pub struct KernelPage(Frame);
@@ -42,4 +43,17 @@ impl Drop for KernelPage {
     fn drop(&mut self) {
         super::with_pager(|pager| pager.give_frame(self.0));
     }
+}
+
+/// Runs a job of the pager's. That needs no lock.
+#[inline(always)]
+pub(super) fn run_job(job: &mut Job) {
+    let page = frame_address(job.frame()) as *mut Page;
+    if let Some(source) = job.source() {
+        // SAFETY: both frames are mapped. Another core may be writing the source, so it is read
+        // through a raw pointer as in `Machine::read_shared`, and any bytes make a valid page.
+        unsafe { page.copy_from_nonoverlapping(frame_address(source) as *const Page, 1) }
+    }
+    // SAFETY: nothing but the job uses its frame until it is given back.
+    job.run(unsafe { &mut *page }, clock::now);
 }

@@ -1,6 +1,5 @@
 //! Waiting for an interrupt, and counting the time that goes on it.
 
-use crate::arch::cpu;
 use crate::board;
 use crate::clock::{Nanos, now};
 use crate::cores::{self, CoreId, MAX_CORES};
@@ -44,9 +43,7 @@ pub(super) fn wait_for_interrupt() {
     }
     drop(idle);
 
-    cores::unlock();
-    cpu::wait_for_interrupt();
-    cores::lock();
+    cores::wait_for_interrupt();
 
     let (mut idle, ended) = (IDLE.borrow_mut(), now());
     idle.cores[own].stop(ended);

@@ -13,6 +13,7 @@ mod idle;
 mod mutex;
 mod query;
 mod wait;
+mod workers;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
@@ -31,6 +32,7 @@ pub use self::idle::{core_idle_ns, idle_ns};
 pub use self::mutex::{Mutex, MutexGuard};
 pub use self::query::*;
 pub use self::wait::{Changes, WaitQueue};
+pub use self::workers::call_workers;
 use crate::arch::context::{self, Context, Start};
 use crate::arch::cpu;
 use crate::arch::machine::{self, Root};
@@ -51,10 +53,14 @@ pub trait Background: Sync {
 
     /// Does a slice of the work that is left for when no thread can run.
     fn use_idle_time(&self) -> bool;
+
+    /// Does a step of the work that goes on beside threads, as one of so many `workers`, unless the
+    /// others are enough. It lets other cores have the lock meanwhile.
+    fn work_ahead(&self, workers: u32) -> bool;
 }
 
 /// The numbers by which the layers above find a thread's process, and the thread in that.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Owner {
     pub pid: u32,
     pub tid: u32,
@@ -154,13 +160,18 @@ fn resume(id: ThreadId) {
 fn idle(background: &dyn Background) {
     // Another core may free the last thread's tables, and an MMU may walk its tables at any time.
     use_space(None);
-    // The work holds the lock, so it waits until it would hold up no thread on any core.
+    if workers::work(background) {
+        return;
+    }
+    // This work holds the lock, so it waits until it would hold up no thread on any core.
     let is_idle = SCHEDULER.borrow_mut().schedule.is_idle();
     if is_idle && background.use_idle_time() {
         return cores::share_lock();
     }
     // A request of the pager's that failed at once has woken its waiters.
-    if !SCHEDULER.borrow_mut().schedule.should_switch(cores::current()) {
+    let has_work =
+        |schedule: &Schedule, own| schedule.should_switch(own) || schedule.workers().contains(own);
+    if !has_work(&SCHEDULER.borrow_mut().schedule, cores::current()) {
         idle::wait_for_interrupt();
         background.serve_interrupts();
     }

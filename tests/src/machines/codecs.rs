@@ -42,6 +42,18 @@ fn heap(seed: usize) -> Page {
     page
 }
 
+/// Blocks of eight 32-bit words that differ from the block before in the words of `bits`.
+fn changing_blocks(bits: usize) -> Page {
+    let (mut block, mut page) = ([0x1234_5678u32; 8], Page::ZERO);
+    for (at, bytes) in page.bytes_mut().as_chunks_mut().0.iter_mut().enumerate() {
+        let dice = checksum(&(bits << 16 | at).to_le_bytes());
+        block[at % 8] ^=
+            [0x1357_9bdf, 0x7fed_cba8][dice as usize % 2] * (bits >> (at % 8) & 1) as u32;
+        *bytes = block[at % 8].to_le_bytes();
+    }
+    page
+}
+
 fn crc_and_neon_agree_with_the_portable_code(lab: &mut Lab) -> Result<()> {
     let processor = match lab.arch() {
         Arch::AArch64 => Processor::AArch64,
@@ -49,7 +61,9 @@ fn crc_and_neon_agree_with_the_portable_code(lab: &mut Lab) -> Result<()> {
     };
     let (mut codecs, mut buffer) = (Codecs::like(processor), Buffer::new());
     let (mut file, mut digest, mut forms) = (Vec::new(), 0, Vec::new());
-    for page in (1..=32).map(records).chain((1..=32).map(heap)) {
+    // The last has the bits that also announce a move in the 32-bit form.
+    let blocks = [0x81, 0x3c, 0xff, 0xdb].map(changing_blocks);
+    for page in (1..=32).map(records).chain((1..=32).map(heap)).chain(blocks) {
         let history = &mut History::default();
         let packed = codecs.compress(&page, Choice::Word, Effort::Fast, history, &mut buffer);
         digest ^= processor.checksum(page.bytes());
@@ -59,6 +73,7 @@ fn crc_and_neon_agree_with_the_portable_code(lab: &mut Lab) -> Result<()> {
         }
         file.extend(page.bytes());
     }
+    ensure!(lab.arch() != Arch::ArmV6 || forms.last() == Some(&MIXED_FORM));
     let mixed = forms.iter().filter(|&&form| form == MIXED_FORM).count();
     ensure!(mixed > 24 && forms.len() - mixed > 16, "too few records of each form: {forms:?}");
 

@@ -15,6 +15,7 @@ pub const TESTS: &[OwnMachine] = tests![
     a_long_mapping_spares_an_idle_heap,
     two_tasks_map_one_copy,
     two_tasks_run_one_copy,
+    the_next_file_of_a_folder_is_read_ahead,
 ];
 
 const RAM_BYTES: u64 = 16 * MIB;
@@ -56,7 +57,10 @@ fn spares_an_idle_heap(lab: &Lab, case: &str) -> Result<Stats> {
 }
 
 fn a_long_read_spares_an_idle_heap(lab: &mut Lab) -> Result<()> {
-    ensure!(spares_an_idle_heap(lab, "by_read")?["faults_access"] == 0);
+    let risen = spares_an_idle_heap(lab, "by_read")?;
+    ensure!(risen["faults_access"] == 0);
+    // The reader itself has asked for few of the windows.
+    ensure!(risen["block_misses"] < risen["file_reads"] / 2);
     Ok(())
 }
 
@@ -97,5 +101,25 @@ fn two_tasks_run_one_copy(lab: &mut Lab) -> Result<()> {
     let two = sh.counters()?;
     ensure!(rise(&one, &two)["file_read_bytes"] < program_pages * PAGE / 4);
     ensure!(more_frames(&one, &two) < program_pages / 2);
+    Ok(())
+}
+
+fn the_next_file_of_a_folder_is_read_ahead(lab: &mut Lab) -> Result<()> {
+    let (card, mut folder) = (lab.card()?, Contents::default());
+    for number in 0..10 {
+        folder.add_bytes(&format!("/texts/{number}"), format!("text {number}\n"))?;
+    }
+    card.write(&folder)?;
+    let options = vec!["disk.spindown=never".into()];
+    let mut sh = lab.boot(&Config { options, ..lab.config(&card) })?;
+    let mut misses = |number: u32| -> Result<u64> {
+        sh.ok("sleep 0.2")?;
+        let before = sh.counters()?;
+        sh.prints(&format!("cat /texts/{number}"), &format!("text {number}\n"))?;
+        Ok(rise(&before, &sh.counters()?)["block_misses"])
+    };
+    // Two files in a row make a walk, and one out of order ends it.
+    let found = [0, 1, 2, 3, 6, 7].into_iter().map(&mut misses).collect::<Result<Vec<_>>>()?;
+    ensure!(found[1..] == [1, 0, 0, 1, 1], "{found:?}");
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use disk_image::Contents;
-use machine::Config;
+use machine::{Config, Stats};
 use toolchain::{Arch, Board};
 
 use crate::MIB;
@@ -20,6 +20,7 @@ pub const TESTS: &[OwnMachine] = tests![
     a_core_that_does_not_start_is_reported,
     a_panic_on_the_last_core_stops_the_others,
     idle_cores_have_no_tick,
+    idle_cores_page_for_a_program_and_then_rest,
     nice_jobs_leave_a_game_its_frames,
     a_cards_own_sys_folder_is_not_hidden,
 ];
@@ -82,20 +83,31 @@ fn a_panic_on_the_last_core_stops_the_others(lab: &mut Lab) -> Result<()> {
 }
 
 fn idle_cores_have_no_tick(lab: &mut Lab) -> Result<()> {
+    comes_to_rest_after(lab, "/suite/cores counting 4").map(drop)
+}
+
+fn idle_cores_page_for_a_program_and_then_rest(lab: &mut Lab) -> Result<()> {
+    let after = comes_to_rest_after(lab, "/suite/pages soft=40960 rewrite")?;
+    ensure!(after["jobs"] > after["jobs_cancelled"], "{} jobs", after["jobs"]);
+    Ok(())
+}
+
+/// Gives the counters of a machine that has run `line`, and has then executed nothing for a while.
+fn comes_to_rest_after(lab: &Lab, line: &str) -> Result<Stats> {
     lab.only_on(Board::Virt, "a Pi's LED beats")?;
     let card = lab.card()?;
     let options = vec!["disk.spindown=never".into()];
     let mut config = Config { options, count_instructions: true, ..lab.config(&card) };
     config.use_cores(4);
     let mut sh = lab.boot(&config)?;
-    sh.prints("/suite/cores counting 4 && sleep 0.01 && sync", "")?;
+    sh.prints(&format!("{line} && sleep 0.01 && sync"), "")?;
     let mut monitor = sh.machine()?.monitor()?;
     // The work that the commands left may take a while, but then whole periods pass with none.
     for _ in 0..20 {
         let before = monitor.counters()?;
         thread::sleep(Duration::from_millis(500));
         if (monitor.counters()? - before).instructions == 0 {
-            return Ok(());
+            return sh.counters();
         }
     }
     anyhow::bail!("the cores never came to rest")

@@ -31,6 +31,9 @@ impl Function {
         let target = || index.wrapping_add_signed(((bits << 6) as i32 >> 6) as isize);
         if bits & 0xFF80_03FF == 0xD100_03FF {
             self.frame_bytes += (bits >> 10 & 0xFFF) << (12 * (bits >> 22 & 1)); // sub sp, sp, #n
+        } else if bits & 0xFFC0_03FF == 0xD140_03E9 {
+            // sub x9, sp, #n << 12, before a loop that takes a page a turn, which is counted once.
+            self.frame_bytes += (bits >> 10 & 0xFFF).saturating_sub(1) << 12;
         } else if bits & 0xFFE0_03E0 == 0xA9A0_03E0 {
             self.frame_bytes += 8 * (128 - (bits >> 15 & 0x7F)); // stp Xa, Xb, [sp, #-n]!
         } else if bits & 0xFFF0_0FE0 == 0xF810_0FE0 {

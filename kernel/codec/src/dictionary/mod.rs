@@ -2,7 +2,7 @@
 //! code, learnt from the pages themselves and shared among them.
 //!
 //! There are two tables, and a record's [`Method`](crate::Method) names its own. A table does not
-//! change while any record uses it. New records use the *current* table. When that meets many more
+//! change while a record or a coder uses it. New records use the *current* table. When that meets many more
 //! unknown tokens than it used to, the other is trained afresh if no record uses it, and then
 //! takes over if it does clearly better on a few pages. While records do use it, its kind of text
 //! may come back, so it gets the same trial now and then.
@@ -10,12 +10,16 @@
 mod parse;
 mod record;
 mod run;
+mod search;
 mod table;
 mod trainer;
 
+use alloc::sync::Arc;
+
+use crate::Buffer;
 use crate::method::Generation;
-use crate::{Buffer, Damaged, PAGE_BYTES};
-use table::Table;
+pub use record::{decode, encode, encode_densely};
+pub use table::Table;
 use trainer::Trainer;
 
 /// The pages on which the two tables are compared.
@@ -40,10 +44,16 @@ enum Spare {
 
 /// A table, and what is known about its use.
 struct Edition {
-    table: Table,
+    table: Arc<Table>,
     stored_records: u32,
     /// The unknown tokens in a page of the text that it was made for.
     usual_unknown: usize,
+}
+
+/// A table that stays as it is for as long as this lasts.
+pub struct Pinned {
+    pub generation: Generation,
+    pub table: Arc<Table>,
 }
 
 pub struct Dictionary {
@@ -58,15 +68,28 @@ pub struct Dictionary {
 
 impl Dictionary {
     pub fn new() -> Self {
-        let edition = || Edition { table: Table::new(), stored_records: 0, usual_unknown: 0 };
-        let (mut editions, mut trainer) = ([edition(), edition()], Trainer::new());
-        trainer.begin(&mut editions[Generation::A as usize].table);
+        let (mut tables, mut trainer) = ([Table::new(), Table::new()], Trainer::new());
+        trainer.begin(&mut tables[Generation::A as usize]);
+        let editions =
+            tables.map(|it| Edition { table: Arc::new(it), stored_records: 0, usual_unknown: 0 });
         Self { editions, current: None, spare: Spare::Training, trainer, recent_unknown: 0 }
     }
 
-    /// The table that [`compress`](Self::compress) uses, once there is one.
+    /// The table for new records, once there is one.
     pub fn current(&self) -> Option<Generation> {
         self.current
+    }
+
+    pub fn table(&self, generation: Generation) -> &Table {
+        &self.editions[generation as usize].table
+    }
+
+    pub fn pin(&self, generation: Generation) -> Pinned {
+        Pinned { generation, table: self.editions[generation as usize].table.clone() }
+    }
+
+    pub fn pin_current(&self) -> Option<Pinned> {
+        Some(self.pin(self.current?))
     }
 
     fn spare_generation(&self) -> Generation {
@@ -74,36 +97,38 @@ impl Dictionary {
     }
 
     /// Whether [`study`](Self::study) has any use for a page.
-    pub fn is_learning(&self) -> bool {
-        !matches!(self.spare, Spare::Resting { .. })
+    pub fn is_training(&self) -> bool {
+        matches!(self.spare, Spare::Training)
     }
 
-    /// Trains or tries the spare table on the page at the start of `text`.
-    pub fn study(&mut self, text: &Buffer, scratch: &mut Buffer) {
-        let spare = self.spare_generation();
-        let edition = &mut self.editions[spare as usize];
-        match (&mut self.spare, self.current) {
-            (Spare::Training, current) => {
-                let Some(usual_unknown) = self.trainer.study(&mut edition.table, text) else {
-                    return;
-                };
-                edition.usual_unknown = usual_unknown;
-                match current {
-                    Some(_) => self.begin_trial(),
-                    None => self.adopt_spare(),
-                }
-            }
-            (Spare::OnTrial { pages_left, current_bytes, spare_bytes }, Some(current)) => {
-                let mut len = |table| record::encode(table, text, PAGE_BYTES, scratch).len;
-                *current_bytes += len(&self.editions[current as usize].table);
-                *spare_bytes += len(&self.editions[spare as usize].table);
-                *pages_left -= 1;
-                match *pages_left {
-                    0 if *spare_bytes < *current_bytes - *current_bytes / 12 => self.adopt_spare(),
-                    0 => self.reject_spare(),
-                    _ => {}
-                }
-            }
+    /// Trains the spare table on the page at the start of `text`.
+    pub fn study(&mut self, text: &Buffer) {
+        let edition = &mut self.editions[self.spare_generation() as usize];
+        let table = Arc::get_mut(&mut edition.table);
+        let Some(usual_unknown) = table.and_then(|it| self.trainer.study(it, text)) else { return };
+        edition.usual_unknown = usual_unknown;
+        match self.current {
+            Some(_) => self.begin_trial(),
+            None => self.adopt_spare(),
+        }
+    }
+
+    /// The spare table, while it is on trial.
+    pub fn pin_rival(&self) -> Option<Pinned> {
+        matches!(self.spare, Spare::OnTrial { .. }).then(|| self.pin(self.spare_generation()))
+    }
+
+    /// Notes the lengths of a page's records with the current table and with its rival.
+    pub fn note_trial(&mut self, [current_len, rival_len]: [usize; 2]) {
+        let Spare::OnTrial { pages_left, current_bytes, spare_bytes } = &mut self.spare else {
+            return;
+        };
+        *current_bytes += current_len;
+        *spare_bytes += rival_len;
+        *pages_left -= 1;
+        match *pages_left {
+            0 if *spare_bytes < *current_bytes - *current_bytes / 12 => self.adopt_spare(),
+            0 => self.reject_spare(),
             _ => {}
         }
     }
@@ -124,12 +149,12 @@ impl Dictionary {
             Spare::Resting { pages_left: if was_old { REST_PAGES } else { LONG_REST_PAGES } };
     }
 
-    /// Compresses the page at the start of `text`, and gives the length if it is within `limit`.
-    pub fn compress(&mut self, text: &Buffer, limit: usize, out: &mut Buffer) -> Option<usize> {
-        let Edition { table, usual_unknown, .. } = &self.editions[self.current? as usize];
-        let outcome = record::encode(table, text, limit, out);
+    /// Notes how many unknown tokens the current table has met in a page.
+    pub fn note_page(&mut self, unknown_tokens: usize) {
+        let Some(current) = self.current else { return };
+        let usual_unknown = self.editions[current as usize].usual_unknown;
         self.recent_unknown =
-            self.recent_unknown - self.recent_unknown / WINDOW_PAGES + outcome.unknown_tokens;
+            self.recent_unknown - self.recent_unknown / WINDOW_PAGES + unknown_tokens;
         let has_drifted = self.recent_unknown / WINDOW_PAGES > usual_unknown * 3 / 2 + 32;
         let is_spare_in_use = self.editions[self.spare_generation() as usize].stored_records > 0;
         match &mut self.spare {
@@ -137,28 +162,17 @@ impl Dictionary {
             Spare::Resting { pages_left } => *pages_left = pages_left.saturating_sub(1),
             _ => {}
         }
-        (outcome.len <= limit).then_some(outcome.len)
     }
 
     fn wake_spare(&mut self) {
         let spare = &mut self.editions[self.spare_generation() as usize];
-        if spare.stored_records == 0 {
-            self.trainer.begin(&mut spare.table);
-            self.spare = Spare::Training;
-        } else {
-            self.begin_trial();
+        match Arc::get_mut(&mut spare.table).filter(|_| spare.stored_records == 0) {
+            Some(table) => {
+                self.trainer.begin(table);
+                self.spare = Spare::Training;
+            }
+            None => self.begin_trial(),
         }
-    }
-
-    /// Writes a page at the start of `text` from the first `len` bytes of `record`.
-    pub fn decompress(
-        &self,
-        generation: Generation,
-        record: &Buffer,
-        len: usize,
-        text: &mut Buffer,
-    ) -> Result<(), Damaged> {
-        record::decode(&self.editions[generation as usize].table, record, len, text)
     }
 
     pub fn retain(&mut self, generation: Generation) {

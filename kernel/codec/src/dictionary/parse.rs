@@ -37,6 +37,16 @@ fn separators(word: u64) -> u64 {
     word.wrapping_sub(each_byte(b'0')) & !word & each_byte(0x80)
 }
 
+/// The token that `word` starts with.
+#[inline(always)]
+pub fn token_at(word: u64) -> Key {
+    let mut ends = separators(word);
+    if ends & 0x80 != 0 {
+        ends = (ends ^ each_byte(0x80)) >> 8;
+    }
+    Key(word | !(ends ^ ends.wrapping_sub(1)))
+}
+
 /// Whether it has a byte below a tab. Then it is likely a number, and its parts are no symbols either.
 #[inline(always)]
 fn is_binary(token: Key) -> bool {
@@ -80,6 +90,7 @@ impl<S: Sink> Parser<'_, S> {
             if COPIES_FIRST && (self.copy_again(word) || self.copy(word)) {
                 continue;
             }
+            // This is `token_at`, but a call of that would keep the test for zeros out of its branch.
             let mut ends = separators(word);
             if ends & 0x80 != 0 {
                 if word as u32 == 0 {
@@ -163,7 +174,7 @@ pub fn longest_prefix(table: &Table, token: Key) -> usize {
 
 /// How many bytes the two start with, of which the first [`SHORTEST`] are known to be equal.
 #[inline(always)]
-fn run_length(earlier: &[u8; LONGEST], here: &[u8; LONGEST]) -> usize {
+pub fn run_length(earlier: &[u8; LONGEST], here: &[u8; LONGEST]) -> usize {
     let word =
         |bytes: &[u8]| usize::from_le_bytes(*bytes.first_chunk().expect("a word is in range"));
     for at in (SHORTEST..LONGEST).step_by(size_of::<usize>()) {

@@ -2,6 +2,7 @@
 
 use super::parse::{Sink, parse};
 use super::run::{LONGEST, NEAREST, Run};
+use super::search::search;
 use super::table::{Key, LONGEST_CODE_BITS, SYMBOLS, Table};
 use crate::buffer::{BitWriter, load, short_shift, store};
 use crate::{Buffer, Damaged, PAGE_BYTES};
@@ -45,6 +46,14 @@ impl Sink for Encoder<'_> {
 pub fn encode(table: &Table, text: &Buffer, limit: usize, out: &mut Buffer) -> Outcome {
     let mut encoder = Encoder { out: BitWriter::new(out), limit, unknown_tokens: 0 };
     parse(table, text, &mut encoder);
+    Outcome { len: encoder.out.finish(), unknown_tokens: encoder.unknown_tokens }
+}
+
+/// The same with a [search](super::search) for the shortest record.
+#[inline(never)]
+pub fn encode_densely(table: &Table, text: &Buffer, limit: usize, out: &mut Buffer) -> Outcome {
+    let mut encoder = Encoder { out: BitWriter::new(out), limit, unknown_tokens: 0 };
+    search(table, text, &mut encoder);
     Outcome { len: encoder.out.finish(), unknown_tokens: encoder.unknown_tokens }
 }
 

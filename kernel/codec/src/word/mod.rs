@@ -38,16 +38,12 @@ pub struct Hint {
     trusted_up_to: u8,
 }
 
-pub struct Word {
-    processor: Processor,
-    mixed: Mixed,
+pub struct Word<'a> {
+    pub processor: Processor,
+    pub scratch: &'a mut Buffer,
 }
 
-impl Word {
-    pub fn new(processor: Processor) -> Self {
-        Self { processor, mixed: Mixed::new() }
-    }
-
+impl Word<'_> {
     /// Writes the record to `out` and gives its length, if that is within `limit`.
     pub fn compress(
         &mut self,
@@ -103,11 +99,23 @@ impl Word {
         out.byte(layout.0);
         match layout {
             Layout::MIXED if self.processor.is_narrow() => narrow::encode(page, limit, &mut out),
-            Layout::MIXED => self.mixed.encode(page, &mut out),
+            Layout::MIXED => Mixed::within(self.scratch).encode(page, &mut out),
             Layout::DELTAS => deltas::encode(page, limit, &mut out),
             Layout(stride) => records::encode(page, stride, limit, &mut out),
         }
         out.len
+    }
+
+    /// Writes the record in the first `len` bytes of `buffer` again, by way of `page`, if its form
+    /// has a denser search. Gives its new length.
+    pub fn shorten(&mut self, buffer: &mut Buffer, len: usize, page: &mut Page) -> Option<usize> {
+        if Layout(buffer.0[0]) != Layout::MIXED || self.processor.is_narrow() {
+            return None;
+        }
+        self.decompress(buffer, len, page).ok()?;
+        let mut out = Writer { buffer, len: 1 };
+        Mixed::within(self.scratch).encode_densely(page, &mut out);
+        Some(out.len)
     }
 
     /// Writes `page` from the first `len` bytes of `buffer`.
@@ -121,7 +129,7 @@ impl Word {
         let mut input = Reader { buffer, at: 0 };
         match Layout(input.byte()) {
             Layout::MIXED if self.processor.is_narrow() => narrow::decode(&mut input, page),
-            Layout::MIXED => self.mixed.decode(&mut input, page),
+            Layout::MIXED => Mixed::within(self.scratch).decode(&mut input, page),
             Layout::DELTAS => deltas::decode(&mut input, page),
             Layout(stride) => records::decode(&mut input, stride, page),
         }

@@ -1,6 +1,7 @@
 //! Tests of the codecs through their public interface.
 
 mod choice;
+mod coder;
 mod dictionary;
 mod fuzz;
 mod memory;

@@ -1,7 +1,7 @@
 //! The codecs allocate what they declare, once.
 
 use crate::pages::{self, Random};
-use concertina_codec::{Buffer, Choice, Codecs, Effort, History, Page};
+use concertina_codec::{Buffer, Choice, Codecs, Coder, Effort, History, Page};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
@@ -51,4 +51,12 @@ fn only_new_allocates() {
         pages[..50].iter().filter(|page| codecs.densify(page, 4096, &mut buffer).is_some());
     assert!(densified.count() > 0);
     assert_eq!(ALLOCATED_BYTES.get(), 0);
+}
+
+#[test]
+fn a_coder_allocates_what_it_declares() {
+    ALLOCATED_BYTES.set(0);
+    let _coder = Coder::new();
+    let allocated = ALLOCATED_BYTES.get();
+    assert!((Coder::HEAP_BYTES - 1024..=Coder::HEAP_BYTES).contains(&allocated), "{allocated}");
 }

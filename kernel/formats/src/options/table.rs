@@ -81,7 +81,7 @@ pub static TABLE: &[Entry] = table! {
     "vm.anon_max", LIVE, pager.anon_max,
         "The most RAM for programs' uncompressed pages, locked ones apart.";
     "vm.prefetch", LIVE, pager.prefetch,
-        "Whether pages are fetched from swap before they are needed.";
+        "Whether pages are fetched from swap and files, and decompressed, before they are needed.";
     "vm.file_writes", LIVE, file_writes,
         "Whether writes gather in the page cache, or go through and are cached, changed if cached, or dropped.";
     "vm.mem", AT_BOOT, memory_limit,

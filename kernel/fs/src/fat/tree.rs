@@ -40,6 +40,19 @@ impl<D: BlockDevice> Volume<D> {
         self.within(directory, |directory| directory.entry_from(from))
     }
 
+    /// The file that is listed soon after `node`, if there is one. Links and directories do not count.
+    pub fn next_file(&mut self, node: &Node) -> Result<Option<Entry>> {
+        const MOST_ENTRIES: usize = 8;
+        let (directory, Range { end: mut from, .. }) = listing(node)?;
+        for _ in 0..MOST_ENTRIES {
+            match self.list(&directory, from)? {
+                Some(entry) if entry.kind() != Kind::File || entry.is_link() => from = entry.next(),
+                found => return Ok(found),
+            }
+        }
+        Ok(None)
+    }
+
     /// The directory that lists `node`. The root is its own.
     pub fn parent(&mut self, node: &Node) -> Result<Node> {
         if node.is_root() { Ok(self.root()) } else { Ok(listing(node)?.0) }

@@ -88,3 +88,16 @@ fn a_power_cut_leaves_no_half_link() {
     });
     assert_eq!(target(&mut card.mount(), "/link"), Ok(noise(1, 1000)));
 }
+
+#[test]
+fn the_next_file_is_never_a_link_or_a_folder() {
+    let mut volume = Disk::formatted(50, 1).mount();
+    volume.put("/first", b"1");
+    link(&mut volume, "link", b"first").unwrap();
+    volume.create(&volume.root(), &name("folder"), Kind::Directory).unwrap();
+    volume.put("/last", b"2");
+    let [first, last] = ["/first", "/last"].map(|path| volume.open(path).unwrap());
+    let next = volume.next_file(&first).unwrap().unwrap();
+    assert_eq!(next.inode, volume.metadata(&last).unwrap().inode);
+    assert!(volume.next_file(&last).unwrap().is_none());
+}

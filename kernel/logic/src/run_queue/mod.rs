@@ -62,6 +62,8 @@ pub struct Schedule {
     online: CoreSet,
     /// The cores that have yet to be told to switch.
     to_interrupt: CoreSet,
+    /// The cores that have no thread, and do the kernel's own work or have been called to.
+    workers: CoreSet,
     /// The virtual time that the threads which compete for a core have reached. It never falls.
     floor_ns: Nanos,
     charged_until: Nanos,
@@ -83,6 +85,7 @@ impl Schedule {
         }; _],
         online: CoreSet::first(1),
         to_interrupt: CoreSet::NONE,
+        workers: CoreSet::NONE,
         floor_ns: 0,
         charged_until: 0,
         load: Load::new(),
@@ -135,10 +138,13 @@ impl Schedule {
         if let Some(previous) = self.running(core) {
             self.ready.push(previous, &mut self.accounts);
         }
-        let next = self.first_ready_for(core);
+        // The core that devices interrupt leaves the threads that it has woken to the others.
+        let stands_back = core == CoreId::FIRST && self.is_free(core) && !self.is_contended();
+        let next = self.first_ready_for(core).filter(|_| !stands_back);
         if let Some(next) = next {
             self.ready.remove(next, &mut self.accounts);
             self.accounts[next.index()].core = core;
+            self.dismiss_worker(core);
         }
         let own = &mut self.cores[core.index()];
         (own.running, own.slice_end, own.should_switch) = (next, now + SLICE_NS, false);
@@ -162,6 +168,24 @@ impl Schedule {
     #[inline]
     pub fn take_cores_to_interrupt(&mut self) -> CoreSet {
         core::mem::take(&mut self.to_interrupt)
+    }
+
+    /// The idle cores that are lent to the kernel's own work. A thread may have any of them.
+    #[inline]
+    pub fn workers(&self) -> CoreSet {
+        self.workers
+    }
+
+    /// Makes one more idle core a worker, if there is one, and gives it.
+    pub fn call_worker(&mut self, own: CoreId) -> Option<CoreId> {
+        let core = self.best_free_core(self.online, [own; 2])?;
+        let is_new = !self.workers.contains(core);
+        self.workers = self.workers.with(core);
+        is_new.then_some(core)
+    }
+
+    pub fn dismiss_worker(&mut self, core: CoreId) {
+        self.workers = self.workers.without(core);
     }
 
     /// Says whether the core is serving devices. That does not count towards its thread's virtual
@@ -384,10 +408,18 @@ impl Schedule {
     /// own needs no interrupt, and the thread's last one may still have its data in its cache.
     fn wake_core_for(&mut self, thread: ThreadId, own: CoreId) -> bool {
         let Account { settings, core: last, .. } = self.accounts[thread.index()];
-        let allowed = settings.affinity.intersection(self.online);
-        let is_free = |&core: &CoreId| allowed.contains(core) && self.is_free(core);
-        let found = [own, last].into_iter().find(is_free).or_else(|| allowed.iter().find(is_free));
+        let found = self.best_free_core(settings.affinity.intersection(self.online), [own, last]);
         found.map(|core| self.ask_to_switch(core)).is_some()
+    }
+
+    /// A core among `allowed` that has no thread: if possible not a worker, then not the one that
+    /// devices interrupt, and then one of the `favourites`.
+    fn best_free_core(&self, allowed: CoreSet, favourites: [CoreId; 2]) -> Option<CoreId> {
+        allowed.iter().filter(|&core| self.is_free(core)).min_by_key(|&core| {
+            let demerits = [self.workers.contains(core), core == CoreId::FIRST];
+            let demerits = demerits.into_iter().chain(favourites.map(|it| it != core));
+            demerits.fold(0, |rank, demerit| 2 * rank + u8::from(demerit))
+        })
     }
 
     /// Cuts short the slice of the thread that is furthest behind this one, if that is far enough.

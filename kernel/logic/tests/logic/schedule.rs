@@ -167,6 +167,22 @@ fn a_sleeper_wakes_on_the_free_core_and_disturbs_no_other() {
 }
 
 #[test]
+fn threads_leave_the_core_of_devices_and_those_of_workers_until_last() {
+    let mut machine = Machine::new(4);
+    let next_core = |machine: &mut Machine| {
+        let thread = machine.change(|schedule, caller| schedule.add(caller).unwrap());
+        machine.schedule.core_running(thread).unwrap()
+    };
+    let own = next_core(&mut machine);
+    let worker = machine.schedule.call_worker(own).unwrap();
+    let [second, third, fourth] = [(); 3].map(|()| next_core(&mut machine));
+    assert!(![own, worker, second].contains(&CoreId::FIRST));
+    assert_eq!([third, fourth], [CoreId::FIRST, worker]);
+    assert_eq!(machine.schedule.workers(), CoreSet::NONE);
+    assert_eq!(machine.schedule.call_worker(own), None);
+}
+
+#[test]
 fn with_no_free_core_a_sleeper_takes_that_of_the_nicest_thread() {
     let mut machine = Machine::new(2);
     let sleeper = machine.spawn(0, ANY);

@@ -7,6 +7,23 @@ use crate::address::Frame;
 use crate::policy::age::{Clock, Tick};
 use crate::policy::replacement::{Lru, LruStats, NewPage};
 
+/// One of the few jobs that can be out at once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct JobId(u8);
+
+impl JobId {
+    pub const COUNT: usize = 4;
+
+    pub fn new(index: u8) -> Option<Self> {
+        (usize::from(index) < Self::COUNT).then_some(Self(index))
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        usize::from(self.0) % Self::COUNT
+    }
+}
+
 /// The frame table's row for a resident page.
 #[derive(Clone, Copy)]
 pub struct PageInfo {
@@ -20,6 +37,10 @@ pub struct PageInfo {
     is_use_once: bool,
     /// It is clean, and the instruction cache has seen it as it is.
     is_synced: bool,
+    /// Its first use is the time to read on in its file.
+    is_marker: bool,
+    /// The job that has a copy of it, while it is on [`Lru::Evicting`].
+    job: JobId,
 }
 
 impl PageInfo {
@@ -65,7 +86,7 @@ impl Frames {
         &self.lru[lru as usize]
     }
 
-    /// How many pages are on programs' four lists.
+    /// How many pages are on programs' four lists. Those that are being evicted no longer count.
     #[inline(always)]
     pub fn anon(&self) -> u32 {
         self.inactive() + self.lru(Lru::Active).len() + self.lru(Lru::ActiveUnreferenced).len()
@@ -101,6 +122,8 @@ impl Frames {
             is_clean,
             is_use_once,
             is_synced: false,
+            is_marker: false,
+            job: JobId(0),
         }));
         self.lru[lru as usize].link(&mut self.rows, frame, None);
         frame
@@ -124,9 +147,26 @@ impl Frames {
         self.move_before(frame, lru, then, oldest);
     }
 
+    /// Notes that `job` is compressing a page, which keeps its age.
+    pub fn begin_eviction(&mut self, frame: Frame, job: JobId) {
+        self.move_to(frame, Lru::Evicting, self.page(frame).last_used);
+        self.page_mut(frame).job = job;
+    }
+
+    /// Whether the frame still has the page that `job` was given, unused since.
+    pub fn is_evicting(&self, frame: Frame, job: JobId) -> bool {
+        matches!(self.role(frame), Role::Page(info) if info.lru == Lru::Evicting && info.job == job)
+    }
+
     #[inline]
     pub fn clear_use_once(&mut self, frame: Frame) {
         self.page_mut(frame).is_use_once = false;
+    }
+
+    /// Says whether the page was a marker before.
+    #[inline]
+    pub fn set_marker(&mut self, frame: Frame, is_marker: bool) -> bool {
+        core::mem::replace(&mut self.page_mut(frame).is_marker, is_marker)
     }
 
     pub fn mark_dirty(&mut self, frame: Frame) {

@@ -10,7 +10,7 @@ mod role;
 use alloc::{vec, vec::Vec};
 
 pub use self::list::{Link, List};
-pub use self::lru::PageInfo;
+pub use self::lru::{JobId, PageInfo};
 pub use self::role::{DirectoryInfo, Entry, LeafInfo, RingInfo, Role, Section};
 use crate::address::Frame;
 use crate::machine::Machine;
@@ -138,6 +138,13 @@ impl Frames {
         self.free_count -= 1;
         self.row_mut(frame).role = role;
         frame
+    }
+
+    /// Swaps a frame of the kernel's with the free one that would be taken next.
+    #[inline]
+    pub fn exchange_next(&mut self, frame: &mut Frame) {
+        let fresh = self.allocate(Role::Kernel);
+        self.free(core::mem::replace(frame, fresh));
     }
 
     /// Frees a frame that is on no list and that the TLB no longer knows.

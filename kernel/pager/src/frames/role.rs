@@ -8,6 +8,7 @@ use super::{Frames, Link, PageInfo};
 use crate::address::{Frame, LEAF_PAGES};
 use crate::name::{Key, LeafKey, ObjectId};
 use crate::policy::sizing::FillTime;
+use crate::policy::writes::WriteHabit;
 
 #[derive(Clone, Copy)]
 pub enum Role {
@@ -35,6 +36,7 @@ pub struct DirectoryInfo {
 
 /// The location words of 512 pages.
 #[derive(Clone, Copy)]
+#[repr(C, packed(2))]
 pub struct LeafInfo {
     pub object: ObjectId,
     pub key: LeafKey,
@@ -47,6 +49,7 @@ pub struct LeafInfo {
     pub in_ring: u16,
     /// What the codecs have learnt about these pages.
     pub history: History,
+    pub writes: WriteHabit,
 }
 
 /// The parts of the ring. `store::ring` draws them.

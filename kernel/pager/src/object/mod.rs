@@ -124,6 +124,11 @@ impl<F> Objects<F> {
         self.objects.iter_from(first.0).map(|(id, _)| ObjectId(id))
     }
 
+    #[inline]
+    pub fn exists(&self, object: ObjectId) -> bool {
+        self.objects.find(object.0).is_some()
+    }
+
     pub fn ids(&self) -> impl Iterator<Item = ObjectId> {
         self.ids_from(ObjectId(0))
     }

@@ -163,7 +163,9 @@ impl<F: Format> Objects<F> {
         let (key, table) =
             (LeafKey::new(self.get(object).family, page), ram.new_table(Role::Table));
         let history = History::default();
-        let info = LeafInfo { object, key, table, mapped: 0, located: 0, in_ring: 0, history };
+        let writes = Default::default();
+        let info =
+            LeafInfo { object, key, table, mapped: 0, located: 0, in_ring: 0, history, writes };
         let leaf = ram.new_table(Role::Leaf(info));
         self.count_leaf(&mut ram.frames, leaf, LeafUse::Empty);
         self.get_mut(object).counts.add(Tier::Leaves, 1);

@@ -137,7 +137,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             room => room?,
         }
         if let Some(frame) = self.anon_frame(space, page) {
-            self.evict(frame, false, &self.meminfo());
+            self.evict(frame, false, &self.meminfo(), None);
         }
         Ok(true)
     }

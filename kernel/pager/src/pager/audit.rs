@@ -165,6 +165,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             [free, kernel, tables],
             [frames.free_count(), frames.kernel_count(), frames.table_count()]
         );
+        assert!(frames.lru(Lru::Evicting).len() <= self.store.jobs_out(), "a job was forgotten");
         assert_eq!(pages, Lru::ALL.iter().map(|&lru| frames.lru(lru).len()).sum::<u32>());
         for lru in Lru::ALL {
             let listed = frames

@@ -4,6 +4,8 @@
 //! the page's home and makes it resident there. If the home is another object's, the frame is
 //! borrowed, or for a private store copied.
 
+use codec::Method;
+
 use super::Pager;
 use crate::access::Access;
 use crate::address::{Frame, SpaceId, UserAddr, VirtPage};
@@ -15,6 +17,7 @@ use crate::policy::replacement::Lru;
 use crate::space::Region;
 use crate::stop::Stop;
 use crate::store::location::Location;
+use crate::store::{Decompression, InRing, Job, Task};
 
 /// An access that the hardware could not serve.
 #[derive(Clone, Copy)]
@@ -42,6 +45,38 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Makes `access` to `address` possible, whichever kind of fault the hardware reported.
     pub fn fault(&mut self, space: SpaceId, address: UserAddr, access: Access) -> Result<(), Stop> {
         self.frame_for(space, address, access).map(drop)
+    }
+
+    /// The same, but the codecs' work may be left to a job: decompressing the space's own page, or
+    /// compressing another to free a frame. Once that is finished, try the access again.
+    #[inline]
+    pub fn fault_or_job(
+        &mut self,
+        space: SpaceId,
+        address: UserAddr,
+        access: Access,
+    ) -> Result<Option<Job>, Stop> {
+        let (fault, entry) = self.look_up(space, address, access)?;
+        let is_mapped = entry.is_some_and(|entry| self.objects.mapping(&self.ram, entry).is_some());
+        if !is_mapped && self.store.has_spare_job() {
+            if !self.has_room(Self::FAULT_FRAMES) {
+                self.begin_making_room();
+            } else if let Some(record) = entry.and_then(|entry| InRing::of(&self.ram, entry))
+                && record.stored.method() != Method::RAW
+            {
+                let (object, page) = (self.spaces[space].object(), fault.page);
+                let task = Decompression { object, page, access: Some(access) };
+                if self.storage().begin_reading(record, Task::Decompress(task)) {
+                    self.note_refault_address(record, Some(&fault));
+                }
+            }
+            return match self.store.take_job() {
+                // Reclaim may have freed the entry's leaf.
+                None => self.fault(space, address, access).and(Ok(None)),
+                job => Ok(job),
+            };
+        }
+        self.handle(&fault, entry).and(Ok(None))
     }
 
     /// Whether a store through a shared mapping has made a clean file dirty, or has dirtied too
@@ -86,25 +121,40 @@ impl<M: Machine, F: Format> Pager<M, F> {
         address: UserAddr,
         access: Access,
     ) -> Result<Frame, Stop> {
+        let (fault, entry) = self.look_up(space, address, access)?;
+        self.handle(&fault, entry)
+    }
+
+    /// Checks an access against its region, and finds its entry if that is in RAM.
+    #[inline(always)]
+    fn look_up(
+        &self,
+        space: SpaceId,
+        address: UserAddr,
+        access: Access,
+    ) -> Result<(Fault, Option<Entry>), Stop> {
         let page = address.page().ok_or(Stop::Unmapped)?;
         let (object, regions) = (self.spaces[space].object(), self.spaces[space].regions());
         let region = *regions.at(page).ok_or(Stop::Unmapped)?;
         if !region.protection.allows(access) {
             return Err(Stop::Forbidden);
         }
-        let fault = Fault { space, page, region, access };
-        let entry = self.objects.entry(&self.ram, object, page);
+        Ok((Fault { space, page, region, access }, self.objects.entry(&self.ram, object, page)))
+    }
+
+    #[inline(always)]
+    fn handle(&mut self, fault: &Fault, entry: Option<Entry>) -> Result<Frame, Stop> {
         if let Some(entry) = entry
             && let Some(mapping) = self.objects.mapping(&self.ram, entry)
             && !(mapping.borrowed && fault.needs_own_page())
         {
-            return Ok(self.handle_mapped(entry, mapping, &fault));
+            return Ok(self.handle_mapped(entry, mapping, fault));
         }
         match entry {
             Some(entry) if self.has_room(Self::FAULT_FRAMES) => {
-                self.handle_missing_at(entry, &fault)
+                self.handle_missing_at(entry, fault)
             }
-            _ => self.handle_missing(&fault),
+            _ => self.handle_missing(fault),
         }
     }
 
@@ -120,7 +170,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
             self.stats.faults_write += 1;
             match old.borrowed {
                 true => self.write_back_is_due |= self.mark_file_page_dirty(old.frame),
-                false => self.set_location(entry, Location::Nowhere),
+                false => {
+                    self.ram.frames.leaf_mut(entry.words).writes.note_written();
+                    self.set_location(entry, Location::Nowhere);
+                }
             }
             new.protection.write = true;
         }

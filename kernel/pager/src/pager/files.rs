@@ -2,18 +2,17 @@
 //!
 //! The pager knows no file's size, and reads none. For a page that it does not have it stops with
 //! [`Stop::File`], and the kernel supplies that: from the card, or as zeros. Between reading a page
-//! and supplying it, the kernel must let nobody write back or truncate the file.
+//! and supplying it, the kernel must let nobody write back or truncate the file, or else drop the page.
 
 use codec::PAGE_BYTES;
 
 use super::Pager;
-use crate::address::{FileId, Frame, SpaceId, Span, UserAddr, VirtPage};
+use crate::address::{FileId, Frame, Span, VirtPage};
 use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
 use crate::object::{FileKind, Source, Tier};
-use crate::policy::read_ahead::{FileWindow, Pattern};
 use crate::policy::replacement::{Lru, NewPage};
 use crate::stop::Stop;
 use crate::store::location::Location;
@@ -48,6 +47,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     ) -> Result<(), Stop> {
         let frame = self.file_frame(file, page)?;
         self.stats.block_hits += 1;
+        self.note_file_use(frame, false);
         self.ram.machine.read_shared(frame, offset, out);
         Ok(())
     }
@@ -88,7 +88,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(())
     }
 
-    /// Takes a page that was read ahead of one just supplied, if room can be had without waiting.
+    /// Takes a page that was read ahead, if room can be had without waiting.
     pub fn offer_file_page(&mut self, file: FileId, page: u32, contents: &[u8]) {
         if let Some(frame) = self.take_offer(file, page, contents) {
             self.move_to_file_cache(frame);
@@ -100,32 +100,6 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if let Some(frame) = self.take_offer(file, page, contents) {
             self.ram.frames.clear_use_once(frame);
             self.move_to_file_cache(frame);
-        }
-    }
-
-    /// The pages to read with `page`, which the pager does not have: more where more are likely to
-    /// be needed, and none that it has. For a fault, `at` is the space and the address.
-    pub fn window_to_read(
-        &self,
-        file: FileId,
-        page: u32,
-        at: Option<(SpaceId, UserAddr)>,
-    ) -> FileWindow {
-        let most = self.policy.limits().file_request_bytes / PAGE_BYTES as u32;
-        let region =
-            at.and_then(|(space, address)| self.spaces[space].regions().at(address.page()?));
-        let is_cached = |page| self.has_file_page(file, page);
-        let window = match region.map_or(Pattern::Unknown, |region| region.pattern) {
-            Pattern::Random => FileWindow::ahead(page, 1),
-            Pattern::Sequential => FileWindow::ahead(page, most),
-            Pattern::Unknown => FileWindow::of(page, at.is_some(), most, is_cached),
-        };
-        let before = (window.pages.start..page).rev().take_while(|&page| !is_cached(page)).count();
-        let after = (page..window.pages.end).skip(1).take_while(|&page| !is_cached(page)).count();
-        let is_code = region.is_some_and(|region| region.protection.execute);
-        FileWindow {
-            pages: page - before as u32..page.saturating_add(1 + after as u32),
-            is_scattered: window.is_scattered || is_code,
         }
     }
 
@@ -238,8 +212,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     fn take_offer(&mut self, file: FileId, page: u32, contents: &[u8]) -> Option<Frame> {
-        let has_room = self.make_room_in_cache();
-        if !has_room || self.has_file_page(file, page) {
+        if self.has_file_page(file, page) || !self.make_room_in_cache() {
             return None;
         }
         let home = self.reach_file_page(file, page).ok()?;
@@ -259,7 +232,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.location(home) == Location::Nowhere && self.objects.frame(&self.ram, home).is_none()
     }
 
-    fn resident_file_page(&self, file: FileId, page: u32) -> Option<Frame> {
+    pub(super) fn resident_file_page(&self, file: FileId, page: u32) -> Option<Frame> {
         let Source::Home(home) = self.source_in_file(file, page) else { return None };
         self.objects.frame(&self.ram, home)
     }

@@ -5,7 +5,8 @@ use super::Pager;
 use crate::machine::{Machine, Nanos};
 use crate::mmu::Format;
 use crate::policy::ring::Alternative;
-use crate::store::InRing;
+use crate::policy::runs::Prediction;
+use crate::policy::stock::Reclaimer;
 
 /// What [`Pager::idle`] did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,27 +28,23 @@ impl<M: Machine, F: Format> Pager<M, F> {
             || self.enforce_limits() == Ok(true)
             || self.storage().has_segment_to_write() && self.storage().write_if_awake()
             || self.free_empty_leaf()
-            || self.storage().compact(memory, Alternative::Evict);
+            || self.storage().compact(memory, Alternative::Evict, Reclaimer::Caller);
         if has_worked { Idle::Worked } else { Idle::Nothing }
     }
 
-    /// Brings in the next page of a run of faults, if it is in the ring.
+    /// Brings in the next page of a run of faults, if it is in the ring. Says whether there was a run.
     fn decompress_ahead(&mut self) -> bool {
-        let Some((object, page)) = self.policy.take_predicted_page() else { return false };
-        let waiting_in_ring = |pager: &Self| {
-            let exists = pager.objects.ids_from(object).next() == Some(object);
-            let home = (exists && pager.objects.is_memory(object))
-                .then(|| pager.objects.entry(&pager.ram, object, page))??;
-            let is_resident = pager.objects.frame(&pager.ram, home).is_some();
-            InRing::of(&pager.ram, home).filter(|_| !is_resident).and(Some(home))
+        let Some(Prediction { object, page }) = self.policy.take_prediction() else {
+            return false;
         };
         let may_wake_disk = self.policy.disk().is_asleep() && !self.has_room(Self::FAULT_FRAMES);
         // Making room may write the page, so it is looked up again afterwards.
-        let has_worked = waiting_in_ring(self).is_some()
+        let is_in = self.waiting_in_ring(object, page).is_some()
             && !may_wake_disk
             && self.reclaim(Self::FAULT_FRAMES).is_ok()
-            && waiting_in_ring(self).is_some_and(|home| self.page_in_early(home).is_ok());
-        self.stats.decompressed_ahead += u64::from(has_worked);
-        has_worked
+            && (self.waiting_in_ring(object, page))
+                .is_some_and(|record| self.page_in_early(record.entry).is_ok());
+        self.stats.decompressed_ahead += u64::from(is_in);
+        true
     }
 }

@@ -1,10 +1,11 @@
 //! The pager's public interface, and the operations that need more than one of its parts.
 //!
 //! A page comes in through `fault` and `page_in`, and goes out through `evict`; `reclaim` frees
-//! frames as policy directs. `rmap` lets several entries map one frame, and `fork`, `files` and
-//! `write_back` are built on that.
+//! frames as policy directs, and `ahead` does both on idle cores. `rmap` lets several entries map
+//! one frame, and `fork`, `files` and `write_back` are built on that.
 
 mod advise;
+mod ahead;
 mod audit;
 mod blocks;
 mod clean;
@@ -18,6 +19,7 @@ mod leaves;
 mod lock;
 mod mapping;
 mod page_in;
+mod read_ahead;
 mod reclaim;
 mod remap;
 mod report;
@@ -25,18 +27,20 @@ mod rmap;
 mod write_back;
 
 pub use self::advise::Advice;
+pub use self::ahead::Work;
 pub use self::idle::Idle;
 pub use self::remap::Placement;
 pub use self::report::Usage;
-use crate::address::Frame;
+use crate::address::{FileId, Frame};
 use crate::event::Event;
-use crate::frames::{Entry, Frames, Ram};
+use crate::frames::{Entry, Frames, JobId, Ram};
 use crate::machine::Machine;
 use crate::mmu::{AArch64, Format};
 use crate::object::Objects;
 use crate::policy::Policy;
-use crate::policy::limits::Limits;
+use crate::policy::limits::{FRAMES_PER_MIB, Limits};
 use crate::policy::power::DiskPower;
+use crate::policy::tuning::TUNING;
 use crate::settings::Settings;
 use crate::space::Spaces;
 use crate::stats::Stats;
@@ -70,6 +74,12 @@ impl Layout {
         Store::cipher_heap_bytes(&Limits::of(self.frames), self.swap_bytes)
     }
 
+    /// How often [`Pager::add_worker`] is worth calling, with so many cores.
+    pub fn workers(&self, cores: usize) -> usize {
+        let affordable = (self.frames / FRAMES_PER_MIB / TUNING.mib_per_worker) as usize;
+        if cores > 1 { cores.min(affordable).min(JobId::COUNT) } else { 0 }
+    }
+
     /// The most that [`Pager::window_to_read`] asks for at once.
     pub fn largest_read_bytes(&self) -> usize {
         Limits::of(self.frames).file_request_bytes as usize
@@ -86,6 +96,8 @@ pub struct Pager<M, F = AArch64> {
     /// The counters of faults, evictions and the file cache. The store keeps its own.
     stats: Stats,
     write_back_is_due: bool,
+    read_ahead_due: Option<(FileId, u32)>,
+    workers: ahead::Workers,
 }
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -103,9 +115,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
             objects: Objects::new(),
             store: Store::new(policy.limits()),
             ram: Ram { machine, frames: Frames::new(layout.frames), base: layout.ram_base },
+            workers: ahead::Workers::new(policy.clock().now()),
             policy,
             stats: Stats::default(),
             write_back_is_due: false,
+            read_ahead_due: None,
         }
     }
 

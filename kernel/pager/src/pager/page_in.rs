@@ -21,6 +21,7 @@ use crate::store::{Delivery, InRing, Purpose, Request};
 impl<M: Machine, F: Format> Pager<M, F> {
     /// Ends a request. Afterwards, wake every task that sleeps on [`Stop::Disk`].
     pub fn complete(&mut self, request: Request, result: Result<(), IoError>) {
+        self.workers.reconsider();
         match self.storage().complete(request, result) {
             Some(Delivery::ToDiscard(slot)) => self.discard_scratch_leaf(slot),
             // If this fails the entry says why, and the task finds out when it tries again.
@@ -59,7 +60,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Makes a page resident that is in the ring, with no task asking for it at this moment.
     pub(super) fn page_in_early(&mut self, home: Entry) -> Result<(), Stop> {
         let record = InRing::of(&self.ram, home).ok_or(Stop::Unmapped)?;
-        self.refault(record, self.region_of(home).as_ref(), Access::Read).map(drop)
+        self.refault(record, self.region_of(home).as_ref(), Access::Read, None).map(drop)
     }
 
     /// Queues a read from swap, and returns what the caller should wait for.
@@ -130,41 +131,50 @@ impl<M: Machine, F: Format> Pager<M, F> {
             let pattern = fault.map_or(Pattern::Unknown, |fault| fault.region.pattern);
             return Err(self.swap_in(home, Purpose::Use, pattern));
         };
-        if record.state == State::ReadAhead {
-            self.stats.prefetch_hits += 1;
-            self.policy.note_read_ahead_hit(record.stored.size_bytes());
-        }
+        self.note_refault_address(record, fault);
         let Some(fault) = fault else {
             return match record.state {
                 State::FileBacked => self.page_in_to_file_cache(record),
-                _ => self.refault(record, None, Access::Read),
+                _ => self.refault(record, None, Access::Read, None),
             };
         };
         let object = home.object(&self.ram.frames);
-        if fault.region.pattern != Pattern::Random {
-            self.policy.note_fault_address(object, home.key(&self.ram.frames).page());
-        }
         // A store to a page of another object may yet go to a copy, so its record is kept.
         let is_own_write = fault.is_write() && object == self.spaces[fault.space].object();
         self.refault(
             record,
             Some(&fault.region),
             if is_own_write { Access::Write } else { Access::Read },
+            None,
         )
     }
 
-    /// Brings back a page that replacement had evicted.
-    fn refault(
+    /// Tells what predicts the next pages, in swap and in the ring, that this one is needed.
+    #[inline(always)]
+    pub(super) fn note_refault_address(&mut self, record: InRing, fault: Option<&Fault>) {
+        if record.state == State::ReadAhead {
+            self.stats.prefetch_hits += 1;
+            self.policy.note_read_ahead_hit(record.stored.size_bytes());
+        }
+        if fault.is_some_and(|fault| fault.region.pattern != Pattern::Random) {
+            let (home, frames) = (record.entry, &self.ram.frames);
+            self.policy.note_fault_address(home.object(frames), home.key(frames).page());
+        }
+    }
+
+    /// Brings back a page that replacement had evicted. A job may have `decoded` it into its own frame.
+    pub(super) fn refault(
         &mut self,
         record: InRing,
         region: Option<&Region>,
         access: Access,
+        decoded: Option<&mut Frame>,
     ) -> Result<Frame, Stop> {
         let (distance, is_from_disk) =
             (self.policy.clock().age(record.stored.stamp()), record.state == State::ReadAhead);
         let refault = Refault {
             distance,
-            is_write: access == Access::Write,
+            is_write: access == Access::Write || self.expects_write(record, region),
             is_sequential: region.is_some_and(|region| region.pattern == Pattern::Sequential),
             is_raw: record.stored.method() == Method::RAW,
             bypasses_ring: is_from_disk && !self.policy.admits(&self.meminfo(), distance),
@@ -172,8 +182,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         };
         let (lru, copies) = self.policy.note_refault(refault, self.lists());
         let is_clean = record.state == State::FileBacked;
-        let frame =
-            self.decode(record, NewPage { lru, is_clean, is_use_once: refault.bypasses_ring })?;
+        let page = NewPage { lru, is_clean, is_use_once: refault.bypasses_ring };
+        let frame = self.decode(record, page, decoded)?;
 
         *if is_from_disk { &mut self.stats.faults_disk } else { &mut self.stats.faults_ring } += 1;
         let bucket = (distance.max(1).ilog2() as usize).min(self.stats.fault_age.len() - 1);
@@ -188,17 +198,36 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Ok(frame)
     }
 
+    /// Whether a page that is being read will soon be written, as its neighbours were. It is not
+    /// worth the guess if that would give up a copy on the card.
+    #[inline(always)]
+    fn expects_write(&mut self, record: InRing, region: Option<&Region>) -> bool {
+        record.state == State::Dirty
+            && region.is_some_and(|region| region.protection.write)
+            && self.ram.frames.leaf_mut(record.entry.words).writes.take_guess()
+    }
+
     /// Brings back a clean page of a file for `read` or `write`. That is not a refault.
     fn page_in_to_file_cache(&mut self, record: InRing) -> Result<Frame, Stop> {
         let page = NewPage { lru: Lru::FileActive, is_clean: true, is_use_once: false };
-        let frame = self.decode(record, page)?;
+        let frame = self.decode(record, page, None)?;
         self.install(record.entry, frame, None);
         Ok(frame)
     }
 
     /// If the record is damaged, its entry now says what is left, and the caller must look again.
     #[inline(always)]
-    fn decode(&mut self, record: InRing, page: NewPage) -> Result<Frame, Stop> {
+    fn decode(
+        &mut self,
+        record: InRing,
+        page: NewPage,
+        decoded: Option<&mut Frame>,
+    ) -> Result<Frame, Stop> {
+        if let Some(decoded) = decoded {
+            self.stats.decompressions += u64::from(record.stored.method() != Method::RAW);
+            self.ram.frames.exchange_next(decoded);
+            return Ok(self.new_frame(record.entry, page));
+        }
         let frame = self.new_frame(record.entry, page);
         if !self.storage().decode(record, Some(frame)) {
             self.ram.frames.free_page(frame);

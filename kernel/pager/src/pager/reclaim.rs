@@ -15,6 +15,7 @@ use crate::policy::MemInfo;
 use crate::policy::file_cache::Verdict;
 use crate::policy::replacement::Lru;
 use crate::policy::ring::Alternative;
+use crate::policy::stock::Reclaimer::{self, Caller, Worker};
 use crate::policy::tuning::TUNING;
 use crate::stop::Stop;
 
@@ -57,21 +58,22 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 return Err(Stop::Busy);
             }
             steps += 1;
-            self.reclaim_step()?;
+            self.workers.reconsider();
+            self.reclaim_step(Caller)?;
         }
         Ok(())
     }
 
-    fn reclaim_step(&mut self) -> Result<(), Stop> {
+    pub(super) fn reclaim_step(&mut self, by: Reclaimer) -> Result<(), Stop> {
         self.policy.note_reclaim_step(|| self.store.mean_record_bytes());
         let memory = &self.meminfo();
         let has_acted = self.shrink_page_tables(memory, self.policy.limits().idle_leaves)
-            || self.shrink_file_cache(memory)
+            || self.shrink_file_cache(memory, by)
             || self.shrink_read_ahead(memory)
-            || self.storage().compact(memory, Alternative::Evict)
-            || self.shrink_ring(memory)?
-            || self.evict_batch(memory)
-            || self.last_resort(memory)?;
+            || self.storage().compact(memory, Alternative::Evict, by)
+            || self.shrink_ring(memory, by)?
+            || self.evict_batch(memory, by)
+            || by == Caller && self.last_resort(memory)?;
         if has_acted { Ok(()) } else { Err(Stop::Exhausted) }
     }
 
@@ -90,12 +92,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     #[inline]
-    fn shrink_file_cache(&mut self, memory: &MemInfo) -> bool {
-        if self.policy.exceeds_min_file_cache(memory.file_inactive)
+    fn shrink_file_cache(&mut self, memory: &MemInfo, by: Reclaimer) -> bool {
+        // Each reader needs room for two windows: the one that it is in, and the next.
+        if self.policy.exceeds_min_file_cache(memory.file_inactive / 2)
             || self.is_stale(Lru::FileInactive)
         {
             let is_compressed = !self.policy.programs_have_spare(memory)
-                && self.evict_oldest(Lru::FileInactive, memory);
+                && self.evict_oldest(Lru::FileInactive, memory, by);
             return is_compressed || self.drop_oldest(Lru::FileInactive);
         }
         if let Some(filled) = self.store.bottom_fill_time(&self.ram.frames, Section::File)
@@ -110,24 +113,24 @@ impl<M: Machine, F: Format> Pager<M, F> {
             let age = self.ram.frames.oldest_age(self.policy.clock(), Lru::FileActive);
             match self.policy.file_page_verdict(memory, self.lists(), age) {
                 Verdict::Keep => {}
-                Verdict::Compress if self.evict_oldest(Lru::FileActive, memory) => return true,
+                Verdict::Compress if self.evict_oldest(Lru::FileActive, memory, by) => return true,
                 Verdict::Compress | Verdict::Drop => return self.drop_oldest(Lru::FileActive),
             }
         }
-        self.policy.write_back_is_stuck(memory) && self.evict_oldest(Lru::FileDirty, memory)
+        self.policy.write_back_is_stuck(memory) && self.evict_oldest(Lru::FileDirty, memory, Caller)
     }
 
     #[inline]
-    fn shrink_ring(&mut self, memory: &MemInfo) -> Result<bool, Stop> {
+    fn shrink_ring(&mut self, memory: &MemInfo, by: Reclaimer) -> Result<bool, Stop> {
         let most_pinned = TUNING.max_leaves_pinned_by_ring.of(self.policy.limits().frames);
         let pins_leaves = self.objects.leaves_pinned_by_ring() > most_pinned;
         if !pins_leaves && !self.policy.ring_should_shrink(memory) {
             return Ok(false);
         }
         Ok(pins_leaves && self.storage().drop_bottom_of(Section::File)
-            || self.storage().compact(memory, Alternative::Write)
+            || self.storage().compact(memory, Alternative::Write, by)
             || self.drop_ring_bottom()
-            || self.storage().may_write() && self.write_and_wait()?)
+            || self.storage().may_write() && self.write_and_wait(by)?)
     }
 
     /// What is done only because the alternative is to end a task.
@@ -136,9 +139,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let kept_leaves = self.policy.limits().idle_leaves.min(TUNING.last_idle_leaves);
         let pins_leaves = self.objects.leaves_pinned_by_ring() > TUNING.last_idle_leaves;
         if self.shrink_page_tables(memory, kept_leaves)
+            || self.evict_oldest(Lru::Evicting, memory, Caller)
             || self.drop_from_file_cache(memory)
             || self.storage().drop_bottom_of(Section::ReadAhead)
-            || self.evict_oldest(Lru::FileDirty, memory)
+            || self.evict_oldest(Lru::FileDirty, memory, Caller)
             || pins_leaves && self.drop_ring_bottom()
         {
             return Ok(true);
@@ -149,7 +153,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.storage().requeue_swap_out();
         let memory = &self.meminfo();
         if self.recover_leaked_swap()
-            || self.storage().compact(memory, Alternative::Kill)
+            || self.storage().compact(memory, Alternative::Kill, Caller)
             || self.storage().recompress_frame()
         {
             // Any of these can take as long as a whole slice.
@@ -159,7 +163,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             return Ok(false);
         }
         self.storage().note_over_budget();
-        self.write_and_wait()
+        self.write_and_wait(Caller)
     }
 
     /// Takes one step towards each of the user's limits that is passed. Says whether it took any.
@@ -169,12 +173,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if memory.ring > self.policy.ring_limit() {
             has_acted |= self.shrink_read_ahead(memory)
                 || self.storage().drop_bottom_of(Section::File)
-                || self.shrink_ring(memory)?;
+                || self.shrink_ring(memory, Caller)?;
         }
         // Two pages go for each that comes in, or a limit that was lowered would never be reached.
         for _ in 0..2 {
             let memory = &self.meminfo();
-            has_acted |= self.policy.is_at_anon_limit(memory) && self.evict_coldest(memory);
+            has_acted |= self.policy.is_at_anon_limit(memory) && self.evict_coldest(memory, Caller);
         }
         Ok(has_acted)
     }
@@ -184,10 +188,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.policy.is_at_file_limit(memory)
             && (self.policy.exceeds_min_file_cache(memory.file_active)
                 && !self.policy.exceeds_min_file_cache(memory.file_inactive)
-                && self.evict_oldest(Lru::FileActive, memory)
+                && self.evict_oldest(Lru::FileActive, memory, Caller)
                 || self.drop_from_file_cache(memory)
                 || self.policy.write_back_is_stuck(memory)
-                    && self.evict_oldest(Lru::FileDirty, memory))
+                    && self.evict_oldest(Lru::FileDirty, memory, Caller))
     }
 
     #[inline]
@@ -202,6 +206,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     pub(super) fn meminfo(&self) -> MemInfo {
         let frames = &self.ram.frames;
         MemInfo {
+            has_workers: self.store.job_count() > 0,
             free: frames.free_count(),
             anon: frames.anon(),
             file_inactive: frames.lru(Lru::FileInactive).len(),
@@ -213,7 +218,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     /// The free frames that are kept for reclaim itself, and for a read that is under way.
     #[inline]
-    fn reserve(&self) -> u32 {
+    pub(super) fn reserve(&self) -> u32 {
         let diskless = TUNING.diskless_reserve.of(self.policy.limits().frames);
         TUNING.reserve_frames
             + self.store.reserved_frames()
@@ -249,7 +254,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     /// Stops for the write. Without one, it says whether dirty copies could be dropped instead.
-    fn write_and_wait(&mut self) -> Result<bool, Stop> {
+    fn write_and_wait(&mut self, by: Reclaimer) -> Result<bool, Stop> {
+        // The disk is woken only for a frame that somebody needs.
+        if by == Worker && self.policy.disk().is_asleep() {
+            return Err(Stop::Disk);
+        }
         let has_acted = !self.store.is_writing() && self.storage().start_write();
         if self.store.is_writing() { Err(Stop::Disk) } else { Ok(has_acted) }
     }

@@ -99,7 +99,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
         stats.frames_kernel = frames.kernel_count().into();
         stats.frames_tables = frames.table_count().into();
         stats.frames_locked = frames.lru(Lru::Locked).len().into();
-        stats.frames_anon = u64::from(meminfo.anon) + stats.frames_locked;
+        stats.frames_anon =
+            u64::from(meminfo.anon + frames.lru(Lru::Evicting).len()) + stats.frames_locked;
         stats.frames_dirty = meminfo.file_dirty.into();
         stats.frames_file = u64::from(meminfo.file_clean()) + stats.frames_dirty;
 

@@ -34,12 +34,15 @@ impl<M: Machine, F: Format> Pager<M, F> {
             Lru::Locked | Lru::FileDirty => {}
             _ if is_streaming => self.move_to(frame, Lru::of_file_page(info.is_use_once())),
             Lru::FileInactive | Lru::FileActive => self.move_to(frame, self.initial_lru()),
-            Lru::InactiveUnreferenced | Lru::ActiveUnreferenced => self.mark_accessed(frame),
+            Lru::InactiveUnreferenced | Lru::ActiveUnreferenced | Lru::Evicting => {
+                self.mark_accessed(frame)
+            }
             Lru::Inactive | Lru::Active => {}
         }
         if fault.is_write() {
             self.write_back_is_due |= self.mark_file_page_dirty(frame);
         }
+        self.note_file_use(frame, true);
         self.map_frame(entry, frame, &fault.region, fault.access);
         if follows_mapped && !fault.is_write() {
             self.fault_around(entry, fault, is_streaming);
@@ -188,6 +191,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             if self.ram.frames.page(frame).lru().is_file_cache() && !is_streaming {
                 self.move_to(frame, self.initial_lru());
             }
+            self.note_file_use(frame, true);
             self.map_frame(neighbour, frame, &region, Access::Read);
         }
     }

@@ -76,7 +76,8 @@ impl Policy {
     ) -> bool {
         let age = self.age_of(Some(filled));
         self.oldest_program_age(memory, lists).is_some_and(|oldest| age > oldest)
-            || self.is_sized_by_cost(memory.ring) && !self.sizing.file_frame_pays(filled)
+            || self.is_sized_by_cost(memory.ring)
+                && !self.sizing.file_frame_pays(filled, memory.patience())
     }
 
     /// Estimates the age of programs' oldest page in RAM, as the age of the ring's bottom frame

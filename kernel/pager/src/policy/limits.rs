@@ -23,6 +23,7 @@ pub struct Limits {
     pub min_file_cache: u32,
     pub eviction_batch: u32,
     pub idle_leaves: u32,
+    pub stock: u32,
 }
 
 impl Limits {
@@ -47,6 +48,7 @@ impl Limits {
             // Room for two requests, so that two readers do not evict each other's read-ahead.
             min_file_cache: 2 * file_request_bytes / FRAME_BYTES,
             eviction_batch: TUNING.eviction_batch.of(frames).min(TUNING.max_eviction_batch),
+            stock: TUNING.stock.of(frames).min(TUNING.max_stock),
             idle_leaves: TUNING.idle_leaves.of(frames),
         }
     }

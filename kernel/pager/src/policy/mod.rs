@@ -10,6 +10,9 @@
 //! | [`sizing`] | Whether the ring's oldest frame is still worth its RAM |
 //! | [`file_cache`] | When cached files give way to programs |
 //! | [`read_ahead`] | How much is read around a miss |
+//! | [`runs`] | Which pages are decompressed before they are asked for |
+//! | [`writes`] | Which pages are made writable before they are written |
+//! | [`stock`] | When idle cores reclaim, and how many |
 //! | [`swap`] | When swap may be written, and must be cleaned |
 //! | [`power`] | When the disk sleeps |
 
@@ -21,9 +24,12 @@ pub mod power;
 pub mod read_ahead;
 pub mod replacement;
 pub mod ring;
+pub mod runs;
 pub mod sizing;
+pub mod stock;
 pub mod swap;
 pub mod tuning;
+pub mod writes;
 
 use self::age::{Clock, Tick};
 use self::limits::Limits;
@@ -40,6 +46,7 @@ pub struct Policy {
     replacement: replacement::Replacement,
     sizing: sizing::Sizing,
     read_ahead: read_ahead::ReadAhead,
+    runs: runs::Runs,
     disk: DiskPower,
     written: swap::DailyWrites,
     /// How many of the next refaults keep no copy in the ring.
@@ -51,6 +58,8 @@ pub struct Policy {
 /// What RAM is used for at one moment, in frames.
 #[derive(Clone, Copy, Default)]
 pub struct MemInfo {
+    /// Whether idle cores do most of the compressing.
+    pub has_workers: bool,
     pub free: u32,
     /// Programs' resident pages, unless they are locked. As in `frames_anon`, that includes the
     /// pages of files that they have mapped.
@@ -77,6 +86,7 @@ impl Policy {
             replacement: replacement::Replacement::new(frames),
             sizing: sizing::Sizing::new(clock.now()),
             read_ahead: Default::default(),
+            runs: Default::default(),
             disk: DiskPower::new(&settings, now),
             written: Default::default(),
             refaults_without_copy: 0,

@@ -1,4 +1,4 @@
-//! How much to read around a miss, from swap and from files, and what to decompress ahead.
+//! How much to read around a miss, from swap and from files.
 //!
 //! Swap has one *window*: the bytes of a segment that are read together with a record. Pages that
 //! were evicted together lie together there, and are often needed together. The window shrinks with
@@ -7,11 +7,10 @@
 
 use core::ops::Range;
 
+use super::limits::frames_in;
 use super::tuning::TUNING;
 use super::{MemInfo, Policy};
-use crate::address::VirtPage;
 use crate::disk::SECTOR_BYTES;
-use crate::name::ObjectId;
 
 /// The order in which the program said that it will use a region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,18 +25,6 @@ pub(super) struct ReadAhead {
     window_bytes: u32,
     /// Where in the log the latest reads were, the most recent first.
     recent: [Range<u64>; TUNING.recent_reads],
-    run: Option<Run>,
-}
-
-/// Refaults on consecutive pages of one object.
-#[derive(Clone, Copy)]
-struct Run {
-    object: ObjectId,
-    /// The last page that has been brought in, and the direction: 1 or -1.
-    page: VirtPage,
-    step: i32,
-    faults: u32,
-    decompressed_ahead: u32,
 }
 
 impl Policy {
@@ -100,6 +87,11 @@ impl Policy {
         memory.ring_read_ahead > share.max(self.limits.min_ring * 2 / 3) || self.is_stale(age)
     }
 
+    /// Whether files are read before their pages are asked for. That needs room in the cache.
+    pub fn may_read_files_ahead(&self) -> bool {
+        self.settings.prefetch && frames_in(self.settings.file_max) > 2 * self.limits.min_file_cache
+    }
+
     /// Whether so much of what is read ahead gets used that a program must be scanning its memory.
     pub(super) fn is_scanning_swap(&self) -> bool {
         self.read_ahead.window_bytes >= self.limits.swap_read_bytes / 2
@@ -121,28 +113,6 @@ impl Policy {
             !read.is_empty() && record.start <= read.end + reach && read.start <= record.end + reach
         };
         self.read_ahead.recent.iter().find(is_near)
-    }
-
-    /// Notes which page a program has refaulted on.
-    #[inline(always)]
-    pub fn note_fault_address(&mut self, object: ObjectId, page: VirtPage) {
-        let before = self.read_ahead.run.filter(|run| run.object == object);
-        let step = before.map_or(0, |run| page.number() as i32 - run.page.number() as i32);
-        let faults =
-            before.filter(|run| run.step == step).map_or(0, |run| run.faults.saturating_add(1));
-        self.read_ahead.run = Some(Run { object, page, step, faults, decompressed_ahead: 0 });
-    }
-
-    /// The next page that a long run of faults will need, to be decompressed in idle time
-    /// (Freedman, 2000, 4.3). Each is given once.
-    pub fn take_predicted_page(&mut self) -> Option<(ObjectId, VirtPage)> {
-        let run = self.read_ahead.run.as_mut().filter(|run| {
-            run.step.abs() == 1
-                && run.faults >= TUNING.decompress_ahead
-                && run.decompressed_ahead < TUNING.decompress_ahead
-        })?;
-        (run.page, run.decompressed_ahead) = (run.page.step(run.step)?, run.decompressed_ahead + 1);
-        self.settings.prefetch.then_some((run.object, run.page))
     }
 }
 

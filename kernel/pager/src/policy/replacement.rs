@@ -19,8 +19,9 @@
 //! With no bias this is LRU. The bias rises with each hit that LRU would have missed, and falls
 //! with each refault that LRU would have avoided, as its *refault distance*, the page's age, shows.
 
+use super::limits::FRAME_BYTES;
 use super::limits::frames_in;
-use super::tuning::TUNING;
+use super::tuning::{Ratio, TUNING};
 use super::{MemInfo, Policy};
 
 /// The list that a resident page is on.
@@ -30,6 +31,9 @@ pub enum Lru {
     InactiveUnreferenced,
     Active,
     ActiveUnreferenced,
+    /// A job is compressing it. Its access flags are clear, so any use takes it off this list, and
+    /// that cancels the eviction.
+    Evicting,
     /// Never evicted.
     Locked,
     /// The file cache's clean pages. [`super::file_cache`] says which of them are active.
@@ -40,11 +44,12 @@ pub enum Lru {
 }
 
 impl Lru {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Inactive,
         Self::InactiveUnreferenced,
         Self::Active,
         Self::ActiveUnreferenced,
+        Self::Evicting,
         Self::Locked,
         Self::FileInactive,
         Self::FileActive,
@@ -54,10 +59,10 @@ impl Lru {
     /// Whether its pages have their access flag clear.
     #[inline]
     pub fn is_unreferenced(self) -> bool {
-        matches!(self, Self::InactiveUnreferenced | Self::ActiveUnreferenced)
+        matches!(self, Self::InactiveUnreferenced | Self::ActiveUnreferenced | Self::Evicting)
     }
 
-    /// Whether it is one of the four lists of programs' pages.
+    /// Whether it is one of the lists of programs' pages.
     #[inline]
     pub fn is_anon(self) -> bool {
         matches!(self, Self::Inactive | Self::Active) || self.is_unreferenced()
@@ -145,6 +150,16 @@ impl Replacement {
 }
 
 impl Policy {
+    /// The shares of inactive and of active pages whose access flag is kept clear.
+    #[inline]
+    pub fn unreferenced_shares(&self, has_workers: bool, swap_live_bytes: u64) -> [Ratio; 2] {
+        let swaps = swap_live_bytes > u64::from(self.limits.min_resident) * u64::from(FRAME_BYTES);
+        match has_workers || !swaps && self.sizing.refaults_are_cheap() {
+            true => [TUNING.few_unreferenced_inactive, TUNING.few_unreferenced_active],
+            false => [TUNING.unreferenced_inactive, TUNING.unreferenced_active],
+        }
+    }
+
     /// The list for a page that a program uses for the first time. Until RAM is short, none has to
     /// earn its place.
     #[inline]

@@ -140,6 +140,9 @@ impl Policy {
             {
                 TUNING.compact_before_evicting
             }
+            Alternative::Write if memory.has_workers && self.effort(memory) == Effort::Tight => {
+                TUNING.compact_when_tight
+            }
             Alternative::Evict | Alternative::Write => TUNING.compact_before_writing,
             Alternative::Kill => TUNING.compact_before_killing,
         };
@@ -209,7 +212,8 @@ impl Policy {
 
     #[inline]
     fn bottom_pays(&self, memory: &MemInfo) -> bool {
+        let patience = if self.effort(memory) == Effort::Fast { memory.patience() } else { 1 };
         !self.is_sized_by_cost(memory.ring)
-            || memory.main_bottom.is_none_or(|filled| self.anon_frame_pays(filled))
+            || memory.main_bottom.is_none_or(|filled| self.anon_frame_pays(filled, patience))
     }
 }

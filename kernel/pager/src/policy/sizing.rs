@@ -47,6 +47,8 @@ pub(super) struct Sizing {
     codec_ns: Nanos,
     compressions: u32,
     decompressions: u32,
+    /// What a compression has lately cost, as a running mean.
+    compression_ns: Nanos,
     steps: u32,
     prices: Prices,
 }
@@ -74,6 +76,7 @@ impl Sizing {
             codec_ns: 0,
             compressions: 0,
             decompressions: 0,
+            compression_ns: 0,
             steps: 0,
             prices: Prices::default(),
         }
@@ -88,13 +91,26 @@ impl Sizing {
     pub fn note_compression(&mut self, ns: Nanos) {
         self.codec_ns += ns;
         self.compressions = self.compressions.saturating_add(1);
+        self.compression_ns = (7 * self.compression_ns + ns) / 8;
+    }
+
+    #[inline]
+    pub fn compression_ns(&self) -> Nanos {
+        self.compression_ns
     }
 
     /// Whether a frame of a file's clean pages is still worth its RAM. It saves about one read, and
-    /// no write.
+    /// no write. Its gain counts `patience` times.
     #[inline]
-    pub fn file_frame_pays(&self, filled: FillTime) -> bool {
-        self.costs(self.prices.read).cache_pays(self.lost_since(filled.lost_hits), ONE)
+    pub fn file_frame_pays(&self, filled: FillTime, patience: u64) -> bool {
+        self.costs(patience * self.prices.read).cache_pays(self.lost_since(filled.lost_hits), ONE)
+    }
+
+    /// Whether most pages that are compressed come back, and quickly.
+    #[inline]
+    pub fn refaults_are_cheap(&self) -> bool {
+        self.decompressions > self.compressions / 2
+            && self.prices.ring_fault_ns < TUNING.cheap_refault_ns
     }
 
     /// How many faults on the ring cost as much as one read.
@@ -153,9 +169,9 @@ impl Policy {
 
     /// Whether a ring frame of programs' pages is still worth its RAM. Its lost hits are capped at
     /// what it would lose, at the current rate, in half its age. So writing stops once programs
-    /// have enough frames and refaults become rare.
+    /// have enough frames and refaults become rare. Its gain counts `patience` times.
     #[inline]
-    pub(super) fn anon_frame_pays(&self, filled: FillTime) -> bool {
+    pub(super) fn anon_frame_pays(&self, filled: FillTime, patience: u64) -> bool {
         let (sizing, age) = (&self.sizing, u64::from(self.clock.age(filled.stamp)));
         let lost = sizing.lost_since(filled.lost_hits);
         // If it has lost more than is possible at its age, it is so old that its stamp has wrapped.
@@ -164,7 +180,7 @@ impl Policy {
         let costs = sizing.costs(sizing.prices.read + sizing.prices.write);
         costs.cache_pays(
             if has_wrapped { lost } else { lost.min(expected) },
-            sizing.prices.saved_faults,
+            sizing.prices.saved_faults * patience,
         )
     }
 
@@ -225,7 +241,7 @@ mod tests {
                 policy.note_page_in();
                 policy.sample_loss_rate();
                 policy.sizing.note_refault(pages);
-                policy.anon_frame_pays(filled)
+                policy.anon_frame_pays(filled, 1)
             });
             let passes = faults.count() as f64 / f64::from(pages);
             assert!((39.8..40.2).contains(&passes), "{passes} passes in {mib} MiB");

@@ -61,6 +61,12 @@ tuning! {
     /// What the reserve grows by without a disk: the headers of a whole RAM of incompressible
     /// pages, which may have to be evicted to reach better ones.
     diskless_reserve: Ratio = Ratio(1, 256),
+    /// Free frames that idle cores keep beyond the reserve. They stand unused, but a larger stock
+    /// outlasts a longer burst of faults, and is refilled with fewer wake-ups.
+    stock: Share = Share(Ratio(1, 256), 24),
+    max_stock: u32 = 256,
+    /// RAM for each worker, in MiB, so that its job takes under a hundredth of that.
+    mib_per_worker: u32 = 4,
     /// A region that `mremap` moves gets this many times its size, so that it rarely moves again.
     room_to_grow: u32 = 8,
 
@@ -101,6 +107,11 @@ tuning! {
     /// share gives better ages, and costs more faults.
     unreferenced_inactive: Ratio = Ratio(1, 2),
     unreferenced_active: Ratio = Ratio(7, 8),
+    /// The same where a wrong eviction costs little: with workers, or if swap holds next to nothing and
+    /// a fault on the ring takes under this time, as it does but for text.
+    few_unreferenced_inactive: Ratio = Ratio(1, 4),
+    few_unreferenced_active: Ratio = Ratio(3, 8),
+    cheap_refault_ns: Nanos = 24_000,
     /// The largest bias for active pages, as a multiple of RAM. A loop of up to this size keeps
     /// some of its pages resident.
     max_active_bias: u32 = 3,
@@ -115,8 +126,17 @@ tuning! {
 
     /// The time of a fault besides its codec work.
     fault_ns: Nanos = 2_000,
+    /// The time of a trap that only changes a page's permissions.
+    trap_ns: Nanos = 512,
+    /// Pages that are made writable on a guess for each that has shown the guess right, and the
+    /// most that one leaf can earn or owe.
+    guesses_per_write: i16 = 8,
+    max_guesses: i16 = 256,
     /// How many times its gain a frame must have cost before a sleeping disk is woken for it.
     sleeping_disk_patience: u64 = 4,
+    /// The same before it is given up where there are workers, which make a fault cheaper than it is
+    /// timed. For programs' pages that holds only while the ring has room to grow.
+    patience_with_workers: u64 = 2,
     /// Steps of reclaim between two updates of the prices.
     reprice_steps: u32 = 32,
     /// Pages in a row that do not shrink, after which more such leave RAM at once.
@@ -124,16 +144,28 @@ tuning! {
     /// How many of those one page that does shrink makes up for.
     incompressible_per_shrunk: u32 = 8,
     /// The dead share at which the ring is compacted rather than a page evicted, rather than a
-    /// segment written, and rather than a task ended. To free a frame with one part in n dead,
-    /// compaction copies about n / 2 frames.
+    /// segment written, the same by workers once it has little room to grow, and rather than a task
+    /// ended. To free a frame with one part in n dead, compaction copies about n / 2 frames.
     compact_before_evicting: Ratio = Ratio(1, 5),
     compact_before_writing: Ratio = Ratio(1, 24),
+    compact_when_tight: Ratio = Ratio(1, 48),
     compact_before_killing: Ratio = Ratio(1, 64),
     /// Keeping the ring at one part in n dead takes about n times this for each page brought in.
     compaction_ns: Nanos = 300,
     /// Dead bytes in a stretch that is worth compacting. The records that cross its two ends, and
     /// the frame left half filled, can each take back a frame of the gain.
     stretch_dead_bytes: u64 = 16 * KIB as u64,
+    /// Steps of shortening that may follow the last page to come in: a few milliseconds of it.
+    shortening_steps: u32 = 64,
+    /// The share of RAM that the ring must have for shorter records to matter.
+    shortened_ring: Ratio = Ratio(1, 4),
+    /// The share of the ring's oldest age at which a record is shortened. Most younger ones are soon
+    /// back in use.
+    shortened_age: Ratio = Ratio(1, 4),
+    /// The ticks between two passes, as a share of RAM, so that each finds enough new records.
+    shortening_rest: Ratio = Ratio(1, 8),
+    /// The jobs that shorten records at once when the disk is next. One is left for faults.
+    most_shorteners: u32 = 3,
     /// A record is recompressed if it shrinks to this share. Less is not worth the slower decoding.
     recompressed_size: Ratio = Ratio(7, 8),
     /// After this many records in a row that did not, only one in this many is tried.
@@ -174,8 +206,13 @@ tuning! {
     /// The share of RAM, or of the user's limit on the ring, that what was read ahead keeps when
     /// RAM is short.
     read_ahead_share: Ratio = Ratio(1, 16),
-    /// Pages decompressed ahead in idle time, after a run of as many faults.
-    decompress_ahead: u32 = 16,
+    /// The runs of refaults that are followed at once, and the pages after which one is believed.
+    runs: usize = 8,
+    min_run: u32 = 3,
+    /// The most pages that are decompressed ahead of a run, and of how many one is a marker. The
+    /// pages beyond the next marker are ready by the time that the program reaches it.
+    decompress_ahead: u32 = 32,
+    marker_pages: u32 = 16,
     /// The largest request for a file, as a share of RAM. It is at least swap's largest read, and
     /// at most one segment.
     file_request: Ratio = Ratio(1, 256),

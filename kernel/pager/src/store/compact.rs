@@ -10,7 +10,19 @@ use crate::machine::Machine;
 use crate::policy::MemInfo;
 use crate::policy::limits::FRAME_BYTES;
 use crate::policy::ring::Alternative;
+use crate::policy::stock::Reclaimer;
 use crate::policy::tuning::TUNING;
+
+#[derive(Default)]
+pub(super) struct Compaction {
+    /// Dead bytes that it last failed to free, or the least that there have been since.
+    unfreeable_bytes: u64,
+    /// The frames that are left of the stretch under way, and those that it has gained so far.
+    frames_left: u32,
+    frames_gained: i32,
+    /// The dead bytes when it began. Any that have died since have not been tried.
+    tried_bytes: u64,
+}
 
 impl Store {
     #[inline]
@@ -21,33 +33,46 @@ impl Store {
 }
 
 impl<M: Machine, R: ReverseMap> Storage<'_, M, R> {
-    /// Compacts one stretch of the ring, if that beats the alternative. Says whether it freed a
-    /// frame.
+    /// Compacts one stretch of the ring, if that beats the alternative, and says whether it freed a
+    /// frame. A worker does one frame of it and says yes, since faults wait for each of its steps.
     #[inline]
-    pub fn compact(&mut self, memory: &MemInfo, alternative: Alternative) -> bool {
+    pub fn compact(&mut self, memory: &MemInfo, alternative: Alternative, by: Reclaimer) -> bool {
         // After a try that freed nothing, more than a stretch's worth must die before the next.
-        let dead_bytes = self.store.dead_bytes();
-        self.store.unfreeable_bytes = self.store.unfreeable_bytes.min(dead_bytes);
-        dead_bytes - self.store.unfreeable_bytes >= TUNING.stretch_dead_bytes * 3 / 2
-            && self.policy.should_compact(memory, dead_bytes, alternative)
-            && self.compact_stretch()
+        let (dead_bytes, state) = (self.store.dead_bytes(), &mut self.store.compaction);
+        state.unfreeable_bytes = state.unfreeable_bytes.min(dead_bytes);
+        let is_due = state.frames_left > 0
+            || dead_bytes - state.unfreeable_bytes >= TUNING.stretch_dead_bytes * 3 / 2
+                && self.policy.should_compact(memory, dead_bytes, alternative);
+        is_due && self.compact_stretch(if by == Reclaimer::Worker { 1 } else { u32::MAX })
     }
 
-    fn compact_stretch(&mut self) -> bool {
+    fn compact_stretch(&mut self, most_frames: u32) -> bool {
         let (frames_before, start) = (self.store.ring.frame_count(), self.ram.machine.now());
-        let mean_dead = self.store.dead_bytes() / u64::from(self.store.ring.len(Section::Main));
-        let stretch = self.find_stretch(mean_dead).or_else(|| {
-            self.store.ring.rewind(Cursor::Compact);
-            self.find_stretch(mean_dead)
-        });
-        for _ in 0..stretch.unwrap_or(0) {
+        if self.store.compaction.frames_left == 0 {
+            let dead_bytes = self.store.dead_bytes();
+            let mean_dead = dead_bytes / u64::from(self.store.ring.len(Section::Main));
+            let stretch = self.find_stretch(mean_dead).or_else(|| {
+                self.store.ring.rewind(Cursor::Compact);
+                self.find_stretch(mean_dead)
+            });
+            let state = &mut self.store.compaction;
+            (state.frames_left, state.frames_gained) = (stretch.unwrap_or(0), 0);
+            state.tried_bytes = dead_bytes;
+        }
+        let frames = self.store.compaction.frames_left.min(most_frames);
+        for _ in 0..frames {
             let Some(frame) = *self.store.ring.cursor(Cursor::Compact) else { break };
             self.evacuate(frame);
         }
-        let gained = self.store.ring.frame_count() < frames_before;
-        self.store.unfreeable_bytes = if gained { 0 } else { self.store.dead_bytes() };
         self.store.stats.burp_ns += self.ram.machine.now() - start;
-        gained
+        let (dead_bytes, state) = (self.store.dead_bytes(), &mut self.store.compaction);
+        state.frames_left -= frames;
+        state.frames_gained += frames_before as i32 - self.store.ring.frame_count() as i32;
+        if state.frames_left == 0 {
+            state.unfreeable_bytes =
+                if state.frames_gained > 0 { 0 } else { dead_bytes.min(state.tried_bytes) };
+        }
+        state.frames_left > 0 || state.frames_gained > 0
     }
 
     /// Moves the cursor up to the next stretch with more dead bytes than the mean, and gives its

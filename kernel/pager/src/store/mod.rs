@@ -12,6 +12,7 @@ mod cipher;
 mod clean;
 mod compact;
 mod damage;
+mod job;
 pub mod location;
 mod log;
 mod pack;
@@ -21,6 +22,7 @@ mod record;
 mod report;
 mod request;
 mod ring;
+mod shorten;
 mod walk;
 mod write;
 
@@ -32,6 +34,7 @@ pub use self::audit::RecordCounts;
 use self::cipher::Cipher;
 pub use self::cipher::SwapKey;
 pub use self::clean::CleanerNeed;
+pub use self::job::{Compression, Decompression, Job, Task};
 use self::location::{Location, Place, State, Stored};
 use self::log::{DiskAddr, Log};
 pub use self::read::{Delivery, Purpose};
@@ -81,8 +84,7 @@ pub trait ReverseMap {
 
 pub struct Store {
     ring: Ring,
-    /// Dead bytes that compaction last failed to free, or the least that there have been since.
-    unfreeable_bytes: u64,
+    compaction: compact::Compaction,
     /// Records in a row that recompression has not made smaller.
     recompress_failures: u32,
     log: Log,
@@ -93,6 +95,7 @@ pub struct Store {
     writes: write::Writes,
     cleaner: clean::Cleaner,
     codecs: codec::Codecs,
+    jobs: job::Jobs,
     scratch: Box<Scratch>,
     events: Events,
     /// Its share of the counters.
@@ -145,7 +148,7 @@ impl Store {
     pub fn new(limits: &Limits) -> Self {
         Self {
             ring: Ring::default(),
-            unfreeable_bytes: 0,
+            compaction: Default::default(),
             recompress_failures: 0,
             log: Log::none(limits.segment_bytes),
             may_have_leaked: false,
@@ -154,6 +157,7 @@ impl Store {
             writes: Default::default(),
             cleaner: Default::default(),
             codecs: codec::Codecs::new(),
+            jobs: Default::default(),
             scratch: Box::new(Scratch {
                 payload: [0; PAGE_BYTES],
                 packed: codec::Buffer::new(),

@@ -5,7 +5,7 @@ use codec::{Choice, Effort, History, Method, PAGE_BYTES};
 use super::location::{Location, Place, State, Stored};
 use super::record::Header;
 use super::ring::{AppendPoint, RingAddr};
-use super::{InRing, ReverseMap, Storage, disk_copy};
+use super::{InRing, Job, ReverseMap, Storage, disk_copy};
 use crate::address::Frame;
 use crate::event::Event;
 use crate::frames::{Entry, RingInfo, Section};
@@ -60,6 +60,25 @@ impl<M: Machine, R: ReverseMap> Storage<'_, M, R> {
         let header = Header::new(key, method, payload);
         let address = store.ring.append(self.ram, (at, self.policy.fill_time()), header, payload);
         Stored::new(Place::Ring(address, state), method, header.size_bytes(), stamp).into()
+    }
+
+    /// The same for a page that `job` has compressed, unless it could not.
+    pub fn pack_from(
+        &mut self,
+        job: &Job,
+        (key, stamp): (Key, Stamp),
+        (at, state): (AppendPoint, State),
+    ) -> Option<Location> {
+        let (header, payload) = job.record()?;
+        self.policy.note_compression(self.policy.price_of_job(job.ns()), false);
+        self.store.stats.compressions += 1;
+        self.store.stats.compress_out_bytes += u64::from(header.payload_bytes);
+        let at = (at, self.policy.fill_time());
+        let address = self.store.ring.append(self.ram, at, Header { key, ..header }, payload);
+        Some(
+            Stored::new(Place::Ring(address, state), header.method, header.size_bytes(), stamp)
+                .into(),
+        )
     }
 
     /// Checks a record and decodes it into `frame`, or else into the scratch page. If it is

@@ -16,7 +16,7 @@
 
 use super::record::{ALIGN_BYTES, HEADER_BYTES, Header};
 use crate::address::Frame;
-use crate::frames::{Frames, Link, List, Ram, RingInfo, Role, Section};
+use crate::frames::{Frames, JobId, Link, List, Ram, RingInfo, Role, Section};
 use crate::machine::Machine;
 use crate::policy::limits::FRAME_BYTES;
 use crate::policy::sizing::FillTime;
@@ -115,12 +115,15 @@ impl RingAddr {
 /// A position in `Main` at which records are inserted, instead of on top.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Cursor {
-    /// These two work their way up, rewriting frames in place.
+    /// These three work their way up, rewriting frames in place.
     Compact,
+    Shorten,
     Recompress,
     /// It stays at the bottom, for pages that are old by the time that they are evicted.
     Bottom,
 }
+
+const CURSORS: usize = Cursor::Bottom as usize + 1;
 
 /// Where to append.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -157,9 +160,11 @@ pub struct Chain {
 pub struct Ring {
     chains: [Chain; Section::ALL.len()],
     /// The frame that each append point is filling.
-    open: [Link; Section::ALL.len() + 3],
+    open: [Link; Section::ALL.len() + CURSORS],
     /// The frame that each cursor is at. With none, it has passed the top.
-    cursors: [Option<Frame>; 3],
+    cursors: [Option<Frame>; CURSORS],
+    /// The record that each job was given, until its frame is freed and may be filled anew.
+    watched: [Option<RingAddr>; JobId::COUNT],
     /// Live records, and those of them that are in the files' section.
     records: u32,
     file_records: u32,
@@ -209,6 +214,15 @@ impl Ring {
 
     pub fn cursor(&mut self, cursor: Cursor) -> &mut Option<Frame> {
         &mut self.cursors[cursor as usize]
+    }
+
+    pub fn watch(&mut self, job: JobId, address: RingAddr) {
+        self.watched[job.index()] = Some(address);
+    }
+
+    /// No record but the one that was there then has been at this address since [`Ring::watch`].
+    pub fn watched(&self, job: JobId) -> Option<RingAddr> {
+        self.watched[job.index()]
     }
 
     /// Writes a record. The caller has made room, and points a location word at it next.
@@ -293,6 +307,9 @@ impl Ring {
         if info.live_bytes == 0 {
             self.detach(frames, frame);
             self.frame_count -= 1;
+            for watched in &mut self.watched {
+                watched.take_if(|address| address.frame() == frame);
+            }
             frames.free(frame);
         }
     }

@@ -86,6 +86,11 @@ impl Store {
         self.log.usage().can_write(self.cleaner.is_running())
     }
 
+    #[inline]
+    pub fn swap_live_bytes(&self) -> u64 {
+        self.log.usage().live_bytes
+    }
+
     /// Whether swap is so full that no page should be both in RAM and there.
     pub fn swap_is_nearly_full(&self) -> bool {
         self.log.usage().is_nearly_full()

@@ -10,6 +10,19 @@ pub fn noise(seed: u64, bytes: usize) -> Page {
     page
 }
 
+/// A heap of objects of a few types, in no order. A search finds a shorter record than a glance.
+pub fn objects(seed: u64) -> Page {
+    let mut rng = Rng::with_seed(seed);
+    let types: [[u64; 8]; 12] =
+        std::array::from_fn(|_| std::array::from_fn(|_| 1 << 40 | rng.u64(..1 << 32)));
+    let mut page = Page::ZERO;
+    for object in page.0.as_chunks_mut::<8>().0 {
+        *object = types[rng.usize(..types.len())];
+        object[rng.usize(..8)] ^= rng.u64(..1 << 16);
+    }
+    page
+}
+
 /// A page of any kind: empty, same-filled, incompressible, structured, or of any size between.
 pub fn any(seed: u64) -> Page {
     let mut rng = Rng::with_seed(seed);
@@ -18,6 +31,7 @@ pub fn any(seed: u64) -> Page {
         1 => Page([rng.u64(..) >> rng.u32(..64); 512]),
         2..5 => noise(seed, PAGE_BYTES),
         5 => Page(std::array::from_fn(|index| (index as u64 % 4) << 40 | rng.u64(..256))),
+        7 | 8 => objects(seed),
         6 => {
             let words = ["ring ", "page ", "the ", "frame, ", "compressed ", "swap\n", "of "];
             let text =

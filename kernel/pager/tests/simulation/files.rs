@@ -78,9 +78,10 @@ pub fn offer_window(
 ) {
     let offer =
         if window.is_scattered { Pager::offer_scattered_page } else { Pager::offer_file_page };
-    for page in window.pages.filter(|&page| page != supplied && page < file_pages) {
+    for page in window.pages.clone().filter(|&page| page != supplied && page < file_pages) {
         offer(pager, file, page, contents(page).bytes());
     }
+    pager.note_window(file, &window);
 }
 
 impl File {

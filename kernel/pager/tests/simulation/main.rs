@@ -32,3 +32,4 @@ mod read_ahead;
 mod sizes;
 mod spill;
 mod tiers;
+mod workers;

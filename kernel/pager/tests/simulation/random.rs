@@ -1,8 +1,9 @@
 //! Random runs. A seed fixes the machine, its faults, the settings and every step.
 //!
 //! Tasks are interleaved between any two tries and the disk answers late, so pages are used,
-//! rewritten and freed while their records are being written, read, compacted or cleaned. RAM is about
-//! a hundred frames and the kernel takes some at random, so it runs out at every possible step.
+//! rewritten and freed while their records are being written, read, compacted or cleaned. Jobs come
+//! back late and in any order, and some without having run. RAM is about a hundred frames and the
+//! kernel takes some at random, so it runs out at every possible step.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -61,6 +62,8 @@ struct World {
     /// How many pages a task keeps mapped, and one step in how many serves the disk.
     task_size: usize,
     disk_delay: u32,
+    /// One of the workers' steps in how many runs a job or gives it back, if there are workers.
+    job_delay: Option<u32>,
     runners: Vec<Runner>,
     kernel_frames: Vec<Frame>,
     blocks: HashMap<u32, Page>,
@@ -104,13 +107,16 @@ impl World {
         ];
         let (settings, key) =
             (random_settings(&mut rng, frames), seed.is_multiple_of(3).then_some([7; _]));
-        let mut system = System::with_key(frames, swap_pages, settings, key);
+        let workers = [0, 1, 3, 4][seed as usize % 4];
+        let mut system =
+            System::with_key(frames + workers, swap_pages, settings, key).with_workers(workers);
         Self {
             files: Files::open(&mut system.pager, &mut rng),
             system,
             trouble: troubles[rng.usize(..troubles.len())],
             task_size: rng.usize(40..400),
             disk_delay: rng.u32(2..40),
+            job_delay: (workers > 0).then(|| rng.u32(1..30)),
             runners: Vec::new(),
             kernel_frames: Vec::new(),
             blocks: HashMap::new(),
@@ -129,6 +135,8 @@ impl World {
         let disk_is_due = runnable.is_empty() || self.rng.u32(..self.disk_delay) == 0;
         if disk_is_due && !self.system.disk.pending.is_empty() {
             self.serve_disk();
+        } else if let Some(delay) = self.job_delay.filter(|_| self.rng.u32(..3) == 0) {
+            self.act_as_worker(delay);
         } else {
             match self.rng.choice(runnable).filter(|_| self.rng.u32(..8) > 0) {
                 Some(index) => self.run(index),
@@ -157,6 +165,20 @@ impl World {
         };
         disk.complete(pager, index, outcome);
         self.runners.iter_mut().for_each(|runner| runner.waits_for_disk = false);
+    }
+
+    fn act_as_worker(&mut self, delay: u32) {
+        let (rng, system) = (&mut self.rng, &mut self.system);
+        let Some(index) = rng.choice(0..system.jobs.len()).filter(|_| rng.u32(..=delay) < 2) else {
+            system.work_ahead();
+            return;
+        };
+        if rng.u32(..16) > 0 {
+            system.run_job(index);
+        }
+        if rng.u32(..4) > 0 {
+            system.finish_job(index);
+        }
     }
 
     fn run(&mut self, index: usize) {
@@ -383,7 +405,7 @@ fn random_runs_lose_and_leak_nothing() {
     // The runs are worth something only if they reach every mechanism.
     for key in "faults_filled faults_file faults_ring faults_disk faults_table faults_shared faults_copy evictions_reused burped_bytes \
                 densified prefetch_hits segments_cleaned segments_retired swap_read_errors \
-                pages_lost block_hits disk_wakes_swap_read"
+                jobs jobs_cancelled decompressed_ahead pages_lost block_hits disk_wakes_swap_read"
         .split_whitespace()
     {
         println!("{key} {}", totals[key]);

@@ -5,7 +5,8 @@ use concertina_pager::{
 };
 
 use crate::data;
-use crate::file_cache::{FILE, read_through};
+use crate::file_cache::{FILE, read_through, use_pages};
+use crate::files::offer_window;
 use crate::policy::{random, refaults, system};
 use crate::system::{System, span};
 
@@ -110,8 +111,9 @@ fn idle_time_decompresses_ahead_and_willneed_brings_pages_in() {
     system.fill(space, 0..6000, 500);
     system.check(space, 3000..3020, 500);
     system.rest(0);
-    assert_eq!(system.pager.stats().decompressed_ahead, 16);
-    assert_eq!(system.rise(refaults, |system| system.check(space, 3020..3036, 500)), 0);
+    // The run is followed for as far as it has come, but for its marker.
+    assert_eq!(system.pager.stats().decompressed_ahead, 18);
+    assert_eq!(system.rise(refaults, |system| system.check(space, 3020..3039, 500)), 1);
 
     assert_eq!(
         system.rise(refaults, |it| it.advise(space, span(4000, 300), Advice::WillNeed)),
@@ -177,4 +179,38 @@ fn what_is_read_ahead_is_dropped_before_a_task_is_ended() {
         (24_000..).find(|&page| system.store(space, page, &data::noise(page.into(), 2500)).is_err())
     });
     assert!(with.unwrap() + 100 > without.unwrap(), "{with:?} against {without:?}");
+}
+
+#[test]
+fn a_sequential_reader_waits_only_for_the_start_of_its_file() {
+    const PAGES: u32 = 5000;
+    let [with, without] = [true, false].map(|prefetch| {
+        let mut system = system(Settings { prefetch, ..Settings::default() });
+        system.pager.open_file(FILE, FileKind::OnCard).unwrap();
+        let (mut waits, mut pages_ahead) = (0, 0);
+        for page in 0..PAGES {
+            waits += use_pages(&mut system, ([page], PAGES), PAGE_BYTES, None);
+            if let Some((file, marker)) = system.pager.take_read_ahead()
+                && let Some(window) = system.pager.window_ahead(file, marker)
+            {
+                pages_ahead += window.pages.len() as u32;
+                let contents = |page: u32| data::noise(page.into(), PAGE_BYTES);
+                offer_window(&mut system.pager, (file, PAGES), u32::MAX, window, contents);
+            }
+        }
+        assert!(pages_ahead < PAGES + 64, "{pages_ahead}");
+        waits
+    });
+    assert!(with <= 2 && without > 300, "{with} and {without}");
+}
+
+#[test]
+fn a_marker_does_not_wake_the_card() {
+    let mut system = system(Settings::default());
+    system.pager.open_file(FILE, FileKind::OnCard).unwrap();
+    use_pages(&mut system, (0..2, 100), PAGE_BYTES, None);
+    let (file, marker) = system.pager.take_read_ahead().unwrap();
+    assert!(system.pager.window_ahead(file, marker).is_some());
+    system.rest(60_000_000_000);
+    assert!(system.pager.window_ahead(file, marker).is_none());
 }

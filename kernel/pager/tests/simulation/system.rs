@@ -1,8 +1,8 @@
 //! The pager, its hardware and its disk, driven the way the kernel drives them.
 
 use concertina_pager::{
-    Access, Advice, Backing, Direction, Frame, Idle, Layout, Machine, Nanos, PAGE_BYTES, Page,
-    Progress, Protection, Settings, Sharing, SpaceId, Span, Stats, Stop, SwapKey, UserAddr,
+    Access, Advice, Backing, Direction, Frame, Idle, Job, Layout, Machine, Nanos, PAGE_BYTES, Page,
+    Progress, Protection, Settings, Sharing, SpaceId, Span, Stats, Stop, SwapKey, UserAddr, Work,
 };
 
 use crate::data;
@@ -33,6 +33,9 @@ pub struct System {
     pub answer: Box<dyn FnMut(Direction) -> Outcome>,
     /// Accesses that the MMU allowed by itself.
     pub hits: u64,
+    /// The jobs that are out, each with whether it has run.
+    pub jobs: Vec<(Job, bool)>,
+    workers: u32,
     spaces: Vec<SpaceId>,
 }
 
@@ -61,8 +64,54 @@ impl System {
             disk: Disk::new(swap_bytes as usize),
             answer: Box::new(|_| Outcome::Good),
             hits: 0,
+            jobs: Vec::new(),
+            workers: 0,
             spaces: Vec::new(),
         }
+    }
+
+    pub fn with_workers(mut self, workers: u32) -> Self {
+        (0..workers).for_each(|_| self.pager.add_worker());
+        Self { workers, ..self }
+    }
+
+    /// Takes a step as an idle core does, and keeps any job. Says whether there was one to take.
+    pub fn work_ahead(&mut self) -> bool {
+        self.pager.take_call_for_workers();
+        match self.pager.work_ahead(1) {
+            Work::Job(job) => self.jobs.push((job, false)),
+            Work::Step => {}
+            Work::Nothing => return false,
+        }
+        true
+    }
+
+    pub fn run_job(&mut self, index: usize) {
+        let (job, has_run) = &mut self.jobs[index];
+        if !std::mem::replace(has_run, true) {
+            let hardware = self.pager.machine_mut();
+            job.source().inspect(|&source| hardware.copy(source, job.frame()));
+            job.run(hardware.page_mut(job.frame()), || 0);
+        }
+    }
+
+    /// Gives a job back, whether or not it has run. Says whether it was of use.
+    pub fn finish_job(&mut self, index: usize) -> bool {
+        self.pager.finish_job(self.jobs.swap_remove(index).0)
+    }
+
+    /// Lets a worker do all that it finds to do, each job at once.
+    pub fn catch_up(&mut self) {
+        for _ in 0..MOST_TRIES {
+            while !self.jobs.is_empty() {
+                self.run_job(0);
+                self.finish_job(0);
+            }
+            if !self.work_ahead() {
+                return self.disk.collect(&mut self.pager);
+            }
+        }
+        panic!("the workers never come to rest");
     }
 
     /// One try at an access by a program: the MMU, and the fault handler if that refuses.
@@ -77,6 +126,13 @@ impl System {
             |pager: &mut Pager| pager.machine_mut().translate(space, root, address(page), access);
         match translate(&mut self.pager) {
             Some(_) => self.hits += 1,
+            // A task that tries again before its job is back stands for another of its threads.
+            None if self.workers > 0 => {
+                if let Some(job) = self.pager.fault_or_job(space, address(page), access)? {
+                    self.jobs.push((job, false));
+                    return Err(Stop::Busy);
+                }
+            }
             None => self.pager.fault(space, address(page), access)?,
         }
         let frame = translate(&mut self.pager).expect("a fault that was handled happened again");
@@ -93,6 +149,10 @@ impl System {
             self.disk.collect(&mut self.pager);
             match result {
                 Err(Stop::Disk) => self.serve_disk(),
+                Err(Stop::Busy) if !self.jobs.is_empty() => {
+                    self.run_job(self.jobs.len() - 1);
+                    self.finish_job(self.jobs.len() - 1);
+                }
                 Err(Stop::Busy) => {}
                 done => return done,
             }
@@ -243,11 +303,17 @@ impl System {
     pub fn shut_down(mut self, damaged: bool) {
         self.audit(damaged);
         self.end_spaces();
+        while !self.jobs.is_empty() {
+            self.finish_job(0);
+        }
         self.pager.configure(Settings { file_max: Some(0), ..Settings::default() });
         self.rest(1_000_000_000);
         self.audit(damaged);
         let stats = self.pager.stats();
-        assert_eq!((stats.frames_free, stats.snapshots), (stats.frames_total, 0));
+        assert_eq!(
+            (stats.frames_free + u64::from(self.workers), stats.snapshots),
+            (stats.frames_total, 0)
+        );
         assert_eq!(stats.swap_used_bytes, 0);
     }
 }

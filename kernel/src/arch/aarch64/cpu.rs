@@ -16,6 +16,9 @@ register_bitfields! {u64,
     ]
 }
 
+/// Whether there can be other cores.
+pub const MAY_HAVE_OTHER_CORES: bool = true;
+
 /// What a stack pointer must be a multiple of.
 pub const STACK_ALIGN_BYTES: u64 = 16;
 

@@ -8,6 +8,9 @@ use logic::cores::CoreId;
 
 use super::{cp15, time};
 
+/// Whether there can be other cores. Without any, the code for workers is left out.
+pub const MAY_HAVE_OTHER_CORES: bool = false;
+
 /// What a stack pointer must be a multiple of.
 pub const STACK_ALIGN_BYTES: u64 = 8;
 

@@ -82,6 +82,9 @@ impl RegularFile {
                 return Err(Errno::EXHAUSTED);
             }
             position.set(offset + len as u64);
+            if let Some(node) = self.node().filter(|_| len > 0 && position.get() == self.size()) {
+                super::read_ahead::note_finished(node);
+            }
             Ok(len)
         })
     }
@@ -298,24 +301,23 @@ impl RegularFile {
             return self.admit_page(page).and_then(|()| supply(&[]));
         };
         let mut buffer = buffer();
-        let window = with_pager(|pager| pager.window_to_read(self.id, page, at));
-        let around = window.pages.start..window.pages.end.min(stored_pages);
-        let offer =
-            if window.is_scattered { Pager::offer_scattered_page } else { Pager::offer_file_page };
-        let mut read = |pages: Range<u32>| {
+        // The buffer may have been in use to read this very page ahead.
+        if self.is_cached(page) {
+            return Ok(());
+        }
+        let mut window =
+            self.within_card(with_pager(|pager| pager.window_to_read(self.id, page, at)));
+        let mut read = |pages: &Range<u32>| {
             let (offset, len) = (u64::from(pages.start) * PAGE, pages.len() * PAGE_BYTES);
             with_volume(|volume| volume.read_direct(node, offset, &mut buffer[..len]))
-                .and(Ok(pages))
         };
         // The fault may lie in a sector that nobody has asked for.
-        let pages = read(around.clone())
-            .or_else(|error| if around.len() > 1 { read(page..page + 1) } else { Err(error) })?;
-        let contents = |page| &buffer[(page - pages.start) as usize * PAGE_BYTES..][..PAGE_BYTES];
-        supply(contents(page))?;
-        for other in pages.clone().filter(|&other| other != page) {
-            sched::preemption_point();
-            with_pager(|pager| offer(pager, self.id, other, contents(other)));
+        if let Err(error) = read(&window.pages) {
+            let around = core::mem::replace(&mut window.pages, page..page + 1);
+            if around.len() > 1 { read(&window.pages)? } else { return Err(error) }
         }
+        supply(&buffer[(page - window.pages.start) as usize * PAGE_BYTES..][..PAGE_BYTES])?;
+        self.offer(&window, &buffer, self.stored_bytes.get());
         Ok(())
     }
 

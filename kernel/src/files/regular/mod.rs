@@ -9,6 +9,7 @@
 
 mod contents;
 mod executable;
+mod read_ahead;
 mod table;
 mod write_back;
 
@@ -130,6 +131,10 @@ pub struct PageCache;
 impl memory::Files for PageCache {
     fn supply(&self, file: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<()> {
         contents::supply(file, page, at)
+    }
+
+    fn read_ahead(&self, file: FileId, marker: u32) {
+        read_ahead::note_marker(file, marker);
     }
 
     fn note_stores(&self, may_write_back: bool) {

@@ -9,7 +9,7 @@ use logic::Errno;
 use pager::{IoError, Stop};
 
 use super::table::{in_use, release_unused, try_release_unused};
-use super::{RegularFile, buffer, errno_of};
+use super::{RegularFile, buffer, errno_of, read_ahead};
 use crate::arch::trap::Registers;
 use crate::clock::{self, NANOS_PER_SECOND, Nanos};
 use crate::devices::disk;
@@ -288,7 +288,7 @@ pub extern "C" fn write_back_in_time(_: &mut Registers, _: usize) {
             }
         } else if card::settle_at().is_some_and(|time| time <= clock::now()) {
             card::settle_if_awake(in_use().any(|file| file.has_changes()));
-        } else {
+        } else if !read_ahead::serve_one() {
             WRITE_BACK.enlist();
             sched::sleep_uninterruptibly(DUE.get().into_iter().chain(card::settle_at()).min());
         }

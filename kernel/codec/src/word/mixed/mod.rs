@@ -22,10 +22,9 @@ mod portable;
 use self::neon::{Encoder, decode_blocks};
 #[cfg(not(all(target_arch = "aarch64", target_os = "none")))]
 use self::portable::{Encoder, decode_blocks};
-use crate::Page;
 use crate::buffer::{Reader, Writer};
 use crate::page::PAGE_WORDS;
-use alloc::boxed::Box;
+use crate::{Buffer, Page};
 
 const BLOCK_WORDS: usize = 8;
 const BLOCKS: usize = PAGE_WORDS / BLOCK_WORDS;
@@ -55,11 +54,15 @@ const BASE_BYTES: usize = 6;
 const CLOSE_BYTES: i64 = 56;
 
 /// A block of zeros and then the page, turned. A source is the number of a pair here.
-pub struct Mixed(Box<[Block; 1 + BLOCKS]>);
+pub struct Mixed<'a>(&'a mut [Block; 1 + BLOCKS]);
 
-impl Mixed {
-    pub fn new() -> Self {
-        Self(bytemuck::zeroed_box())
+impl<'a> Mixed<'a> {
+    #[inline(always)]
+    pub fn within(scratch: &'a mut Buffer) -> Self {
+        let blocks: &mut [Block; 1 + BLOCKS] =
+            bytemuck::from_bytes_mut(&mut scratch.0[..size_of::<[Block; 1 + BLOCKS]>()]);
+        blocks[0] = [0; _];
+        Self(blocks)
     }
 
     /// Appends the record.
@@ -75,12 +78,12 @@ impl Mixed {
         for (at, block) in page.0.as_chunks().0.iter().enumerate() {
             let shape = encoder.take(block, &mut self.0[1 + at]);
             let (window, mut has_source) = (out.buffer.window_mut(len), false);
-            let equal_bytes = encoder.compare(source_in(&self.0, source));
+            let equal_bytes = encoder.compare(source_in(self.0, source));
             encoder.keep_source();
             let alike = latest[crate::hash(shape, 8)];
             if equal_bytes < CLOSE_BYTES
                 && alike != source
-                && encoder.compare(source_in(&self.0, alike)) > equal_bytes + 1
+                && encoder.compare(source_in(self.0, alike)) > equal_bytes + 1
             {
                 encoder.keep_source();
                 (source, window[1], has_source) = (alike, alike, true);
@@ -97,13 +100,42 @@ impl Mixed {
         out.len = len;
     }
 
+    /// The same, but each block takes the best of all sources. That takes a dozen times as long.
+    #[inline(never)]
+    pub fn encode_densely(&mut self, page: &Page, out: &mut Writer) {
+        let base = typical_pointer(page);
+        *out.buffer.window_mut(out.len) = base.to_le_bytes();
+        let (mut encoder, mut len, mut following) = (Encoder::new(base), out.len + BASE_BYTES, 0);
+        for (at, block) in page.0.as_chunks().0.iter().enumerate() {
+            encoder.take(block, &mut self.0[1 + at]);
+            // Naming another source takes a byte.
+            let (mut source, mut most) =
+                (following, encoder.compare(source_in(self.0, following)) + 1);
+            for other in
+                0..if most < size_of::<Block>() as i64 { at as u8 * BLOCK_PAIRS + 1 } else { 0 }
+            {
+                let equal_bytes = encoder.compare(source_in(self.0, other));
+                if equal_bytes > most {
+                    (source, most) = (other, equal_bytes);
+                }
+            }
+            encoder.compare(source_in(self.0, source));
+            encoder.keep_source();
+            let window = out.buffer.window_mut(len);
+            window[1] = source;
+            len += encoder.pack(&self.0[1 + at], source != following, window);
+            following = source.wrapping_add(BLOCK_PAIRS);
+        }
+        out.len = len;
+    }
+
     #[inline(never)]
     pub fn decode(&mut self, input: &mut Reader, page: &mut Page) {
         let base = input.low_bytes(BASE_BYTES) % (1 << (8 * BASE_BYTES));
         input.at += decode_blocks(
             input.buffer.0[input.at..].first_chunk().expect("the blocks fit"),
             base,
-            &mut self.0,
+            self.0,
             page,
         );
     }
