@@ -16,7 +16,7 @@ pub struct Codecs {
 
 impl Codecs {
     /// What [`new`](Self::new) allocates, at most. Nothing is allocated afterwards.
-    pub const HEAP_BYTES: usize = 304 << 10;
+    pub const HEAP_BYTES: usize = 264 << 10;
 
     /// Allocates the state of every codec.
     pub fn new() -> Self {

@@ -17,7 +17,8 @@ const ROUND_ENDS: [u16; 5] = [8, 24, 56, 152, 216];
 /// A symbol with fewer uses in the last round is not worth even the longest code.
 const FEWEST_USES: u32 = 3;
 
-const BUCKET_BITS: u32 = 12;
+/// No fewer will do, since the candidates' room is also the scratch for building the code.
+const BUCKET_BITS: u32 = 11;
 
 pub struct Trainer {
     pages: u16,

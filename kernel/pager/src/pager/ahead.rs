@@ -147,7 +147,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
     #[inline]
     fn workers_wanted(&self, spare: u32) -> u32 {
-        let workers = if self.workers.are_stuck { 0 } else { self.store.job_count() };
+        let workers = if self.workers.are_stuck {
+            0
+        } else {
+            self.policy.most_workers(self.store.job_count())
+        };
         let for_runs = self.policy.predictions().div_ceil(TUNING.marker_pages);
         (self.policy.workers_for_stock(spare, workers) + for_runs + self.workers.shorteners)
             .min(workers)

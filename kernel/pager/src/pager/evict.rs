@@ -28,7 +28,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Evicts the page that replacement chooses.
     #[inline]
     pub(super) fn evict_coldest(&mut self, memory: &MemInfo, by: Reclaimer) -> bool {
-        self.age_lists();
+        self.age_lists(memory);
         let order =
             [Lru::ActiveUnreferenced, Lru::Active, Lru::InactiveUnreferenced, Lru::Inactive];
         let lists = if self.policy.evicts_inactive(self.lists()) { &order[2..] } else { &order };
@@ -149,10 +149,9 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     /// Clears the access flags of a few more of the older pages, to learn which are still in use.
-    pub(super) fn age_lists(&mut self) {
-        let [inactive, active] = self
-            .policy
-            .unreferenced_shares(self.store.job_count() > 0, self.store.swap_live_bytes());
+    pub(super) fn age_lists(&mut self, memory: &MemInfo) {
+        let [inactive, active] =
+            self.policy.unreferenced_shares(memory.has_workers, self.store.swap_live_bytes());
         self.age_list(Lru::Inactive, Lru::InactiveUnreferenced, inactive);
         self.age_list(Lru::Active, Lru::ActiveUnreferenced, active);
     }

@@ -109,7 +109,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if self.policy.exceeds_min_file_cache(memory.file_active) || self.is_stale(Lru::FileActive)
         {
             // Programs' ages are known only while their access flags are being cleared.
-            self.age_lists();
+            self.age_lists(memory);
             let age = self.ram.frames.oldest_age(self.policy.clock(), Lru::FileActive);
             match self.policy.file_page_verdict(memory, self.lists(), age) {
                 Verdict::Keep => {}

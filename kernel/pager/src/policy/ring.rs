@@ -212,8 +212,9 @@ impl Policy {
 
     #[inline]
     fn bottom_pays(&self, memory: &MemInfo) -> bool {
-        let patience = if self.effort(memory) == Effort::Fast { memory.patience() } else { 1 };
         !self.is_sized_by_cost(memory.ring)
-            || memory.main_bottom.is_none_or(|filled| self.anon_frame_pays(filled, patience))
+            || memory
+                .main_bottom
+                .is_none_or(|filled| self.anon_frame_pays(filled, memory.patience()))
     }
 }

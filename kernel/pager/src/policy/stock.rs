@@ -36,6 +36,13 @@ impl Policy {
         self.limits.stock.saturating_sub(spare)
     }
 
+    /// How many workers there may be, with so many `jobs`. Several spend instructions on waiting for
+    /// each other at the lock, which buys time with energy.
+    #[inline(always)]
+    pub fn most_workers(&self, jobs: u32) -> u32 {
+        if self.settings.goal == Goal::Energy { jobs.min(1) } else { jobs }
+    }
+
     /// How many of the `workers` should be refilling it.
     #[inline(always)]
     pub fn workers_for_stock(&self, spare: u32, workers: u32) -> u32 {

@@ -135,7 +135,7 @@ tuning! {
     /// How many times its gain a frame must have cost before a sleeping disk is woken for it.
     sleeping_disk_patience: u64 = 4,
     /// The same before it is given up where there are workers, which make a fault cheaper than it is
-    /// timed. For programs' pages that holds only while the ring has room to grow.
+    /// timed.
     patience_with_workers: u64 = 2,
     /// Steps of reclaim between two updates of the prices.
     reprice_steps: u32 = 32,
