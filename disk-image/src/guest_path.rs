@@ -20,12 +20,17 @@ impl GuestPath {
         let rule = match Name::new(name.as_bytes()) {
             _ if name == ".." => "a path on the card cannot go upwards",
             _ if name.ends_with('.') => "a FAT name cannot end with a dot",
-            _ if self.0.len() > MAX_DEPTH => "it lies in too many folders",
+            _ if self.is_deepest() => "it lies in too many folders",
             Err(Error::NameTooLong) => "a FAT name has at most 255 characters",
             Err(_) => r#"a FAT name cannot contain " * : < > ? \ | or a control character"#,
             Ok(_) => return Ok(Self([&self.0[..], &[name.into()]].concat())),
         };
         bail!("the card cannot hold the name {name:?}: {rule}")
+    }
+
+    /// Whether it lies in so many folders that nothing can be in it.
+    pub(crate) fn is_deepest(&self) -> bool {
+        self.0.len() >= MAX_DEPTH
     }
 
     /// How the path to `name` in this folder is shown, even if FAT cannot hold it.

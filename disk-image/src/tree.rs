@@ -75,6 +75,7 @@ impl Tree {
         for entry in entries {
             let (name, path, metadata) = (entry.file_name(), entry.path(), entry.metadata()?);
             let why = match name.to_str().and_then(|name| Some((name, guest.join(name).ok()?))) {
+                None if guest.is_deepest() => "left out, as it lies in too many folders",
                 None => "left out, as FAT cannot hold the name",
                 Some((_, guest)) if is_the_kernels(&guest) => {
                     if fs::read_dir(&path).is_ok_and(|mut inside| inside.next().is_none()) {

@@ -7,6 +7,7 @@ use crate::arch::trap::{Misstep, Registers, Traps};
 use crate::board::{self, Interrupt};
 use crate::devices::console::{self, Arrivals};
 use crate::devices::disk;
+use crate::files::channel::TimerFile;
 use crate::memory::{self, Failure, Unfinished};
 use crate::process::signal::{self, Signal};
 use crate::process::{Pid, jobs, timers};
@@ -19,16 +20,19 @@ impl Traps for Wiring {
     #[inline(always)]
     fn enter_kernel() {
         cores::lock();
+        sched::note_trap();
     }
 
     #[inline(always)]
     fn leave_kernel() {
+        sched::note_return();
         cores::unlock();
     }
 
     /// Most are put right at once, with no look at signals: if one has come, the doorbell is still ringing.
     #[inline(always)]
     fn on_page_fault(address: UserAddr, access: Access, registers: &mut Registers) {
+        sched::note_fault();
         if let Err(first_try) = memory::try_fault(sched::space(), address, access) {
             finish_page_fault(first_try, address, access, registers);
         }
@@ -41,7 +45,7 @@ impl Traps for Wiring {
 
     #[inline(never)]
     fn on_misstep(misstep: Misstep, registers: &mut Registers) {
-        abi::on_fault(Fault::Misstep(misstep), registers);
+        abi::on_misstep(misstep, registers);
         abi::before_return(registers);
     }
 
@@ -83,7 +87,10 @@ fn finish_page_fault(
     access: Access,
     registers: &mut Registers,
 ) {
-    match memory::fault_in(sched::space(), address, access, Some(first_try)) {
+    let card_waits = sched::count(|tally| tally.card_waits);
+    let outcome = memory::fault_in(sched::space(), address, access, Some(first_try));
+    sched::count(|tally| tally.major_faults += u64::from(tally.card_waits != card_waits));
+    match outcome {
         Ok(()) | Err(Failure::Killed) => {}
         Err(failure) => abi::on_fault(Fault::Access(failure, access, address), registers),
     }
@@ -95,6 +102,7 @@ fn on_alarm(alarm: Alarm) {
         Alarm::Scheduler => sched::on_alarm(),
         Alarm::Disk => disk::on_alarm(),
         Alarm::Interval => timers::on_alarm(),
+        Alarm::TimerFile => TimerFile::on_alarm(),
         Alarm::Screen => console::screen::on_alarm(),
     }
 }

@@ -1,7 +1,7 @@
 //! The order in which the board's parts are started, and which of them serves each need of the kernel.
 
 use crate::mailbox::{self, Clock};
-use crate::{card, display, gpio, interrupts, led, map, model, power};
+use crate::{card, display, gpio, interrupts, led, map, model, power, rng};
 use alloc::boxed::Box;
 use core::ops::Range;
 use kernel::board::{
@@ -29,6 +29,7 @@ impl Board for Pi {
         led::start();
         interrupts::start();
         (model::get().start)();
+        rng::start();
         // The firmware leaves the ARM at 600 or 700 MHz, and allows 1 GHz unless `config.txt` objects.
         mailbox::run_at_full_speed(Clock::Arm);
         port().stop();
@@ -45,7 +46,11 @@ impl Board for Pi {
     }
 
     fn entropy(&self) -> Option<[u8; 32]> {
-        crate::rng::read()
+        rng::read()
+    }
+
+    fn has_entropy_ready(&self) -> bool {
+        rng::is_ready()
     }
 
     fn open_display(

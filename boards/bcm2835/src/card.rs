@@ -36,7 +36,9 @@ impl Card {
     pub fn open() -> Result<Self, DiskError> {
         mailbox::power_card_controller();
         gpio::route_controller_to_card();
-        let base_hz = mailbox::clock_hz(Clock::Card).unwrap_or(ASSUMED_BASE_HZ);
+        // The first is only what the firmware has asked for. The higher cannot overdrive the card.
+        let rates = [mailbox::clock_hz(Clock::Card), mailbox::measured_clock_hz(Clock::Card)];
+        let base_hz = rates[0].max(rates[1]).filter(|&hz| hz > 0).unwrap_or(ASSUMED_BASE_HZ);
         let disk = sd::Disk::open(Controller, base_hz).map_err(translate)?;
         Ok(Self { disk, request: None })
     }

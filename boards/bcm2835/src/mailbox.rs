@@ -49,6 +49,7 @@ enum Tag {
     SetPower = 0x2_8001,
     ClockRate = 0x3_0002,
     HighestClockRate = 0x3_0004,
+    MeasuredClockRate = 0x3_0047,
     SetClockRate = 0x3_8002,
     AllocateBuffer = 0x4_0001,
     PhysicalSize = 0x4_0003,
@@ -91,6 +92,12 @@ pub fn ram_bytes() -> Option<u64> {
 
 pub fn clock_hz(clock: Clock) -> Option<u32> {
     rate(Tag::ClockRate, clock)
+}
+
+/// What a counter finds that a clock runs at, to the nearest MHz. Firmware from before 2019 does not say.
+pub fn measured_clock_hz(clock: Clock) -> Option<u32> {
+    const MHZ: u32 = 1_000_000;
+    rate(Tag::MeasuredClockRate, clock).map(|hz| hz.saturating_add(MHZ / 2) / MHZ * MHZ)
 }
 
 pub fn run_at_full_speed(clock: Clock) {

@@ -25,16 +25,27 @@ register_bitfields![u32,
     ],
 ];
 
+/// How long after boot the generator is given up, and how long it gets for each word once it runs.
 const PATIENCE_NS: Nanos = 3_000_000_000;
+const WORD_NS: Nanos = 2_000_000;
 
-/// Gives nothing if the generator stays silent or repeats itself.
-pub fn read() -> Option<[u8; 32]> {
+pub fn start() {
     if !RNG.ctrl.is_set(CTRL::RBGEN) {
         RNG.status.write(STATUS::WARMUP::Usual);
         RNG.ctrl.modify(CTRL::RBGEN::SET);
     }
-    let (deadline, mut words) = (now() + PATIENCE_NS, [[0; 4]; 8]);
+}
+
+/// Whether it has warmed up, or never will.
+pub fn is_ready() -> bool {
+    RNG.status.read(STATUS::WORDS) > 0 || now() > PATIENCE_NS
+}
+
+/// Gives nothing if the generator stays silent or repeats itself.
+pub fn read() -> Option<[u8; 32]> {
+    let mut words = [[0; 4]; 8];
     for word in &mut words {
+        let deadline = PATIENCE_NS.max(now() + WORD_NS);
         while RNG.status.read(STATUS::WORDS) == 0 {
             if now() > deadline {
                 return None;

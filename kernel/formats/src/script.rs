@@ -21,10 +21,10 @@ impl<'a> Interpreter<'a> {
         (is_script || is_utf16).then_some(Self { path: b"/bin/sh", argument: None })
     }
 
-    /// Reads the line from the first bytes of a file. It may follow a byte-order mark, and end in CR LF.
+    /// Reads the line from the first bytes of a file. It may follow a byte-order mark, and end in CR LF or CR.
     pub fn parse(start: &'a [u8]) -> Option<Self> {
         let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start);
-        let line = start.strip_prefix(b"#!")?.split(|&byte| byte == b'\n' || byte == 0).next()?;
+        let line = start.strip_prefix(b"#!")?.split(|byte| b"\n\r\0".contains(byte)).next()?;
         if "#!".len() + line.len() >= MAX_LINE_BYTES {
             return None;
         }

@@ -184,11 +184,15 @@ impl<D: BlockDevice, S: Store> BlockDevice for Cache<D, S> {
     }
 
     fn write_direct(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
-        for (block, ..) in split(sector, buffer.len()) {
+        self.forget(sector, buffer.len());
+        self.device.write(sector, buffer)
+    }
+
+    fn forget(&mut self, sector: u64, len_bytes: usize) {
+        for (block, ..) in split(sector, len_bytes) {
             self.unbuffer(block);
             self.store.forget(block);
         }
-        self.device.write(sector, buffer)
     }
 }
 

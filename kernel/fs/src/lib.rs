@@ -50,4 +50,7 @@ pub trait BlockDevice {
     fn write_direct(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
         self.write(sector, buffer)
     }
+
+    /// Drops any cached copy of the `len_bytes` from `sector`, which somebody else is about to write.
+    fn forget(&mut self, _sector: u64, _len_bytes: usize) {}
 }

@@ -1,13 +1,14 @@
 //! Advisory locks on ranges of files, which is how SQLite keeps two writers apart.
 //!
-//! An owner's locks never overlap each other. `T` is whatever tells one file from another.
+//! An owner's locks never overlap each other, and those of one mode never touch. `T` is whatever tells one file from another.
 
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::Errno;
+use crate::{Errno, list};
 
-pub const MAX_LOCKS: usize = 128;
+/// Each call looks through them all.
+pub const MAX_LOCKS: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OwnerId(pub u64);
@@ -35,6 +36,14 @@ impl<T: PartialEq> Lock<T> {
             && self.range.start < other.range.end
             && other.range.start < self.range.end
     }
+
+    /// Whether the two would make one lock.
+    fn joins(&self, other: &Self) -> bool {
+        (self.owner, self.mode) == (other.owner, other.mode)
+            && self.target == other.target
+            && self.range.start <= other.range.end
+            && other.range.start <= self.range.end
+    }
 }
 
 pub struct Locks<T>(Vec<Lock<T>>);
@@ -42,12 +51,19 @@ pub struct Locks<T>(Vec<Lock<T>>);
 impl<T: Clone + PartialEq> Locks<T> {
     pub const NONE: Self = Self(Vec::new());
 
-    /// Another owner's lock that stands in the way of this one.
+    /// The lowest of other owners' locks that stand in the way of this one.
     pub fn obstacle(&self, wanted: &Lock<T>) -> Option<&Lock<T>> {
-        self.0.iter().find(|held| match (wanted.mode, held.mode) {
+        let obstacles = self.0.iter().filter(|held| match (wanted.mode, held.mode) {
             (Mode::Unlocked, _) | (Mode::Shared, Mode::Shared) => false,
             _ => held.owner != wanted.owner && held.overlaps(wanted),
-        })
+        });
+        obstacles.min_by_key(|held| held.range.start)
+    }
+
+    /// What they take of the heap: those of one owner, or all.
+    pub fn heap_bytes(&self, owner: Option<OwnerId>) -> usize {
+        let count = |owner| self.0.iter().filter(|held| held.owner == owner).count();
+        owner.map_or(self.0.len(), count) * size_of::<Lock<T>>()
     }
 
     /// Puts a lock in place of whatever its owner held in its range. If that makes more locks,
@@ -60,6 +76,11 @@ impl<T: Clone + PartialEq> Locks<T> {
         if self.obstacle(lock).is_some() {
             return Err(Errno::EAGAIN);
         }
+        let range =
+            self.0.iter().filter(|held| held.joins(lock)).fold(lock.range.clone(), |all, held| {
+                all.start.min(held.range.start)..all.end.max(held.range.end)
+            });
+        let lock = &Lock { range, ..lock.clone() };
         let is_replaced = |held: &Lock<T>| held.owner == lock.owner && held.overlaps(lock);
         // At most one lock sticks out at each end.
         let mut added = Vec::from_iter((lock.mode != Mode::Unlocked).then(|| lock.clone()));
@@ -76,6 +97,7 @@ impl<T: Clone + PartialEq> Locks<T> {
         }
         self.0.retain(|held| !is_replaced(held));
         self.0.append(&mut added);
+        list::trim(&mut self.0);
         Ok(())
     }
 
@@ -84,5 +106,6 @@ impl<T: Clone + PartialEq> Locks<T> {
         self.0.retain(|held| {
             held.owner != owner || target.is_some_and(|target| held.target != *target)
         });
+        list::trim(&mut self.0);
     }
 }

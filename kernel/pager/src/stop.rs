@@ -1,6 +1,6 @@
 //! How a call that would have to sleep ends instead.
 
-use crate::address::{FileId, Span};
+use crate::address::{FileId, SpaceId, Span};
 
 /// Why a call did not finish. After the first three, call again with the same arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,4 +33,6 @@ pub struct Progress {
     pub(crate) next: u32,
     /// Where `mremap` moves the pages. Other calls set it only to show that they have begun.
     pub(crate) target: Option<Span>,
+    /// The space that `next` is in, for a call that goes through them all.
+    pub(crate) space: Option<SpaceId>,
 }

@@ -6,8 +6,9 @@ use pager::{Access, UserAddr};
 use super::{Info, handler, native};
 use crate::arch::layout::USER_END;
 use crate::arch::trap::{Misstep, Registers};
-use crate::memory::Failure;
+use crate::memory::{self, Failure, user};
 use crate::process::signal::{self, LOST, Signal};
+use crate::{process, sched};
 
 /// An access that misses by less than this below the stack pointer, or above it, overflowed the stack.
 const NEAR_STACK_BYTES: u64 = 64 << 10;
@@ -56,7 +57,9 @@ impl Fault {
                 (Signal::TRAP, linux::TRAP_BRKPT, "a breakpoint or an abort")
             }
             Self::Misstep(Misstep::IllegalInstruction) => {
-                (Signal::ILL, linux::ILL_ILLOPC, native::ILLEGAL_INSTRUCTION)
+                let cause =
+                    native::missing_feature(registers).unwrap_or(native::ILLEGAL_INSTRUCTION);
+                (Signal::ILL, linux::ILL_ILLOPC, cause)
             }
         }
     }
@@ -85,6 +88,9 @@ pub fn on_fault(fault: Fault, registers: &mut Registers) {
     let address = fault.address(registers);
     match signal::handler_for_fault(signal) {
         Some(action) => {
+            if signal == Signal::ILL && cause != native::ILLEGAL_INSTRUCTION {
+                process::with_current(|process| process.lacked = Some(cause));
+            }
             handler::enter(signal, &action, &Info::fault(signal, code, address), registers)
         }
         None => signal::crash(
@@ -96,5 +102,22 @@ pub fn on_fault(fault: Fault, registers: &mut Registers) {
                 registers.pc
             ),
         ),
+    }
+}
+
+/// The same, unless the kernel can do what the processor would not.
+pub fn on_misstep(misstep: Misstep, registers: &mut Registers) {
+    let is_misaligned = matches!(misstep, Misstep::Misaligned(_));
+    match is_misaligned.then(|| native::mend_misaligned(registers)).flatten() {
+        Some(Ok(())) => {}
+        Some(Err((access, address))) => {
+            // Its last byte may be the one that is out of reach.
+            let refused = [address, user::at(address, 3)].into_iter().find_map(|address| {
+                let failure = memory::fault_in(sched::space(), address, access, None).err()?;
+                Some(Fault::Access(failure, access, address))
+            });
+            refused.into_iter().for_each(|fault| on_fault(fault, registers));
+        }
+        None => on_fault(Fault::Misstep(misstep), registers),
     }
 }

@@ -20,6 +20,9 @@ pub struct Interruption<'a> {
     pub blocked: SignalSet,
 }
 
+/// What is taken back from a frame, besides the registers.
+pub type Saved = (SignalSet, SigStack);
+
 /// Saves the registers on the program's stack and sets them to run the handler.
 #[inline(never)]
 pub fn enter(signal: Signal, action: &Action, info: &Info, registers: &mut Registers) {
@@ -42,14 +45,18 @@ pub fn enter(signal: Signal, action: &Action, info: &Info, registers: &mut Regis
 
 /// Goes back to what the handler interrupted, by way of `pop`. The result changes no register.
 #[inline(never)]
-pub fn leave(registers: &mut Registers, pop: fn(&mut Registers) -> Option<SignalSet>) -> u64 {
-    let Some(blocked) = pop(registers) else {
+pub fn leave(registers: &mut Registers, pop: fn(&mut Registers) -> Option<Saved>) -> u64 {
+    let Some((blocked, stack)) = pop(registers) else {
         signal::crash(
             Signal::SEGV,
             format_args!("read of {:#x}: no signal frame to return from", registers.sp),
         );
     };
-    signal::with_signals(|_, mask| mask.block(blocked));
+    signal::with_signals(|_, mask| {
+        mask.block(blocked);
+        // As on Linux, one that is refused changes nothing.
+        _ = stack.replace(&mut mask.alternate_stack, registers.sp);
+    });
     let (_, [first_register, ..]) = native::call(registers);
     first_register
 }

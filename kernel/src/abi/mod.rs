@@ -16,7 +16,7 @@ mod structures;
 use linux_raw_sys::general::SA_RESTART;
 use logic::Errno;
 
-pub use self::fault::{Fault, on_fault};
+pub use self::fault::{Fault, on_fault, on_misstep};
 use self::structures::Info;
 use crate::arch::trap::Registers;
 use crate::memory::heap;

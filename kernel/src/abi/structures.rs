@@ -1,7 +1,10 @@
 //! Structures that a signal frame holds, or that several calls share. A `usize` is a `long` or a pointer.
 
 use bytemuck::{Pod, Zeroable};
-use linux_raw_sys::general::{SIGBUS, SIGSEGV, SS_DISABLE, SS_ONSTACK};
+use linux_raw_sys::general::{
+    self as linux, SIGBUS, SIGSEGV, SS_AUTODISARM, SS_DISABLE, SS_ONSTACK,
+};
+use logic::Errno;
 use pager::UserAddr;
 
 use crate::files::channel::Event;
@@ -75,7 +78,16 @@ impl From<Action> for SigAction {
 
 impl From<SigAction> for Action {
     fn from(SigAction { handler, flags, restorer, mask }: SigAction) -> Self {
-        Self { handler, flags, restorer, mask: bytemuck::cast(mask) }
+        const KNOWN: u32 = linux::SA_NOCLDSTOP
+            | linux::SA_NOCLDWAIT
+            | linux::SA_NODEFER
+            | linux::SA_ONSTACK
+            | linux::SA_RESETHAND
+            | linux::SA_RESTART
+            | linux::SA_RESTORER
+            | linux::SA_SIGINFO;
+        // A program finds out which flags there are by reading them back.
+        Self { handler, flags: flags & KNOWN as usize, restorer, mask: bytemuck::cast(mask) }
     }
 }
 
@@ -97,7 +109,23 @@ impl SigStack {
             _ if stack.holds(stack_pointer) => SS_ONSTACK,
             _ => 0,
         };
+        let flags = if stack.disarms { flags | SS_AUTODISARM } else { flags };
         Self { base: stack.base, flags, padding: [0; _], len_bytes: stack.len_bytes }
+    }
+
+    /// Puts it in place of `stack`, for a thread with this stack pointer.
+    pub fn replace(self, stack: &mut AlternateStack, stack_pointer: usize) -> Result<(), Errno> {
+        let Self { base, flags, len_bytes, .. } = self;
+        *stack = match flags & !SS_AUTODISARM {
+            _ if stack.holds(stack_pointer) => return Err(Errno::EPERM),
+            SS_DISABLE => AlternateStack::default(),
+            0 | SS_ONSTACK if len_bytes < linux::MINSIGSTKSZ as usize => return Err(Errno::ENOMEM),
+            0 | SS_ONSTACK => {
+                AlternateStack { base, len_bytes, disarms: flags & SS_AUTODISARM != 0 }
+            }
+            _ => return Err(Errno::EINVAL),
+        };
+        Ok(())
     }
 }
 

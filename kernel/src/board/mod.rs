@@ -62,6 +62,11 @@ pub trait Board: Sync {
         None
     }
 
+    /// Whether [`Board::entropy`] would return at once. It does within a few seconds of boot.
+    fn has_entropy_ready(&self) -> bool {
+        true
+    }
+
     /// Starts the screen, at this size or else at the monitor's own. It is called at most once.
     fn open_display(
         &self,

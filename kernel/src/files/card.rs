@@ -1,20 +1,22 @@
 //! The card's FAT volume, on the block cache, on the disk queue.
 //!
 //! One thread at a time is inside the volume. It may sleep there for the disk, but never for memory:
-//! the pager's block store declines a block sooner than wait.
+//! the pager's block store declines a block sooner than wait. It stays for only a few requests: files'
+//! data moves outside it, and long chains are loaded and freed in steps.
 
 use alloc::boxed::Box;
 
 use codec::PAGE_BYTES;
 use fs::cache::{Block, Cache, Store};
-use fs::fat::{self, Damage};
+use fs::fat::{self, Damage, Node};
 use fs::partition::Partition;
-use fs::{BlockDevice, IoError};
+use fs::{BlockDevice, IoError, SECTOR_BYTES};
 use logic::Errno;
+use pager::Stats;
 
 use super::Result;
 use crate::arch::stack::{self, Stack};
-use crate::clock::{self, NANOS_PER_SECOND, Nanos};
+use crate::clock::{self, NANOS_PER_MILLI, NANOS_PER_SECOND, Nanos};
 use crate::devices::disk;
 use crate::global::{Global, UnderLock};
 use crate::memory::{self, heap, with_pager};
@@ -30,12 +32,24 @@ const INDEX_DIVISOR: usize = 32;
 /// Changes that come closer together than this share one setting and clearing of the dirty flag.
 const PAUSE_NS: Nanos = 2 * NANOS_PER_SECOND;
 
+/// How long the volume is left to others between two steps of long work: enough for a path.
+const COURTESY_NS: Nanos = 4 * NANOS_PER_MILLI;
+
+/// The chain of a shorter file is loaded in a few reads.
+const LONG_FILE_BYTES: u32 = 4 << 20;
+
 pub type Volume = fat::Volume<Cache<FatPartition, PagerStore>>;
 
 /// The volume, and the stack that its user runs on.
 type Mounted = (Volume, Box<dyn Stack>);
 
 static VOLUME: Mutex<UnderLock<Option<Mounted>>> = Mutex::new(UnderLock(None));
+
+static FIRST_SECTOR: Global<u64> = Global::new(0);
+
+/// Whether clusters wait to be freed, and whether the last user of the volume kept another waiting.
+static HAS_UNFREED: Global<bool> = Global::new(false);
+static WAS_WANTED: Global<bool> = Global::new(false);
 
 /// A bit for each kind of [`Damage`] that has been logged.
 static LOGGED_DAMAGE: Global<u8> = Global::new(0);
@@ -53,11 +67,13 @@ static WANTED_INDEX_BYTES: Global<Option<usize>> = Global::new(None);
 #[inline(never)] // Its frame holds the volume, and must be gone before the first program runs.
 pub fn mount(partition: Partition) {
     super::regular::start();
+    FIRST_SECTOR.set(partition.first_sector);
     let cache = Cache::new(FatPartition(partition), PagerStore, READ_AHEAD_BLOCKS);
     match Volume::mount(cache, clock::wall_seconds) {
         Ok(mut volume) => {
             // The heap is the limit.
             volume.set_node_limit(usize::MAX);
+            volume.defer_freeing();
             volume.set_index_limit(memory::frames() * PAGE_BYTES / INDEX_DIVISOR, admit_index);
             let stack = memory::new_stack().expect("RAM is free at boot");
             **VOLUME.lock() = Some((volume, stack));
@@ -89,20 +105,85 @@ pub fn with_volume<T>(
     let (volume, stack) = guard.as_mut().ok_or(Errno::ENODEV)?;
     let result = stack::run_on(&mut **stack, || work(volume));
     note_writes(volume);
+    WAS_WANTED.set(guard.is_wanted());
     result.map_err(errno_of)
 }
 
 #[inline(never)]
 fn note_writes(volume: &mut Volume) {
-    if volume.take_was_written() && WRITTEN_AT.replace(Some(clock::now())).is_none() {
+    let has_more_to_free = !HAS_UNFREED.replace(volume.has_unfreed()) && volume.has_unfreed();
+    let is_first_write =
+        volume.take_was_written() && WRITTEN_AT.replace(Some(clock::now())).is_none();
+    if is_first_write || has_more_to_free {
         WRITE_BACK.wake_all();
     }
+}
+
+/// Comes after each step of long work in the volume.
+fn stand_back() {
+    if WAS_WANTED.get() {
+        sched::sleep_uninterruptibly(Some(clock::now() + COURTESY_NS));
+    }
+}
+
+/// Comes before the use or the removal of a file that may be long. If its chain is damaged, that
+/// finds out.
+pub fn load_chain(node: &Node) {
+    let step = |volume: &mut Volume| {
+        Ok(volume.metadata(node)?.size < LONG_FILE_BYTES || volume.load_some(node) != Ok(false))
+    };
+    while with_volume(step) == Ok(false) {
+        stand_back();
+    }
+}
+
+/// Frees some of the clusters that wait for it, and says whether there were any.
+pub(super) fn free_some() -> bool {
+    let has_some = HAS_UNFREED.get();
+    if has_some {
+        _ = with_volume(Volume::free_some);
+        stand_back();
+    }
+    has_some
+}
+
+/// Fills `out` from `offset`, with zeros past the end of the file. Both are whole sectors.
+pub(super) fn read_file(node: &Node, offset: u64, out: &mut [u8]) -> Result<()> {
+    let mut done = 0;
+    while done < out.len()
+        && let Some(extent) = with_volume(|volume| {
+            volume.extent_to_read(node, offset + done as u64, out.len() - done)
+        })?
+    {
+        let part = &mut out[done..][..extent.len_bytes.next_multiple_of(SECTOR_BYTES)];
+        disk::read(FIRST_SECTOR.get() + extent.sector, part).or(Err(Errno::EIO))?;
+        done += extent.len_bytes;
+    }
+    out[done..].fill(0);
+    Ok(())
+}
+
+/// Writes the first `len` bytes of `buffer`, and zeros to the end of their last sector, at an `offset`
+/// of whole sectors. Nobody may cut the file short meanwhile.
+pub(super) fn write_file(node: &Node, offset: u64, buffer: &mut [u8], len: usize) -> Result<()> {
+    buffer[len..len.next_multiple_of(SECTOR_BYTES)].fill(0);
+    let mut done = 0;
+    while done < len {
+        let extent =
+            change(|volume| volume.extent_to_write(node, offset + done as u64, len - done))?;
+        let part = &buffer[done..][..extent.len_bytes.next_multiple_of(SECTOR_BYTES)];
+        disk::write(FIRST_SECTOR.get() + extent.sector, part).or(Err(Errno::EIO))?;
+        done += extent.len_bytes;
+    }
+    with_volume(|volume| volume.note_written(node, offset + len as u64))
 }
 
 /// When to call [`settle_if_awake`]: after a pause in the writes, but before the card sleeps.
 pub(super) fn settle_at() -> Option<Nanos> {
     let written_at = WRITTEN_AT.get()?;
-    let pause_ns = match with_pager(|pager| pager.stats()).disk_spindown_ms * 1_000_000 {
+    let mut stats = Stats::default();
+    with_pager(|pager| pager.disk().report(clock::now(), &mut stats));
+    let pause_ns = match stats.disk_spindown_ms * NANOS_PER_MILLI {
         0 => PAUSE_NS,
         awake_ns => PAUSE_NS.min(awake_ns / 4 * 3),
     };
@@ -111,7 +192,7 @@ pub(super) fn settle_at() -> Option<Nanos> {
 
 /// As [`settle`], unless `more_is_coming` or it would wake the card. The next write brings a new try.
 pub(super) fn settle_if_awake(more_is_coming: bool) {
-    if !more_is_coming && with_pager(|pager| pager.stats()).disk_asleep == 0 {
+    if !more_is_coming && !with_pager(|pager| pager.disk().is_asleep()) {
         _ = settle();
     }
     // Its own writes bring none, or one that fails would keep the card awake for ever.
@@ -146,6 +227,7 @@ pub fn sync() -> Result<()> {
 
 /// The same, and then clears the volume's dirty flag.
 pub(super) fn settle() -> Result<()> {
+    while free_some() {}
     sync()?;
     with_volume(Volume::sync)?;
     disk::flush().map_err(|_| Errno::EIO)

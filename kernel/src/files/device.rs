@@ -3,10 +3,11 @@
 use linux_raw_sys::general::{POLLIN, POLLOUT};
 use logic::Errno;
 
-use super::channel::Readiness;
 use super::{Inode, Result, terminal};
+use crate::clock::{self, NANOS_PER_MILLI};
 use crate::devices::console::{self, Input, Stream};
-use crate::random;
+use crate::global::Global;
+use crate::{log, random, sched};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Device {
@@ -66,7 +67,10 @@ impl Device {
             Self::Null => return Ok(0),
             Self::Tty | Self::Console => return terminal::read(out),
             Self::Zero | Self::Full => out.fill(0),
-            Self::Random | Self::Urandom => random::fill(out),
+            Self::Random | Self::Urandom => {
+                wait_for_entropy();
+                random::fill(out);
+            }
         }
         Ok(out.len())
     }
@@ -81,6 +85,17 @@ impl Device {
     }
 }
 
+/// Waits until random bytes are fit for keys, or says once that they never will be.
+pub fn wait_for_entropy() {
+    static HAS_WARNED: Global<bool> = Global::new(false);
+    while random::is_warming_up() {
+        sched::sleep_uninterruptibly(Some(clock::now() + 10 * NANOS_PER_MILLI));
+    }
+    if !random::is_seeded() && !HAS_WARNED.replace(true) {
+        log!("random bytes are not fit for keys: there is no rng-seed and no generator");
+    }
+}
+
 /// Reads the host's standard input.
 pub fn read_relay(out: &mut [u8]) -> Result<usize> {
     match console::take_input(out) {
@@ -91,10 +106,6 @@ pub fn read_relay(out: &mut [u8]) -> Result<usize> {
 }
 
 /// The host is asked for input only if the relay `is_readable`.
-pub fn poll_relay(is_readable: bool) -> Readiness {
-    let changes = console::INPUT.enlist();
-    Readiness {
-        events: if is_readable && console::has_input() { POLLIN | POLLOUT } else { POLLOUT },
-        changes,
-    }
+pub fn relay_events(is_readable: bool) -> u32 {
+    if is_readable && console::has_input() { POLLIN | POLLOUT } else { POLLOUT }
 }

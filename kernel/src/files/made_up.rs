@@ -75,6 +75,13 @@ pub(super) fn find(
 pub(super) struct Snapshot(Cell<Option<Text>>);
 
 impl Snapshot {
+    pub fn heap_bytes(&self) -> usize {
+        let text = self.0.take();
+        let bytes = text.as_ref().map_or(0, |text| text.bytes.capacity());
+        self.0.set(text);
+        bytes
+    }
+
     pub fn read(&self, report: &dyn Report, offset: u64, out: &mut [u8]) -> Result<usize> {
         let kept = self.0.take().filter(|text| offset > 0 && offset >= text.offset);
         let mut text = kept.map_or_else(|| Text::default().next_part(report), Ok)?;

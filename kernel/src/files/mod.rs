@@ -26,12 +26,12 @@ pub mod terminal;
 pub use logic::path::{FinalLink, MAX_PATH_BYTES};
 
 pub use card::mount;
-pub use device::Device;
+pub use device::{Device, wait_for_entropy};
 pub use inode::{Inode, Kind, Status};
 pub use open::OpenFile;
 pub use path::{Graft, Path, graft, root_has_contents_at};
 pub use regular::{
-    Executable, PageCache, RegularFile, release_unused, sync, sync_for_power_off, write_back_all,
+    Executable, PageCache, RegularFile, release_unused, sync, sync_for_power_off,
     write_back_in_time,
 };
 

@@ -6,25 +6,24 @@ use core::cell::Cell;
 
 use fs::fat;
 use linux_raw_sys::general::{
-    O_ACCMODE, O_APPEND, O_CREAT, O_DIRECTORY, O_DSYNC, O_EXCL, O_LARGEFILE, O_NOFOLLOW,
-    O_NONBLOCK, O_PATH, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY, POLLIN, POLLOUT, POLLRDNORM,
-    POLLWRNORM,
+    O_ACCMODE, O_APPEND, O_CREAT, O_DIRECT, O_DIRECTORY, O_DSYNC, O_EXCL, O_LARGEFILE, O_NOATIME,
+    O_NOFOLLOW, O_NONBLOCK, O_PATH, O_RDONLY, O_RDWR, O_SYNC, O_TRUNC, O_WRONLY, POLLIN, POLLOUT,
+    POLLRDNORM, POLLWRNORM,
 };
 use logic::Errno;
 use logic::path::MAX_LINKS;
 
-use super::channel::Readiness;
+use super::channel::{Interests, Queues};
 use super::device::{self, Device};
 use super::locks::Owner;
 use super::made_up::Snapshot;
 use super::{FinalLink, Inode, Kind, Path, RegularFile, Result, card, shm, terminal};
 use crate::devices::console;
-
 use crate::memory::heap;
 
 /// The flags that last beyond `open`, and those of them that `fcntl` can change.
 const LASTING_FLAGS: u32 = O_ACCMODE | O_PATH | O_SYNC | CHANGEABLE_FLAGS;
-const CHANGEABLE_FLAGS: u32 = O_APPEND | O_NONBLOCK;
+const CHANGEABLE_FLAGS: u32 = O_APPEND | O_DIRECT | O_NOATIME | O_NONBLOCK;
 
 pub struct OpenFile {
     pub inode: Inode,
@@ -32,6 +31,7 @@ pub struct OpenFile {
     pub position: Cell<u64>,
     /// Of the locks taken with `flock`, or with the `F_OFD_` commands.
     pub owner: Owner,
+    pub(super) interests: Interests,
     flags: Cell<u32>,
     snapshot: Snapshot,
 }
@@ -40,8 +40,14 @@ impl OpenFile {
     pub fn new(inode: Inode, flags: u32) -> Result<Rc<Self>> {
         heap::admit(size_of::<Self>())?;
 
-        let (flags, snapshot) = (Cell::new(flags & LASTING_FLAGS), Snapshot::default());
-        Ok(Rc::new(Self { inode, position: Cell::new(0), owner: Owner::new(), flags, snapshot }))
+        Ok(Rc::new(Self {
+            inode,
+            position: Cell::new(0),
+            owner: Owner::new(),
+            interests: Interests::default(),
+            flags: Cell::new(flags & LASTING_FLAGS),
+            snapshot: Snapshot::default(),
+        }))
     }
 
     /// Opens `path` as `open` does with these flags.
@@ -49,6 +55,9 @@ impl OpenFile {
         let flags =
             if flags & O_PATH != 0 { flags & (O_PATH | O_DIRECTORY | O_NOFOLLOW) } else { flags };
         let has = |flag| flags & flag != 0;
+        if has(O_CREAT) && has(O_DIRECTORY) {
+            return Err(Errno::EINVAL);
+        }
         let exclusive = has(O_CREAT) && has(O_EXCL);
         let inode = match path.find(if has(O_NOFOLLOW) || exclusive {
             FinalLink::Keep
@@ -118,6 +127,10 @@ impl OpenFile {
         self.flags.set(self.flags.get() & !CHANGEABLE_FLAGS | flags & CHANGEABLE_FLAGS);
     }
 
+    pub fn appends(&self) -> bool {
+        self.flags.get() & O_APPEND != 0
+    }
+
     pub fn is_readable(&self) -> bool {
         matches!(self.flags.get() & (O_ACCMODE | O_PATH), O_RDONLY | O_RDWR)
     }
@@ -183,23 +196,46 @@ impl OpenFile {
         position: &Cell<u64>,
         bytes: &[u8],
     ) -> Result<usize> {
-        let len = file.write(position, self.flags.get() & O_APPEND != 0, bytes)?;
+        let len = file.write(position, self.appends(), bytes)?;
         if self.flags.get() & O_DSYNC != 0 {
             file.sync()?;
+        } else if self.flags.get() & O_DIRECT != 0 {
+            file.commit_for_owner()?;
         }
         Ok(len)
     }
 
-    /// The thread's next sleep ends when the answer may have changed.
-    pub fn poll(&self) -> Readiness {
-        let Readiness { events, changes } = match &self.inode {
-            Inode::Channel(channel) => channel.poll(),
-            Inode::Relay(_) => device::poll_relay(self.is_readable()),
-            _ if self.is_terminal() => terminal::poll(),
-            _ => Readiness { events: POLLIN | POLLOUT, changes: 0 },
+    /// The `POLL` bits of what could be done with it now.
+    pub fn events(&self) -> u32 {
+        let events = match &self.inode {
+            Inode::Channel(channel) => channel.events(),
+            Inode::Relay(_) => device::relay_events(self.is_readable()),
+            _ if self.is_terminal() => terminal::events(),
+            _ => POLLIN | POLLOUT,
         };
         let also = |event, alias| if events & event != 0 { alias } else { 0 };
-        Readiness { events: events | also(POLLIN, POLLRDNORM) | also(POLLOUT, POLLWRNORM), changes }
+        events | also(POLLIN, POLLRDNORM) | also(POLLOUT, POLLWRNORM)
+    }
+
+    /// Where it is announced that those may have changed.
+    pub fn queues(&self) -> Queues<'_> {
+        match &self.inode {
+            Inode::Channel(channel) => channel.queues(),
+            Inode::Relay(_) => [Some(&console::INPUT), None],
+            _ => [self.is_terminal().then_some(&terminal::READABLE), None],
+        }
+    }
+
+    /// The memory that closing it would give back, besides what programs map.
+    pub fn kernel_bytes(&self) -> u64 {
+        let of_inode = match &self.inode {
+            Inode::Channel(channel) => (channel.kernel_bytes() / Rc::strong_count(channel)) as u64,
+            Inode::Regular(file) => file.kernel_bytes(),
+            _ => 0,
+        };
+        let parts =
+            self.interests.kernel_bytes() + self.snapshot.heap_bytes() + self.owner.heap_bytes();
+        of_inode + (size_of::<Self>() + parts) as u64
     }
 }
 

@@ -34,8 +34,17 @@ pub fn limit_pages() -> u32 {
     ((memory::frames() as u64 + memory::swap_bytes() / PAGE_BYTES as u64) / 2) as u32
 }
 
+/// Whether they have room for one more page. Only a refusal takes a fresh count.
+pub fn has_free_page() -> bool {
+    free_beside(regular::limited_pages()) > 0 || free_pages() > 0
+}
+
 pub fn free_pages() -> u32 {
-    let (pages, pinned_frames) = regular::limited_pages();
+    regular::recount_limited_pages();
+    free_beside(regular::limited_pages())
+}
+
+fn free_beside((pages, pinned_frames): (u64, u32)) -> u32 {
     let may_pin = (pinned_frames as usize) < memory::frames() / PINNED_RAM_DIVISOR;
     if may_pin { u64::from(limit_pages()).saturating_sub(pages) as u32 } else { 0 }
 }

@@ -9,11 +9,10 @@ use logic::Errno;
 use logic::terminal::{Key, Settings, Typed};
 
 use super::Result;
-use super::channel::Readiness;
 use crate::clock::{NANOS_PER_SECOND, Nanos};
 use crate::devices::console::{self, Input};
 use crate::global::Global;
-use crate::sched::WaitQueue;
+use crate::sched::EventQueue;
 
 /// The unit of `VTIME`.
 const DECISECOND: Nanos = NANOS_PER_SECOND / 10;
@@ -31,7 +30,7 @@ pub struct Window {
 pub static WINDOW: Global<Window> = Global::new(Window { rows: 24, columns: 80, pixels: [0; 2] });
 static SETTINGS: Global<Settings> = Global::new(Settings::COOKED);
 static TYPED: Global<Typed> = Global::new(Typed::EMPTY);
-static READABLE: WaitQueue = WaitQueue::new();
+pub(super) static READABLE: EventQueue = EventQueue::new();
 
 /// Makes programs keep within a screen that is smaller than the usual terminal.
 pub fn fit_window((columns, rows): (usize, usize)) {
@@ -48,7 +47,7 @@ pub fn configure(settings: Settings) {
     SETTINGS.set(settings);
     if !settings.has(ICANON) {
         TYPED.borrow_mut().finish_line();
-        READABLE.wake_all();
+        READABLE.announce();
     }
 }
 
@@ -59,7 +58,7 @@ pub fn take_input(mut on_key: impl FnMut(Key)) {
         let Input::Bytes(_) = console::take_input(&mut byte) else { break };
         let key = TYPED.borrow_mut().accept(byte[0], &settings, &console::echo);
         key.into_iter().for_each(&mut on_key);
-        READABLE.wake_all();
+        READABLE.announce();
     }
 }
 
@@ -86,9 +85,6 @@ pub(super) fn write(bytes: &[u8]) {
     console::in_pieces(bytes, |piece| settings().translate(piece, &console::echo));
 }
 
-pub(super) fn poll() -> Readiness {
-    Readiness {
-        events: if waiting_bytes() > 0 { POLLIN | POLLOUT } else { POLLOUT },
-        changes: READABLE.enlist(),
-    }
+pub(super) fn events() -> u32 {
+    if waiting_bytes() > 0 { POLLIN | POLLOUT } else { POLLOUT }
 }

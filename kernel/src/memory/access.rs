@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use codec::PAGE_BYTES;
 use logic::Errno;
-use pager::{Access, SpaceId, Stop, UserAddr};
+use pager::{Access, Backing, FileId, SpaceId, Span, Stop, UserAddr};
 
 use super::{
     Failure, Pager, above, layout, user, wait_for_io, wait_out, with_pager, with_pager_here,
@@ -82,8 +82,11 @@ fn access(
             None | Some(Unfinished::LayoutLocked) => {}
             // Only once, since a write-back takes away the very permission that a store needs.
             Some(Unfinished::WriteBackDue) => {
-                above().files.note_stores(core::mem::take(&mut may_write_back))
+                if let Some(file) = file_at(at) {
+                    above().files.note_store(file, core::mem::take(&mut may_write_back));
+                }
             }
+            Some(Unfinished::Stopped(Stop::Unmapped)) => grow_stack(at)?,
             Some(Unfinished::Stopped(Stop::File { file, page })) => {
                 match above().files.supply(file, page, at) {
                     Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
@@ -93,13 +96,29 @@ fn access(
             Some(Unfinished::Stopped(stop)) if wait_for_io(stop) => {}
             Some(Unfinished::Stopped(stop)) => wait_out(stop)?,
         }
-        layout::wait_until_unlocked(at.0);
+        layout::wait_until_unlocked(at.0, Some(at.1));
         last = with_pager(&mut *call).err();
         if last.is_none() {
             return Ok(());
         }
         super::log_events();
     }
+}
+
+fn file_at((space, address): (SpaceId, UserAddr)) -> Option<FileId> {
+    let page = Span::covering(address, 1)?;
+    match with_pager(|pager| pager.regions_in(space, page).next())?.backing {
+        Backing::File { file, .. } => Some(file),
+        Backing::Zero | Backing::Stack => None,
+    }
+}
+
+/// Extends a mapping that grows down to an address that nothing is mapped at, if there is one.
+fn grow_stack((space, address): (SpaceId, UserAddr)) -> Result<(), Failure> {
+    let (page, most_bytes) =
+        (address.page().ok_or(Failure::Unmapped)?, above().processes.stack_limit_bytes());
+    super::retry_erased(Some(space), &mut |pager| pager.grow_down(space, page, most_bytes))
+        .or(Err(Failure::Unmapped))
 }
 
 /// Fills `bytes` from an address space.

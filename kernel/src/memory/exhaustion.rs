@@ -2,7 +2,7 @@
 //!
 //! None is chosen while memory is still being given back.
 
-use super::{Failure, above};
+use super::{Failure, above, pressure};
 use crate::clock::{self, NANOS_PER_MILLI, Nanos};
 use crate::global::Global;
 use crate::sched::{self, Owner, WaitQueue};
@@ -35,7 +35,7 @@ pub(super) fn make_room() -> Result<(), Failure> {
     }
     if !sched::is_cancelled() {
         FREED.enlist();
-        sched::sleep_uninterruptibly(Some(clock::now() + RETRY_NS));
+        pressure::while_stalled(|| sched::sleep_uninterruptibly(Some(clock::now() + RETRY_NS)));
     }
     Ok(())
 }

@@ -1,18 +1,23 @@
 //! The lock on the layout of an address space.
 //!
 //! A change to the regions can sleep half way, when some pages have moved or gone and others have
-//! not. So that no other thread sees that, it holds this lock, and their faults and copies wait.
+//! not. So that no other thread sees that, it holds this lock. Other changes then wait, and so do
+//! faults and copies at the addresses that it is changing.
 
 use alloc::vec::Vec;
+use core::ops::Range;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
 
-use pager::SpaceId;
+use pager::{SpaceId, UserAddr};
 
 use crate::global::Global;
 use crate::sched::WaitQueue;
 
-static LOCKED: Global<Vec<SpaceId>> = Global::new(Vec::new());
+pub const EVERYWHERE: Range<UserAddr> = UserAddr::new(0)..UserAddr::new(u64::MAX);
+pub const NOWHERE: Range<UserAddr> = UserAddr::new(0)..UserAddr::new(0);
+
+static LOCKED: Global<Vec<(SpaceId, Range<UserAddr>)>> = Global::new(Vec::new());
 /// Whether that list has any, which is all that most faults ask.
 static HAS_LOCKED: AtomicBool = AtomicBool::new(false);
 static UNLOCKED: WaitQueue = WaitQueue::new();
@@ -21,9 +26,9 @@ static UNLOCKED: WaitQueue = WaitQueue::new();
 pub struct LayoutGuard(SpaceId);
 
 impl LayoutGuard {
-    pub(super) fn lock(space: SpaceId) -> Self {
-        wait_until_unlocked(space);
-        LOCKED.borrow_mut().push(space);
+    pub(super) fn lock(space: SpaceId, changed: Range<UserAddr>) -> Self {
+        wait_until_unlocked(space, None);
+        LOCKED.borrow_mut().push((space, changed));
         HAS_LOCKED.store(true, Relaxed);
         Self(space)
     }
@@ -32,7 +37,7 @@ impl LayoutGuard {
 impl Drop for LayoutGuard {
     fn drop(&mut self) {
         let mut locked = LOCKED.borrow_mut();
-        locked.retain(|&space| space != self.0);
+        locked.retain(|(space, _)| *space != self.0);
         HAS_LOCKED.store(!locked.is_empty(), Relaxed);
         UNLOCKED.wake_all();
     }
@@ -43,8 +48,12 @@ pub(super) fn is_any_locked() -> bool {
     HAS_LOCKED.load(Relaxed)
 }
 
-pub(super) fn wait_until_unlocked(space: SpaceId) {
-    while is_any_locked() && LOCKED.borrow_mut().contains(&space) {
+/// Waits while the space is being changed at one address, or at any.
+pub(super) fn wait_until_unlocked(space: SpaceId, address: Option<UserAddr>) {
+    let is_in_the_way = |(other, changed): &(SpaceId, Range<UserAddr>)| {
+        *other == space && address.is_none_or(|address| changed.contains(&address))
+    };
+    while is_any_locked() && LOCKED.borrow_mut().iter().any(is_in_the_way) {
         UNLOCKED.wait_uninterruptibly();
     }
 }

@@ -11,6 +11,7 @@ pub mod heap;
 mod layout;
 #[allow(unsafe_code)]
 mod page;
+mod pressure;
 mod space;
 #[allow(unsafe_code)]
 mod stack;
@@ -25,8 +26,10 @@ use spin::Once;
 
 pub use self::access::{Unfinished, fault_in, read, try_fault, write};
 pub use self::exhaustion::while_freeing;
+pub use self::layout::{EVERYWHERE, NOWHERE};
 pub use self::page::KernelPage;
-pub use self::space::{AddressSpace, READ_WRITE};
+pub use self::pressure::stalls;
+pub use self::space::{AddressSpace, Locking, READ_WRITE};
 pub use self::stack::{new_scheduler_stack, new_stack};
 pub use self::worker::work_ahead;
 use crate::arch::machine::Hardware;
@@ -44,8 +47,8 @@ pub trait Files: Sync {
     fn supply(&self, file: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<(), Errno>;
     /// Has a file read on from a marker that has just been used. It does not sleep.
     fn read_ahead(&self, file: FileId, marker: u32);
-    /// Notices the files that stores have changed. If too many pages are dirty, it `may_write_back`.
-    fn note_stores(&self, may_write_back: bool);
+    /// Notes that a store has changed a file. If too many pages are dirty, it `may_write_back`.
+    fn note_store(&self, file: FileId, may_write_back: bool);
     /// Writes the dirty pages, so that they can be dropped. Says whether it wrote any.
     fn write_back(&self) -> bool;
 }
@@ -56,6 +59,8 @@ pub trait Processes: Sync {
     fn end_largest(&self) -> Result<(), Failure>;
     /// The kernel needed a page of the running thread's that is lost.
     fn report_loss(&self, address: UserAddr);
+    /// How large a stack of the running thread's may grow.
+    fn stack_limit_bytes(&self) -> u64;
 }
 
 /// The layers that memory reaches up to.
@@ -174,14 +179,16 @@ pub fn with_pager<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
 
 #[inline(always)]
 fn with_pager_here<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
-    let (result, has_request, has_read_ahead, workers) = lend(|pager| {
-        (call(pager), pager.has_request(), pager.has_read_ahead(), pager.take_call_for_workers())
+    let (result, has_request, has_news, workers) = lend(|pager| {
+        let result = call(pager);
+        let has_news = pager.has_read_ahead() | pager.has_stalled();
+        (result, pager.has_request(), has_news, pager.take_call_for_workers())
     });
     if has_request {
         disk::advance();
     }
-    if has_read_ahead {
-        pass_on_read_ahead();
+    if has_news {
+        pass_on_news();
     }
     if workers > 0 {
         sched::call_workers(workers);
@@ -190,7 +197,8 @@ fn with_pager_here<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
 }
 
 #[inline(never)]
-fn pass_on_read_ahead() {
+fn pass_on_news() {
+    pressure::update();
     if let Some((file, marker)) = lend(Pager::take_read_ahead) {
         above().files.read_ahead(file, marker);
     }
@@ -212,14 +220,18 @@ pub fn log_events() {
 /// Repeats a call that touches no page's contents until it ends.
 pub fn retry<T>(mut call: impl FnMut(&mut Pager) -> Result<T, Stop>) -> Result<T, Failure> {
     let mut result = None;
-    retry_erased(&mut |pager| call(pager).map(|value| result = Some(value)))?;
+    retry_erased(None, &mut |pager| call(pager).map(|value| result = Some(value)))?;
     result.ok_or(Failure::NoMemory)
 }
 
-/// The same, once for all callers.
-fn retry_erased(call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>) -> Result<(), Failure> {
+/// The same, once for all callers. Each try waits until nobody is changing the `space`.
+fn retry_erased(
+    space: Option<SpaceId>,
+    call: &mut dyn FnMut(&mut Pager) -> Result<(), Stop>,
+) -> Result<(), Failure> {
     let mut growth = heap::Growth::default();
     loop {
+        space.into_iter().for_each(|space| layout::wait_until_unlocked(space, None));
         let result = with_pager(|pager| heap::fallibly(&mut growth, || call(pager)));
         heap::free_dead_blocks();
         match (result, growth.wanted_bytes.take()) {
@@ -256,7 +268,7 @@ pub fn retry_after_oom<T>(work: &mut dyn FnMut() -> Result<T, Errno>) -> Result<
 /// Waits for the card or lets other threads in, and says whether that is what `stop` asked for.
 fn wait_for_io(stop: Stop) -> bool {
     match stop {
-        Stop::Disk => disk::wait_for_swap(),
+        Stop::Disk => pressure::while_stalled(disk::wait_for_swap),
         Stop::Busy => sched::preemption_point(),
         _ => return false,
     }

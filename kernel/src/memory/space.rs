@@ -1,17 +1,26 @@
 //! An address space as the kernel owns it: the pager's, with the program break beside it.
 
 use core::cell::Cell;
+use core::ops::Range;
 
 use logic::Errno;
 use pager::{Backing, Progress, Protection, Region, Sharing, SpaceId, Span, Stop, UserAddr};
 
-use super::layout::LayoutGuard;
-use super::{Failure, exhaustion, heap, retry, retry_io, with_pager};
+use super::layout::{EVERYWHERE, LayoutGuard};
+use super::{Failure, exhaustion, heap, retry, retry_erased, retry_io, with_pager};
 use crate::arch::machine::Root;
 use crate::sched::Mutex;
 
 const PAGE: u64 = pager::PAGE_BYTES as u64;
 pub const READ_WRITE: Protection = Protection { read: true, write: true, execute: false };
+
+/// How pages are kept in RAM.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Locking {
+    /// They are brought in at once.
+    Now,
+    OnFault,
+}
 
 /// The memory of one process, or of a parent and its child during `vfork`. Once threads run in it,
 /// its regions are changed only under [`AddressSpace::lock`].
@@ -23,8 +32,8 @@ pub struct AddressSpace {
     pub brk: Cell<(UserAddr, UserAddr)>,
     /// The lowest address of the first thread's stack, and the one that its limit counts from.
     pub stack: Cell<(UserAddr, UserAddr)>,
-    /// Whether `mlockall` asked for future mappings to be locked.
-    pub locks_new_mappings: Cell<bool>,
+    /// How `mlockall` has asked for future mappings to be locked.
+    pub future_locking: Cell<Option<Locking>>,
     /// Held over a write of the kernel's that other threads must not get ahead of.
     pub turn: Mutex<()>,
 }
@@ -39,7 +48,7 @@ impl AddressSpace {
             id,
             brk: nowhere(),
             stack: nowhere(),
-            locks_new_mappings: Cell::new(false),
+            future_locking: Cell::new(None),
             turn: Mutex::new(()),
         })
     }
@@ -55,7 +64,20 @@ impl AddressSpace {
 
     /// Keeps the other threads from changing the regions, and from seeing them half changed.
     pub fn lock(&self) -> LayoutGuard {
-        LayoutGuard::lock(self.id)
+        self.lock_to_change(EVERYWHERE)
+    }
+
+    /// The same, but they can go on using all addresses except the `changed` ones.
+    pub fn lock_to_change(&self, changed: Range<UserAddr>) -> LayoutGuard {
+        LayoutGuard::lock(self.id, changed)
+    }
+
+    /// Repeats a call that needs no lock, because no thread can tell that it is half done.
+    pub fn retry_between_changes(
+        &self,
+        call: &mut dyn FnMut(&mut super::Pager) -> Result<(), Stop>,
+    ) -> Result<(), Failure> {
+        retry_erased(Some(self.id), call)
     }
 
     pub fn id(&self) -> SpaceId {

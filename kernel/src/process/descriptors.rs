@@ -51,7 +51,7 @@ pub fn get_any(fd: i32) -> Result<Rc<OpenFile>> {
 
 /// New descriptors are numbered below this.
 pub fn limit() -> usize {
-    limits::soft(Resource::Descriptors) as usize
+    limits::soft(Resource::DESCRIPTORS) as usize
 }
 
 /// All that are open are numbered below this.
@@ -126,6 +126,13 @@ impl Descriptors {
 
     pub fn heap_bytes(&self) -> usize {
         size_of_val(self.table.as_slice())
+    }
+
+    /// Its share of what the open files keep in RAM.
+    pub fn kernel_bytes(&self) -> u64 {
+        let files = self.table.iter().flatten().map(|descriptor| &descriptor.file);
+        let shares = files.map(|file| file.kernel_bytes() / Rc::strong_count(file) as u64);
+        (self.heap_bytes() + self.owner.heap_bytes()) as u64 + shares.sum::<u64>()
     }
 
     /// The files of a child. Positions are shared with it, and locks are not.

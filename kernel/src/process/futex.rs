@@ -38,8 +38,9 @@ impl Word {
             return Ok(Self::Private(space, address));
         }
         let page = Span::covering(address, 1).ok_or(Errno::EFAULT)?;
-        let region = with_pager(|pager| pager.regions_in(space, page).next());
-        Ok(match region.filter(Region::is_shared).map(|region| region.backing) {
+        let region =
+            with_pager(|pager| pager.regions_in(space, page).next()).ok_or(Errno::EFAULT)?;
+        Ok(match Some(region).filter(Region::is_shared).map(|region| region.backing) {
             Some(Backing::File { file, first_page }) => {
                 Self::Shared { file, page: first_page, offset: address.offset() as u16 }
             }

@@ -2,13 +2,13 @@
 
 use core::cell::Cell;
 
-use linux_raw_sys::general::POLLIN;
 use logic::Errno;
 
 use super::jobs;
 use super::signal::{self, Signal};
-use crate::clock;
+use crate::clock::{self, Nanos};
 use crate::files::{OpenFile, terminal};
+use crate::sched::EventQueue;
 
 /// A file, the position that moves on in it, and what to do if it is not ready.
 #[derive(Clone, Copy)]
@@ -36,19 +36,31 @@ impl<'a> Transfer<'a> {
     pub fn read(self, out: &mut [u8]) -> Result<usize, Errno> {
         let patience = terminal::patience().filter(|_| self.file.is_terminal());
         let deadline = patience.map(|ns| clock::now() + ns);
-        loop {
-            match self.try_read(out) {
-                Err(Errno::EAGAIN) if self.may_block => {}
-                outcome => return outcome,
-            }
-            if deadline.is_some_and(|deadline| clock::now() >= deadline) {
-                return Ok(0);
-            }
-            // A timer may have run out since.
-            if self.file.poll().events & POLLIN == 0 {
-                signal::sleep(deadline)?;
-            }
+        let [readers, _] = self.file.queues();
+        self.when_ready(readers, deadline, &mut || self.try_read(out))
+    }
+
+    /// Repeats an `attempt` until it gets anywhere. That does not sleep before it gives `EAGAIN`.
+    fn when_ready(
+        self,
+        queue: Option<&EventQueue>,
+        deadline: Option<Nanos>,
+        attempt: &mut dyn FnMut() -> Result<usize, Errno>,
+    ) -> Result<usize, Errno> {
+        let mut outcome = attempt();
+        let Some(queue) = queue.filter(|_| self.may_block && outcome == Err(Errno::EAGAIN)) else {
+            return outcome;
+        };
+        while outcome == Err(Errno::EAGAIN) {
+            outcome = if deadline.is_some_and(|deadline| clock::now() >= deadline) {
+                Ok(0)
+            } else {
+                signal::sleep_in_line(queue, deadline)?;
+                attempt()
+            };
         }
+        queue.wake_next();
+        outcome
     }
 
     fn try_read(self, out: &mut [u8]) -> Result<usize, Errno> {
@@ -62,18 +74,11 @@ impl<'a> Transfer<'a> {
 
     /// Writes at least one of `bytes`, if there are any.
     pub fn write(self, bytes: &[u8]) -> Result<usize, Errno> {
-        loop {
-            match self.file.write(self.position, bytes) {
-                Err(Errno::EAGAIN) if self.may_block => {
-                    self.file.poll();
-                    signal::sleep(None)?;
-                }
-                Err(Errno::EPIPE) if self.may_signal => {
-                    signal::raise(Signal::PIPE);
-                    return Err(Errno::EPIPE);
-                }
-                outcome => return outcome,
-            }
+        let [_, writers] = self.file.queues();
+        let outcome = self.when_ready(writers, None, &mut || self.file.write(self.position, bytes));
+        if outcome == Err(Errno::EPIPE) && self.may_signal {
+            signal::raise(Signal::PIPE);
         }
+        outcome
     }
 }

@@ -10,18 +10,18 @@ use logic::Errno;
 use pager::UserAddr;
 
 use super::descriptors::with_descriptors;
-use super::limits::Limits;
-use super::signal::{Mask, Signals};
+use super::limits::{Limits, Resource};
+use super::signal::{Mask, Signal, Signals};
 use super::spaces::{NewSpace, replace_space};
 use super::{
-    CHANGED, Change, Ending, Life, Name, Pid, Process, Thread, exec, futex, power, threads, timers,
+    Change, Ending, Life, Name, Pid, Process, Thread, Usage, exec, futex, power, threads, timers,
     with_current, with_table,
 };
 use crate::arch::context::Start;
 use crate::board::Halt;
-use crate::clock::{self, Nanos};
+use crate::clock;
 use crate::memory;
-use crate::sched::Owner;
+use crate::sched::{Owner, WaitQueue};
 use crate::{files, sched};
 
 /// More than the heap that the records of a process and its thread take.
@@ -61,15 +61,23 @@ pub fn start_first(start: &Start) {
             limits: Limits::default(),
             oom_adjustment: Default::default(),
             missing_library: None,
-            past_cpu_ns: 0,
+            lacked: None,
+            exit_signal: None,
+            changed: WaitQueue::new(),
+            past: Usage::default(),
             started: clock::now(),
-            children_cpu_ns: 0,
+            children: Usage::default(),
         });
     });
 }
 
 /// Makes a child of the running process, with one thread.
-pub fn fork(memory: Memory, start: &Start, clear_on_exit: UserAddr) -> Result<Pid, Errno> {
+pub fn fork(
+    memory: Memory,
+    start: &Start,
+    clear_on_exit: UserAddr,
+    exit_signal: Option<Signal>,
+) -> Result<Pid, Errno> {
     let check_room =
         || if with_table(|table| table.is_full()) { Err(Errno::EAGAIN) } else { Ok(()) };
     check_room()?;
@@ -77,7 +85,8 @@ pub fn fork(memory: Memory, start: &Start, clear_on_exit: UserAddr) -> Result<Pi
     let copy = (memory == Memory::Copied).then(NewSpace::new).transpose()?;
     copy.iter().try_for_each(|copy| copy.copy_from(&own_space))?;
     let own_bytes = with_current(|parent| parent.signals.heap_bytes())
-        + with_descriptors(|descriptors| descriptors.heap_bytes());
+        + with_descriptors(|descriptors| descriptors.heap_bytes())
+        + timers::growth_bytes();
     let stack = threads::prepare(PROCESS_HEAP_BYTES + own_bytes)?;
 
     // Nothing sleeps from here on, so what is checked stays true.
@@ -96,7 +105,10 @@ pub fn fork(memory: Memory, start: &Start, clear_on_exit: UserAddr) -> Result<Pi
             name,
             life: Life::Running,
             missing_library: None,
-            past_cpu_ns: 0,
+            lacked: None,
+            exit_signal,
+            changed: WaitQueue::new(),
+            past: Usage::default(),
             pid,
             parent: parent.pid,
             command: parent.command.clone(),
@@ -106,16 +118,22 @@ pub fn fork(memory: Memory, start: &Start, clear_on_exit: UserAddr) -> Result<Pi
             descriptors: Some(descriptors),
             signals: parent.signals.for_child(),
             started: clock::now(),
-            children_cpu_ns: 0,
+            children: Usage::default(),
             ..*parent
         };
         table.insert(process);
         pid
     });
 
+    if timers::limit_cpu_time(pid, with_current(|parent| parent.limits.get(Resource::CPU))).is_err()
+    {
+        with_table(|table| table.find(pid).map(|child| child.end(Ending::Killed(Signal::KILL))));
+    }
+
     let is_held = || with_table(|table| table.find(pid).is_some_and(|child| child.holds_parent));
     while is_held() && !sched::is_cancelled() {
-        CHANGED.wait_uninterruptibly();
+        super::await_change();
+        sched::sleep_uninterruptibly(None);
     }
     Ok(pid)
 }
@@ -149,12 +167,13 @@ pub fn exit_thread(status: u8) -> ! {
             .filter(|child| child.parent == pid)
             .for_each(|child| child.parent = Pid::KERNEL);
         let process = table.current();
-        (process.life, process.past_cpu_ns) = (Life::Ended, process.cpu_ns());
+        (process.life, process.past) = (Life::Ended, process.usage());
         (process.threads, process.signals) = (vec![], Signals::new());
-        let parent = process.parent;
+        let (parent, is_clone) = (process.parent, process.exit_signal != Some(Signal::CHLD));
         table.announce(pid, Change::Ended(ending));
-        let is_awaited =
-            table.find(parent).is_some_and(|parent| parent.signals.waits_for_children());
+        let is_awaited = table
+            .find(parent)
+            .is_some_and(|parent| is_clone || parent.signals.waits_for_children());
         table
             .forget(|process| process.parent == Pid::KERNEL || (process.pid == pid && !is_awaited));
     });
@@ -165,8 +184,8 @@ pub fn exit_thread(status: u8) -> ! {
 pub struct Report {
     pub pid: Pid,
     pub change: Change,
-    /// The time used by the child and its own children, if it has ended.
-    pub cpu_ns: Nanos,
+    /// By the child and its own children.
+    pub usage: Usage,
 }
 
 /// Finds a child that `is_wanted` picks and whose latest change `is_of_interest`, without sleeping.
@@ -185,12 +204,15 @@ pub fn find_changed_child(
         let report = children.find_map(|child| {
             let change = child.change.filter(|&change| is_of_interest(change))?;
             child.change.take_if(|_| collect);
-            let cpu_ns = if child.has_ended() { child.cpu_ns() + child.children_cpu_ns } else { 0 };
-            Some(Report { pid: child.pid, change, cpu_ns })
+            let mut usage = child.usage();
+            usage.add(&child.children);
+            Some(Report { pid: child.pid, change, usage })
         });
         drop(children);
-        if let Some(report) = report.as_ref().filter(|_| collect) {
-            table.current().children_cpu_ns += report.cpu_ns;
+        if let Some(report) =
+            report.as_ref().filter(|it| collect && matches!(it.change, Change::Ended(_)))
+        {
+            table.current().children.add(&report.usage);
             table.forget(|child| child.pid == report.pid);
         }
         Ok(report)

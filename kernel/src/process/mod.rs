@@ -20,6 +20,7 @@ mod table;
 mod threads;
 pub mod timers;
 mod tree;
+mod usage;
 
 use alloc::rc::Rc;
 use alloc::vec::Vec;
@@ -28,9 +29,10 @@ pub use self::life::{Memory, Report, exit, exit_thread, find_changed_child, fork
 use self::record::Life;
 pub use self::record::{Change, Ending, Name, Pid, Process};
 pub use self::spaces::Processes;
-pub use self::table::{CHANGED, limit, with_current, with_table};
+pub use self::table::{limit, with_current, with_table};
 pub use self::threads::{Thread, start_thread, with_thread};
 pub use self::tree::graft_folders;
+pub use self::usage::Usage;
 use crate::memory::AddressSpace;
 
 pub fn pid() -> Pid {
@@ -48,6 +50,11 @@ pub fn session() -> Pid {
 /// The address space, for a process that has a program.
 pub fn own_space() -> Rc<AddressSpace> {
     with_current(|process| process.space.clone()).expect("the process has a program")
+}
+
+/// Makes the next change in a child, or the leaving of a sibling, end the running thread's sleep.
+pub fn await_change() {
+    with_current(|process| process.changed.enlist());
 }
 
 /// How many processes there are, counting those that have ended and not been waited for.

@@ -7,14 +7,14 @@ use core::fmt;
 
 use pager::SpaceId;
 
-use super::Thread;
 use super::descriptors::Descriptors;
 use super::exec::Command;
 use super::limits::{Limits, OomAdjustment};
 use super::signal::{Signal, Signals};
+use super::{Thread, Usage};
 use crate::clock::Nanos;
 use crate::memory::AddressSpace;
-use crate::sched::{self, ThreadId};
+use crate::sched::{self, ThreadId, WaitQueue};
 
 /// The number of a thread. A process has that of its first, and a process group or a session that
 /// of the process that began it.
@@ -117,10 +117,16 @@ pub struct Process {
     /// A library that its program has looked for and not found.
     pub(super) missing_library: Option<Box<str>>,
     pub started: Nanos,
-    /// The time used by its threads that have ended.
-    pub(super) past_cpu_ns: Nanos,
-    /// The time used by the children that it has waited for.
-    pub children_cpu_ns: Nanos,
+    /// What the processor lacked, if its program has handled a `SIGILL` for that.
+    pub lacked: Option<&'static str>,
+    /// What its parent is sent when it ends.
+    pub exit_signal: Option<Signal>,
+    /// Woken when a child has stopped, continued, ended or let go of it, or one of its threads has left.
+    pub(super) changed: WaitQueue,
+    /// By its threads that have ended, and its earlier programs.
+    pub(super) past: Usage,
+    /// By the children that it has waited for.
+    pub children: Usage,
 }
 
 impl Process {
@@ -174,11 +180,6 @@ impl Process {
         self.ending.get_or_insert(ending);
         self.life = Life::Running;
         self.thread_ids().for_each(sched::cancel);
-    }
-
-    /// The time that it has run for, without its children.
-    pub fn cpu_ns(&self) -> Nanos {
-        self.past_cpu_ns + self.thread_ids().map(sched::cpu_ns).sum::<Nanos>()
     }
 
     pub fn has_ended(&self) -> bool {

@@ -6,9 +6,9 @@ use core::ops::Deref;
 use logic::Errno;
 use pager::{SpaceId, UserAddr};
 
-use super::limits::OomAdjustment;
+use super::limits::{self, OomAdjustment, Resource};
 use super::signal::{self, Cause, Signal};
-use super::{CHANGED, Process, with_current, with_table};
+use super::{Process, with_current, with_table};
 use crate::global::Global;
 use crate::memory::{self, AddressSpace, Failure, with_pager};
 use crate::{log, sched};
@@ -60,10 +60,12 @@ impl Drop for Claim {
 /// Moves the running process to another space or to none, and frees the old one unless it is shared.
 pub(super) fn replace_space(space: Option<Rc<AddressSpace>>) {
     sched::set_space(space.as_ref().map(|space| space.root()));
-    let old = with_current(|process| {
-        let old = core::mem::replace(&mut process.space, space);
+    let old = with_table(|table| {
+        let process = table.current();
+        process.past.peak_pages = process.peak_pages();
+        let (old, parent) = (core::mem::replace(&mut process.space, space), process.parent);
         if core::mem::take(&mut process.holds_parent) {
-            CHANGED.wake_all();
+            table.find(parent).inspect(|parent| parent.changed.wake_all());
         }
         old
     });
@@ -82,37 +84,48 @@ impl memory::Processes for Processes {
         if with_table(|table| table.iter().any(is_dying)) {
             return Ok(());
         }
-        let largest = victim().ok_or(Failure::NoMemory)?;
+        let (largest, bytes) = victim().ok_or(Failure::NoMemory)?;
         if with_current(|process| process.thread().building.is_some() && process.uses(largest)) {
             return Err(Failure::NoMemory);
         }
-        kill_users_of(largest);
+        kill_users_of(largest, bytes / 1024);
         Ok(())
     }
 
     fn report_loss(&self, address: UserAddr) {
         signal::on_lost_in_call(address);
     }
+
+    fn stack_limit_bytes(&self) -> u64 {
+        limits::soft(Resource::STACK)
+    }
 }
 
-/// The space whose end frees the most, by the adjustments of those who use it.
-fn victim() -> Option<SpaceId> {
+/// The space whose end frees the most, by the adjustments of those who use it, and how much that is.
+///
+/// While swap has room, it is RAM that is full of what cannot be paged, and only that counts.
+fn victim() -> Option<(SpaceId, u64)> {
+    let bytes_of = |space| {
+        with_pager(|pager| match pager.is_short_of_swap() {
+            true => pager.footprint_bytes(space),
+            false => pager.pinned_bytes(space),
+        })
+    };
     with_table(|table| {
         let is_protected = |space| {
             table.iter().any(|it| it.oom_adjustment == OomAdjustment::NEVER_ENDED && it.uses(space))
         };
         let scores = table.iter().flat_map(|process| {
             process.spaces().filter(|&space| !is_protected(space)).map(|space| {
-                let bytes = with_pager(|pager| pager.footprint_bytes(space));
-                (bytes as i64 + process.oom_adjustment.bytes(), space)
+                let bytes = bytes_of(space) + process.kernel_bytes();
+                (bytes as i64 + process.oom_adjustment.bytes(), (space, bytes))
             })
         });
-        scores.max_by_key(|&(score, _)| score).map(|(_, space)| space)
+        scores.max_by_key(|&(score, _)| score).map(|(_, victim)| victim)
     })
 }
 
-fn kill_users_of(space: SpaceId) {
-    let kib = with_pager(|pager| pager.footprint_bytes(space)) / 1024;
+fn kill_users_of(space: SpaceId, kib: u64) {
     let is_user = |process: &Process| process.uses(space);
     with_table(|table| {
         for process in table.iter().filter(|process| is_user(process)) {

@@ -6,7 +6,7 @@ use core::fmt::{self, Write};
 use crate::arch::layout;
 use crate::devices::{console, disk};
 use crate::memory::{self, heap};
-use crate::{clock, cores, process, sched};
+use crate::{clock, cores, process, random, sched};
 
 /// Passes each key and its value to `visitor`: the pager's, and then the kernel's.
 pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
@@ -33,6 +33,7 @@ pub fn visit(visitor: &mut dyn FnMut(fmt::Arguments, u64)) {
         ("file_writes", disk.file_writes),
         ("file_write_bytes", disk.file_write_bytes),
         ("disk_timeouts", disk.timeouts),
+        ("random_is_seeded", (!random::is_warming_up() && random::is_seeded()).into()),
         ("screen_columns", screen_columns as u64),
         ("screen_rows", screen_rows as u64),
     ];

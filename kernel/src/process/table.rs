@@ -13,7 +13,7 @@ use crate::arch::stack::{self, STACK_PAGES};
 use crate::cores::MAX_CORES;
 use crate::global::{Global, UnderLock};
 use crate::memory;
-use crate::sched::{self, WaitQueue};
+use crate::sched;
 
 /// The pager has a few more address spaces than this. [`limit`] is lower where RAM is small.
 const MAX_PROCESSES: usize = 1000;
@@ -26,9 +26,6 @@ pub(super) const LAST_PID: u32 = 32767;
 const FRAMES_FOR_A_PROCESS: usize = 64;
 /// Nor do stacks take more than a third of RAM.
 const FRAMES_FOR_A_THREAD: usize = 3 * STACK_PAGES;
-
-/// Woken when a process has stopped, continued, ended or let go of its parent, or a thread has left.
-pub static CHANGED: WaitQueue = WaitQueue::new();
 
 /// Every process that has not been waited for.
 pub struct Table {
@@ -96,7 +93,7 @@ impl Table {
     }
 
     pub(super) fn has_room_for_thread(&mut self) -> bool {
-        let allowed = self.current().limits.soft(Resource::Threads);
+        let allowed = self.current().limits.soft(Resource::THREADS);
         (self.threads() as u64) < allowed.min(thread_limit() as u64)
     }
 
@@ -114,13 +111,16 @@ impl Table {
     pub(super) fn announce(&mut self, pid: Pid, change: Change) {
         let Some(process) = self.find(pid) else { return };
         process.change = Some(change);
-        let parent = process.parent;
-        if let Some(parent) = self.find(parent).filter(|parent| !parent.has_ended())
-            && (matches!(change, Change::Ended(_)) || parent.signals.hears_of_stops())
-        {
-            _ = signal::post(parent, None, Signal::CHLD, Cause::child(pid, change));
+        let (parent, exit_signal) = (process.parent, process.exit_signal);
+        let Some(parent) = self.find(parent).filter(|parent| !parent.has_ended()) else { return };
+        let signal = match change {
+            Change::Ended(_) => exit_signal,
+            _ => parent.signals.hears_of_stops().then_some(Signal::CHLD),
+        };
+        if let Some(signal) = signal {
+            _ = signal::post(parent, None, signal, Cause::child(pid, change));
         }
-        CHANGED.wake_all();
+        parent.changed.wake_all();
     }
 
     pub(super) fn is_full(&self) -> bool {

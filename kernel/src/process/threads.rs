@@ -7,11 +7,12 @@ use logic::{Errno, list};
 use pager::{SpaceId, UserAddr};
 
 use super::signal::{AlternateStack, Mask, Pending, SignalSet};
-use super::table::{CHANGED, Table};
+use super::table::Table;
 use super::{Name, Pid, futex, with_current, with_table};
 use crate::arch::context::Start;
 use crate::arch::stack::Stack;
 use crate::arch::window::AREA_BYTES;
+use crate::clock::Nanos;
 use crate::memory::{self, heap};
 use crate::sched::{self, Owner, ThreadId};
 
@@ -37,6 +38,8 @@ pub struct Thread {
     pub clear_on_exit: UserAddr,
     /// The head of its list of robust mutexes, or null.
     pub robust_list: UserAddr,
+    /// How long it had run for when a timer on its process's time last chose it.
+    pub(super) sampled_ns: Nanos,
 }
 
 impl Thread {
@@ -51,6 +54,7 @@ impl Thread {
             building: None,
             clear_on_exit: null,
             robust_list: null,
+            sampled_ns: 0,
         }
     }
 }
@@ -113,9 +117,9 @@ pub(super) fn leave() -> bool {
         if !is_last {
             let thread = process.threads.remove(process.running());
             list::trim(&mut process.threads);
-            process.past_cpu_ns += sched::cpu_ns(thread.id);
+            process.past.tally.add(&sched::tally(thread.id));
             process.wake_recipients();
-            CHANGED.wake_all();
+            process.changed.wake_all();
         }
         !is_last
     })
@@ -138,7 +142,8 @@ pub(super) fn become_the_only_one() -> Result<(), Errno> {
             sched::set_owner(Owner { pid: pid.0, tid: pid.0 });
             return Ok(());
         }
-        CHANGED.wait_uninterruptibly();
+        super::await_change();
+        sched::sleep_uninterruptibly(None);
     }
     Err(Errno::EINTR)
 }

@@ -1,14 +1,15 @@
-//! Timers that send signals: the three of `setitimer`, and those of `timer_create`.
+//! Timers that send signals: the three of `setitimer`, those of `timer_create`, and the limit on time.
 
 use alloc::vec::Vec;
 
 use logic::timer::Timer;
 use logic::{Errno, list};
 
+use super::limits::Limit;
 use super::signal::{Cause, Signal};
 use super::table::Table;
 use super::{Pid, with_table};
-use crate::clock::{self, NANOS_PER_MILLI, Nanos};
+use crate::clock::{self, NANOS_PER_MILLI, NANOS_PER_SECOND, Nanos};
 use crate::cores;
 use crate::global::Global;
 use crate::memory::heap;
@@ -31,6 +32,8 @@ pub enum Clock {
     /// The time that a process has run for, or a thread.
     Process(Pid),
     Thread(Pid),
+    /// The part of a process's time that was spent in its program.
+    User(Pid),
 }
 
 impl Clock {
@@ -54,13 +57,14 @@ impl Clock {
     }
 
     pub fn is_cpu_time(self) -> bool {
-        matches!(self, Self::Process(_) | Self::Thread(_))
+        matches!(self, Self::Process(_) | Self::Thread(_) | Self::User(_))
     }
 
     fn for_timers(self, table: &mut Table) -> Option<Nanos> {
         Some(match self {
             Self::Wall | Self::SinceBoot => clock::now(),
             Self::Process(pid) => table.find(pid)?.cpu_ns(),
+            Self::User(pid) => table.find(pid)?.usage().tally.user_ns,
             Self::Thread(tid) => sched::cpu_ns(table.find_owner(tid)?.find_thread(tid)?.id),
         })
     }
@@ -71,6 +75,8 @@ pub enum TimerId {
     /// An `ITIMER_` number. It lasts through `execve`.
     Interval(u32),
     Posix(u32),
+    /// What `RLIMIT_CPU` sends.
+    Limit(Signal),
 }
 
 #[derive(Clone, Copy)]
@@ -86,6 +92,10 @@ pub struct SignalTimer {
 }
 
 impl SignalTimer {
+    pub fn from_kernel(clock: Clock, timer: Timer, signal: Signal) -> Self {
+        Self { clock, timer, signal: Some(signal), thread: None, cause: Cause::KERNEL, overruns: 0 }
+    }
+
     /// See [`Timer::setting`].
     pub fn setting(&self) -> [Nanos; 2] {
         with_table(|table| self.clock.for_timers(table))
@@ -95,7 +105,12 @@ impl SignalTimer {
     fn ring(&mut self, owner: Pid, table: &mut Table) -> Option<()> {
         let missed = self.timer.take_expirations(self.clock.for_timers(table)?).checked_sub(1)?;
         let cause = self.cause.with_overruns(missed);
-        self.overruns = table.send(owner, self.thread, self.signal?, cause).ok()?.overruns();
+        let is_own_time = [Clock::Process(owner), Clock::User(owner)].contains(&self.clock);
+        let signal = self.signal?;
+        let thread = self
+            .thread
+            .or_else(|| table.find(owner).filter(|_| is_own_time)?.busiest_thread(signal));
+        self.overruns = table.send(owner, thread, signal, cause).ok()?.overruns();
         Some(())
     }
 
@@ -106,7 +121,7 @@ impl SignalTimer {
             return Some(due);
         }
         // A process's clock runs fastest while it has every core.
-        let speed = if let Clock::Process(_) = self.clock { cores::online().count() } else { 1 };
+        let speed = if let Clock::Thread(_) = self.clock { 1 } else { cores::online().count() };
         let left = due.saturating_sub(self.clock.for_timers(table)?) / speed as u64;
         // On a grid, so that looking again in between cannot put it off for ever.
         clock::now().saturating_add(left).checked_next_multiple_of(CPU_CLOCK_PERIOD_NS)
@@ -128,15 +143,41 @@ pub fn create(make: impl FnOnce(u32) -> SignalTimer) -> Result<u32, Errno> {
     set(TimerId::Posix(number), make(number)).and(Ok(number))
 }
 
-/// Grows the heap for one more timer, which may sleep.
+/// What a few more timers may take of the heap.
+pub(super) fn growth_bytes() -> usize {
+    2 * size_of_val(TIMERS.borrow_mut().as_slice())
+}
+
+/// Grows the heap for them, which may sleep.
 pub fn make_room() -> Result<(), Errno> {
-    let bytes = 2 * size_of_val(TIMERS.borrow_mut().as_slice());
-    heap::make_room(bytes).or(Err(Errno::EAGAIN))
+    heap::make_room(growth_bytes()).or(Err(Errno::EAGAIN))
+}
+
+/// What one process's timers take.
+pub(super) fn heap_bytes(pid: Pid) -> usize {
+    TIMERS.borrow_mut().iter().filter(|it| it.0 == pid).map(size_of_val).sum()
+}
+
+/// Has a process sent `SIGXCPU` at its soft limit and every second after, and killed at its hard one.
+pub fn limit_cpu_time(pid: Pid, [soft, hard]: Limit) -> Result<(), Errno> {
+    [(Signal::KILL, hard), (Signal::XCPU, soft)].into_iter().try_for_each(|(signal, seconds)| {
+        let id = TimerId::Limit(signal);
+        let Some(due) = seconds.checked_mul(NANOS_PER_SECOND) else {
+            TIMERS.borrow_mut().retain(|it| (it.0, it.1) != (pid, id));
+            return Ok(());
+        };
+        let timer = Timer { due: Some(due), period: NANOS_PER_SECOND };
+        set_for(pid, id, SignalTimer::from_kernel(Clock::Process(pid), timer, signal))
+    })
 }
 
 /// Adds a timer, or replaces the one with this id.
 pub fn set(id: TimerId, timer: SignalTimer) -> Result<(), Errno> {
-    let (pid, mut timers) = (super::pid(), TIMERS.borrow_mut());
+    set_for(super::pid(), id, timer)
+}
+
+fn set_for(pid: Pid, id: TimerId, timer: SignalTimer) -> Result<(), Errno> {
+    let mut timers = TIMERS.borrow_mut();
     timers.retain(|it| (it.0, it.1) != (pid, id));
     timers.try_reserve(1).or(Err(Errno::EAGAIN))?;
     timers.push((pid, id, timer));

@@ -17,6 +17,8 @@ pub enum Alarm {
     Disk,
     /// A program's timer may have run out.
     Interval,
+    /// One that a descriptor stands for has.
+    TimerFile,
     /// The screen has text to paint.
     Screen,
 }
@@ -32,7 +34,8 @@ static ALARMS: Global<Alarms> =
     Global::new(Alarms { times: [None; _], earliest: None, keeper: CoreId::FIRST });
 
 impl Alarm {
-    const ALL: [Self; 4] = [Self::Scheduler, Self::Disk, Self::Interval, Self::Screen];
+    const ALL: [Self; 5] =
+        [Self::Scheduler, Self::Disk, Self::Interval, Self::TimerFile, Self::Screen];
 
     /// Makes the alarm due once at `time`, or never. This replaces its earlier setting.
     pub fn set(self, time: Option<Nanos>) {

@@ -9,9 +9,11 @@
 
 mod alarm;
 mod barrier;
+mod events;
 mod idle;
 mod mutex;
 mod query;
+mod tally;
 mod wait;
 mod workers;
 
@@ -28,10 +30,12 @@ use spin::Once;
 
 pub use self::alarm::Alarm;
 pub use self::barrier::synchronise_cores;
+pub use self::events::{EventQueue, Watcher};
 pub use self::idle::{core_idle_ns, idle_ns};
 pub use self::mutex::{Mutex, MutexGuard};
 pub use self::query::*;
-pub use self::wait::{Changes, WaitQueue};
+pub use self::tally::{Tally, core_user_ns, count, note_fault, note_return, note_trap, tally};
+pub use self::wait::WaitQueue;
 pub use self::workers::call_workers;
 use crate::arch::context::{self, Context, Start};
 use crate::arch::cpu;
@@ -73,8 +77,9 @@ struct Thread {
     root: Option<Root>,
     owner: Owner,
     is_cancelled: bool,
-    /// When its next sleep ends at the latest.
-    wakes_by: Option<Nanos>,
+    /// If it stands in the line of an [`EventQueue`].
+    neighbours: Option<events::Neighbours>,
+    tally: Tally,
 }
 
 struct Scheduler {
@@ -143,8 +148,12 @@ fn resume(id: ThreadId) {
 
     context.resume();
 
+    tally::read_meter(cores::current(), id);
     let mut scheduler = SCHEDULER.borrow_mut();
-    if scheduler.schedule.state(id) == State::Vacant {
+    let state = scheduler.schedule.state(id);
+    let tally = &mut scheduler.thread(id).tally;
+    *if state == State::Runnable { &mut tally.preemptions } else { &mut tally.sleeps } += 1;
+    if state == State::Vacant {
         scheduler.threads[id.index()] = None;
         scheduler.count -= 1;
         let places = scheduler.schedule.trim();
@@ -288,15 +297,7 @@ pub fn sleep_interruptibly(until: Option<Nanos>) {
 }
 
 fn sleep(until: Option<Nanos>, interruptibly: bool) {
-    let until = with_running(|thread| thread.wakes_by.take()).into_iter().chain(until).min();
     leave(State::Sleeping { until, interruptibly });
-}
-
-/// Makes the next sleep end by `time`, as [`WaitQueue::enlist`] makes it end at a change.
-pub fn wake_by(time: Nanos) {
-    with_running(|thread| {
-        thread.wakes_by = Some(thread.wakes_by.map_or(time, |other| other.min(time)))
-    });
 }
 
 #[inline]

@@ -2,6 +2,8 @@
 
 use core::ops::{Deref, DerefMut};
 
+use logic::Errno;
+
 use super::{ThreadId, WaitQueue};
 use crate::global::{Borrow, Global};
 
@@ -21,17 +23,28 @@ impl<T> Mutex<T> {
 
     /// Waits for the value. A thread that locks it twice waits for ever.
     pub fn lock(&self) -> MutexGuard<'_, T> {
+        self.lock_unless(|| false).expect("it never gives up")
+    }
+
+    /// The same for a value whose holder may be waiting for this thread to end.
+    pub fn lock_unless_cancelled(&self) -> Result<MutexGuard<'_, T>, Errno> {
+        self.lock_unless(super::is_cancelled).ok_or(Errno::EINTR)
+    }
+
+    fn lock_unless(&self, gives_up: fn() -> bool) -> Option<MutexGuard<'_, T>> {
         super::preemption_point();
         let mut has_waited = false;
         loop {
             let heir = self.heir.get();
-            if heir.is_none_or(|heir| heir == super::current())
-                && let Some(value) = self.value.try_borrow_mut()
-            {
+            if heir.is_none_or(|heir| heir == super::current()) {
                 self.heir.set(None);
-                return MutexGuard { value, waiters: &self.waiters };
+                if let Some(value) = self.value.try_borrow_mut() {
+                    return Some(MutexGuard { value, waiters: &self.waiters });
+                }
             }
-            if has_waited && heir.is_none() {
+            if gives_up() {
+                return None;
+            } else if has_waited && self.heir.get().is_none() {
                 self.heir.set(Some(super::current()));
             }
             self.waiters.wait_uninterruptibly();
@@ -44,6 +57,13 @@ impl<T> Mutex<T> {
 pub struct MutexGuard<'a, T> {
     value: Borrow<'a, T>,
     waiters: &'a WaitQueue,
+}
+
+impl<T> MutexGuard<'_, T> {
+    /// Whether another thread is waiting for the value.
+    pub fn is_wanted(&self) -> bool {
+        self.waiters.has_waiters()
+    }
 }
 
 impl<T> Deref for MutexGuard<'_, T> {

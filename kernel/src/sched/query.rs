@@ -16,6 +16,8 @@ pub fn settings(id: ThreadId) -> Settings {
 
 /// A thread that may no longer use its core leaves that before it goes back to its program.
 pub fn configure(id: ThreadId, change: impl FnOnce(&mut Settings)) {
+    // Its time so far counts under its old niceness.
+    super::tally(id);
     let mut settings = settings(id);
     change(&mut settings);
     change_schedule(|schedule, caller| schedule.configure(id, settings, caller));
@@ -50,9 +52,9 @@ pub fn cpu_ns(id: ThreadId) -> Nanos {
     SCHEDULER.borrow_mut().schedule.cpu_ns(id, now())
 }
 
-/// The time for which a core has run threads whose niceness is above zero, up to `now`.
-pub fn niced_ns(core: CoreId, now: Nanos) -> Nanos {
-    SCHEDULER.borrow_mut().schedule.niced_ns(core, now)
+/// How many threads have a core or wait for one.
+pub fn runnable() -> usize {
+    SCHEDULER.borrow_mut().schedule.runnable()
 }
 
 /// How many times a thread has been given a core.

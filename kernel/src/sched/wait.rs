@@ -5,21 +5,20 @@ use logic::thread::Waiters;
 use crate::global::Global;
 
 /// The threads that wait for one kind of change. Any wait may end early, so check and wait in a loop.
-pub struct WaitQueue(Global<(Waiters, Changes)>);
-
-/// How many changes there have been. Only whether two counts differ means anything.
-pub type Changes = u32;
+pub struct WaitQueue(Global<Waiters>);
 
 impl WaitQueue {
     pub const fn new() -> Self {
-        Self(Global::new((Waiters::NONE, 0)))
+        Self(Global::new(Waiters::NONE))
     }
 
     /// Makes the next [`Self::wake_all`] end the running thread's sleep.
-    pub fn enlist(&self) -> Changes {
-        let (waiters, changes) = &mut *self.0.borrow_mut();
-        waiters.insert(super::current());
-        *changes
+    pub fn enlist(&self) {
+        self.0.borrow_mut().insert(super::current());
+    }
+
+    pub fn has_waiters(&self) -> bool {
+        self.0.get() != Waiters::NONE
     }
 
     /// Sleeps until a wake-up, which is certain to come.
@@ -30,8 +29,6 @@ impl WaitQueue {
 
     /// Makes every waiter runnable.
     pub fn wake_all(&self) {
-        let (waiters, changes) = &mut *self.0.borrow_mut();
-        *changes = changes.wrapping_add(1);
-        super::wake_all(core::mem::take(waiters));
+        super::wake_all(self.0.replace(Waiters::NONE));
     }
 }

@@ -22,7 +22,11 @@ impl Picture {
         let mut parts = bytes.strip_prefix(b"P6\n")?.splitn(4, u8::is_ascii_whitespace);
         let mut number = || str::from_utf8(parts.next()?).ok()?.parse::<usize>().ok();
         let (width, height, _brightest) = (number()?, number()?, number()?);
-        let pixels = parts.next()?.as_chunks().0.to_vec();
+        // Some versions pad each row to a multiple of four bytes.
+        let data = parts.next()?;
+        let rows = data.chunks_exact(data.len().checked_div(height).filter(|&bytes| bytes > 0)?);
+        let pixels: Vec<_> =
+            rows.flat_map(|row| row.as_chunks().0.iter().copied().take(width)).collect();
         (pixels.len() == width * height).then_some(Self { width, height, pixels })
     }
 

@@ -154,8 +154,10 @@ fn each_zero_gets_its_own_kernel_and_only_the_zero_2_a_tree() {
         let zero_w = settings(&config, &["[pi0]", "[pi0w]"]);
         assert!(own.iter().all(|key| !zero_w.contains_key(key)), "{config}");
         assert_eq!(
-            ["gpu_mem", "enable_uart", "arm_freq"].map(|key| zero_w[key]),
-            ["16", "1", "600"]
+            ["gpu_mem", "init_uart_clock", "arm_freq"].map(|key| zero_w[key]),
+            ["16", "48000000", "600"]
         );
+        // It would hold the memory bus at 250 MHz.
+        assert!(!zero_w.contains_key("enable_uart") && !zero_2.contains_key("enable_uart"));
     }
 }

@@ -24,9 +24,10 @@ impl Shell {
 
     /// Runs lines until the input ends, or `exit` or Ctrl-C says to stop.
     pub(super) fn run_lines(&mut self, input: Descriptor, name: &str) {
+        let mut lines = Lines { input, end: None, ahead: None };
         for number in 1.. {
             let place = format!("{name}: line {number}");
-            match read_line(input) {
+            match lines.read() {
                 Ok(Some(line)) if is_utf16(&line) => {
                     return self.refuse(&place, "this is UTF-16 or not text; save it as UTF-8");
                 }
@@ -86,15 +87,41 @@ fn is_utf16(line: &[u8]) -> bool {
     matches!(line, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) || line.contains(&0)
 }
 
-/// Reads no further than the line's end, as a command may read what follows.
-fn read_line(input: Descriptor) -> runtime::Result<Option<Vec<u8>>> {
-    let mut bytes = Vec::new();
-    loop {
-        match input.read_byte()? {
-            None if bytes.is_empty() => return Ok(None),
-            None | Some(b'\n') => return Ok(Some(bytes)),
-            Some(_) if bytes.len() == LONGEST_LINE_BYTES => return Err(Errno::TOO_LONG),
-            Some(byte) => bytes.push(byte),
+struct Lines {
+    input: Descriptor,
+    /// The byte that ends each line. The first line shows whether that is LF, or CR alone.
+    end: Option<u8>,
+    /// The byte after that CR.
+    ahead: Option<u8>,
+}
+
+impl Lines {
+    /// Reads no further than the line's end, as a command may read what follows.
+    fn read(&mut self) -> runtime::Result<Option<Vec<u8>>> {
+        let mut bytes = Vec::new();
+        loop {
+            match self.ahead.take().map_or_else(|| self.input.read_byte(), |byte| Ok(Some(byte)))? {
+                None if bytes.is_empty() => return Ok(None),
+                None => return Ok(Some(bytes)),
+                Some(byte) if byte == b'\n' || Some(byte) == self.end => {
+                    self.end.get_or_insert(byte);
+                    return Ok(Some(bytes));
+                }
+                Some(byte)
+                    if self.end.is_none() && byte != b'\r' && ends_in_bare_return(&bytes) =>
+                {
+                    (self.end, self.ahead) = (Some(b'\r'), Some(byte));
+                    return Ok(Some(bytes));
+                }
+                Some(_) if bytes.len() == LONGEST_LINE_BYTES => return Err(Errno::TOO_LONG),
+                Some(byte) => bytes.push(byte),
+            }
         }
     }
+}
+
+/// A CR between quotes is part of a word.
+fn ends_in_bare_return(line: &[u8]) -> bool {
+    line.ends_with(b"\r")
+        && !matches!(syntax::parse(&text::decode(line)), Err(Mistake::Unfinished(_)))
 }

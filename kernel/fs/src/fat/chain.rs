@@ -14,6 +14,8 @@ use super::{Damage, Result};
 use crate::{BlockDevice, IoError};
 
 const REMEMBERED_RUNS: usize = 8;
+/// If each is a read of its own, they take a card about 10 ms.
+const SECTORS_IN_A_STEP: u32 = 16;
 
 /// What gaps in files, and new directory clusters, are filled from.
 pub static ZEROS: [u8; 4096] = [0; 4096];
@@ -45,28 +47,41 @@ pub struct Chain {
     run_count: usize,
     /// The first clusters, one by one, of a directory that has an index.
     listed: Vec<u32>,
+    /// The first cluster that has yet to be loaded, and one that a loop would come back to.
+    unloaded: Option<u32>,
+    marker: Option<u32>,
 }
 
 impl Chain {
-    pub fn load(table: &mut Table<impl BlockDevice>, first: Option<u32>) -> Result<Self> {
+    /// A chain that is of no use until it is loaded.
+    pub fn starting_at(table: &Table<impl BlockDevice>, first: Option<u32>) -> Result<Self> {
         if first.is_some_and(|first| !table.geometry.has(first)) {
             return Err(Damage::BrokenChain.into());
         }
-        let mut chain = Self::default();
-        // Brent's method: a loop comes back to a marker that is moved at each power of two.
-        let (mut next, mut marker) = (first, None);
-        while let Some(cluster) = next {
-            if next == marker {
+        Ok(Self { unloaded: first, ..Self::default() })
+    }
+
+    pub fn is_loaded(&self) -> bool {
+        self.unloaded.is_none()
+    }
+
+    /// Walks on through a few sectors of the table.
+    pub fn load_some(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
+        let mut sectors = 0;
+        while let Some(cluster) = self.unloaded.filter(|_| sectors < SECTORS_IN_A_STEP) {
+            // Brent's method: a loop comes back to a marker that is moved at each power of two.
+            if self.unloaded == self.marker {
                 return Err(Damage::LoopingChain.into());
             }
-            chain.remember(chain.len, cluster);
-            chain.len += 1;
-            if chain.len.is_power_of_two() {
-                marker = next;
+            self.remember(self.len, cluster);
+            self.len += 1;
+            if self.len.is_power_of_two() {
+                self.marker = self.unloaded;
             }
-            next = table.next(cluster)?;
+            self.unloaded = table.next(cluster)?;
+            sectors += u32::from(!table.share_a_sector(cluster, self.unloaded));
         }
-        Ok(chain)
+        Ok(())
     }
 
     /// Keeps every cluster in `room`, as far as its capacity goes, so that none needs a walk.
@@ -131,13 +146,13 @@ impl Chain {
             let last = self.run_at(table, last)?.cluster_at(last);
             table.link(last, None)?;
         }
-        self.len = len;
+        let freed = core::mem::replace(&mut self.len, len) - len;
         self.listed.truncate(len as usize);
         self.run_count = self.runs().partition_point(|run| run.index < len);
         if let Some(last) = self.runs[..self.run_count].last_mut() {
             last.len = last.len.min(len - last.index);
         }
-        table.free_from(first_freed)
+        table.free(first_freed, freed)
     }
 
     /// Where the byte at `offset` lies on the device.
@@ -170,7 +185,7 @@ impl Chain {
 
     /// Calls `transfer` for each part of `len` bytes from `offset` that is in one piece on the
     /// device, with its position there.
-    pub fn for_extents<D: BlockDevice>(
+    fn for_extents<D: BlockDevice>(
         &mut self,
         table: &mut Table<D>,
         offset: u32,
@@ -188,7 +203,7 @@ impl Chain {
 
     /// For what is `left` of a transfer that began at `offset`: the position on the device, and
     /// the part that is in one piece there.
-    fn extent(
+    pub fn extent(
         &mut self,
         table: &mut Table<impl BlockDevice>,
         offset: u32,

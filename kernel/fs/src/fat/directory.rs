@@ -78,7 +78,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
                 Slot::Piece(piece) => long.add(&piece),
                 Slot::Record(record) => {
                     let (name, pieces) = long.finish(record.short_name());
-                    let (inode, slots) = (self.inode(index)?, index - pieces..index + 1);
+                    let (inode, slots) = (self.position(index)?, index - pieces..index + 1);
                     return Ok(Some(Entry { name, inode, record, slots }));
                 }
             }
@@ -152,13 +152,14 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
         Ok(())
     }
 
-    /// A number for the record in `slot`: its place on the device.
-    pub fn inode(&mut self, slot: u32) -> Result<u64> {
+    /// Where on the device the record in `slot` is, in slots.
+    fn position(&mut self, slot: u32) -> Result<u64> {
         Ok(self.chain.position(self.table, slot * SLOT_BYTES as u32)? / SLOT_BYTES as u64)
     }
 
-    /// Adds `record` under a name that is not taken. Gives its slots, and the record as stored.
-    pub fn insert(&mut self, name: &Name, record: Record) -> Result<(Range<u32>, Record)> {
+    /// Adds `record` under a name that is not taken. Gives its slots, its position, and the record
+    /// as stored.
+    pub fn insert(&mut self, name: &Name, record: Record) -> Result<(Range<u32>, u64, Record)> {
         let short = self.short_name_for(name)?;
         let record = record.with_short_name(short);
         let exact = short.units().eq(name.units().iter().copied());
@@ -169,11 +170,12 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
             *slot = Piece::new(name.units(), number, short.checksum()).0;
         }
         let slots = self.make_room(pieces as u32 + 1)?;
+        let position = self.position(slots.end - 1)?;
         // A failed write leaves the directory unknown, and so without an index.
         let index = self.index.take();
         self.write(slots.start, &bytes[..=pieces])?;
         self.index = self.amended(index, slots.start, Index::add)?;
-        Ok((slots, record))
+        Ok((slots, position, record))
     }
 
     pub fn erase(&mut self, slots: Range<u32>) -> Result<()> {

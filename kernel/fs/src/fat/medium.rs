@@ -81,16 +81,11 @@ impl<D: BlockDevice> Medium<D> {
         Ok(())
     }
 
-    /// Reads whole sectors, past any cache.
-    pub fn read_direct(&mut self, position: u64, out: &mut [u8]) -> Result<(), IoError> {
-        self.device.read_direct(position / SECTOR, out)
-    }
-
-    /// Writes whole sectors of a file's data, past any cache.
-    pub fn write_direct(&mut self, position: u64, bytes: &[u8]) -> Result<(), IoError> {
+    /// Comes before somebody else writes these whole sectors, past any cache.
+    pub fn expect_write(&mut self, sector: u64, len_bytes: usize) {
         self.set_flag();
-        self.forget_copy(position / SECTOR, bytes.len());
-        self.device.write_direct(position / SECTOR, bytes)
+        self.forget_copy(sector, len_bytes);
+        self.device.forget(sector, len_bytes);
     }
 
     fn forget_copy(&mut self, first: u64, len_bytes: usize) {

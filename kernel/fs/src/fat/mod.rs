@@ -17,6 +17,7 @@
 //! The one exception is described at [`Volume::rename`].
 
 mod chain;
+mod compat;
 mod contents;
 mod direct;
 mod directory;
@@ -29,14 +30,15 @@ mod link;
 mod medium;
 mod name;
 mod node;
+mod nodes;
 mod record;
 mod search;
+mod spare;
 mod table;
 mod time;
 mod tree;
 
-use alloc::vec::Vec;
-
+pub use direct::Extent;
 pub use directory::Entry;
 pub use error::{Damage, Error};
 pub use letters::fold_case;
@@ -45,10 +47,13 @@ pub use name::Name;
 pub use node::{Kind, Metadata, Node};
 
 use crate::BlockDevice;
-use geometry::Geometry;
+use geometry::{FIRST_CLUSTER, Geometry};
 use medium::Medium;
 use node::Place;
+use nodes::Nodes;
+use record::SLOT_BYTES;
 use search::Searches;
+use spare::Spare;
 use table::Table;
 
 /// The most nodes that can exist at once, counting the directories above each open file,
@@ -75,11 +80,12 @@ pub struct Usage {
 pub struct Volume<D> {
     table: Table<D>,
     root: Node,
-    /// Every node but the root. Holding them here makes dropping a [`Node`] free of I/O.
-    nodes: Vec<Node>,
+    nodes: Nodes,
     node_limit: usize,
     searches: Searches,
-    removals: u64,
+    spare: Spare,
+    /// The time of a directory has been set, and not stored.
+    has_changed_directory: bool,
     clock: fn() -> u64,
 }
 
@@ -90,13 +96,15 @@ impl<D: BlockDevice> Volume<D> {
         let mut medium = Medium::new(device)?;
         let geometry = Geometry::parse(medium.sector(0)?, sectors)?;
         let root = Node::root(geometry.root_cluster);
+        let last = geometry.position(FIRST_CLUSTER + geometry.clusters - 1);
         Ok(Self {
             table: Table::new(medium, geometry)?,
             root,
-            nodes: Vec::new(),
+            nodes: Nodes::new((last + u64::from(geometry.cluster_bytes)) / SLOT_BYTES as u64),
             node_limit: MAX_NODES,
             searches: Searches::new(),
-            removals: 0,
+            spare: Spare::default(),
+            has_changed_directory: false,
             clock,
         })
     }
@@ -111,6 +119,28 @@ impl<D: BlockDevice> Volume<D> {
         self.node_limit = nodes;
     }
 
+    /// From now on, only the start of a long chain is freed at once. The rest is left to
+    /// [`free_some`](Self::free_some), unless it is needed sooner.
+    pub fn defer_freeing(&mut self) {
+        self.table.defers_freeing = true;
+    }
+
+    /// Whether any clusters wait to be freed.
+    pub fn has_unfreed(&self) -> bool {
+        self.table.has_unfreed()
+    }
+
+    /// Frees some of those, in a few writes.
+    pub fn free_some(&mut self) -> Result<()> {
+        self.table.free_some().and_then(|()| self.table.flush())
+    }
+
+    /// Takes a short step of the walk through a node's clusters that the first use of its contents
+    /// would otherwise take whole. Says whether it is done.
+    pub fn load_some(&mut self, node: &Node) -> Result<bool> {
+        node.state().load_some(&mut self.table)
+    }
+
     /// The top directory.
     pub fn root(&self) -> Node {
         self.root.clone()
@@ -118,6 +148,7 @@ impl<D: BlockDevice> Volume<D> {
 
     /// Counts the free clusters, unless the volume has them on record.
     pub fn usage(&mut self) -> Result<Usage> {
+        self.give_back_spare()?;
         let Geometry { cluster_bytes, clusters, .. } = self.table.geometry;
         Ok(Usage { cluster_bytes, clusters, free_clusters: self.table.free_clusters()? })
     }
@@ -126,8 +157,13 @@ impl<D: BlockDevice> Volume<D> {
     /// open files hold the clusters that were reserved for them, and removed ones all of theirs.
     /// If none does, it clears the dirty flag, unless that was found set or something has failed.
     pub fn sync(&mut self) -> Result<()> {
-        self.store_all()?;
-        if !self.nodes.iter().any(|node| node.state().has_unlisted_clusters(&self.table.geometry)) {
+        let mut result = self.release_unused().and(self.give_back_spare());
+        while self.has_unfreed() {
+            result = result.and(self.table.free_some());
+        }
+        result.and(self.store_all())?;
+        let geometry = &self.table.geometry;
+        if !self.nodes.all().iter().any(|node| node.state().has_unlisted_clusters(geometry)) {
             self.table.medium.clear_flag()?;
         }
         Ok(())
@@ -136,7 +172,7 @@ impl<D: BlockDevice> Volume<D> {
     /// As [`sync`](Self::sync), but leaves the dirty flag set for the changes that may follow.
     pub fn store_all(&mut self) -> Result<()> {
         let mut result = self.release_unused();
-        for node in &self.nodes {
+        for node in self.nodes.all() {
             result = result.and(node.state().store(&mut self.table));
         }
         result.and(self.table.sync())
@@ -150,7 +186,7 @@ impl<D: BlockDevice> Volume<D> {
     /// Frees removed files even if they are open, then syncs. This is the volume's last use.
     pub fn unmount(mut self) -> Result<()> {
         let mut result = Ok(());
-        for node in &self.nodes {
+        for node in self.nodes.all() {
             result = result.and(node.state().close(&mut self.table));
         }
         result.and(self.sync())
@@ -159,23 +195,21 @@ impl<D: BlockDevice> Volume<D> {
     /// Forgets the nodes that nobody holds: stores their entries, or frees them if removed.
     pub fn release_unused(&mut self) -> Result<()> {
         let mut result = Ok(());
-        // Releasing a node can leave its directory unused, so search afresh each time.
-        while let Some(index) = self.nodes.iter().rposition(Node::is_last_handle) {
-            let node = self.nodes.remove(index);
-            result = result.and(node.state().close(&mut self.table));
-        }
-        // Some are held only for the sake of an index.
-        for directory in self.nodes.iter().filter(|node| node.kind() == Kind::Directory) {
-            result = result.and(directory.state().store(&mut self.table));
+        self.nodes.release_unused(|node| result = result.and(node.state().close(&mut self.table)));
+        // A directory may be held for long, if only for the sake of an index.
+        if core::mem::take(&mut self.has_changed_directory) {
+            for directory in self.nodes.all().iter().filter(|node| node.kind() == Kind::Directory) {
+                result = result.and(directory.state().store(&mut self.table));
+            }
         }
         result
     }
 
     fn mark_removed(&mut self, node: &Node) {
-        self.removals += 1;
+        self.nodes.relocate(node, None);
         node.note_name_change();
         self.searches.forget(node);
         node.state().drop_index();
-        node.state().place = Place::Removed { serial: self.removals };
+        node.state().place = Place::Removed;
     }
 }

@@ -4,7 +4,7 @@
 //! of an open file stay right when a directory above it is renamed.
 
 use alloc::boxed::Box;
-use alloc::rc::Rc;
+use alloc::rc::{Rc, Weak};
 use core::cell::{Cell, RefCell, RefMut};
 use core::ops::Range;
 
@@ -16,6 +16,10 @@ use super::record::{Record, SLOT_BYTES};
 use super::table::Table;
 use super::{Damage, Result};
 use crate::BlockDevice;
+
+/// No entry has this position, which is in the boot sector. Below 128 GiB all inode numbers have 32
+/// bits, which is all that some 32-bit programs can take.
+const ROOT_INODE: u64 = 1;
 
 /// What a node is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +33,7 @@ pub enum Kind {
 /// What `stat` tells about a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Metadata {
-    /// Unique on the volume, and the same until the node is renamed or removed.
+    /// Unique on the volume, and the same for as long as the node has a handle.
     pub inode: u64,
     /// Zero for a directory.
     pub size: u32,
@@ -52,7 +56,41 @@ struct Shared {
     is_link: bool,
     is_root: bool,
     name_changes: Cell<u32>,
+    label: Cell<u32>,
+    /// `super::nodes` explains these two.
+    number: Cell<u64>,
+    position: Cell<u64>,
+    /// The list that it joins when only the table is left to hold it, and the next in that.
+    unused: Cell<Weak<Unused>>,
+    next_unused: Cell<Option<Node>>,
     state: RefCell<State>,
+}
+
+/// The nodes whose last user has gone, so that nobody has to search the table for them.
+#[derive(Default)]
+pub struct Unused(Cell<Option<Node>>);
+
+impl Unused {
+    /// Takes the next one that nobody has looked up again since.
+    pub fn take(&self) -> Option<Node> {
+        loop {
+            let node = self.0.take()?;
+            self.0.set(node.0.next_unused.take());
+            if node.is_last_handle() {
+                return Some(node);
+            }
+        }
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        let list = self.0.unused.take();
+        if let Some(list) = list.upgrade().filter(|_| self.is_last_handle()) {
+            self.0.next_unused.set(list.0.replace(Some(self.clone())));
+        }
+        self.0.unused.set(list);
+    }
 }
 
 impl Node {
@@ -77,11 +115,36 @@ impl Node {
         self.0.name_changes.get()
     }
 
+    /// A number for the caller's own use, which starts as zero.
+    pub fn label(&self) -> &Cell<u32> {
+        &self.0.label
+    }
+
+    pub(super) fn number(&self) -> u64 {
+        self.0.number.get()
+    }
+
+    pub(super) fn position(&self) -> u64 {
+        self.0.position.get()
+    }
+
+    pub(super) fn renumber(&self, number: u64, position: u64) {
+        self.0.number.set(number);
+        self.0.position.set(position);
+    }
+
+    /// Drops a handle without telling the list of unused nodes.
+    pub(super) fn drop_quietly(self) {
+        let (shared, list) = (self.0.clone(), self.0.unused.take());
+        drop(self);
+        shared.unused.set(list);
+    }
+
     pub(super) fn note_name_change(&self) {
         self.0.name_changes.set(self.name_changes().wrapping_add(1));
     }
 
-    pub(super) fn new(record: Record, place: Place) -> Self {
+    pub(super) fn new(record: Record, place: Place, unused: Weak<Unused>) -> Self {
         let is_root = matches!(place, Place::Root);
         let state = RefCell::new(State {
             record,
@@ -92,12 +155,23 @@ impl Node {
             reserved_bytes: 0,
             has_stale_entry: false,
         });
-        let (kind, is_link, name_changes) = (record.kind(), record.is_link(), Cell::new(0));
-        Self(Rc::new(Shared { kind, is_link, is_root, name_changes, state }))
+        Self(Rc::new(Shared {
+            kind: record.kind(),
+            is_link: record.is_link(),
+            is_root,
+            name_changes: Cell::new(0),
+            label: Cell::new(0),
+            number: Cell::new(ROOT_INODE),
+            position: Cell::new(ROOT_INODE),
+            unused: Cell::new(unused),
+            next_unused: Cell::new(None),
+            state,
+        }))
     }
 
     pub(super) fn root(cluster: u32) -> Self {
-        Self::new(Record::new(Kind::Directory, 0).with_first_cluster(Some(cluster)), Place::Root)
+        let record = Record::new(Kind::Directory, 0).with_first_cluster(Some(cluster));
+        Self::new(record, Place::Root, Weak::new())
     }
 
     pub(super) fn state(&self) -> RefMut<'_, State> {
@@ -108,15 +182,16 @@ impl Node {
         self.state().place.clone()
     }
 
-    pub(super) fn is_last_handle(&self) -> bool {
-        Rc::strong_count(&self.0) == 1
+    /// Whether the only other one is the table's.
+    fn is_last_handle(&self) -> bool {
+        Rc::strong_count(&self.0) == 2
     }
 
     /// This node, its directory, and so on upwards.
     pub(super) fn lineage(&self) -> impl Iterator<Item = Node> {
         core::iter::successors(Some(self.clone()), |node| match node.place() {
             Place::Listed { directory, .. } => Some(directory),
-            Place::Root | Place::Removed { .. } => None,
+            Place::Root | Place::Removed => None,
         })
     }
 }
@@ -135,9 +210,7 @@ pub enum Place {
         directory: Node,
         slots: Range<u32>,
     },
-    Removed {
-        serial: u64,
-    },
+    Removed,
 }
 
 pub struct State {
@@ -156,17 +229,25 @@ pub struct State {
 
 impl State {
     pub fn chain(&mut self, table: &mut Table<impl BlockDevice>) -> Result<&mut Chain> {
-        match &mut self.chain {
-            Some(chain) => Ok(chain),
-            unloaded => {
-                let chain = Chain::load(table, self.record.first_cluster())?;
-                let least = u32::from(self.record.kind() == Kind::Directory);
-                if chain.len() < table.geometry.clusters_for(self.record.size()).max(least) {
-                    return Err(Damage::ShortChain.into());
-                }
-                Ok(unloaded.insert(chain))
-            }
+        while !self.load_some(table)? {}
+        Ok(self.chain.as_mut().expect("it is loaded"))
+    }
+
+    /// Takes a step towards loading the chain, and says whether that is done.
+    pub fn load_some(&mut self, table: &mut Table<impl BlockDevice>) -> Result<bool> {
+        if self.chain.as_ref().is_some_and(Chain::is_loaded) {
+            return Ok(true);
         }
+        let first = self.record.first_cluster();
+        let mut chain = self.chain.take().map_or_else(|| Chain::starting_at(table, first), Ok)?;
+        chain.load_some(table)?;
+        let least = u32::from(self.record.kind() == Kind::Directory);
+        if chain.is_loaded()
+            && chain.len() < table.geometry.clusters_for(self.record.size()).max(least)
+        {
+            return Err(Damage::ShortChain.into());
+        }
+        Ok(self.chain.insert(chain).is_loaded())
     }
 
     pub fn drop_index(&mut self) {
@@ -205,7 +286,7 @@ impl State {
     fn let_go(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
         if self.has_stale_entry {
             Ok(())
-        } else if let Place::Removed { .. } = self.place {
+        } else if let Place::Removed = self.place {
             self.chain(table)?.truncate(table, 0)?;
             table.flush()
         } else {
@@ -217,12 +298,12 @@ impl State {
     /// Whether it holds clusters that its entry on the device does not account for.
     pub fn has_unlisted_clusters(&self, geometry: &Geometry) -> bool {
         match (&self.place, &self.chain) {
-            (Place::Removed { .. }, Some(chain)) => chain.len() > 0,
-            (Place::Removed { .. }, None) => self.record.first_cluster().is_some(),
-            _ => {
-                geometry.clusters_for(self.reserved_bytes)
-                    > geometry.clusters_for(self.record.size())
+            (Place::Removed, Some(chain)) => chain.len() > 0,
+            (Place::Removed, None) => self.record.first_cluster().is_some(),
+            (_, Some(chain)) if self.reserved_bytes > 0 => {
+                chain.len() > geometry.clusters_for(self.record.size())
             }
+            _ => false,
         }
     }
 

@@ -6,6 +6,8 @@
 //! The count of free clusters on the device is right or marked as unknown, never stale: it is
 //! withdrawn before the first change and put back by [`Table::sync`].
 
+use alloc::vec::Vec;
+
 use super::geometry::{FIRST_CLUSTER, Geometry};
 use super::medium::{Medium, Rest};
 use super::{Damage, Error, Result};
@@ -18,6 +20,11 @@ const FREE: u32 = 0;
 /// This and every larger value ends a chain.
 const FIRST_END: u32 = 0x0FFF_FFF8;
 const END: u32 = LINK_MASK;
+
+/// Each takes a write for each copy of the table.
+const FREED_SECTORS_IN_A_STEP: u32 = 2;
+/// With more chains than this waiting, whoever adds one frees it.
+const MAX_UNFREED: usize = 64;
 
 const SUMMARY_SIGNATURES: [(usize, u32); 2] = [(0, 0x4161_5252), (484, 0x6141_7272)];
 const SUMMARY_FREE_AT: usize = 488;
@@ -32,6 +39,11 @@ pub struct Table<D> {
     /// The sector last read. It is kept apart so that reading one file does not flush another's.
     seen: Option<(u64, Sector)>,
     free: Option<u32>,
+    /// That count is our own, and not the one that the device had on record.
+    is_counted: bool,
+    /// The first cluster and the length of each chain that has yet to be freed.
+    unfreed: Vec<(u32, u32)>,
+    pub defers_freeing: bool,
     search_from: u32,
     summary_withdrawn: bool,
 }
@@ -48,8 +60,18 @@ impl<D: BlockDevice> Table<D> {
                 geometry.summary_sector = None;
             }
         }
-        let (changed, seen) = (None, None);
-        Ok(Self { medium, geometry, changed, seen, free, search_from, summary_withdrawn: false })
+        Ok(Self {
+            medium,
+            geometry,
+            changed: None,
+            seen: None,
+            free,
+            is_counted: false,
+            unfreed: Vec::new(),
+            defers_freeing: false,
+            search_from,
+            summary_withdrawn: false,
+        })
     }
 
     /// The cluster after `cluster`, which is on the volume, or `None` at the end of the chain.
@@ -65,37 +87,93 @@ impl<D: BlockDevice> Table<D> {
         self.set(cluster, next.unwrap_or(END))
     }
 
+    /// Whether the links of two clusters are in one sector.
+    pub fn share_a_sector(&self, cluster: u32, other: Option<u32>) -> bool {
+        other
+            .is_some_and(|other| self.geometry.link_of(other).0 == self.geometry.link_of(cluster).0)
+    }
+
     /// Takes a free cluster, as a chain of its own.
     pub fn allocate(&mut self) -> Result<u32> {
+        loop {
+            if (self.free != Some(0) || self.unfreed.is_empty())
+                && let Some(cluster) = self.find_free()?
+            {
+                self.set(cluster, END)?;
+                self.free = self.free.and_then(|free| free.checked_sub(1));
+                self.search_from = cluster;
+                return Ok(cluster);
+            }
+            self.free = Some(0);
+            self.search_from = self.unfreed.last().ok_or(Error::NoSpace)?.0;
+            self.free_some()?;
+        }
+    }
+
+    fn find_free(&mut self) -> Result<Option<u32>> {
         let mut cluster = self.search_from;
         for _ in 0..self.geometry.clusters {
             if !self.geometry.has(cluster) {
                 cluster = FIRST_CLUSTER;
             }
             if self.get(cluster)? == FREE {
-                self.set(cluster, END)?;
-                self.free = self.free.and_then(|free| free.checked_sub(1));
-                self.search_from = cluster;
-                return Ok(cluster);
+                return Ok(Some(cluster));
             }
             cluster += 1;
         }
-        self.free = Some(0);
-        Err(Error::NoSpace)
+        Ok(None)
     }
 
-    /// Frees the chain from `first` on. Each step frees a cluster, so even a loop comes to an end.
-    pub fn free_from(&mut self, first: u32) -> Result<()> {
-        let mut next = Some(first);
-        while let Some(cluster) = next {
-            next = self.next(cluster)?;
-            self.set(cluster, FREE)?;
-            self.free = self.free.map(|free| free + 1).filter(|&n| n <= self.geometry.clusters);
+    /// Frees a chain of `len` clusters. If freeing is deferred, that may be only its start.
+    pub fn free(&mut self, first: u32, len: u32) -> Result<()> {
+        let mut rest = self.free_start_of((first, len))?;
+        while let Some(chain) = rest {
+            if self.defers_freeing && self.unfreed.len() < MAX_UNFREED {
+                self.unfreed.push(chain);
+                break;
+            }
+            rest = self.free_start_of(chain)?;
         }
         Ok(())
     }
 
+    pub fn has_unfreed(&self) -> bool {
+        !self.unfreed.is_empty()
+    }
+
+    /// Goes on with what was deferred. After a failure, the rest of that chain is left to `fsck.vfat`.
+    pub fn free_some(&mut self) -> Result<()> {
+        let Some((first, len)) = self.unfreed.pop() else { return Ok(()) };
+        self.free(first, len).inspect_err(|_| self.medium.keep_flag())
+    }
+
+    /// Frees clusters in a few sectors of the table, and gives the rest of the chain. Each turn frees
+    /// a cluster, so even a loop comes to an end.
+    fn free_start_of(&mut self, (mut cluster, mut len): (u32, u32)) -> Result<Option<(u32, u32)>> {
+        let mut sectors = 0;
+        while sectors < FREED_SECTORS_IN_A_STEP {
+            let next = self.next(cluster)?;
+            self.set(cluster, FREE)?;
+            self.free = self.free.map(|free| free + 1).filter(|&n| n <= self.geometry.clusters);
+            sectors += u32::from(!self.share_a_sector(cluster, next));
+            let Some(next) = next else { return Ok(None) };
+            (cluster, len) = (next, len.saturating_sub(1));
+        }
+        Ok(Some((cluster, len)))
+    }
+
+    /// The free clusters, with those that soon will be, if that is known without counting.
+    pub fn known_free(&self) -> Option<u32> {
+        let with = |sum: u32, &(_, len): &(u32, u32)| sum.saturating_add(len);
+        Some(self.unfreed.iter().fold(self.free?, with))
+    }
+
     pub fn free_clusters(&mut self) -> Result<u32> {
+        self.count_free()?;
+        Ok(self.known_free().unwrap_or(0))
+    }
+
+    fn count_free(&mut self) -> Result<u32> {
         if let Some(free) = self.free {
             return Ok(free);
         }
@@ -103,13 +181,15 @@ impl<D: BlockDevice> Table<D> {
         for cluster in FIRST_CLUSTER..FIRST_CLUSTER + self.geometry.clusters {
             free += u32::from(self.get(cluster)? == FREE);
         }
-        self.free = Some(free);
+        (self.free, self.is_counted) = (Some(free), true);
         Ok(free)
     }
 
-    /// Another system may have left a stale count, so a refusal rests on a fresh one.
+    /// Another system may have left a stale count, so a refusal rests on our own.
     pub fn has_room(&mut self, clusters: u32) -> Result<bool> {
-        self.free = self.free.filter(|&free| free >= clusters);
+        if !self.is_counted && self.known_free() < Some(clusters) {
+            self.free = None;
+        }
         Ok(self.free_clusters()? >= clusters)
     }
 
@@ -127,7 +207,7 @@ impl<D: BlockDevice> Table<D> {
     pub fn sync(&mut self) -> Result<()> {
         self.flush()?;
         if self.summary_withdrawn {
-            let free = self.free_clusters()?;
+            let free = self.count_free()?;
             self.write_summary(free)?;
             self.summary_withdrawn = false;
         }

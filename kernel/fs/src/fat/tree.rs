@@ -6,24 +6,18 @@ use core::ops::Range;
 
 use super::chain::Chain;
 use super::directory::Directory;
-use super::geometry::FIRST_CLUSTER;
 use super::node::Place;
-use super::record::{Record, SLOT_BYTES};
+use super::record::Record;
 use super::table::Table;
 use super::{Damage, Entry, Error, Kind, MAX_DEPTH, Metadata, Name, Node, Result, Volume};
 use crate::BlockDevice;
-
-/// Other inode numbers are places on the device, in slots, and those of removed nodes come after its
-/// end. So below 128 GiB they have 32 bits, which is all that some 32-bit programs can take.
-const ROOT_INODE: u64 = 1;
 
 impl<D: BlockDevice> Volume<D> {
     /// Opens what `directory` has under `name`.
     pub fn lookup(&mut self, directory: &Node, name: &Name) -> Result<Node> {
         let entry = self.find(directory, name)?;
-        let Entry { record, slots, .. } = entry.ok_or(Error::NotFound)?;
-        let is_it = |node: &&Node| matches!(listing(node), Ok((d, s)) if d == *directory && s.end == slots.end);
-        if let Some(open) = self.nodes.iter().find(is_it) {
+        let Entry { record, slots, inode: position, .. } = entry.ok_or(Error::NotFound)?;
+        if let Some(open) = self.nodes.at(position) {
             return Ok(open.clone());
         }
         let is_above = |node: Node| node.state().record.first_cluster() == record.first_cluster();
@@ -31,13 +25,17 @@ impl<D: BlockDevice> Volume<D> {
             return Err(Damage::LoopingDirectory.into());
         }
         self.admit_node(directory)?;
-        Ok(self.add_node(record, directory, slots))
+        Ok(self.nodes.add(record, Place::Listed { directory: directory.clone(), slots }, position))
     }
 
     /// The first entry at or after `from`, which is zero or an [`Entry::next`]. `.` and `..` are
     /// not listed.
     pub fn list(&mut self, directory: &Node, from: u32) -> Result<Option<Entry>> {
-        self.within(directory, |directory| directory.entry_from(from))
+        let mut found = self.within(directory, |directory| directory.entry_from(from));
+        if let Ok(Some(Entry { inode, .. })) = &mut found {
+            *inode = self.nodes.at(*inode).map_or(*inode, Node::number);
+        }
+        found
     }
 
     /// The file that is listed soon after `node`, if there is one. Links and directories do not count.
@@ -66,20 +64,8 @@ impl<D: BlockDevice> Volume<D> {
 
     /// The size, time and number of `node`.
     pub fn metadata(&mut self, node: &Node) -> Result<Metadata> {
-        let place = node.place();
-        let record = node.state().record;
-        let inode = match &place {
-            Place::Root => ROOT_INODE,
-            Place::Listed { directory, slots } => {
-                self.within(directory, |d| d.inode(slots.end - 1))?
-            }
-            Place::Removed { serial } => {
-                let geometry = &self.table.geometry;
-                let last = geometry.position(FIRST_CLUSTER + geometry.clusters - 1);
-                (last + u64::from(geometry.cluster_bytes)) / SLOT_BYTES as u64 + serial
-            }
-        };
-        let removed = matches!(place, Place::Removed { .. });
+        let (inode, record) = (node.number(), node.state().record);
+        let removed = matches!(node.state().place, Place::Removed);
         let (size, modified, read_only) = (record.size(), record.modified(), record.is_read_only());
         Ok(Metadata { inode, size, modified, removed, read_only })
     }
@@ -109,13 +95,17 @@ impl<D: BlockDevice> Volume<D> {
             return Err(Error::Exists);
         }
         self.admit_node(directory)?;
+        self.keep_margin(0)?;
         let mut chain = Chain::default();
         let listed = fill(&mut self.table, &mut chain).and_then(|()| {
             let record = record.with_first_cluster(chain.first());
             self.within(directory, |directory| directory.insert(name, record))
         });
         match listed {
-            Ok((slots, record)) => Ok(self.add_node(record, directory, slots)),
+            Ok((slots, position, record)) => {
+                let place = Place::Listed { directory: directory.clone(), slots };
+                Ok(self.nodes.add(record, place, position))
+            }
             Err(Error::NoSpace) => chain.truncate(&mut self.table, 0).and(Err(Error::NoSpace)),
             // The entry may have arrived all the same, so it keeps its clusters.
             Err(error) => Err(error),
@@ -162,13 +152,16 @@ impl<D: BlockDevice> Volume<D> {
             self.within(&old_directory, |directory| directory.erase(old_slots))?;
             relist(node, record.with_short_name(short_name), directory, slots);
             node.state().changed = true;
+            let position = replaced.position();
             self.mark_removed(&replaced);
+            self.nodes.relocate(node, Some(position));
             let stored = node.state().store(&mut self.table);
             replaced.state().has_stale_entry = stored.is_err();
             stored?;
         } else {
-            let (slots, record) =
+            let (slots, position, record) =
                 self.within(directory, |directory| directory.insert(name, record))?;
+            self.nodes.relocate(node, Some(position));
             relist(node, record, directory, slots);
             self.within(&old_directory, |directory| directory.erase(old_slots))?;
         }
@@ -188,7 +181,7 @@ impl<D: BlockDevice> Volume<D> {
         let mut state = node.state();
         if node.kind() != Kind::Directory {
             Err(Error::NotDirectory)
-        } else if let Place::Removed { .. } = state.place {
+        } else if let Place::Removed = state.place {
             Err(Error::NotFound)
         } else {
             let index = state.index.take();
@@ -207,20 +200,14 @@ impl<D: BlockDevice> Volume<D> {
 
     fn admit_node(&mut self, directory: &Node) -> Result<()> {
         check_depth(directory)?;
-        if self.nodes.len() >= self.node_limit {
+        if self.nodes.all().len() >= self.node_limit {
             self.release_unused()?;
         }
-        while self.nodes.len() >= self.node_limit && self.searches.forget_oldest() {
+        while self.nodes.all().len() >= self.node_limit && self.searches.forget_oldest() {
             self.release_unused()?;
         }
-        let room = self.nodes.len() < self.node_limit && self.nodes.try_reserve(1).is_ok();
+        let room = self.nodes.all().len() < self.node_limit && self.nodes.reserve();
         if room { Ok(()) } else { Err(Error::TooManyOpen) }
-    }
-
-    fn add_node(&mut self, record: Record, directory: &Node, slots: Range<u32>) -> Node {
-        let node = Node::new(record, Place::Listed { directory: directory.clone(), slots });
-        self.nodes.push(node.clone());
-        node
     }
 }
 
@@ -233,7 +220,7 @@ fn listing(node: &Node) -> Result<(Node, Range<u32>)> {
     match node.place() {
         Place::Listed { directory, slots } => Ok((directory, slots)),
         Place::Root => Err(Error::IsRoot),
-        Place::Removed { .. } => Err(Error::NotFound),
+        Place::Removed => Err(Error::NotFound),
     }
 }
 

@@ -48,7 +48,6 @@ struct Core {
     /// It has been asked to call [`Schedule::switch`]: Linux's `need_resched`.
     should_switch: bool,
     is_interrupted: bool,
-    niced_ns: Nanos,
 }
 
 pub struct Schedule {
@@ -76,19 +75,14 @@ impl Schedule {
         accounts: Vec::new(),
         ready: Heap::EMPTY,
         timed: Heap::EMPTY,
-        cores: [Core {
-            running: None,
-            slice_end: 0,
-            should_switch: false,
-            is_interrupted: false,
-            niced_ns: 0,
-        }; _],
+        cores: [Core { running: None, slice_end: 0, should_switch: false, is_interrupted: false };
+            _],
         online: CoreSet::first(1),
         to_interrupt: CoreSet::NONE,
         workers: CoreSet::NONE,
         floor_ns: 0,
         charged_until: 0,
-        load: Load::new(),
+        load: Load::OF_CORES,
     };
 
     /// What its lists take for each place of a thread.
@@ -178,10 +172,10 @@ impl Schedule {
 
     /// Makes one more idle core a worker, if there is one, and gives it.
     pub fn call_worker(&mut self, own: CoreId) -> Option<CoreId> {
-        let core = self.best_free_core(self.online, [own; 2])?;
-        let is_new = !self.workers.contains(core);
+        let others = CoreSet::from_bits(self.online.bits() & !self.workers.bits());
+        let core = self.best_free_core(others, [own; 2])?;
         self.workers = self.workers.with(core);
-        is_new.then_some(core)
+        Some(core)
     }
 
     pub fn dismiss_worker(&mut self, core: CoreId) {
@@ -331,7 +325,12 @@ impl Schedule {
 
     /// Whether no thread is runnable, on any core.
     pub fn is_idle(&self) -> bool {
-        self.ready.first().is_none() && self.cores.iter().all(|core| core.running.is_none())
+        self.runnable() == 0
+    }
+
+    /// How many threads have a core or wait for one.
+    pub fn runnable(&self) -> usize {
+        self.ready.threads().len() + self.cores.iter().filter(|core| core.running.is_some()).count()
     }
 
     pub fn state(&self, thread: ThreadId) -> State {
@@ -345,16 +344,10 @@ impl Schedule {
         self.accounts[thread.index()].cpu_ns + uncharged
     }
 
-    /// The time for which a core has run threads whose niceness is above zero.
-    pub fn niced_ns(&mut self, core: CoreId, now: Nanos) -> Nanos {
-        self.charge(now);
-        self.cores[core.index()].niced_ns
-    }
-
     /// The load over one, five and fifteen minutes, in hundredths of a thread.
     pub fn load_averages(&mut self, now: Nanos) -> [u64; 3] {
         self.charge(now);
-        self.load.hundredths()
+        self.load.in_parts(100)
     }
 
     /// Charges each running thread for its time so far, and raises the floor.
@@ -364,12 +357,11 @@ impl Schedule {
         }
         let elapsed = now - core::mem::replace(&mut self.charged_until, now);
         let (mut runnable, mut furthest) = (self.ready.threads().len(), None);
-        for core in &mut self.cores {
+        for core in &self.cores {
             let Some(thread) = core.running else { continue };
             let account = &mut self.accounts[thread.index()];
             let (nice, before) = (account.settings.nice, account.virtual_ns);
             account.cpu_ns += elapsed;
-            core.niced_ns += if nice > Nice::default() { elapsed } else { 0 };
             if !core.is_interrupted {
                 let charged = before + nice.virtual_ns(elapsed.try_into().unwrap_or(u32::MAX));
                 let in_full = charged.min(self.floor_ns + nice.virtual_ns(MAX_DEBT_NS)).max(before);
@@ -416,9 +408,10 @@ impl Schedule {
     /// devices interrupt, and then one of the `favourites`.
     fn best_free_core(&self, allowed: CoreSet, favourites: [CoreId; 2]) -> Option<CoreId> {
         allowed.iter().filter(|&core| self.is_free(core)).min_by_key(|&core| {
-            let demerits = [self.workers.contains(core), core == CoreId::FIRST];
-            let demerits = demerits.into_iter().chain(favourites.map(|it| it != core));
-            demerits.fold(0, |rank, demerit| 2 * rank + u8::from(demerit))
+            8 * u8::from(self.workers.contains(core))
+                + 4 * u8::from(core == CoreId::FIRST)
+                + 2 * u8::from(core != favourites[0])
+                + u8::from(core != favourites[1])
         })
     }
 

@@ -4,7 +4,7 @@
 //! the counts and the TLB up to date. A record that moves within the ring changes neither, so the
 //! store rewrites its word directly.
 
-use super::{Leaf, Objects};
+use super::{Leaf, Object, Objects};
 use crate::address::Frame;
 use crate::frames::{Entry, Ram};
 use crate::machine::Machine;
@@ -62,6 +62,12 @@ impl PageCounts {
     #[inline(always)]
     pub fn add(&mut self, tier: Tier, pages: i32) {
         self.pages[tier as usize] += pages;
+    }
+
+    /// Its own resident pages, and those that it borrows.
+    #[inline(always)]
+    pub fn mapped(&self) -> i32 {
+        self.pages[Tier::Resident as usize] + self.pages[Tier::Borrowed as usize]
     }
 
     /// Counts a page that is not mapped, and is at `location`.
@@ -167,8 +173,11 @@ impl<F: Format> Objects<F> {
         mapping: Mapping,
         change: i16,
     ) {
-        let counts = &mut self.get_mut(self.holder(&ram.frames, entry).0).counts;
+        let Object { counts, peak_resident, .. } = self.get_mut(self.holder(&ram.frames, entry).0);
         counts.add(if mapping.borrowed { Tier::Borrowed } else { Tier::Resident }, change.into());
+        if change > 0 {
+            *peak_resident = counts.mapped().max(*peak_resident);
+        }
         counts.add_unmapped(Location::of(ram, entry), (-change).into());
         self.update_leaf(&mut ram.frames, entry.words, |leaf| {
             leaf.mapped = leaf.mapped.wrapping_add_signed(change)

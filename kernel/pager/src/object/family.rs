@@ -74,7 +74,9 @@ impl<F> Objects<F> {
         };
         let first_member = &mut self.families.get_mut(family.0).first_member;
         let (root, counts, next_member) = (Link::NONE, Default::default(), *first_member);
-        let row = Object { kind, root, directories: 0, counts, family, next_member, parent };
+        let (directories, peak_resident) = (0, 0);
+        let row =
+            Object { kind, root, directories, counts, peak_resident, family, next_member, parent };
         let id = *first_member.insert(ObjectId(self.objects.insert(row)));
         if let Some(parent) = parent {
             self.replace_child(parent, None, Some(id));
@@ -102,6 +104,9 @@ impl<F> Objects<F> {
         let row = self.objects.remove(id.0);
         assert!(row.root == Link::NONE, "an object was removed with pages in it");
         self.snapshots -= u32::from(matches!(row.kind, Kind::Snapshot(_)));
+        if let Kind::File(file) = &row.kind {
+            self.forget_file(id, file);
+        }
         self.unlist(id, &row);
     }
 

@@ -39,6 +39,13 @@ pub struct File {
     /// that has not been changed since it began.
     writing_from: u32,
     writing: u64,
+    /// About how many requests its changed pages would take, if a request could be of any length.
+    dirty_runs: u32,
+    /// Its place in the list of open files that have lost their last mapping.
+    is_listed_as_unmapped: bool,
+    next_unmapped: Option<ObjectId>,
+    /// The same for those that are to be freed.
+    next_dead: Option<ObjectId>,
 }
 
 impl File {
@@ -176,16 +183,46 @@ impl<F> Objects<F> {
         head.into_iter().chain(span.from(head_pages).map(|rest| (object, rest)))
     }
 
-    pub fn next_file_cleanup(&mut self) -> Option<Cleanup> {
-        if !self.has_file_cleanups {
-            return None;
+    /// The sum of all files' runs of changed pages.
+    pub fn dirty_runs(&self) -> u32 {
+        self.dirty_runs
+    }
+
+    /// Changes a file's count of those, which is right again whenever it has no changed page.
+    pub fn count_dirty_runs(&mut self, object: ObjectId, change: i32) {
+        let file = self.file_mut(object).expect("it is a file");
+        let new = file.dirty.map_or(0, |_| file.dirty_runs.saturating_add_signed(change));
+        let old = core::mem::replace(&mut file.dirty_runs, new);
+        self.dirty_runs = self.dirty_runs + new - old;
+    }
+
+    pub fn take_unmapped_file(&mut self) -> Option<FileId> {
+        let file = self.file_mut(self.first_unmapped?).expect("it is a file");
+        let (id, next) = (file.id, file.next_unmapped.take());
+        file.is_listed_as_unmapped = false;
+        self.first_unmapped = next;
+        Some(id)
+    }
+
+    pub fn next_file_cleanup(&self) -> Option<Cleanup> {
+        self.first_dead.map(Cleanup::Free)
+    }
+
+    /// Forgets the file of the last cleanup, whose row has gone.
+    pub(super) fn forget_file(&mut self, object: ObjectId, file: &File) {
+        assert_eq!(core::mem::replace(&mut self.first_dead, file.next_dead), Some(object));
+        self.dirty_runs -= file.dirty_runs;
+    }
+
+    fn unlist_unmapped(&mut self, object: ObjectId) {
+        let next_of = |it: &ObjectId| self.file(*it)?.next_unmapped;
+        let after = next_of(&object);
+        let before = core::iter::successors(self.first_unmapped, next_of)
+            .find(|it| next_of(it) == Some(object));
+        match before.and_then(|before| self.file_mut(before)) {
+            Some(before) => before.next_unmapped = after,
+            None => self.first_unmapped = after,
         }
-        let cleanup = self.ids().find_map(|id| match *self.file(id)? {
-            File { is_open: false, mappers: 0, .. } => Some(Cleanup::Free(id)),
-            _ => None,
-        });
-        self.has_file_cleanups = cleanup.is_some();
-        cleanup
     }
 
     fn file_index(&self, file: FileId) -> Result<usize, usize> {
@@ -203,6 +240,10 @@ impl<F> Objects<F> {
                 dirty: None,
                 writing_from: 0,
                 writing: 0,
+                dirty_runs: 0,
+                is_listed_as_unmapped: false,
+                next_unmapped: None,
+                next_dead: None,
             };
             let object = self.add(Kind::File(file), None);
             self.files.insert(index, (id, object));
@@ -214,12 +255,24 @@ impl<F> Objects<F> {
     /// A file that has lost its last user gives up its id at once, and its pages in a cleanup.
     fn change_users(&mut self, id: FileId, change: impl FnOnce(&mut File)) {
         let Ok(index) = self.file_index(id) else { return };
-        let file = self.file_mut(self.files[index].1).expect("it is a file");
+        let (object, first_dead, first_unmapped) =
+            (self.files[index].1, self.first_dead, self.first_unmapped);
+        let file = self.file_mut(object).expect("it is a file");
         change(file);
-        let (is_open, is_mapped) = (file.is_open, file.mappers > 0);
-        if !is_open && !is_mapped {
-            self.has_file_cleanups = true;
-            self.files.remove(index);
+        match (file.mappers, file.is_open, file.is_listed_as_unmapped) {
+            (0, true, false) => {
+                (file.is_listed_as_unmapped, file.next_unmapped) = (true, first_unmapped);
+                self.first_unmapped = Some(object);
+            }
+            (0, false, is_listed) => {
+                file.next_dead = first_dead;
+                self.first_dead = Some(object);
+                self.files.remove(index);
+                if is_listed {
+                    self.unlist_unmapped(object);
+                }
+            }
+            _ => {}
         }
     }
 }

@@ -48,6 +48,8 @@ struct Object {
     root: Link,
     directories: u16,
     counts: PageCounts,
+    /// The most pages that it has had mapped.
+    peak_resident: i32,
     family: FamilyId,
     /// The next member of the family, in no order.
     next_member: Option<ObjectId>,
@@ -73,8 +75,10 @@ pub struct Objects<F> {
     leaves_pinned_by_ring: u32,
     stored_leaves: u32,
     snapshots: u32,
-    /// A file may have to be freed.
-    has_file_cleanups: bool,
+    dirty_runs: u32,
+    /// The heads of two lists of files.
+    first_unmapped: Option<ObjectId>,
+    first_dead: Option<ObjectId>,
     format: PhantomData<F>,
 }
 
@@ -88,7 +92,9 @@ impl<F> Objects<F> {
             leaves_pinned_by_ring: 0,
             stored_leaves: 0,
             snapshots: 0,
-            has_file_cleanups: false,
+            dirty_runs: 0,
+            first_unmapped: None,
+            first_dead: None,
             format: PhantomData,
         };
         for id in [BLOCKS, HEADS] {
@@ -117,6 +123,10 @@ impl<F> Objects<F> {
 
     pub fn counts(&self, object: ObjectId) -> PageCounts {
         self.get(object).counts
+    }
+
+    pub fn peak_resident(&self, object: ObjectId) -> u32 {
+        self.get(object).peak_resident as u32
     }
 
     /// The objects whose id is `first` or higher.

@@ -102,11 +102,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
         {
             return Work::Nothing;
         }
+        let stall_ns = self.store.stall_ns;
         let evicting = self.ram.frames.lru(Lru::Evicting).len();
         let has_worked = self.policy.stock_allows_guessing(spare) && self.begin_predicted()
             || self.policy.stock_deficit(spare + evicting) > 0 && self.refill_stock()
             || self.shorten();
-        let Some(job) = self.store.take_job() else {
+        self.store.stall_ns = stall_ns;
+        let Some(job) = self.store.take_job(Reclaimer::Worker) else {
             return if has_worked { Work::Step } else { Work::Nothing };
         };
         self.workers.shortening += u32::from(matches!(job.task(), Task::Shorten));

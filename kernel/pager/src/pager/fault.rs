@@ -14,7 +14,8 @@ use crate::machine::Machine;
 use crate::mmu::{Format, Mapping};
 use crate::object::{Seen, Source};
 use crate::policy::replacement::Lru;
-use crate::space::Region;
+use crate::policy::stock::Reclaimer;
+use crate::space::{Mark, Region};
 use crate::stop::Stop;
 use crate::store::location::Location;
 use crate::store::{Decompression, InRing, Job, Task};
@@ -70,7 +71,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
                     self.note_refault_address(record, Some(&fault));
                 }
             }
-            return match self.store.take_job() {
+            return match self.store.take_job(Reclaimer::Caller) {
                 // Reclaim may have freed the entry's leaf.
                 None => self.fault(space, address, access).and(Ok(None)),
                 job => Ok(job),
@@ -139,7 +140,17 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if !region.protection.allows(access) {
             return Err(Stop::Forbidden);
         }
-        Ok((Fault { space, page, region, access }, self.objects.entry(&self.ram, object, page)))
+        let entry = self.objects.entry(&self.ram, object, page);
+        if region.has(Mark::LockedOnFault) {
+            self.check_room_to_lock(entry)?;
+        }
+        Ok((Fault { space, page, region, access }, entry))
+    }
+
+    #[cold]
+    fn check_room_to_lock(&self, entry: Option<Entry>) -> Result<(), Stop> {
+        let is_mapped = entry.is_some_and(|entry| self.objects.mapping(&self.ram, entry).is_some());
+        if is_mapped || self.room_to_lock_on_fault() > 0 { Ok(()) } else { Err(Stop::Limit) }
     }
 
     #[inline(always)]

@@ -10,6 +10,7 @@ use crate::mmu::Format;
 use crate::name::ObjectId;
 use crate::object::{Cleanup, EntryWalk, Leaf, Prune, Seen, Tier};
 use crate::policy::tuning::TUNING;
+use crate::space::{Mark, Region};
 use crate::stop::{Progress, Stop};
 use crate::store::location::{Inherited, Location};
 
@@ -24,7 +25,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     ) -> Result<(), Stop> {
         // The target says only that the copy has been made.
         if progress.target.is_some() {
-            return Ok(());
+            return self.withhold(to, progress);
         }
         self.finish_cleanups(Some(from))?;
         let (object, parent) = (self.spaces[from].object(), &self.spaces[from]);
@@ -46,11 +47,35 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 self.unmap_borrowed(entry, mapping);
             }
         }
+        let peak = self.spaces[from].peak_resident.max(self.objects.peak_resident(object));
+        let inherited = self.with_ancestors(object).get(Tier::Resident) as u32;
+        self.spaces[from].peak_resident = peak;
+        self.spaces[to].peak_resident = peak.min(inherited);
         self.spaces[from].set_object(parents);
         self.spaces[to].set_object(childs);
         self.spaces.copy_regions(&mut self.objects, from, to);
         progress.target = Some(Span::ALL);
-        Ok(())
+        self.withhold(to, progress)
+    }
+
+    /// Takes from a child what was marked as not to be passed on.
+    fn withhold(&mut self, child: SpaceId, progress: &mut Progress) -> Result<(), Stop> {
+        let is_marked = |it: &Region| it.has(Mark::OmittedFromForks) || it.has(Mark::WipedInForks);
+        for _ in 0..TUNING.leaves_per_call {
+            let rest = Span::ALL.from(progress.next);
+            match rest.and_then(|rest| self.regions_in(child, rest).find(is_marked)) {
+                None if progress.next == 0 => return Ok(()),
+                None => return self.finish_cleanups(Some(child)),
+                Some(region) => {
+                    match region.has(Mark::OmittedFromForks) {
+                        true => self.release(child, region.span)?,
+                        false => self.discard(child, region.span)?,
+                    }
+                    progress.next = region.span.end;
+                }
+            }
+        }
+        Err(Stop::Busy)
     }
 
     /// Does the cleanup that unmappings and exits have left, for files and in the family of

@@ -22,13 +22,14 @@ pub enum Idle {
 impl<M: Machine, F: Format> Pager<M, F> {
     /// Does one slice of background work.
     pub fn idle(&mut self) -> Idle {
-        let memory = &self.meminfo();
+        let (memory, stall_ns) = (&self.meminfo(), self.store.stall_ns);
         let has_worked = self.recover_leaked_swap()
             || self.decompress_ahead()
             || self.enforce_limits() == Ok(true)
             || self.storage().has_segment_to_write() && self.storage().write_if_awake()
             || self.free_empty_leaf()
             || self.storage().compact(memory, Alternative::Evict, Reclaimer::Caller);
+        self.store.stall_ns = stall_ns;
         if has_worked { Idle::Worked } else { Idle::Nothing }
     }
 

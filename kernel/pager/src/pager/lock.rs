@@ -1,4 +1,7 @@
 //! `mlock`. A frame is locked while any locked region maps its page, whichever object owns that.
+//!
+//! Room is set aside for a locked region, so its faults cannot fail. One that is locked *on fault*, such
+//! as a large stack, takes room page by page instead, and a fault beyond the limit is refused.
 
 use super::Pager;
 use crate::access::Access;
@@ -9,7 +12,7 @@ use crate::mmu::Format;
 use crate::object::Source;
 use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
-use crate::space::Region;
+use crate::space::{Mark, Region, Totals};
 use crate::stop::{Progress, Stop};
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -22,12 +25,56 @@ impl<M: Machine, F: Format> Pager<M, F> {
         locked: bool,
         progress: &mut Progress,
     ) -> Result<(), Stop> {
+        self.change_locks(space, span, (locked, false), progress)
+    }
+
+    /// Locks `span` in the same way, but sets no room aside.
+    pub fn lock_on_fault(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        progress: &mut Progress,
+    ) -> Result<(), Stop> {
         if progress.target.is_none() {
-            let before = self.spaces[space].regions().require(span)?;
-            if locked {
-                self.check_locking(before.mapped - before.locked)?;
+            let resident = self.objects.counts(self.spaces[space].object()).mapped().max(0) as u32;
+            let unlocked = resident.saturating_sub(self.ram.frames.lru(Lru::Locked).len());
+            if unlocked.min(span.pages()) > self.room_to_lock_on_fault() {
+                return Err(Stop::Limit);
             }
-            self.spaces[space].change(span, &|region| Region { locked, ..region })?;
+        }
+        self.change_locks(space, span, (true, true), progress)
+    }
+
+    /// Whether so many more pages could be locked, and leave that within what can be set aside.
+    pub fn has_room_to_lock(&self, pages: u32) -> bool {
+        self.ram.frames.lru(Lru::Locked).len() + pages
+            <= TUNING.claimable.of(self.policy.limits().frames)
+    }
+
+    pub(super) fn room_to_lock_on_fault(&self) -> u32 {
+        let most = TUNING.locked_on_fault.of(self.policy.limits().frames);
+        most.saturating_sub(self.ram.frames.lru(Lru::Locked).len())
+    }
+
+    fn change_locks(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        (locked, is_on_fault): (bool, bool),
+        progress: &mut Progress,
+    ) -> Result<(), Stop> {
+        if progress.target.is_none() {
+            let change =
+                |region| Region { locked, ..region }.marked(Mark::LockedOnFault, is_on_fault);
+            let before = self.spaces[space].regions().require(span)?;
+            let after = Totals::of(self.regions_in(space, span).map(change));
+            let more = Totals {
+                locked: after.locked.saturating_sub(before.locked),
+                reserved: after.reserved.saturating_sub(before.reserved),
+                ..Totals::default()
+            };
+            self.check_locking(space, more)?;
+            self.spaces[space].change(span, &change)?;
             if !locked {
                 if before.locked > 0 {
                     self.unlock_released_frames();
@@ -42,14 +89,16 @@ impl<M: Machine, F: Format> Pager<M, F> {
         })
     }
 
-    pub(super) fn check_locking(&self, pages: u32) -> Result<(), Stop> {
-        let locked: u32 =
-            self.spaces.iter().map(|(_, space)| space.regions().totals().locked).sum();
-        if locked + pages <= TUNING.claimable.of(self.policy.limits().frames) {
-            Ok(())
-        } else {
-            Err(Stop::Limit)
-        }
+    /// Whether a space may lock so much `more`.
+    pub(super) fn check_locking(&self, space: SpaceId, more: Totals) -> Result<(), Stop> {
+        let reserved =
+            || -> u32 { self.spaces.iter().map(|it| it.1.regions().totals().reserved).sum() };
+        let own = &self.spaces[space];
+        let is_refused = more.locked > 0
+            && own.regions().totals().locked + more.locked > own.lock_limit
+            || more.reserved > 0
+                && reserved() + more.reserved > TUNING.claimable.of(self.policy.limits().frames);
+        if is_refused { Err(Stop::Limit) } else { Ok(()) }
     }
 
     /// Unlocks every frame that no locked region shows any more.

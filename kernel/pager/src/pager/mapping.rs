@@ -4,14 +4,14 @@
 
 use super::Pager;
 use crate::access::Protection;
-use crate::address::{FileId, Frame, SpaceId, Span};
+use crate::address::{FileId, Frame, SpaceId, Span, VirtPage};
 use crate::frames::{Entry, Role};
 use crate::machine::Machine;
 use crate::mmu::{Format, Mapping, Root};
 use crate::object::EntryWalk;
 use crate::policy::limits::frames_in;
 use crate::policy::tuning::TUNING;
-use crate::space::{Backing, Region, Sharing, Totals};
+use crate::space::{Backing, Mark, Region, Sharing, Totals};
 use crate::stop::{Progress, Stop};
 
 /// The most spaces at once. Their ids have 16 bits, but each fork also takes two of the objects.
@@ -48,6 +48,12 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.spaces[space].limit = frames_in(Some(bytes));
     }
 
+    /// Bounds what of that is private and writable, and what is locked.
+    pub fn limit_data_and_locks(&mut self, space: SpaceId, data_bytes: u64, locked_bytes: u64) {
+        let space = &mut self.spaces[space];
+        [space.data_limit, space.lock_limit] = [data_bytes, locked_bytes].map(Some).map(frames_in);
+    }
+
     /// The frame of the space's top-level table.
     pub fn root(&self, space: SpaceId) -> Frame {
         self.root_of(space).frame
@@ -66,6 +72,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Whether any space maps `file`.
     pub fn maps_file(&self, file: FileId) -> bool {
         self.objects.is_mapped(file)
+    }
+
+    /// An open file that has lost its last mapping since this was last asked.
+    pub fn take_unmapped_file(&mut self) -> Option<FileId> {
+        self.objects.take_unmapped_file()
     }
 
     /// The lowest unmapped span of `pages` among the addresses that the format keeps for mappings.
@@ -97,8 +108,63 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if backing != Backing::Stack {
             let replaced = Totals::of(self.regions_in(space, span));
             self.check_growth(space, span.pages() - replaced.limited)?;
+            self.check_data(
+                space,
+                if region.is_data() { span.pages() - replaced.data } else { 0 },
+            )?;
         }
         self.replace(space, region)
+    }
+
+    /// Sets or clears a mark on `span`, all of which must be mapped. [`Mark::LockedOnFault`] is
+    /// [`Pager::lock_on_fault`]'s to set.
+    pub fn mark(
+        &mut self,
+        space: SpaceId,
+        span: Span,
+        mark: Mark,
+        is_set: bool,
+    ) -> Result<(), Stop> {
+        let is_refused = |region: Region| match mark {
+            Mark::LockedOnFault => true,
+            Mark::WipedInForks | Mark::GrowsDown => {
+                is_set && matches!(region.backing, Backing::File { .. })
+            }
+            Mark::OmittedFromForks | Mark::Stack => false,
+        };
+        if self.regions_in(space, span).any(is_refused) {
+            return Err(Stop::Forbidden);
+        }
+        self.spaces[space].change(span, &|region| region.marked(mark, is_set))
+    }
+
+    /// Extends the region above `page` down to it, if that [grows](Mark::GrowsDown), stays within
+    /// `most_bytes`, and keeps clear of other memory.
+    pub fn grow_down(
+        &mut self,
+        space: SpaceId,
+        page: VirtPage,
+        most_bytes: u64,
+    ) -> Result<(), Stop> {
+        let above = Span::ALL.from(page.number()).and_then(|it| self.regions_in(space, it).next());
+        let region = above.ok_or(Stop::Unmapped)?;
+        // Another thread may have mapped it.
+        let Some(span) = Span::new(page.number(), region.span.start - page.number()) else {
+            return Ok(());
+        };
+        let gap =
+            Span { start: span.start.saturating_sub(TUNING.stack_guard_pages), end: span.start };
+        let is_in_the_way = |other: Region| other.protection.read && !other.has(Mark::GrowsDown);
+        if !region.has(Mark::GrowsDown)
+            || gap.start == 0
+            || region.span.end - span.start > frames_in(Some(most_bytes))
+            || self.regions_in(space, gap).any(is_in_the_way)
+        {
+            return Err(Stop::Unmapped);
+        }
+        self.check_growth(space, span.pages())?;
+        self.check_locking(space, Totals::of([Region { span, ..region }].into_iter()))?;
+        self.replace(space, Region { span, ..region })
     }
 
     /// Unmaps whatever is in `span`. Only cutting a region in two can pass a limit.
@@ -123,7 +189,11 @@ impl<M: Machine, F: Format> Pager<M, F> {
             if protection.write && self.regions_in(space, span).any(is_read_only) {
                 return Err(Stop::Forbidden);
             }
-            self.spaces[space].change(span, &|region| Region { protection, ..region })?;
+            let change = |region| Region { protection, ..region };
+            let before = self.spaces[space].regions().require(span)?;
+            let after = Totals::of(self.regions_in(space, span).map(change));
+            self.check_data(space, after.data.saturating_sub(before.data))?;
+            self.spaces[space].change(span, &change)?;
         }
         self.for_some_mappings(space, span, progress, |pager, entry, old| {
             if protection.execute && !old.protection.execute {
@@ -194,8 +264,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if pages == 0 || total <= limit { Ok(()) } else { Err(Stop::Limit) }
     }
 
+    pub(super) fn check_data(&self, space: SpaceId, pages: u32) -> Result<(), Stop> {
+        let space = &self.spaces[space];
+        let fits = pages == 0 || space.regions().totals().data + pages <= space.data_limit;
+        if fits { Ok(()) } else { Err(Stop::Limit) }
+    }
+
     /// Takes `span` out of the space. It may leave cleanups.
-    fn release(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
+    pub(super) fn release(&mut self, space: SpaceId, span: Span) -> Result<(), Stop> {
         let removed = Totals::of(self.regions_in(space, span));
         // A call that is repeated after the regions have gone must not leave the same cleanups
         // again, or it would never end.

@@ -24,6 +24,7 @@ mod reclaim;
 mod remap;
 mod report;
 mod rmap;
+mod survey;
 mod write_back;
 
 pub use self::advise::Advice;
@@ -31,6 +32,7 @@ pub use self::ahead::Work;
 pub use self::idle::Idle;
 pub use self::remap::Placement;
 pub use self::report::Usage;
+pub use self::survey::Survey;
 use crate::address::{FileId, Frame};
 use crate::event::Event;
 use crate::frames::{Entry, Frames, JobId, Ram};

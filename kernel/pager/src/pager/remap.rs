@@ -8,7 +8,7 @@ use crate::mmu::Format;
 use crate::name::ObjectId;
 use crate::object::{EntryWalk, Leaf};
 use crate::policy::tuning::TUNING;
-use crate::space::Region;
+use crate::space::{Region, Totals};
 use crate::stop::{Progress, Stop};
 use crate::store::location::Location;
 
@@ -77,7 +77,10 @@ impl<M: Machine, F: Format> Pager<M, F> {
 
         let growth = pages.saturating_sub(old.pages());
         self.check_growth(space, growth)?;
-        self.check_locking(if region.locked { growth } else { 0 })?;
+        let more =
+            Totals::of(Span::new(0, growth).map(|span| Region { span, ..region }).into_iter());
+        self.check_data(space, more.data)?;
+        self.check_locking(space, more)?;
         if target.start != old.start {
             // A cut at the target, the region itself, and a cut where it was.
             self.spaces[space].reserve(3, 0)?;

@@ -2,7 +2,7 @@
 
 use super::Pager;
 use crate::address::{SpaceId, Span, VirtPage};
-use crate::machine::Machine;
+use crate::machine::{Machine, Nanos};
 use crate::mmu::Format;
 use crate::name::ObjectId;
 use crate::object::{EntryWalk, PageCounts, Tier};
@@ -33,6 +33,12 @@ pub struct Usage {
     pub locked: u64,
     /// What it has in RAM and swap, with its tables and shared memory. It may count as `disk` does.
     pub held: u64,
+    /// Pages in private and writable regions, besides the stack.
+    pub data: u64,
+    /// Pages in the regions of the stack.
+    pub stack: u64,
+    /// The most that `mapped` has been.
+    pub peak_mapped: u64,
 }
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -52,7 +58,28 @@ impl<M: Machine, F: Format> Pager<M, F> {
             filled: all.get(Tier::Filled),
             locked: totals.locked.into(),
             held: self.held_by(space),
+            data: totals.data.into(),
+            stack: (totals.mapped - totals.limited).into(),
+            peak_mapped: space.peak_mapped.into(),
         }
+    }
+
+    /// The most pages that `space` has had resident. What it shares since a fork is not added to
+    /// what it has taken since.
+    pub fn peak_resident(&self, space: SpaceId) -> u64 {
+        let space = &self.spaces[space];
+        space.peak_resident.max(self.objects.peak_resident(space.object())).into()
+    }
+
+    /// Whether callers have spent a millisecond in the codecs since [`Pager::take_stall_ns`].
+    #[inline(always)]
+    pub fn has_stalled(&self) -> bool {
+        self.store.stall_ns >> 20 != 0
+    }
+
+    /// The time that callers have spent in the codecs since this was last asked.
+    pub fn take_stall_ns(&mut self) -> Nanos {
+        core::mem::take(&mut self.store.stall_ns)
     }
 
     /// Whether a page could be read without bringing it in, or `None` if it is not mapped.
@@ -85,6 +112,22 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let files = space.views().files().filter_map(|file| objects.file_object(file));
         let shared = files.filter(|&file| objects.is_memory(file)).map(share);
         share(space.object()) + inherited.chain(shared).sum::<u64>()
+    }
+
+    /// Whether it is swap that has run out, if memory is exhausted. If not, RAM is full of what cannot
+    /// be paged.
+    pub fn is_short_of_swap(&self) -> bool {
+        !self.store.can_write() || self.store.swap_is_nearly_full()
+    }
+
+    /// What a space has of that: its tables and its locked pages.
+    pub fn pinned_bytes(&self, space: SpaceId) -> u64 {
+        let (object, totals) = (self.spaces[space].object(), self.spaces[space].regions().totals());
+        let counts = self.objects.counts(object);
+        let locked = (counts.mapped().max(0) as u32).min(totals.locked);
+        let frames =
+            u64::from(self.objects.pinned_frames(object) + locked) + 2 * counts.get(Tier::Leaves);
+        frames * u64::from(FRAME_BYTES)
     }
 
     /// The statistics, as of now.
@@ -148,7 +191,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         chosen.is_some_and(|record| record.flip_bit(&mut self.ram, seed))
     }
 
-    fn with_ancestors(&self, object: ObjectId) -> PageCounts {
+    pub(super) fn with_ancestors(&self, object: ObjectId) -> PageCounts {
         let above = self.objects.ancestors(object).map(|snapshot| self.objects.counts(snapshot));
         above.fold(self.objects.counts(object), PageCounts::plus)
     }

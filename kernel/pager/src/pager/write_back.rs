@@ -35,7 +35,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Whether so many pages are dirty that whoever adds to them should write some back first.
     pub fn has_too_many_dirty(&self) -> bool {
         let meminfo = self.meminfo();
-        meminfo.file_dirty > self.policy.dirty_limit(&meminfo)
+        meminfo.file_dirty > self.policy.dirty_limit(&meminfo) || self.write_back_is_too_long(0)
+    }
+
+    /// Whether the card would take too long over them, and so many more small `requests`.
+    pub fn write_back_is_too_long(&self, requests: u32) -> bool {
+        let pages = self.ram.frames.lru(Lru::FileDirty).len();
+        self.policy.write_back_is_too_long(pages, self.objects.dirty_runs() + requests)
     }
 
     /// Moves the start of `pages` to the first dirty one among them, and says whether there is one.
@@ -57,8 +63,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
     ) -> Result<Option<Range<u32>>, Stop> {
         let Some(object) = self.objects.file_object(file) else { return Ok(None) };
         let Some(first) = self.first_dirty(object, pages)? else { return Ok(None) };
-        let buffers =
-            buffer.as_chunks_mut::<PAGE_BYTES>().0.iter_mut().take(MAX_WRITE_BACK_PAGES as usize);
+        let room = MAX_WRITE_BACK_PAGES.min((buffer.len() / PAGE_BYTES) as u32);
+        let buffers = buffer.as_chunks_mut::<PAGE_BYTES>().0.iter_mut().take(room as usize);
         let mut run = Span { start: first.number(), end: first.number() };
         for (page, out) in pages.clone().zip(buffers) {
             let Source::Home(home) = self.source_in_file(file, page) else { break };
@@ -72,6 +78,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
                 Ok(false) | Err(_) => break,
             }
         }
+        // A run that has filled the buffer may go on.
+        self.objects.count_dirty_runs(object, -i32::from(run.pages() < room));
         self.skip_to(object, pages, run.end);
         self.card_file(object).begin_write_back(run);
         Ok(Some(run.start..run.end))
@@ -94,6 +102,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     pub(super) fn mark_file_page_dirty(&mut self, frame: Frame) -> bool {
         let home = Entry::home_of(&self.ram.frames, frame);
         self.set_location(home, Location::Nowhere);
+        let is_new = self.ram.frames.page(frame).is_clean();
         self.ram.frames.mark_dirty(frame);
         if !self.awaits_write_back(frame) {
             return false;
@@ -105,6 +114,16 @@ impl<M: Machine, F: Format> Pager<M, F> {
         let file = self.card_file(object);
         let was_clean = file.dirty().is_none();
         file.note_change(page);
+        if is_new {
+            // It begins a run, extends one or joins two.
+            let is_dirty = |index| {
+                let frame = self.objects.frame(&self.ram, home.at(index));
+                frame.is_some_and(|frame| !self.ram.frames.page(frame).is_clean())
+            };
+            let sides = [home.index().wrapping_sub(1), home.index() + 1].into_iter();
+            let joined = sides.filter(|&it| it < LEAF_PAGES as usize && is_dirty(it)).count();
+            self.objects.count_dirty_runs(object, 1 - joined as i32);
+        }
         was_clean || self.has_too_many_dirty()
     }
 
@@ -122,6 +141,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Notes that the dirty ones among `pages` have been dealt with, up to page number `end`.
     fn skip_to(&mut self, object: ObjectId, pages: &mut Range<u32>, end: u32) {
         self.card_file(object).note_scanned(pages.start..end);
+        self.objects.count_dirty_runs(object, 0);
         pages.start = end;
     }
 

@@ -10,6 +10,8 @@ use super::replacement::{Lru, LruStats};
 use super::sizing::FillTime;
 use super::tuning::TUNING;
 use super::{MemInfo, Policy};
+use crate::disk::Direction;
+use crate::settings::Goal;
 
 /// What reclaim does with a page of the file cache.
 pub enum Verdict {
@@ -102,7 +104,16 @@ impl Policy {
         let spare = memory.free + memory.file_clean() + memory.file_dirty;
         // One store can span two pages, which must be writable at the same time.
         let least = self.limits.min_resident.min(file_max.max(2));
-        (spare.min(file_max) / 2).max(least).min(TUNING.max_dirty_bytes / FRAME_BYTES)
+        (spare.min(file_max) / 2).max(least)
+    }
+
+    /// Whether the card would take too long over so many dirty pages, in so many runs.
+    pub fn write_back_is_too_long(&self, pages: u32, runs: u32) -> bool {
+        let request_bytes = self.limits.file_request_bytes;
+        let price = |bytes| self.disk.request_price(Goal::Speed, Direction::Write, bytes);
+        let whole_requests_ns =
+            (u64::from(pages) * price(request_bytes)) >> (request_bytes / FRAME_BYTES).ilog2();
+        whole_requests_ns + u64::from(runs) * price(0) > TUNING.max_write_back_ns
     }
 
     /// Whether write-back is failing, so that dirty pages must be evicted like programs'.
@@ -119,14 +130,15 @@ mod tests {
     use crate::settings::Settings;
 
     #[test]
-    fn dirty_pages_fill_large_requests_and_are_written_in_two_seconds() {
+    fn dirty_pages_fill_large_requests_and_are_written_in_a_second() {
         for frames in [8, 32, 512].map(|mib| mib * FRAMES_PER_MIB) {
             let policy = Policy::new(frames, Settings::default(), 0);
-            for free in [12, frames / 2] {
-                let limit_bytes =
-                    policy.dirty_limit(&MemInfo { free, ..MemInfo::default() }) * 4096;
-                assert!((4 * policy.limits.swap_read_bytes..20_000_000).contains(&limit_bytes));
-            }
+            let limit = policy.dirty_limit(&MemInfo { free: 12, ..MemInfo::default() });
+            assert!(limit * FRAME_BYTES >= 4 * policy.limits.swap_read_bytes);
+            // An A1 card takes 10 MB or 500 small writes a second.
+            let too_long = [(1900, 1), (2450, 1), (450, 450), (510, 510)]
+                .map(|(pages, runs)| policy.write_back_is_too_long(pages, runs));
+            assert_eq!(too_long, [false, true, false, true]);
         }
     }
 }

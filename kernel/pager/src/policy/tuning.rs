@@ -8,7 +8,6 @@ use crate::machine::Nanos;
 const SECOND: Nanos = 1_000_000_000;
 pub const DAY: Nanos = 86_400 * SECOND;
 const KIB: u32 = 1 << 10;
-const MIB: u32 = 1 << 20;
 
 /// A numerator and a denominator.
 #[derive(Clone, Copy)]
@@ -56,6 +55,11 @@ tuning! {
     /// What all programs together may lock, and what one `MADV_WILLNEED` brings in. The rest must
     /// do for everyone else.
     claimable: Ratio = Ratio(1, 4),
+    /// What may be locked when a page that is locked on fault is refused. It is more, because that
+    /// ends a program.
+    locked_on_fault: Ratio = Ratio(1, 2),
+    /// The gap that a region which grows down leaves to the memory below it, as on Linux.
+    stack_guard_pages: u32 = 256,
     /// Free frames that only reclaim may use, since it writes a record before it frees the page.
     reserve_frames: u32 = 8,
     /// What the reserve grows by without a disk: the headers of a whole RAM of incompressible
@@ -229,8 +233,9 @@ tuning! {
 
     /// How many times as old as it is a file page counts against programs' (Douglis, 1993, 4.2).
     file_age_bias: u32 = 8,
-    /// The most dirty bytes: what an A1 card writes in under two seconds.
-    max_dirty_bytes: u32 = 16 * MIB,
+    /// The most time that the card may need for all that is dirty. Changes wait for three seconds and
+    /// are promised to be safe in five, so this leaves half of the card to other requests.
+    max_write_back_ns: Nanos = SECOND,
 
     // Disk sleep (Freedman, 2000, 4.4).
 

@@ -9,7 +9,7 @@ mod views;
 
 use core::ops::{Index, IndexMut};
 
-pub use self::region::{Backing, Region, Sharing};
+pub use self::region::{Backing, Mark, Region, Sharing};
 pub use self::regions::{MAX_REGIONS, Regions, Totals};
 pub use self::views::{SharedPage, Views};
 use crate::address::{SpaceId, Span, VirtPage};
@@ -24,6 +24,12 @@ pub struct Space {
     views: Views,
     /// The most pages that it may map, besides its stack.
     pub limit: u32,
+    /// The same for its data, and for what it locks.
+    pub data_limit: u32,
+    pub lock_limit: u32,
+    /// The most pages that it has mapped, and had resident before its object was its own.
+    pub peak_mapped: u32,
+    pub peak_resident: u32,
 }
 
 impl Space {
@@ -56,6 +62,7 @@ impl Space {
     /// Adds a region where there is none.
     pub fn insert<F>(&mut self, objects: &mut Objects<F>, region: Region) {
         self.regions.insert(region);
+        self.peak_mapped = self.peak_mapped.max(self.regions.totals().mapped);
         if let Some(file) = self.views.add(&region) {
             objects.add_mapper(file);
         }
@@ -99,7 +106,12 @@ fn id_of(row: u16) -> SpaceId {
 
 impl Spaces {
     pub fn iter(&self) -> impl Iterator<Item = (SpaceId, &Space)> {
-        self.0.iter_from(0).map(|(row, space)| (id_of(row), space))
+        self.iter_from(id_of(0))
+    }
+
+    /// The spaces whose id is `first` or higher.
+    pub fn iter_from(&self, first: SpaceId) -> impl Iterator<Item = (SpaceId, &Space)> {
+        self.0.iter_from(row_of(first)).map(|(row, space)| (id_of(row), space))
     }
 
     /// Makes sure that a space can be added, of `most` in all, and gives the id that it will have.
@@ -110,7 +122,16 @@ impl Spaces {
 
     pub fn add(&mut self, object: ObjectId) {
         let (regions, views) = Default::default();
-        self.0.insert(Space { object, regions, views, limit: u32::MAX });
+        self.0.insert(Space {
+            object,
+            regions,
+            views,
+            limit: u32::MAX,
+            data_limit: u32::MAX,
+            lock_limit: u32::MAX,
+            peak_mapped: 0,
+            peak_resident: 0,
+        });
     }
 
     pub fn remove(&mut self, id: SpaceId) {
@@ -121,8 +142,10 @@ impl Spaces {
     pub fn copy_regions<F>(&mut self, objects: &mut Objects<F>, from: SpaceId, to: SpaceId) {
         let [from, to] = self.0.get_pair_mut([from, to].map(row_of));
         for &region in from.regions.all() {
-            to.regions.insert(Region { locked: false, ..region });
+            to.regions
+                .insert(Region { locked: false, ..region }.marked(Mark::LockedOnFault, false));
         }
+        to.peak_mapped = to.regions.totals().mapped;
         to.views.copy_from(&from.views);
         to.views.files().for_each(|file| objects.add_mapper(file));
     }

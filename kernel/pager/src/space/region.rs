@@ -26,6 +26,22 @@ pub enum Sharing {
     SharedReadOnly,
 }
 
+/// What else a program may have said about a region.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mark {
+    /// A child has a hole in its place.
+    OmittedFromForks,
+    /// A child has zeros in its place.
+    WipedInForks,
+    /// [`Pager::grow_down`](crate::Pager::grow_down) may extend it.
+    GrowsDown,
+    /// It is a thread's stack, most of which will never be used.
+    Stack,
+    /// It is locked, but no room is set aside for its pages.
+    LockedOnFault,
+}
+
 /// A run of pages that are mapped alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Region {
@@ -38,6 +54,8 @@ pub struct Region {
     pub(crate) sharing: Sharing,
     pub(crate) pattern: Pattern,
     pub(crate) locked: bool,
+    /// A bit for each [`Mark`].
+    pub(crate) marks: u8,
 }
 
 impl Region {
@@ -47,7 +65,29 @@ impl Region {
         backing: Backing,
         sharing: Sharing,
     ) -> Self {
-        Self { span, protection, backing, sharing, pattern: Pattern::Unknown, locked: false }
+        let pattern = Pattern::Unknown;
+        Self { span, protection, backing, sharing, pattern, locked: false, marks: 0 }
+    }
+
+    /// Whether it has this mark.
+    #[inline]
+    pub fn has(&self, mark: Mark) -> bool {
+        self.marks >> mark as u8 & 1 != 0
+    }
+
+    pub(crate) fn marked(self, mark: Mark, is_set: bool) -> Self {
+        Self { marks: self.marks & !(1 << mark as u8) | u8::from(is_set) << mark as u8, ..self }
+    }
+
+    /// Whether room is set aside for all its pages.
+    pub(crate) fn is_reserved(&self) -> bool {
+        self.locked && !self.has(Mark::LockedOnFault)
+    }
+
+    /// Whether it counts towards `RLIMIT_DATA`: it is private and writable, and does not grow down.
+    pub(crate) fn is_data(&self) -> bool {
+        let grows = self.backing == Backing::Stack || self.has(Mark::GrowsDown);
+        self.protection.write && !self.is_shared() && !grows
     }
 
     /// Whether its stores reach its file.

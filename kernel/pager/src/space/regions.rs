@@ -20,7 +20,9 @@ pub struct Totals {
     pub mapped: u32,
     /// Those that count towards `vm.limit`.
     pub limited: u32,
+    pub data: u32,
     pub locked: u32,
+    pub reserved: u32,
 }
 
 impl Totals {
@@ -33,7 +35,9 @@ impl Totals {
         Self {
             mapped: combine(self.mapped, pages_if(true)),
             limited: combine(self.limited, pages_if(region.backing != Backing::Stack)),
+            data: combine(self.data, pages_if(region.is_data())),
             locked: combine(self.locked, pages_if(region.locked)),
+            reserved: combine(self.reserved, pages_if(region.is_reserved())),
         }
     }
 }

@@ -49,6 +49,10 @@ impl Views {
         self.files.iter().map(|view| view.file)
     }
 
+    pub fn has(&self, file: FileId) -> bool {
+        self.files.binary_search_by_key(&file, |view| view.file).is_ok()
+    }
+
     /// Counts a region. Gives its file, if that makes a new view.
     pub fn add(&mut self, region: &Region) -> Option<FileId> {
         let (new, place) = self.find(region)?;

@@ -17,6 +17,7 @@ use crate::address::{Frame, VirtPage};
 use crate::frames::{Frames, JobId};
 use crate::machine::{Machine, Nanos};
 use crate::name::{Key, ObjectId};
+use crate::policy::stock::Reclaimer;
 
 /// A page to compress or decompress. [Run](Job::run) it, and give it back through
 /// [`Pager::finish_job`](crate::Pager::finish_job).
@@ -33,6 +34,8 @@ struct Workspace {
     header: Option<Header>,
     /// It has run, and has made a record or decoded a sound one.
     has_result: bool,
+    /// A thread runs it for its own fault.
+    is_awaited: bool,
     ns: Nanos,
 }
 
@@ -155,6 +158,7 @@ impl Store {
             task: Task::Shorten,
             header: None,
             has_result: false,
+            is_awaited: false,
             ns: 0,
         })));
         self.jobs.count += 1;
@@ -176,8 +180,10 @@ impl Store {
     }
 
     #[inline(always)]
-    pub fn take_job(&mut self) -> Option<Job> {
-        self.jobs.untaken.take()
+    pub fn take_job(&mut self, by: Reclaimer) -> Option<Job> {
+        let mut job = self.jobs.untaken.take()?;
+        job.0.is_awaited = by == Reclaimer::Caller;
+        Some(job)
     }
 
     /// Keeps a job that has been taken back, for the next task.
@@ -232,10 +238,11 @@ impl<M: Machine, R: ReverseMap> Storage<'_, M, R> {
     /// Counts the work of a job that has come back, whether or not its result is used.
     #[inline]
     pub fn take_back(&mut self, job: &mut Job) {
-        let (Workspace { frame, coder, task, ns, .. }, stats) =
+        let (Workspace { frame, coder, task, ns, is_awaited, .. }, stats) =
             (&mut *job.0, &mut self.store.stats);
         self.store.codecs.take_back(coder, self.ram.machine.page(*frame));
         stats.jobs += 1;
+        self.store.stall_ns += if *is_awaited { *ns } else { 0 };
         match task {
             Task::Compress(_) => stats.compress_ns += *ns,
             Task::Shorten => stats.densify_ns += *ns,

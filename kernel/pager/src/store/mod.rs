@@ -45,7 +45,7 @@ use self::ring::{Ring, RingAddr};
 use crate::disk::{Direction, IoError};
 use crate::event::{Event, Events};
 use crate::frames::{Entry, Ram};
-use crate::machine::Machine;
+use crate::machine::{Machine, Nanos};
 use crate::name::Key;
 use crate::policy::Policy;
 use crate::policy::limits::Limits;
@@ -100,6 +100,8 @@ pub struct Store {
     events: Events,
     /// Its share of the counters.
     stats: Box<Stats>,
+    /// The codecs' time that a caller has waited for, since the kernel last took this.
+    pub stall_ns: Nanos,
 }
 
 /// Working space, so that no page-sized value is ever on a kernel stack.
@@ -165,6 +167,7 @@ impl Store {
             }),
             events: Events::default(),
             stats: Box::default(),
+            stall_ns: 0,
         }
     }
 

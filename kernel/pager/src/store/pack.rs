@@ -40,6 +40,7 @@ impl<M: Machine, R: ReverseMap> Storage<'_, M, R> {
                 store.codecs.compress(page, choice, effort, history, &mut store.scratch.packed);
             let ns = machine.now() - start;
             self.policy.note_compression(ns, packed.is_none());
+            store.stall_ns += ns;
             store.stats.compress_ns += ns;
             store.stats.compressions += 1;
             store.stats.compressions_refused += u64::from(packed.is_none());
@@ -99,6 +100,7 @@ impl<M: Machine, R: ReverseMap> Storage<'_, M, R> {
         let decoded = store.codecs.decompress(header.method, payload, page).is_ok();
         let ns = self.ram.machine.now() - start;
         self.policy.note_decompression(ns);
+        store.stall_ns += ns;
         store.stats.decompress_ns += ns;
         store.stats.decompressions += u64::from(header.method != Method::RAW);
         if !decoded {

@@ -8,7 +8,7 @@ use linux_raw_sys::general::{__NR_rt_sigreturn, SA_RESTORER};
 use logic::Errno;
 use pager::{Backing, Protection, Span, UserAddr};
 
-use crate::abi::handler::Interruption;
+use crate::abi::handler::{Interruption, Saved};
 use crate::abi::structures::{Info, SigStack};
 use crate::arch::context::FpState;
 use crate::arch::layout::USER_END;
@@ -88,11 +88,11 @@ fn return_address(action: &Action) -> Result<u64, Errno> {
     Ok(RETURN_PAGE.get())
 }
 
-/// Takes the registers back from the frame at the stack pointer, if there is one, and gives its mask.
-pub fn pop(registers: &mut Registers) -> Option<SignalSet> {
+/// Takes the registers back from the frame at the stack pointer, if there is one.
+pub fn pop(registers: &mut Registers) -> Option<Saved> {
     let frame = user::read_value::<Frame>(registers.stack_pointer());
     let frame = frame.ok().filter(|frame| frame.fp_header[0] == FP_MAGIC)?;
     registers.restore(&frame.registers);
     frame.fp_state.load();
-    Some(frame.blocked)
+    Some((frame.blocked, frame.stack))
 }

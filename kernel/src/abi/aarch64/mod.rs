@@ -4,13 +4,11 @@ pub mod frame;
 mod stat;
 
 use logic::Errno;
+use pager::{Access, UserAddr};
 
 pub use self::stat::Stat;
 use super::SysResult;
 use crate::arch::trap::Registers;
-
-/// Why an instruction may have been refused.
-pub const ILLEGAL_INSTRUCTION: &str = "the instruction is undefined or privileged";
 
 /// The length of `svc`.
 const INSTRUCTION_BYTES: usize = 4;
@@ -33,4 +31,17 @@ pub fn repeat_call(registers: &mut Registers) {
 pub fn fail_repeated_call(registers: &mut Registers, errno: Errno) {
     registers.pc = registers.pc.wrapping_add(INSTRUCTION_BYTES);
     set_result(registers, Err(errno));
+}
+
+/// Why an instruction may have been refused.
+pub const ILLEGAL_INSTRUCTION: &str = "the instruction is undefined or privileged";
+
+/// Nothing that a program is built for is known to be missing here.
+pub fn missing_feature(_: &Registers) -> Option<&'static str> {
+    None
+}
+
+/// Only atomic accesses must be aligned, and those cannot be carried out piece by piece.
+pub fn mend_misaligned(_: &mut Registers) -> Option<Result<(), (Access, UserAddr)>> {
+    None
 }

@@ -8,7 +8,7 @@ use linux_raw_sys::general::{SA_RESTORER, SA_SIGINFO};
 use logic::Errno;
 use pager::UserAddr;
 
-use crate::abi::handler::Interruption;
+use crate::abi::handler::{Interruption, Saved};
 use crate::abi::structures::{Info, SigStack};
 use crate::arch::context::{FpState, SIGNAL_RETURNS};
 use crate::arch::trap::Registers;
@@ -85,22 +85,22 @@ pub fn push(address: usize, cause: &Interruption, registers: &mut Registers) -> 
     Ok(())
 }
 
-/// Takes the registers back from the frame at the stack pointer, if there is one, and gives its mask.
-pub fn pop(registers: &mut Registers) -> Option<SignalSet> {
+/// Takes the registers back from the frame at the stack pointer, if there is one.
+pub fn pop(registers: &mut Registers) -> Option<Saved> {
     pop_from(user::at(registers.stack_pointer(), size_of::<Info>() as u64), registers)
 }
 
 /// The same for a frame without a `siginfo_t`.
-pub fn pop_plain(registers: &mut Registers) -> Option<SignalSet> {
+pub fn pop_plain(registers: &mut Registers) -> Option<Saved> {
     pop_from(registers.stack_pointer(), registers)
 }
 
-fn pop_from(address: UserAddr, registers: &mut Registers) -> Option<SignalSet> {
+fn pop_from(address: UserAddr, registers: &mut Registers) -> Option<Saved> {
     let context = user::read_value::<Context>(address);
     let context = context.ok().filter(|context| context.fp_header[0] == FP_MAGIC)?;
     (registers.r, registers.sp, registers.lr) = (context.r, context.sp, context.lr);
     registers.resume(context.pc, context.state);
     let (status, exception) = (context.fp_status[0], context.fp_exception[0]);
     FpState { doubles: context.doubles, status, exception }.load();
-    Some(context.blocked)
+    Some((context.blocked, context.stack))
 }

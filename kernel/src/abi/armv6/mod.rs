@@ -1,16 +1,18 @@
 //! Linux's EABI on 32-bit ARM: which registers a call uses, and the structures that are laid out its own way.
 
 pub mod frame;
+mod instruction;
 mod stat;
 
 use logic::Errno;
 
+pub use self::instruction::{mend_misaligned, missing_feature};
 pub use self::stat::Stat;
 use super::SysResult;
 use crate::arch::trap::Registers;
 
 /// Why an instruction may have been refused.
-pub const ILLEGAL_INSTRUCTION: &str = "the instruction is undefined or privileged, needs ARMv7, or is floating point outside RunFast mode";
+pub const ILLEGAL_INSTRUCTION: &str = "the instruction is undefined or privileged, or needs ARMv7";
 
 /// The number and the arguments of a system call. None has its sign extended.
 pub fn call(registers: &Registers) -> (u32, [u64; 6]) {

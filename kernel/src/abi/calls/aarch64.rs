@@ -16,8 +16,10 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
     let at = UserAddr::new;
     match number {
         linux::__NR_mmap => memory::mmap(at(a), b, c as u32, d as u32, e as i32, f),
-        linux::__NR_newfstatat => status::stat(At::new(a as i32, b).find(d as u32), at(c)),
-        linux::__NR_fadvise64 => descriptor::check(a as i32),
+        linux::__NR_newfstatat => {
+            status::stat(At::new(a as i32, b).find_for_status(d as u32), at(c))
+        }
+        linux::__NR_fadvise64 => descriptor::fadvise(a as i32, c, d as u32),
         linux::__NR_getrlimit => system::prlimit(0, a as u32, Bits64.at(0), Bits64.at(b)),
         _ => common(number, arguments, Bits64, registers),
     }

@@ -41,21 +41,21 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
         }
         linux::__NR_dup2 if a == b => arguments::inode(fd).and(Ok(a)),
         linux::__NR_epoll_create if fd <= 0 => Err(Errno::EINVAL),
-        linux::__NR_arm_fadvise64_64 => descriptor::check(fd),
+        linux::__NR_arm_fadvise64_64 => descriptor::fadvise(fd, pair(e, f), b as u32),
         linux::__NR_nice => {
             sched::setpriority(linux::PRIO_PROCESS, 0, &|nice| nice.saturating_add(a as i32))
         }
 
         linux::__NR_stat64 => status::stat(path.find(0), at(b)),
         linux::__NR_lstat64 => status::stat(path.find(AT_SYMLINK_NOFOLLOW), at(b)),
-        linux::__NR_fstatat64 => status::stat(At::new(fd, b).find(d as u32), at(c)),
+        linux::__NR_fstatat64 => status::stat(At::new(fd, b).find_for_status(d as u32), at(c)),
         linux::__NR_statfs64 => statfs64(path.find(0), b, at(c)),
         linux::__NR_fstatfs64 => statfs64(arguments::inode(fd), b, at(c)),
         linux::__NR_utimes => status::utimensat(path, Time::timeval(b), 0),
         linux::__NR_futimesat => status::utimensat(At::new(fd, b), Time::timeval(c), 0),
 
         linux::__NR_poll => poll::watch(at(a), b as u32, &|count_ready| {
-            poll::wait(poll::deadline_in(c as i32), NULL, count_ready)
+            poll::wait(poll::deadline_in(c as i32), poll::Mask::NONE, count_ready)
         }),
         linux::__NR__newselect => {
             carry_microseconds(e);
@@ -112,6 +112,7 @@ fn translate(number: u32, arguments: [u64; 6]) -> (u32, [u64; 6], Width) {
         linux::__NR_dup2 => with(linux::__NR_dup3, &[a, b]),
         linux::__NR_pipe => with(linux::__NR_pipe2, &[a]),
         linux::__NR_eventfd => with(linux::__NR_eventfd2, &[a]),
+        linux::__NR_signalfd => with(linux::__NR_signalfd4, &[a, b, c]),
         linux::__NR_epoll_create => with(linux::__NR_epoll_create1, &[]),
         linux::__NR_epoll_wait => with(linux::__NR_epoll_pwait, &[a, b, c, d]),
         linux::__NR_send => with(linux::__NR_sendto, &[a, b, c, d]),

@@ -54,6 +54,7 @@ pub fn futex(
         }
         linux::FUTEX_WAIT => return wait(ANY, false),
         linux::FUTEX_WAIT_BITSET => return wait(last, true),
+        _ if clock == Clock::Wall => return Err(Errno::ENOSYS),
         linux::FUTEX_WAKE => word(address)?.wake(ANY, at_least_one(value)),
         linux::FUTEX_WAKE_BITSET => word(address)?.wake(last, at_least_one(value)),
         command @ (linux::FUTEX_REQUEUE | linux::FUTEX_CMP_REQUEUE) => {

@@ -1,21 +1,38 @@
 //! Calls that change an address space.
 
+use core::ops::Range;
+
 use codec::PAGE_BYTES;
 use formats::elf::LOWEST_ADDRESS;
 use linux_raw_sys::general as linux;
 use logic::Errno;
-use pager::{Advice, Backing, Placement, Progress, Protection, Region, Sharing, Span, UserAddr};
+use pager::{Backing, Mark, Placement, Progress, Protection, Region, Sharing, Span, UserAddr};
 
 use super::mlock;
 use crate::abi::SysResult;
 use crate::arch::layout::USER_END;
 use crate::files::{self, RegularFile};
-use crate::memory::{self, AddressSpace, READ_WRITE, user, with_pager};
-use crate::process::limits::{self, Resource};
+use crate::memory::{self, AddressSpace, Locking, READ_WRITE, user, with_pager};
+use crate::process::limits;
 use crate::process::{self, descriptors};
 use crate::sched;
 
 const PAGE: u64 = PAGE_BYTES as u64;
+
+/// As on Linux, other flags of `mmap` are refused only with `MAP_SHARED_VALIDATE`.
+const KNOWN_MAP_FLAGS: u32 = linux::MAP_TYPE
+    | linux::MAP_ANONYMOUS
+    | linux::MAP_DENYWRITE
+    | linux::MAP_EXECUTABLE
+    | linux::MAP_FIXED
+    | linux::MAP_FIXED_NOREPLACE
+    | linux::MAP_GROWSDOWN
+    | linux::MAP_HUGETLB
+    | linux::MAP_LOCKED
+    | linux::MAP_NONBLOCK
+    | linux::MAP_NORESERVE
+    | linux::MAP_POPULATE
+    | linux::MAP_STACK;
 
 /// The pages of a range that starts on a page. If they are not all in user space, it is `error`.
 fn pages(address: UserAddr, len_bytes: u64, error: Errno) -> Result<Span, Errno> {
@@ -35,6 +52,8 @@ fn page_count(len_bytes: u64) -> Result<u32, Errno> {
 }
 
 fn protection(bits: u32) -> Result<Protection, Errno> {
+    // All memory can hold a futex.
+    let bits = bits & !linux::PROT_SEM;
     if bits & !(linux::PROT_READ | linux::PROT_WRITE | linux::PROT_EXEC) != 0 {
         return Err(Errno::EINVAL);
     }
@@ -46,15 +65,25 @@ fn protection(bits: u32) -> Result<Protection, Errno> {
     })
 }
 
-/// Changes the regions, within the process's limit, while no other thread
-/// can. Afterwards it lets go of any file that only `replaced` had mapped.
-fn changing<T>(space: &AddressSpace, replaced: Option<Span>, change: impl FnOnce() -> T) -> T {
-    let (guard, limit_bytes) = (space.lock(), limits::soft(Resource::AddressSpace));
+/// Changes the regions, within the process's limits, while no other thread can, or can use the pages
+/// that are `replaced`. Afterwards it lets go of any file that only those had mapped.
+pub fn changing<T>(space: &AddressSpace, replaced: Option<Span>, change: impl FnOnce() -> T) -> T {
+    let range = replaced.map_or(memory::NOWHERE, |span| span.start().address()..span.end_address());
+    changing_within(space, range, replaced, change)
+}
+
+/// The same for a change that may touch any of the addresses in a `range`.
+fn changing_within<T>(
+    space: &AddressSpace,
+    range: Range<UserAddr>,
+    replaced: Option<Span>,
+    change: impl FnOnce() -> T,
+) -> T {
+    let guard = space.lock_to_change(range);
+    limits::apply_to(space.id());
     let is_file = |region: Region| matches!(region.backing, Backing::File { .. });
-    let had_files = with_pager(|pager| {
-        pager.limit_space(space.id(), limit_bytes);
-        replaced.is_some_and(|span| pager.regions_in(space.id(), span).any(is_file))
-    });
+    let had_files = replaced
+        .is_some_and(|span| with_pager(|pager| pager.regions_in(space.id(), span).any(is_file)));
     let result = change();
     drop(guard);
     if had_files {
@@ -70,16 +99,20 @@ pub fn brk(wanted: UserAddr) -> UserAddr {
         let low = low.get().next_multiple_of(PAGE);
         Span::covering(UserAddr::new(low), high.get().saturating_sub(low))
     };
-    let locked = changing(&space, None, || {
-        let (start, end) = space.brk.get();
-        if wanted < start || wanted.get() >= USER_END {
+    let (start, end) = space.brk.get();
+    if wanted < start || wanted.get() >= USER_END {
+        return end;
+    }
+    let locked = changing(&space, between(wanted, end), || {
+        // Another thread has moved it while this one waited.
+        if space.brk.get().1 != end {
             return Err(Errno::ENOMEM);
         }
         let mut locked = None;
         match (between(end, wanted), between(wanted, end)) {
             (Some(more), _) if !space.is_free(more) => return Err(Errno::ENOMEM),
             (Some(more), _) => {
-                locked = map(&space, more, READ_WRITE, (Backing::Zero, Sharing::Private), false)?
+                locked = map(&space, more, READ_WRITE, (Backing::Zero, Sharing::Private), 0)?
             }
             (_, Some(less)) => space.unmap(less)?,
             _ => {}
@@ -111,16 +144,24 @@ pub fn mmap(
     let open = (!has(linux::MAP_ANONYMOUS)).then(|| descriptors::get(fd)).transpose()?;
     let is_shared = match flags & linux::MAP_TYPE {
         linux::MAP_PRIVATE => false,
-        // It asks that stores be on the card without `msync`.
-        linux::MAP_SHARED_VALIDATE if has(linux::MAP_SYNC) => return Err(Errno::EOPNOTSUPP),
+        linux::MAP_SHARED_VALIDATE if has(!KNOWN_MAP_FLAGS) => return Err(Errno::EOPNOTSUPP),
         linux::MAP_SHARED | linux::MAP_SHARED_VALIDATE => true,
         _ => return Err(Errno::EINVAL),
     };
-    let is_running =
-        open.as_ref().and_then(|open| open.inode.regular()).is_some_and(|file| file.is_running());
+    if has(linux::MAP_GROWSDOWN) && is_shared
+        || has(linux::MAP_GROWSDOWN | linux::MAP_HUGETLB) && open.is_some()
+    {
+        return Err(Errno::EINVAL);
+    } else if has(linux::MAP_HUGETLB) {
+        return Err(Errno::ENOMEM);
+    }
+    let regular = open.as_ref().and_then(|open| open.inode.regular());
+    let (is_running, is_sealed) =
+        regular.map_or((false, false), |it| (it.is_running(), it.is_sealed_against_writing()));
     let sharing = match open.as_ref().is_none_or(|open| open.is_writable()) {
         _ if !is_shared => Sharing::Private,
-        true if !is_running => Sharing::Shared,
+        true if !is_running && !is_sealed => Sharing::Shared,
+        true if protection.write && is_sealed => return Err(Errno::EPERM),
         true if protection.write => return Err(Errno::ETXTBSY),
         false if protection.write => return Err(Errno::EACCES),
         _ => Sharing::SharedReadOnly,
@@ -144,39 +185,60 @@ pub fn mmap(
         .and_then(|span| if address.get() < LOWEST_ADDRESS { Err(Errno::EPERM) } else { Ok(span) });
     let replaced = wanted.ok().filter(|_| has(linux::MAP_FIXED));
     let place = || {
+        // It may have been sealed while this waited.
+        if sharing == Sharing::Shared
+            && file.as_ref().is_some_and(RegularFile::is_sealed_against_writing)
+        {
+            return Err(Errno::EPERM);
+        }
         let span = match wanted {
             Ok(span) if space.is_free(span) => span,
             Ok(_) if has(linux::MAP_FIXED_NOREPLACE) => return Err(Errno::EEXIST),
             _ if has(linux::MAP_FIXED | linux::MAP_FIXED_NOREPLACE) => wanted?,
             _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
         };
-        Ok((span, map(&space, span, protection, (backing, sharing), has(linux::MAP_LOCKED))?))
+        Ok((span, map(&space, span, protection, (backing, sharing), flags)?))
     };
     let change = || changing(&space, replaced, place);
-    let (span, locked) = match &file {
+    let (span, wanted_now) = match &file {
         Some(file) => file.while_mapping(sharing == Sharing::Shared, change),
         None => change(),
     }?;
     // As on Linux, the pages that cannot be brought in now are left to faults.
-    locked.into_iter().for_each(|span| _ = mlock::bring_in(&space, span));
+    wanted_now.into_iter().for_each(|span| _ = mlock::bring_in(&space, span));
     Ok(span.start().address().get())
 }
 
-/// Gives the span back if it is locked, and so has yet to be brought in.
+/// Heeds the flags of `mmap`. Gives the span back if it has yet to be brought in.
 fn map(
     space: &AddressSpace,
     span: Span,
     protection: Protection,
     (backing, sharing): (Backing, Sharing),
-    locked: bool,
+    flags: u32,
 ) -> Result<Option<Span>, Errno> {
+    let has = |flag| flags & flag != 0;
     space.map_as(span, protection, backing, sharing)?;
-    let locked = locked || space.locks_new_mappings.get();
-    if locked && mlock::mark(space, span, true).is_err() {
-        space.unmap(span)?;
-        return Err(Errno::EAGAIN);
-    }
-    Ok(locked.then_some(span))
+    let finish = || {
+        for (flag, mark) in
+            [(linux::MAP_GROWSDOWN, Mark::GrowsDown), (linux::MAP_STACK, Mark::Stack)]
+        {
+            if has(flag) {
+                space.change(|pager| pager.mark(space.id(), span, mark, true))?;
+            }
+        }
+        let suited = |locking| Some(mlock::suited_to(&space.regions_in(span).next()?, locking));
+        let locking = if has(linux::MAP_LOCKED) {
+            Some(Locking::Now)
+        } else {
+            space.future_locking.get().and_then(suited)
+        };
+        if locking.is_some() {
+            mlock::mark(space, span, locking).or(Err(Errno::EAGAIN))?;
+        }
+        Ok(locking == Some(Locking::Now) || has(linux::MAP_POPULATE) && !has(linux::MAP_NONBLOCK))
+    };
+    finish().inspect_err(|_| _ = space.unmap(span)).map(|is_wanted| is_wanted.then_some(span))
 }
 
 pub fn munmap(address: UserAddr, len_bytes: u64) -> SysResult {
@@ -209,45 +271,51 @@ pub fn mremap(
     let space = process::own_space();
     let mut progress = Progress::default();
     let replaced = pages(target, new_bytes, Errno::EINVAL).ok().filter(|_| flags == MOVE_TO_TARGET);
-    let new = changing(&space, replaced, || {
+    let new = changing_within(&space, memory::EVERYWHERE, replaced, || {
         memory::retry(|pager| pager.remap(space.id(), old, new_pages, placement, &mut progress))
     })?;
-    if space.regions_in(new).any(|region| region.is_locked()) {
+    if space.regions_in(new).any(|region| region.is_locked() && !region.has(Mark::LockedOnFault)) {
         // As on Linux, the pages that cannot be brought in now are left to faults.
-        _ = mlock::lock(&space, new);
+        _ = mlock::lock(&space, new, Some(Locking::Now));
     }
     Ok(new.start().address().get())
 }
 
 pub fn mprotect(address: UserAddr, len_bytes: u64, prot: u32) -> SysResult {
-    let protection = protection(prot)?;
+    let protection = protection(prot & !linux::PROT_GROWSDOWN)?;
     for_pages(address, len_bytes, |space, span| {
-        changing(space, None, || space.protect(span, protection))
+        let span = if prot & linux::PROT_GROWSDOWN != 0 {
+            down_to_end_of_stack(space, span)?
+        } else {
+            span
+        };
+        changing(space, Some(span), || space.protect(span, protection))?;
+        // What `mlockall` left to faults, because it could not be used, now can.
+        let is_due =
+            |it: &Region| it.is_locked() && mlock::suited_to(it, Locking::Now) == Locking::Now;
+        if space.future_locking.get() == Some(Locking::Now)
+            && with_pager(|pager| pager.has_room_to_lock(span.pages()))
+        {
+            space
+                .regions_in(span)
+                .filter(is_due)
+                .for_each(|region| _ = mlock::bring_in(space, region.span));
+        }
+        Ok(())
     })
 }
 
-pub fn madvise(address: UserAddr, len_bytes: u64, advice: u32) -> SysResult {
-    let advice = match advice {
-        linux::MADV_NORMAL => Advice::Normal,
-        linux::MADV_RANDOM => Advice::Random,
-        linux::MADV_SEQUENTIAL => Advice::Sequential,
-        linux::MADV_WILLNEED => Advice::WillNeed,
-        linux::MADV_DONTNEED | linux::MADV_FREE => Advice::DontNeed,
-        linux::MADV_COLD => Advice::Cold,
-        linux::MADV_PAGEOUT => Advice::PageOut,
-        // There are no huge pages and no core dumps to leave anything out of.
-        linux::MADV_NOHUGEPAGE | linux::MADV_DONTDUMP | linux::MADV_DODUMP => return Ok(0),
-        _ => return Err(Errno::EINVAL),
-    };
-    for_pages(address, len_bytes, |space, span| {
-        let (_guard, mut progress) = (space.lock(), Progress::default());
-        memory::retry(|pager| pager.advise(space.id(), span, advice, &mut progress)).map_err(
-            |failure| match failure {
-                memory::Failure::Forbidden => Errno::EINVAL,
-                _ => Errno::ENOMEM,
-            },
-        )
-    })
+/// Extends `span` to the lowest page of the mapping that it starts in, which must grow down.
+fn down_to_end_of_stack(space: &AddressSpace, span: Span) -> Result<Span, Errno> {
+    let region = with_pager(|pager| {
+        pager.regions(space.id()).iter().find(|region| region.span.overlap(span).is_some()).copied()
+    });
+    let region = region.ok_or(Errno::ENOMEM)?;
+    if region.backing != Backing::Stack && !region.has(Mark::GrowsDown) {
+        return Err(Errno::EINVAL);
+    }
+    let lowest = region.span.start().address();
+    Span::covering(lowest, span.end_address().get() - lowest.get()).ok_or(Errno::EINVAL)
 }
 
 /// A page counts as resident only if it is not compressed either.
@@ -256,7 +324,7 @@ pub fn mincore(address: UserAddr, len_bytes: u64, answers: UserAddr) -> SysResul
         let (mut pages, mut piece) = (span.iter(), [0; 256]);
         for done in (0..span.pages()).step_by(piece.len()) {
             let piece = &mut piece[..256.min(span.pages() - done) as usize];
-            let guard = space.lock();
+            let guard = space.lock_to_change(memory::NOWHERE);
             for (answer, page) in piece.iter_mut().zip(&mut pages) {
                 *answer = with_pager(|pager| pager.is_resident(space.id(), page))
                     .ok_or(Errno::ENOMEM)?
@@ -279,6 +347,7 @@ pub fn msync(address: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
     for_pages(address, len_bytes, |space, span| {
         let (mut mapped_pages, mut synced) = (0, None);
         for region in space.regions_in(span) {
+            sched::cancellation_point()?;
             mapped_pages += region.span.pages();
             if flags & linux::MS_INVALIDATE != 0 && region.is_locked() {
                 return Err(Errno::EBUSY);

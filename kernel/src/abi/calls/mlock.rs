@@ -2,89 +2,102 @@
 
 use linux_raw_sys::general as linux;
 use logic::Errno;
-use pager::{Access, Backing, Span, UserAddr};
+use pager::{Access, Backing, Mark, Region, Span, UserAddr};
 
-use super::memory::for_pages;
+use super::advice::populate;
+use super::memory::{changing, for_pages};
 use crate::abi::SysResult;
 use crate::arch::layout::USER_END;
-use crate::memory::{self, AddressSpace};
+use crate::memory::{AddressSpace, Locking};
 use crate::{process, sched};
 
 /// How much of the stack below its pointer `mlockall` takes to be in use. Linux starts with as much.
 const LOCKED_STACK_BYTES: u64 = 128 << 10;
 
-/// `mlock` and `munlock`, which take any address.
-pub fn mlock(address: UserAddr, len_bytes: u64, locked: bool) -> SysResult {
+pub fn mlock(address: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
+    match flags {
+        0 => lock_around(address, len_bytes, Some(Locking::Now)),
+        linux::MLOCK_ONFAULT => lock_around(address, len_bytes, Some(Locking::OnFault)),
+        _ => Err(Errno::EINVAL),
+    }
+}
+
+pub fn munlock(address: UserAddr, len_bytes: u64) -> SysResult {
+    lock_around(address, len_bytes, None)
+}
+
+/// Unlike the other calls, these take any address.
+fn lock_around(address: UserAddr, len_bytes: u64, locking: Option<Locking>) -> SysResult {
     let first_page = UserAddr::new(address.get() - address.offset() as u64);
     let len_bytes =
         if len_bytes == 0 { 0 } else { len_bytes.saturating_add(address.offset() as u64) };
-    for_pages(first_page, len_bytes, if locked { lock } else { unlock })
+    for_pages(first_page, len_bytes, |space, span| lock(space, span, locking))
 }
 
 pub fn mlockall(flags: u32, stack_pointer: UserAddr) -> SysResult {
-    if flags == 0 || flags & !(linux::MCL_CURRENT | linux::MCL_FUTURE) != 0 {
+    let when = flags & !linux::MCL_ONFAULT;
+    if when == 0 || when & !(linux::MCL_CURRENT | linux::MCL_FUTURE) != 0 {
         return Err(Errno::EINVAL);
     }
+    let locking = if flags == when { Locking::Now } else { Locking::OnFault };
     let space = process::own_space();
     if flags & linux::MCL_CURRENT != 0 {
-        let in_use = UserAddr::new(stack_pointer.get().saturating_sub(LOCKED_STACK_BYTES));
-        let locked =
-            space.regions_in(everything_from(UserAddr::new(0))?).try_for_each(
-                |region| match region.backing {
-                    _ if !region.protection.read => Ok(()),
-                    Backing::Stack => region
-                        .span
-                        .overlap(everything_from(in_use)?)
-                        .map_or(Ok(()), |span| lock(&space, span)),
-                    _ => lock(&space, region.span),
-                },
-            );
+        let in_use = everything_from(stack_pointer.get().saturating_sub(LOCKED_STACK_BYTES))?;
+        let locked = space.regions_in(everything_from(0)?).try_for_each(|region| {
+            sched::cancellation_point()?;
+            if region.backing != Backing::Stack && region.protection.read {
+                return lock(&space, region.span, Some(suited_to(&region, locking)));
+            }
+            // These are mostly addresses held in reserve, which a low limit is not meant for.
+            _ = lock(&space, region.span, Some(Locking::OnFault));
+            let used = region.span.overlap(in_use).filter(|_| region.backing == Backing::Stack);
+            used.map_or(Ok(()), |span| lock(&space, span, Some(locking)))
+        });
         locked.inspect_err(|_| _ = munlockall())?;
     }
-    space.locks_new_mappings.set(flags & linux::MCL_FUTURE != 0);
+    space.future_locking.set((flags & linux::MCL_FUTURE != 0).then_some(locking));
     Ok(0)
+}
+
+/// How `mlockall` locks a region. No room is set aside for one that will hardly be touched.
+pub fn suited_to(region: &Region, locking: Locking) -> Locking {
+    let is_sparse = !region.protection.read || region.has(Mark::Stack);
+    if is_sparse { Locking::OnFault } else { locking }
 }
 
 pub fn munlockall() -> SysResult {
     let space = process::own_space();
-    space.locks_new_mappings.set(false);
+    space.future_locking.set(None);
     space
-        .regions_in(everything_from(UserAddr::new(0))?)
-        .inspect(|_| crate::sched::preemption_point())
-        .try_for_each(|region| unlock(&space, region.span))
+        .regions_in(everything_from(0)?)
+        .inspect(|_| sched::preemption_point())
+        .try_for_each(|region| lock(&space, region.span, None))
         .and(Ok(0))
 }
 
-pub fn lock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
-    let guard = space.lock();
-    mark(space, span, true)?;
-    drop(guard);
-    bring_in(space, span)
+/// Locks pages in this way, or unlocks them.
+pub fn lock(space: &AddressSpace, span: Span, locking: Option<Locking>) -> Result<(), Errno> {
+    changing(space, Some(span), || mark(space, span, locking))?;
+    if locking == Some(Locking::Now) { bring_in(space, span) } else { Ok(()) }
 }
 
 /// The caller has locked the layout.
-pub fn mark(space: &AddressSpace, span: Span, locked: bool) -> Result<(), Errno> {
-    space.change_in_steps(&mut |pager, at| pager.lock_in_steps(space.id(), span, locked, at))
+pub fn mark(space: &AddressSpace, span: Span, locking: Option<Locking>) -> Result<(), Errno> {
+    space.change_in_steps(&mut |pager, at| match locking {
+        Some(Locking::OnFault) => pager.lock_on_fault(space.id(), span, at),
+        _ => pager.lock_in_steps(space.id(), span, locking.is_some(), at),
+    })
 }
 
 /// Makes pages resident, as the process's own if it can write them.
 pub fn bring_in(space: &AddressSpace, span: Span) -> Result<(), Errno> {
-    space.regions_in(span).try_for_each(|region| {
+    space.regions_in(span).filter(|region| region.protection.read).try_for_each(|region| {
         let is_own = region.protection.write && !region.is_shared();
-        let access = if is_own { Access::Write } else { Access::Read };
-        for page in region.span.iter().filter(|_| region.protection.read) {
-            memory::fault_in(space.id(), page.address(), access, None).or(Err(Errno::ENOMEM))?;
-            sched::cancellation_point()?;
-        }
-        Ok(())
+        populate(space, region.span, if is_own { Access::Write } else { Access::Read })
+            .or(Err(Errno::ENOMEM))
     })
 }
 
-fn unlock(space: &AddressSpace, span: Span) -> Result<(), Errno> {
-    let _guard = space.lock();
-    mark(space, span, false)
-}
-
-fn everything_from(address: UserAddr) -> Result<Span, Errno> {
-    Span::covering(address, USER_END.saturating_sub(address.get())).ok_or(Errno::ENOMEM)
+fn everything_from(address: u64) -> Result<Span, Errno> {
+    Span::covering(UserAddr::new(address), USER_END.saturating_sub(address)).ok_or(Errno::ENOMEM)
 }

@@ -6,6 +6,7 @@
 #[cfg_attr(target_arch = "arm", path = "armv6.rs")]
 mod table;
 
+mod advice;
 mod file;
 mod futex;
 mod memory;
@@ -44,11 +45,12 @@ fn common(number: u32, arguments: [u64; 6], width: Width, registers: &mut Regist
         linux::__NR_munmap => memory::munmap(at(a), b),
         linux::__NR_mremap => memory::mremap(at(a), b, c, d as u32, at(e)),
         linux::__NR_mprotect => memory::mprotect(at(a), b, c as u32),
-        linux::__NR_madvise => memory::madvise(at(a), b, c as u32),
+        linux::__NR_madvise => advice::madvise(at(a), b, c as u32),
         linux::__NR_mincore => memory::mincore(at(a), b, at(c)),
         linux::__NR_msync => memory::msync(at(a), b, c as u32),
-        linux::__NR_mlock | linux::__NR_mlock2 => mlock::mlock(at(a), b, true),
-        linux::__NR_munlock => mlock::mlock(at(a), b, false),
+        linux::__NR_mlock => mlock::mlock(at(a), b, 0),
+        linux::__NR_mlock2 => mlock::mlock(at(a), b, c as u32),
+        linux::__NR_munlock => mlock::munlock(at(a), b),
         linux::__NR_mlockall => mlock::mlockall(a as u32, registers.stack_pointer()),
         linux::__NR_munlockall => mlock::munlockall(),
 
@@ -85,6 +87,7 @@ fn common(number: u32, arguments: [u64; 6], width: Width, registers: &mut Regist
         linux::__NR_rt_sigsuspend => signal::sigsuspend(at(a), b),
         linux::__NR_rt_sigtimedwait => signal::sigtimedwait(at(a), at(b), timespec(c), d),
         linux::__NR_sigaltstack => signal::sigaltstack(at(a), at(b), registers.sp),
+        linux::__NR_signalfd4 => signal::signalfd(a as i32, at(b), c, d as u32),
         linux::__NR_rt_sigreturn => Ok(handler::leave(registers, frame::pop)),
 
         linux::__NR_clock_gettime => time::clock_gettime(a as u32, timespec(b)),

@@ -43,6 +43,7 @@ pub fn clone(
         THREAD => None,
         _ => return Err(Errno::EINVAL),
     };
+    let exit_signal = super::signal::signal_or_none(flags & linux::CSIGNAL)?;
     let mut registers = *registers;
     native::set_result(&mut registers, Ok(0));
     registers.sp = if stack == 0 { registers.sp } else { stack as usize };
@@ -56,7 +57,7 @@ pub fn clone(
     let _turn = memory.is_none().then(|| space.turn.lock());
     let clear_on_exit = given(linux::CLONE_CHILD_CLEARTID, child_tid);
     let tid = match memory {
-        Some(memory) => process::fork(memory, &start, clear_on_exit)?,
+        Some(memory) => process::fork(memory, &start, clear_on_exit, exit_signal)?,
         None => process::start_thread(&start, clear_on_exit)?,
     };
     // The child exists by now, so as on Linux a bad pointer is not an error.

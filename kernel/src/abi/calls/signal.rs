@@ -1,5 +1,7 @@
 //! Calls that send signals, and that say what is to be done with them.
 
+use alloc::rc::Rc;
+
 use linux_raw_sys::general as linux;
 use logic::Errno;
 use pager::UserAddr;
@@ -9,8 +11,8 @@ use crate::abi::numbers::Time;
 use crate::abi::structures::{Info, SigAction, SigStack};
 use crate::clock;
 use crate::memory::user;
-use crate::process::signal::{self, AlternateStack, Cause, Signal, SignalSet, with_signals};
-use crate::process::{self, Pid, Process};
+use crate::process::signal::{self, Cause, Signal, SignalFile, SignalSet, with_signals};
+use crate::process::{self, Pid, Process, descriptors};
 
 pub fn kill(pid: i32, number: u32) -> SysResult {
     let (caller, own_group, named) = (process::pid(), process::group(), Pid(pid.unsigned_abs()));
@@ -49,7 +51,7 @@ pub fn send_to(
 }
 
 /// Signal 0 only asks whether there is such a process.
-fn signal_or_none(number: u32) -> Result<Option<Signal>, Errno> {
+pub fn signal_or_none(number: u32) -> Result<Option<Signal>, Errno> {
     (number != 0).then(|| Signal::new(number).ok_or(Errno::EINVAL)).transpose()
 }
 
@@ -61,7 +63,7 @@ fn send(pid: Option<Pid>, tid: Option<Pid>, signal: Option<Signal>, cause: Cause
     signal.map_or(Ok(()), |signal| signal::send_to_thread(owner, tid, signal, cause)).and(Ok(0))
 }
 
-fn check_set_size(set_bytes: u64) -> Result<(), Errno> {
+pub fn check_set_size(set_bytes: u64) -> Result<(), Errno> {
     if set_bytes == size_of::<SignalSet>() as u64 { Ok(()) } else { Err(Errno::EINVAL) }
 }
 
@@ -127,18 +129,21 @@ pub fn sigtimedwait(set: UserAddr, info: UserAddr, timeout: Time, set_bytes: u64
 pub fn sigaltstack(new: UserAddr, old: UserAddr, stack_pointer: usize) -> SysResult {
     let before = with_signals(|_, mask| mask.alternate_stack);
     if let Some(stack) = user::read_optional::<SigStack>(new)? {
-        let stack = match stack.flags {
-            _ if before.holds(stack_pointer) => return Err(Errno::EPERM),
-            linux::SS_DISABLE => AlternateStack::default(),
-            0 | linux::SS_ONSTACK if stack.len_bytes < linux::MINSIGSTKSZ as usize => {
-                return Err(Errno::ENOMEM);
-            }
-            0 | linux::SS_ONSTACK => {
-                AlternateStack { base: stack.base, len_bytes: stack.len_bytes }
-            }
-            _ => return Err(Errno::EINVAL),
-        };
-        with_signals(|_, mask| mask.alternate_stack = stack);
+        with_signals(|_, mask| stack.replace(&mut mask.alternate_stack, stack_pointer))?;
     }
     user::write_optional(old, &SigStack::new(before, stack_pointer)).and(Ok(0))
+}
+
+pub fn signalfd(fd: i32, set: UserAddr, set_bytes: u64, flags: u32) -> SysResult {
+    check_set_size(set_bytes)?;
+    let wanted = user::read_value(set)?;
+    if fd == -1 {
+        let file = SignalFile::default();
+        file.set(wanted);
+        return super::file::open_channel(Rc::new(file), flags);
+    } else if flags & !(linux::O_CLOEXEC | linux::O_NONBLOCK) != 0 {
+        return Err(Errno::EINVAL);
+    }
+    descriptors::get(fd)?.inode.channel::<SignalFile>().ok_or(Errno::EINVAL)?.set(wanted);
+    Ok(fd as u64)
 }

@@ -14,8 +14,8 @@ use crate::board::Halt;
 use crate::clock::{self, NANOS_PER_SECOND};
 use crate::memory::{self, user};
 use crate::process::limits::{Limit, Resource, UNLIMITED};
-use crate::process::{self, power, signal};
-use crate::{options, random, sched};
+use crate::process::{self, power, signal, timers};
+use crate::{files, options, random, sched};
 
 const PAGE: u64 = PAGE_BYTES as u64;
 
@@ -71,8 +71,13 @@ pub fn sysinfo(buffer: UserAddr) -> SysResult {
 }
 
 pub fn getrandom(buffer: UserAddr, len_bytes: u64, flags: u32) -> SysResult {
-    if flags & !(linux::GRND_NONBLOCK | linux::GRND_RANDOM | linux::GRND_INSECURE) != 0 {
-        return Err(Errno::EINVAL);
+    match flags & !linux::GRND_NONBLOCK {
+        linux::GRND_INSECURE => {}
+        0 | linux::GRND_RANDOM if flags & linux::GRND_NONBLOCK != 0 && random::is_warming_up() => {
+            return Err(Errno::EAGAIN);
+        }
+        0 | linux::GRND_RANDOM => files::wait_for_entropy(),
+        _ => return Err(Errno::EINVAL),
     }
     // As on Linux, this much is never cut short by a signal.
     let mut piece = [0; 256];
@@ -95,25 +100,31 @@ pub fn prlimit(pid: i32, number: u32, new: Numbers, old: Numbers) -> SysResult {
     if new.is_some_and(|[soft, hard]| soft > hard) {
         return Err(Errno::EINVAL);
     }
-    let Some(resource) = Resource::from_number(number) else {
-        return write_limit(old, fixed_limit(number, new)?);
-    };
-    let (mut before, limits, owner) = process::with_table(|table| {
+    let resource = Resource::from_number(number).ok_or(Errno::EINVAL)?;
+    if resource == Resource::CPU {
+        timers::make_room()?;
+    }
+    let (mut before, stack_bytes, owner) = process::with_table(|table| {
         let process = table.find_owner(pid).ok_or(Errno::ESRCH)?;
         let before = process.limits.get(resource);
         new.map_or(Ok(()), |new| process.limits.set(resource, new))?;
-        Ok::<_, Errno>((before, process.limits, process.pid))
+        Ok::<_, Errno>((before, process.limits.stack_bytes(), process.pid))
     })?;
     match resource {
         // During `vfork` the stack is the parent's.
-        Resource::Stack
+        Resource::STACK
             if new.is_some()
                 && owner == process::pid()
                 && !process::with_current(|process| process.holds_parent) =>
         {
-            process::own_space().resize_stack(limits.stack_bytes())?
+            process::own_space().resize_stack(stack_bytes)?
         }
-        Resource::AddressSpace => {
+        Resource::CPU => {
+            let is_alive =
+                process::with_table(|table| table.find(owner).is_some_and(|it| it.space.is_some()));
+            new.filter(|_| is_alive).map_or(Ok(()), |new| timers::limit_cpu_time(owner, new))?
+        }
+        Resource::ADDRESS_SPACE => {
             before = before.map(|bytes| bytes.min(options::get().pager.limit.unwrap_or(UNLIMITED)))
         }
         _ => {}
@@ -131,17 +142,6 @@ fn read_limit(from: Numbers) -> Result<Limit, Errno> {
 fn write_limit(to: Numbers, limit: Limit) -> SysResult {
     let narrow = |value: u64| value.min(to.width.all_ones());
     to.given().map_or(Ok(()), |to| to.write(limit.map(narrow))).and(Ok(0))
-}
-
-/// A limit that cannot be changed. To accept another and not enforce it would be a lie.
-fn fixed_limit(number: u32, new: Option<Limit>) -> Result<Limit, Errno> {
-    let limit = match number {
-        linux::RLIMIT_MEMLOCK => memory::frames() as u64 / 4 * PAGE,
-        linux::RLIMIT_NICE | linux::RLIMIT_RTPRIO => 0,
-        ..linux::RLIM_NLIMITS => UNLIMITED,
-        _ => return Err(Errno::EINVAL),
-    };
-    if new.is_none_or(|[soft, _]| soft == limit) { Ok([limit; 2]) } else { Err(Errno::EPERM) }
 }
 
 pub fn reboot(magic: u32, second_magic: u32, command: u32) -> SysResult {

@@ -1,33 +1,51 @@
-//! Calls that read clocks and wait for them. All of a process's time counts as user time.
+//! Calls that read clocks and wait for them.
 
 use bytemuck::{Pod, Zeroable};
 use linux_raw_sys::general as linux;
 use logic::Errno;
-use pager::UserAddr;
+use pager::{PAGE_BYTES, UserAddr};
 
 use crate::abi::SysResult;
 use crate::abi::numbers::{Numbers, Time};
+use crate::abi::structures::STAT_BLOCK_BYTES;
 use crate::clock::{self, NANOS_PER_MICRO, NANOS_PER_SECOND, Nanos, TICKS_PER_SECOND};
+use crate::files::channel::TimerFile;
 use crate::memory::user;
 use crate::process::signal::{self, Interrupted};
 use crate::process::timers::Clock;
-use crate::process::{self, Pid};
+use crate::process::{self, Pid, Usage};
 use crate::sched;
 
 /// A `struct rusage`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Usage {
-    user_seconds: usize,
-    user_micros: usize,
-    not_counted: [usize; 16],
+pub struct ResourceUsage {
+    /// Seconds and microseconds: in the program, and in the kernel.
+    times: [[usize; 2]; 2],
+    peak_kib: usize,
+    integral_sizes: [usize; 3],
+    /// Minor and major.
+    faults: [usize; 2],
+    swaps: usize,
+    /// Read and written.
+    blocks: [usize; 2],
+    messages_and_signals: [usize; 3],
+    /// Voluntary and not.
+    switches: [usize; 2],
 }
 
-impl Usage {
-    pub fn new(cpu_ns: Nanos) -> Self {
+impl From<Usage> for ResourceUsage {
+    fn from(Usage { tally, peak_pages }: Usage) -> Self {
+        let long = |count: u64| count as usize;
+        let timeval =
+            |ns: Nanos| [ns / NANOS_PER_SECOND, ns % NANOS_PER_SECOND / NANOS_PER_MICRO].map(long);
         Self {
-            user_seconds: (cpu_ns / NANOS_PER_SECOND) as usize,
-            user_micros: (cpu_ns % NANOS_PER_SECOND / NANOS_PER_MICRO) as usize,
+            times: [tally.user_ns, tally.system_ns()].map(timeval),
+            peak_kib: long(peak_pages) * (PAGE_BYTES / 1024),
+            faults: [tally.minor_faults(), tally.major_faults].map(long),
+            blocks: [tally.read_bytes, tally.written_bytes]
+                .map(|bytes| long(bytes / STAT_BLOCK_BYTES)),
+            switches: [tally.sleeps, tally.preemptions].map(long),
             ..Self::zeroed()
         }
     }
@@ -65,6 +83,7 @@ pub fn clock_settime(id: u32, time: Time) -> SysResult {
         return Err(Errno::EINVAL);
     }
     clock::set_wall(time.read()?);
+    TimerFile::on_new_date();
     Ok(0)
 }
 
@@ -98,26 +117,25 @@ pub fn clock_nanosleep(id: u32, flags: u32, time: Time, remaining: Time) -> SysR
     Err(Errno::EINTR)
 }
 
-fn cpu_ns() -> Nanos {
-    process::with_current(|process| process.cpu_ns())
-}
-
-fn children_cpu_ns() -> Nanos {
-    process::with_current(|process| process.children_cpu_ns)
-}
-
 pub fn times(buffer: Numbers) -> SysResult {
     let ticks = |time: Nanos| time / (NANOS_PER_SECOND / TICKS_PER_SECOND);
-    buffer.given().map_or(Ok(()), |to| to.write([cpu_ns(), 0, children_cpu_ns(), 0].map(ticks)))?;
+    if let Some(to) = buffer.given() {
+        let (own, children) = process::with_current(|it| (it.usage().tally, it.children.tally));
+        to.write(
+            [own.user_ns, own.system_ns(), children.user_ns, children.system_ns()].map(ticks),
+        )?;
+    }
     Ok(ticks(clock::now()))
 }
 
-pub fn getrusage(who: i32, usage: UserAddr) -> SysResult {
-    let cpu_ns = match who.cast_unsigned() {
-        linux::RUSAGE_SELF => cpu_ns(),
-        linux::RUSAGE_THREAD => sched::cpu_ns(sched::current()),
-        _ if who == linux::RUSAGE_CHILDREN => children_cpu_ns(),
-        _ => return Err(Errno::EINVAL),
-    };
-    user::write_value(usage, &Usage::new(cpu_ns)).and(Ok(0))
+pub fn getrusage(who: i32, address: UserAddr) -> SysResult {
+    let usage = process::with_current(|process| match who.cast_unsigned() {
+        linux::RUSAGE_SELF => Ok(process.usage()),
+        linux::RUSAGE_THREAD => {
+            Ok(Usage { tally: sched::tally(sched::current()), ..process.usage() })
+        }
+        _ if who == linux::RUSAGE_CHILDREN => Ok(process.children),
+        _ => Err(Errno::EINVAL),
+    })?;
+    user::write_value(address, &ResourceUsage::from(usage)).and(Ok(0))
 }

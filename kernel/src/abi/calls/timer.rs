@@ -12,7 +12,7 @@ use super::time::clock_of;
 use crate::abi::SysResult;
 use crate::abi::numbers::Time;
 use crate::clock::{NANOS_PER_MICRO, Nanos};
-use crate::files::channel::TimerFile;
+use crate::files::channel::{NewDate, TimerFile};
 use crate::memory::user;
 use crate::process::signal::{Cause, Signal};
 use crate::process::timers::{self, Clock, SignalTimer, TimerId};
@@ -48,7 +48,7 @@ fn timer_of([period, time]: [Nanos; 2], clock: Clock, is_absolute: bool) -> Resu
 pub fn setitimer(which: u32, new: Time, old: Time) -> SysResult {
     let (clock, signal) = match which {
         linux::ITIMER_REAL => (Clock::SinceBoot, Signal::ALRM),
-        linux::ITIMER_VIRTUAL => (Clock::Process(process::pid()), Signal::VTALRM),
+        linux::ITIMER_VIRTUAL => (Clock::User(process::pid()), Signal::VTALRM),
         linux::ITIMER_PROF => (Clock::Process(process::pid()), Signal::PROF),
         _ => return Err(Errno::EINVAL),
     };
@@ -56,9 +56,7 @@ pub fn setitimer(which: u32, new: Time, old: Time) -> SysResult {
     timers::make_room()?;
     let before = timers::get(id).map_or([0; 2], |timer| timer.setting());
     if let Some(new) = new {
-        let timer = timer_of(new, clock, false)?;
-        let (signal, cause) = (Some(signal), Cause::KERNEL);
-        timers::set(id, SignalTimer { clock, timer, signal, thread: None, cause, overruns: 0 })?;
+        timers::set(id, SignalTimer::from_kernel(clock, timer_of(new, clock, false)?, signal))?;
     }
     // Rounded up, since zero would say that it is not running.
     write_setting(old.given(), before.map(|time| time.saturating_add(NANOS_PER_MICRO - 1)))
@@ -119,7 +117,7 @@ pub fn timerfd_create(clock: u32, flags: u32) -> SysResult {
     if !matches!(clock, linux::CLOCK_REALTIME | linux::CLOCK_MONOTONIC | linux::CLOCK_BOOTTIME) {
         return Err(Errno::EINVAL);
     }
-    super::file::open_channel(Rc::new(TimerFile::new(clock)), flags)
+    super::file::open_channel(TimerFile::new(clock)?, flags)
 }
 
 fn timer_file(fd: i32) -> Result<Rc<TimerFile>, Errno> {
@@ -128,11 +126,17 @@ fn timer_file(fd: i32) -> Result<Rc<TimerFile>, Errno> {
 
 pub fn timerfd_settime(fd: i32, flags: u32, new: Time, old: Time) -> SysResult {
     let (file, new) = (timer_file(fd)?, read_setting(new)?);
-    if flags & !linux::TFD_TIMER_ABSTIME != 0 {
+    if flags & !(linux::TFD_TIMER_ABSTIME | linux::TFD_TIMER_CANCEL_ON_SET) != 0 {
         return Err(Errno::EINVAL);
     }
+    let (clock, is_absolute) = (clock_of(file.clock)?, flags & linux::TFD_TIMER_ABSTIME != 0);
+    let new_date = match flags & linux::TFD_TIMER_CANCEL_ON_SET {
+        _ if clock != Clock::Wall || !is_absolute => NewDate::IsIgnored,
+        0 => NewDate::Moves,
+        _ => NewDate::Cancels,
+    };
     let before = file.setting();
-    file.set(timer_of(new, clock_of(file.clock)?, flags != 0)?);
+    file.set(timer_of(new, clock, is_absolute)?, new_date)?;
     write_setting(old.given(), before)
 }
 

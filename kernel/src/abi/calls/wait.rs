@@ -5,13 +5,13 @@ use linux_raw_sys::general as linux;
 use logic::Errno;
 use pager::UserAddr;
 
-use super::time::Usage;
+use super::time::ResourceUsage;
 use crate::abi::{Info, SysResult};
 use crate::memory::user;
 use crate::process::signal::{self, Cause, Signal};
 use crate::process::{self, Change, Ending, Pid, Process, Report};
 
-/// Flags that choose among children by the thread that made them. Any thread waits for any here.
+/// Flags that choose among children by how they were made. They are all the whole process's here.
 const THREAD_FLAGS: u32 = linux::__WALL | linux::__WNOTHREAD | linux::__WCLONE;
 const COMMON_FLAGS: u32 = linux::WNOHANG | linux::WSTOPPED | linux::WCONTINUED | THREAD_FLAGS;
 
@@ -64,10 +64,14 @@ pub fn waitid(kind: u32, id: i32, info: UserAddr, flags: u32, usage: UserAddr) -
 
 fn wait(children: Children, flags: u32, usage: UserAddr) -> Result<Option<Report>, Errno> {
     let has = |flag| flags & flag != 0;
-    let is_wanted = |child: &Process| match children {
-        Children::All => true,
-        Children::One(pid) => child.pid == pid,
-        Children::Group(group) => child.group == group,
+    let is_wanted = |child: &Process| {
+        let is_named = match children {
+            Children::All => true,
+            Children::One(pid) => child.pid == pid,
+            Children::Group(group) => child.group == group,
+        };
+        let is_clone = child.exit_signal != Some(Signal::CHLD);
+        is_named && (has(linux::__WALL) || is_clone == has(linux::__WCLONE))
     };
     let is_of_interest = |change| match change {
         Change::Ended(_) => has(linux::WEXITED),
@@ -80,14 +84,14 @@ fn wait(children: Children, flags: u32, usage: UserAddr) -> Result<Option<Report
         if let Some(report) =
             process::find_changed_child(is_wanted, is_of_interest, !has(linux::WNOWAIT))?
         {
-            user::write_optional(usage, &Usage::new(report.cpu_ns))?;
+            user::write_optional(usage, &ResourceUsage::from(report.usage))?;
             return Ok(Some(report));
         }
         if has(linux::WNOHANG) {
             return Ok(None);
         }
         slept?;
-        process::CHANGED.enlist();
+        process::await_change();
         slept = signal::sleep(None);
     }
 }

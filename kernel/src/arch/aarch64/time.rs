@@ -14,6 +14,13 @@ struct Counter {
     tick: u64,
 }
 
+impl Counter {
+    #[inline]
+    fn ns_of(&self, ticks: u64) -> Nanos {
+        ((u128::from(ticks) * u128::from(self.tick)) >> FRACTION_BITS) as Nanos
+    }
+}
+
 static COUNTER: Once<Counter> = Once::new();
 
 pub(super) fn start() {
@@ -24,9 +31,16 @@ pub(super) fn start() {
 /// The time since boot.
 #[inline]
 pub fn now() -> Nanos {
-    let Some(&Counter { at_boot, tick }) = COUNTER.get() else { return 0 };
-    let ticks = CNTVCT_EL0.get().wrapping_sub(at_boot);
-    ((u128::from(ticks) * u128::from(tick)) >> FRACTION_BITS) as Nanos
+    COUNTER.get().map_or(0, |it| it.ns_of(CNTVCT_EL0.get().wrapping_sub(it.at_boot)))
+}
+
+/// The time in whichever unit is quickest to read.
+pub use self::ticks as stamp;
+
+/// The length of the difference between two of those.
+#[inline]
+pub fn ns_of(ticks: u64) -> Nanos {
+    COUNTER.get().map_or(0, |counter| counter.ns_of(ticks))
 }
 
 /// Makes the timer interrupt from the moment that [`now`] has reached `time`, or never.
@@ -40,6 +54,7 @@ pub fn set_timer(time: Option<Nanos>) {
 }
 
 /// The counter itself, which differs from boot to boot.
+#[inline]
 pub fn ticks() -> u64 {
     CNTVCT_EL0.get()
 }

@@ -63,6 +63,11 @@ impl FpState {
         load_fp_state(&Self { exception: self.exception & FPEXC_GAVE_UP | FPEXC_ENABLED, ..*self });
     }
 
+    /// Whether the unit does all its arithmetic itself.
+    pub fn runs_fast(&self) -> bool {
+        self.status & RUN_FAST == RUN_FAST
+    }
+
     /// The same, as a signal handler expects to find them.
     pub fn for_a_call(self) -> Self {
         Self { status: self.status & !VECTOR_MODE, exception: 0, ..self }

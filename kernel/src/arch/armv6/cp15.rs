@@ -27,8 +27,6 @@ macro_rules! operations {
 }
 
 operations! {
-    /// Stops the clock until an interrupt is pending.
-    wait_for_interrupt() = "c7, c0, 4";
     /// What later processors call `isb`.
     flush_prefetch_buffer() = "c7, c5, 4";
     /// Forgets where branches went. That is kept by virtual address alone.
@@ -45,6 +43,31 @@ operations! {
     /// A global entry goes whatever the ASID.
     invalidate_tlb_page(address_and_asid) = "c8, c7, 1";
     invalidate_tlb_asid(asid) = "c8, c7, 2";
+}
+
+/// Ends all earlier accesses, and stops the clock until an interrupt is pending.
+///
+/// The BCM2835 can hang if the core stops while it is fetching a line of instructions
+/// (raspberrypi/linux, issue 20). So a dry run through the loop first fetches the line that has the
+/// wait and the one after it.
+#[inline(never)]
+pub fn wait_for_interrupt() {
+    // SAFETY: see the top of the file.
+    unsafe {
+        asm!(
+            ".balign {LINE_BYTES}",
+            "2: subs {turns}, {turns}, #1",
+            "mcreq p15, 0, {turns}, c7, c10, 4",
+            "mcreq p15, 0, {turns}, c7, c0, 4",
+            ".rept 5",
+            "mov r0, r0",
+            ".endr",
+            "bne 2b",
+            turns = inout(reg) 2 => _,
+            LINE_BYTES = const LINE_BYTES,
+            options(nostack),
+        );
+    }
 }
 
 /// Writes a page back from the data cache, in which neither walks nor instruction fetches look.

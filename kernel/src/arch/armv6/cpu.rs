@@ -44,7 +44,6 @@ pub fn interrupt_is_pending() -> bool {
 
 /// Idles until an interrupt is pending. It stays masked.
 pub fn wait_for_interrupt() {
-    cp15::dsb();
     cp15::wait_for_interrupt();
 }
 

@@ -32,6 +32,14 @@ pub fn now() -> Nanos {
     chip().now()
 }
 
+/// The time in whichever unit is quickest to read.
+pub use self::now as stamp;
+
+/// The length of the difference between two of those.
+pub fn ns_of(stamps: u64) -> Nanos {
+    stamps
+}
+
 pub fn set_timer(time: Option<Nanos>) {
     chip().set_timer(time);
 }

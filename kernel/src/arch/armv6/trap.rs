@@ -84,6 +84,30 @@ impl Registers {
         self.resume(function, CPSR::THUMB.val(function as u32 % 2).value);
     }
 
+    /// All sixteen, as the next instruction would read them.
+    pub fn numbered(&self) -> [u32; 16] {
+        let mut all = [0; 16];
+        let (low, high) = all.split_at_mut(self.r.len());
+        low.copy_from_slice(&self.r);
+        let pc = self.pc.wrapping_add(2 * self.instruction_bytes());
+        high.copy_from_slice(&[self.sp as u32, self.lr, pc as u32]);
+        all
+    }
+
+    /// Loads one of them. A jump chooses the set of instructions, as `bx` does.
+    pub fn load(&mut self, number: usize, value: u32) {
+        match number {
+            13 => self.sp = value as usize,
+            14 => self.lr = value,
+            15 => self.resume(value as usize, CPSR::THUMB.val(value % 2).modify(self.state)),
+            _ => self.r[number] = value,
+        }
+    }
+
+    pub fn is_big_endian(&self) -> bool {
+        CPSR::BIG_ENDIAN.is_set(self.state)
+    }
+
     /// The length of an instruction of the set that is in use.
     pub fn instruction_bytes(&self) -> usize {
         if CPSR::THUMB.is_set(self.state) { 2 } else { 4 }

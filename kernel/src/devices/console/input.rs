@@ -10,13 +10,13 @@ use logic::bytes::Queue;
 use super::output;
 use crate::board;
 use crate::global::Global;
-use crate::sched::WaitQueue;
+use crate::sched::EventQueue;
 
 const PIECE_BYTES: usize = 512;
 const PIECES_AT_ONCE: usize = 8;
 
 /// Woken when a link's input arrives or ends.
-pub static INPUT: WaitQueue = WaitQueue::new();
+pub static INPUT: EventQueue = EventQueue::new();
 
 static QUEUE: Global<Queue> = Global::new(Queue::EMPTY);
 static DECODER: Global<Decoder> = Global::new(Decoder::new());
@@ -76,7 +76,7 @@ pub fn ask_for_command() {
 /// Waits for the next bytes of the host's command. Zero bytes is its end.
 pub fn read_command(buffer: &mut [u8]) -> usize {
     while QUEUE.borrow_mut().is_empty() && HOST.get() == Host::SendingCommand {
-        INPUT.wait_uninterruptibly();
+        INPUT.pollers.wait_uninterruptibly();
     }
     take(buffer)
 }
@@ -151,5 +151,5 @@ fn on_frame(frame: Frame) {
         (Host::Serving { asked: 1.., .. }, Frame::EndOfInput) => HOST.set(Host::Finished),
         _ => {}
     }
-    INPUT.wake_all();
+    INPUT.announce();
 }

@@ -88,6 +88,7 @@ pub fn flush() -> Result<(), DiskError> {
 /// Returns once the running thread's job has ended.
 fn run(job: Job) -> Result<(), DiskError> {
     let _turn = TURN.lock();
+    sched::count(|tally| tally.card_waits += 1);
     with_queue(|queue| queue.submit(job)).ok_or(DiskError::Absent)?;
     advance();
     loop {
@@ -101,7 +102,10 @@ fn run(job: Job) -> Result<(), DiskError> {
 /// Sleeps until a swap request ends. If none is out, it has failed already.
 pub fn wait_for_swap() {
     match with_queue(|queue| queue.has_swap_job()) {
-        Some(true) => SWAP_DONE.wait_uninterruptibly(),
+        Some(true) => {
+            sched::count(|tally| tally.card_waits += 1);
+            SWAP_DONE.wait_uninterruptibly();
+        }
         _ => sched::preemption_point(),
     }
 }

@@ -5,9 +5,11 @@ use core::ptr::NonNull;
 use logic::disk::{Job, Transfer};
 
 use crate::board::{Direction, DiskError};
+use crate::sched;
 
 /// Reads whole sectors.
 pub fn read(sector: u64, buffer: &mut [u8]) -> Result<(), DiskError> {
+    sched::count(|tally| tally.read_bytes += buffer.len() as u64);
     transfer(Direction::Read, sector, NonNull::from(buffer))
 }
 

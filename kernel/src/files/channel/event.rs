@@ -5,9 +5,9 @@ use core::cell::Cell;
 use linux_raw_sys::general::{POLLIN, POLLOUT};
 use logic::Errno;
 
-use super::{Channel, Readiness, events, give_count};
+use super::{Channel, Queues, events, give_count};
 use crate::files::{Kind, Result};
-use crate::sched::WaitQueue;
+use crate::sched::EventQueue;
 
 const MAX_COUNT: u64 = u64::MAX - 1;
 
@@ -15,8 +15,8 @@ pub struct EventCounter {
     count: Cell<u64>,
     /// A read takes one, and not all.
     is_semaphore: bool,
-    added: WaitQueue,
-    taken: WaitQueue,
+    added: EventQueue,
+    taken: EventQueue,
 }
 
 impl EventCounter {
@@ -24,8 +24,8 @@ impl EventCounter {
         Self {
             count: Cell::new(count),
             is_semaphore,
-            added: WaitQueue::new(),
-            taken: WaitQueue::new(),
+            added: EventQueue::new(),
+            taken: EventQueue::new(),
         }
     }
 }
@@ -35,7 +35,7 @@ impl Channel for EventCounter {
         let taken = self.count.get().min(if self.is_semaphore { 1 } else { MAX_COUNT });
         let len = give_count(out, taken)?;
         self.count.set(self.count.get() - taken);
-        self.taken.wake_all();
+        self.taken.announce();
         Ok(len)
     }
 
@@ -45,14 +45,16 @@ impl Channel for EventCounter {
             more if more > MAX_COUNT - self.count.get() => return Err(Errno::EAGAIN),
             more => self.count.set(self.count.get() + more),
         }
-        self.added.wake_all();
+        self.added.announce();
         Ok(bytes.len())
     }
 
-    fn poll(&self) -> Readiness {
-        let events =
-            events([(POLLIN, self.count.get() > 0), (POLLOUT, self.count.get() < MAX_COUNT)]);
-        Readiness { events, changes: self.added.enlist().wrapping_add(self.taken.enlist()) }
+    fn events(&self) -> u32 {
+        events([(POLLIN, self.count.get() > 0), (POLLOUT, self.count.get() < MAX_COUNT)])
+    }
+
+    fn queues(&self) -> Queues<'_> {
+        [Some(&self.added), Some(&self.taken)]
     }
 
     fn kind(&self) -> (Kind, &'static str) {

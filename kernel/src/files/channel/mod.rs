@@ -11,22 +11,16 @@ use core::any::Any;
 
 use logic::Errno;
 
-pub use self::epoll::{Epoll, Event};
+pub use self::epoll::{Epoll, Event, Interests};
 pub use self::event::EventCounter;
 pub use self::pipe::{CAPACITY_BYTES, MAX_MESSAGE_BYTES, new_pipe};
 pub use self::socket::Socket;
-pub use self::timer::TimerFile;
+pub use self::timer::{NewDate, TimerFile};
 use super::{Kind, Result};
-use crate::sched::Changes;
+use crate::sched::EventQueue;
 
-/// What could be done with a file now.
-#[derive(Clone, Copy, Default)]
-pub struct Readiness {
-    /// `POLL` bits.
-    pub events: u32,
-    /// It differs from last time if anything has come, or made room. That is `epoll`'s edge.
-    pub changes: Changes,
-}
+/// Where a file announces what matters to its readers, and to its writers.
+pub type Queues<'a> = [Option<&'a EventQueue>; 2];
 
 pub trait Channel: Any {
     fn read(&self, _out: &mut [u8]) -> Result<usize> {
@@ -37,8 +31,10 @@ pub trait Channel: Any {
         Err(Errno::EINVAL)
     }
 
-    /// The thread's next sleep ends when the answer may have changed.
-    fn poll(&self) -> Readiness;
+    /// The `POLL` bits of what could be done with it now.
+    fn events(&self) -> u32;
+
+    fn queues(&self) -> Queues<'_>;
 
     /// Its type, and Linux's word for it.
     fn kind(&self) -> (Kind, &'static str);
@@ -56,6 +52,11 @@ pub trait Channel: Any {
     /// The most that a pipe holds, after changing that to at least `wanted`.
     fn resize(&self, _wanted: Option<usize>) -> Result<usize> {
         Err(Errno::EBADF)
+    }
+
+    /// Its share of the kernel's memory.
+    fn kernel_bytes(&self) -> usize {
+        size_of_val(self)
     }
 
     /// Whether each read gives what one write gave.

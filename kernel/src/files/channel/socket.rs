@@ -6,7 +6,7 @@ use linux_raw_sys::general::{POLLERR, POLLHUP, POLLIN, POLLOUT, POLLRDHUP};
 use linux_raw_sys::net::SOCK_STREAM;
 
 use super::pipe::{self, Reader, Writer};
-use super::{Channel, Readiness, events};
+use super::{Channel, Queues, events};
 use crate::files::{Inode, Kind, Result};
 
 pub struct Socket {
@@ -44,19 +44,23 @@ impl Channel for Socket {
         self.outgoing.write(bytes)
     }
 
-    fn poll(&self) -> Readiness {
-        let (incoming, outgoing) = (self.incoming.poll(), self.outgoing.poll());
-        let (has_ended, is_refused) =
-            (incoming.events & POLLHUP != 0, outgoing.events & POLLERR != 0);
+    fn events(&self) -> u32 {
+        let (incoming, outgoing) = (self.incoming.events(), self.outgoing.events());
+        let (has_ended, is_refused) = (incoming & POLLHUP != 0, outgoing & POLLERR != 0);
         let ends = [
             (POLLIN | POLLRDHUP, has_ended),
             (POLLOUT, is_refused),
             (POLLHUP, has_ended && is_refused),
         ];
-        Readiness {
-            events: incoming.events & POLLIN | outgoing.events & POLLOUT | events(ends),
-            changes: incoming.changes.wrapping_add(outgoing.changes),
-        }
+        incoming & POLLIN | outgoing & POLLOUT | events(ends)
+    }
+
+    fn queues(&self) -> Queues<'_> {
+        [self.incoming.queues()[0], self.outgoing.queues()[1]]
+    }
+
+    fn kernel_bytes(&self) -> usize {
+        self.incoming.kernel_bytes() + self.outgoing.kernel_bytes()
     }
 
     fn kind(&self) -> (Kind, &'static str) {

@@ -1,4 +1,4 @@
-//! Reading, writing and resizing a file through the pager, and supplying the pages that it lacks.
+//! Reading and writing a file through the pager, and supplying the pages that it lacks.
 
 use core::cell::Cell;
 use core::ops::Range;
@@ -6,20 +6,15 @@ use core::ops::Range;
 use codec::{PAGE_BYTES, Page};
 use fs::cache::WritePolicy;
 use logic::Errno;
-use pager::{FileId, SpaceId, Stop, USER_END, UserAddr};
+use pager::{FileId, SpaceId, Stop, UserAddr};
 
-use super::{Medium, RegularFile, buffer, errno_of, write_back};
-use crate::files::card::{self, with_volume};
-use crate::files::{Result, shm};
-use crate::memory::{Pager, retry_io, with_pager};
+use super::seals::AGAINST_WRITING;
+use super::{Medium, RegularFile, buffer, errno_of};
+use crate::files::{Result, card, shm};
+use crate::memory::{self, Pager, retry_io, with_pager};
 use crate::{options, sched};
 
-const PAGE: u64 = PAGE_BYTES as u64;
-
-/// The most zeros that a file leaves to write-back, where other files would wait for them.
-const MAX_GAP_BYTES: u64 = 4 << 20;
-/// The zeros that a task writes before it notices that it has been killed: a tenth of a second's.
-const GAP_STEP_BYTES: u64 = 1 << 20;
+pub(super) const PAGE: u64 = PAGE_BYTES as u64;
 
 /// Gives the pager a page that a fault at this address needs. One beyond the end is an error.
 pub fn supply(id: FileId, page: u32, at: (SpaceId, UserAddr)) -> Result<()> {
@@ -94,15 +89,17 @@ impl RegularFile {
         if !appends {
             self.grow_towards(position.get(), position.get() + 1)?;
         }
-        let len = self.locked(|| {
+        let policy = self.node().map_or(WritePolicy::Auto, |_| options::get().file_writes);
+        let (offset, len, unwanted) = self.locked(|| {
             self.check_not_running()?;
+            self.check_unsealed(AGAINST_WRITING)?;
             let offset = if appends { self.size() } else { position.get() };
             let room = self.make_room(offset + 1, offset + bytes.len() as u64)?;
             let len = (room - offset).min(bytes.len() as u64) as usize;
-            if offset > self.size() {
+            let gap_bytes = offset.saturating_sub(self.size());
+            if gap_bytes > 0 {
                 self.zero_tail(self.size())?;
             }
-            let policy = self.node().map_or(WritePolicy::Auto, |_| options::get().file_writes);
             let unwanted = self.pages_to_leave_out(policy, offset, len);
             let len = transfer(offset, len, &mut |page, into_page, part| {
                 let end = offset + part.end as u64;
@@ -112,138 +109,24 @@ impl RegularFile {
                 Ok(())
             })?;
             self.note_change();
-            if policy != WritePolicy::Auto {
-                // The bytes have been taken, so it is too late to let go and begin again.
-                self.write_pages().map_err(|error| {
-                    if error == Errno::EXHAUSTED { Errno::ENOMEM } else { error }
-                })?;
-                self.leave_out(unwanted, offset, len);
-            }
-            position.set(offset + len as u64);
-            Ok(len)
+            self.note_gap(gap_bytes);
+            Ok((offset, len, unwanted))
         })?;
-        write_back::limit_dirty_pages();
+        if policy != WritePolicy::Auto {
+            memory::retry_after_oom(&mut || self.write_pages())?;
+            self.leave_out(unwanted, offset, len);
+        }
+        position.set(offset + len as u64);
+        if self.node().is_some() {
+            sched::count(|tally| tally.written_bytes += len as u64);
+            self.limit_dirty_data();
+        }
         Ok(len)
-    }
-
-    /// Extends the file with zeros, or cuts it short if it `may_shrink`.
-    pub fn resize(&self, size: u64, may_shrink: bool) -> Result<()> {
-        self.grow_towards(size, size)?;
-        self.locked(|| {
-            self.check_not_running()?;
-            if size > self.size() {
-                self.make_room(size, size)?;
-                self.grow(size)?;
-            } else if !may_shrink {
-                self.promise(size);
-                return Ok(());
-            } else if size < self.size() {
-                self.shrink(size)?;
-            }
-            self.promise(size);
-            self.note_change();
-            Ok(())
-        })
-    }
-
-    /// Fails if a file in memory could not have all its pages up to `size`. None is set aside.
-    pub fn check_room_for(&self, size: u64) -> Result<()> {
-        let has = with_pager(|pager| pager.file_pages(self.id));
-        let is_limited = matches!(self.medium, Medium::Memory(_));
-        if is_limited && size.div_ceil(PAGE) > has + u64::from(shm::free_pages()) {
-            return Err(Errno::ENOSPC);
-        }
-        Ok(())
-    }
-
-    /// Writes zeros to the card until it has the file to near `size`, if it has room for `needed`
-    /// bytes. Each step takes only its own clusters, and the file's lock and the volume are free
-    /// between the steps. If one fails, they are undone, but for what other calls were promised.
-    fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
-        let mut has_grown = false;
-        while let Some(node) = self.node()
-            && self.stored_bytes.get() + MAX_GAP_BYTES < size
-            && self.size() < size
-        {
-            let step = self.locked(|| {
-                sched::cancellation_point()?;
-                self.check_not_running()?;
-                card::change(|volume| volume.check_room(node, needed))?;
-                let end = size.min(self.stored_bytes.get() + GAP_STEP_BYTES).max(self.size());
-                // The last step takes the rest too, while a refusal can still be undone.
-                let is_last = end + MAX_GAP_BYTES >= size;
-                let room = if is_last { needed } else { end };
-                self.make_room(room, room)?;
-                self.grow(end)?;
-                has_grown = true;
-                self.note_change();
-                self.write_contents()?;
-                if is_last {
-                    self.promise(end);
-                }
-                Ok(())
-            });
-            if step.is_err() && has_grown {
-                self.undo_gap();
-            }
-            step?;
-        }
-        Ok(())
-    }
-
-    fn undo_gap(&self) {
-        let _guard = self.lock.lock();
-        // A mapping may have stored anywhere in it.
-        let is_mapped = with_pager(|pager| pager.maps_file(self.id));
-        if self.promised_bytes.get() < self.size() && !is_mapped {
-            _ = self.shrink(self.promised_bytes.get());
-        }
-        self.promise(self.size());
-    }
-
-    fn promise(&self, size: u64) {
-        self.promised_bytes.update(|old| old.max(size));
-    }
-
-    fn grow(&self, size: u64) -> Result<()> {
-        self.zero_tail(self.size())?;
-        self.size.set(size);
-        Ok(())
-    }
-
-    fn shrink(&self, size: u64) -> Result<()> {
-        self.zero_tail(size)?;
-        let first_gone = size.div_ceil(PAGE) as u32;
-        retry_io(&mut |pager| pager.truncate_file(self.id, first_gone)).map_err(errno_of)?;
-        self.size.set(size);
-        self.promised_bytes.update(|old| old.min(size));
-        let Some(node) = self.node() else { return Ok(()) };
-        self.stored_bytes.set(self.stored_bytes.get().min(size));
-        self.reserved_bytes.set(0);
-        card::change(|volume| {
-            volume.resize(node, self.stored_bytes.get())?;
-            volume.reserve(node, size, size).map(|bytes| self.reserved_bytes.set(bytes))
-        })
-    }
-
-    /// Makes sure that the file can be `wanted` bytes long, or at the least `least`, and says how
-    /// long it can be.
-    fn make_room(&self, least: u64, wanted: u64) -> Result<u64> {
-        match self.node() {
-            None => (least <= USER_END).then_some(USER_END).ok_or(Errno::EFBIG),
-            Some(node) => {
-                if wanted > self.reserved_bytes.get() {
-                    self.reserved_bytes
-                        .set(card::change(|volume| volume.reserve(node, least, wanted))?);
-                }
-                Ok(self.reserved_bytes.get())
-            }
-        }
     }
 
     /// Zeroes the rest of the page in which the file ends at `end`. A mapping may have stored
     /// there, and the card may have anything.
-    fn zero_tail(&self, end: u64) -> Result<()> {
+    pub(super) fn zero_tail(&self, end: u64) -> Result<()> {
         let (page, into_page) = ((end / PAGE) as u32, (end % PAGE) as usize);
         if into_page == 0 || self.is_hole(page) {
             return Ok(());
@@ -251,13 +134,14 @@ impl RegularFile {
         self.write_piece(page, into_page, &Page::ZERO.bytes()[into_page..])
     }
 
-    fn write_piece(&self, page: u32, into_page: usize, bytes: &[u8]) -> Result<()> {
+    pub(super) fn write_piece(&self, page: u32, into_page: usize, bytes: &[u8]) -> Result<()> {
         self.admit_page(page)?;
         self.on_page(page, &mut |pager| pager.write_file(self.id, page, into_page, bytes))
+            .inspect(|()| self.recount())
     }
 
     /// Whether a page is zeros that neither the card nor the pager has.
-    fn is_hole(&self, page: u32) -> bool {
+    pub(super) fn is_hole(&self, page: u32) -> bool {
         u64::from(page) * PAGE >= self.stored_bytes.get() && !self.is_cached(page)
     }
 
@@ -267,7 +151,7 @@ impl RegularFile {
 
     fn admit_page(&self, page: u32) -> Result<()> {
         let is_limited = matches!(self.medium, Medium::Memory(_));
-        if is_limited && !self.is_cached(page) && shm::free_pages() == 0 {
+        if is_limited && !self.is_cached(page) && !shm::has_free_page() {
             Err(Errno::ENOSPC)
         } else {
             Ok(())
@@ -298,7 +182,7 @@ impl RegularFile {
             return Ok(());
         }
         let Some(node) = self.node().filter(|_| page < stored_pages) else {
-            return self.admit_page(page).and_then(|()| supply(&[]));
+            return self.admit_page(page).and_then(|()| supply(&[])).inspect(|()| self.recount());
         };
         let mut buffer = buffer();
         // The buffer may have been in use to read this very page ahead.
@@ -309,7 +193,7 @@ impl RegularFile {
             self.within_card(with_pager(|pager| pager.window_to_read(self.id, page, at)));
         let mut read = |pages: &Range<u32>| {
             let (offset, len) = (u64::from(pages.start) * PAGE, pages.len() * PAGE_BYTES);
-            with_volume(|volume| volume.read_direct(node, offset, &mut buffer[..len]))
+            card::read_file(node, offset, &mut buffer[..len])
         };
         // The fault may lie in a sector that nobody has asked for.
         if let Err(error) = read(&window.pages) {
@@ -317,7 +201,7 @@ impl RegularFile {
             if around.len() > 1 { read(&window.pages)? } else { return Err(error) }
         }
         supply(&buffer[(page - window.pages.start) as usize * PAGE_BYTES..][..PAGE_BYTES])?;
-        self.offer(&window, &buffer, self.stored_bytes.get());
+        self.offer(&window, &buffer);
         Ok(())
     }
 

@@ -77,7 +77,7 @@ impl RegularFile {
         mapped
     }
 
-    fn is_exposed(&self) -> bool {
+    pub(super) fn is_exposed(&self) -> bool {
         let Running { exposers, was_exposed, .. } = self.running.get();
         exposers > 0 || was_exposed && with_pager(|pager| pager.maps_file(self.id))
     }

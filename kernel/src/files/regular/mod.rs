@@ -3,13 +3,16 @@
 //! The pager holds each page once, for `read`, `write` and every mapping. The kernel keeps the size,
 //! reads the pages that the pager lacks, and writes back those that have changed.
 //!
-//! Locks are taken in this order: a file's, the transfer buffer's, the volume's. Whoever holds one
-//! touches no user memory, and waits for no other program: where memory is exhausted it gives
-//! [`Errno::EXHAUSTED`] instead, and its caller lets go and waits.
+//! Locks are taken in this order: a file's turn to be written, its own, the transfer buffer's, the
+//! volume's. Whoever holds any but the first touches no user memory, and waits for no other program:
+//! where memory is exhausted it gives [`Errno::EXHAUSTED`] instead, and its caller lets go and waits.
 
 mod contents;
+mod dirty;
 mod executable;
 mod read_ahead;
+mod seals;
+mod size;
 mod table;
 mod write_back;
 
@@ -25,14 +28,15 @@ use fs::fat::Node;
 use logic::Errno;
 use pager::{FileId, SpaceId, Stop, UserAddr};
 
+pub use self::dirty::{sync, sync_for_power_off, write_back_in_time};
 pub use self::executable::Executable;
-pub use self::table::{limited_pages, release_unused, try_release_unused};
-pub use self::write_back::{sync, sync_for_power_off, write_back_all, write_back_in_time};
+pub use self::table::{limited_pages, recount_limited_pages, release_unused, try_release_unused};
 use super::{Result, card, shm};
 use crate::memory;
 use crate::sched::{Mutex, MutexGuard};
 
-/// What goes to and from the card passes through here.
+/// What goes to and from the card passes through here. So while it is held, no page is written back
+/// and no file is cut short.
 static BUFFER: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
 /// A handle on a file. Dropping it never sleeps: [`release_unused`] does what is then due.
@@ -42,6 +46,8 @@ pub struct RegularFile(Rc<State>);
 pub struct State {
     id: FileId,
     medium: Medium,
+    /// Held through the whole of a call that writes, so that no other comes between its pieces.
+    turn: Mutex<()>,
     lock: Mutex<()>,
     size: Cell<u64>,
     /// The size that finished calls have promised. The rest is a gap that is still being made.
@@ -51,8 +57,13 @@ pub struct State {
     /// How much of it the card has, and how much its clusters there can hold, as far as is known.
     stored_bytes: Cell<u64>,
     reserved_bytes: Cell<u64>,
-    changes: Cell<write_back::Changes>,
+    backlog: dirty::Backlog,
     running: Cell<executable::Running>,
+    seals: Cell<u32>,
+    /// Its part of [`limited_pages`].
+    counted: Cell<(u64, u32)>,
+    /// The next in the list of those that may be unused.
+    next_idle: Cell<Option<Rc<State>>>,
 }
 
 enum Medium {
@@ -105,6 +116,11 @@ impl RegularFile {
         }
     }
 
+    /// Waits until no other call is writing the file.
+    pub fn take_turn(&self) -> Result<MutexGuard<'_, ()>> {
+        self.turn.lock_unless_cancelled()
+    }
+
     pub fn check_writable(&self) -> Result<()> {
         if self.node().is_some() {
             card::check_writable()?;
@@ -137,15 +153,17 @@ impl memory::Files for PageCache {
         read_ahead::note_marker(file, marker);
     }
 
-    fn note_stores(&self, may_write_back: bool) {
-        write_back::note_stores();
-        if may_write_back {
-            write_back::limit_dirty_pages();
+    fn note_store(&self, file: FileId, may_write_back: bool) {
+        if let Some(file) = RegularFile::by_id(file).ok().filter(|file| !file.has_failed()) {
+            file.note_change();
+            if may_write_back {
+                file.limit_dirty_data();
+            }
         }
     }
 
     fn write_back(&self) -> bool {
-        write_back::write_back_for_room()
+        dirty::write_back_for_room()
     }
 }
 

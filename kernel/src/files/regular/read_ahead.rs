@@ -2,14 +2,14 @@
 //! window of a file, and the next file of a folder.
 //!
 //! This does not take the file's lock, for which the reader would then wait. It holds the transfer
-//! buffer, so nothing is written back meanwhile, and it stops if the file is cut short.
+//! buffer, so nothing is written back or cut short meanwhile.
 
 use codec::PAGE_BYTES;
 use fs::fat::Node;
 use pager::{FileId, FileWindow};
 
 use super::{RegularFile, buffer, release_unused};
-use crate::files::card::{WRITE_BACK, with_volume};
+use crate::files::card::{self, WRITE_BACK, with_volume};
 use crate::global::{Global, UnderLock};
 use crate::memory::{Pager, with_pager};
 use crate::sched;
@@ -71,13 +71,10 @@ impl RegularFile {
         let (Some(node), mut buffer) = (self.node(), buffer()) else { return };
         let Some(window) = with_pager(|pager| pager.window_ahead(self.id, marker)) else { return };
         let window = self.within_card(window);
-        let stored_bytes = self.stored_bytes.get();
         let offset = u64::from(window.pages.start) * PAGE_BYTES as u64;
         let contents = &mut buffer[..window.pages.len() * PAGE_BYTES];
-        if !contents.is_empty()
-            && with_volume(|volume| volume.read_direct(node, offset, contents)).is_ok()
-        {
-            self.offer(&window, contents, stored_bytes);
+        if !contents.is_empty() && card::read_file(node, offset, contents).is_ok() {
+            self.offer(&window, contents);
         }
     }
 
@@ -87,16 +84,12 @@ impl RegularFile {
         FileWindow { pages: window.pages.start..window.pages.end.min(stored_pages), ..window }
     }
 
-    /// Offers the pager the `contents` of a window, which were read when the card had
-    /// `stored_bytes` of the file.
-    pub(super) fn offer(&self, window: &FileWindow, contents: &[u8], stored_bytes: u64) {
+    /// Offers the pager the `contents` of a window. The caller still holds the transfer buffer.
+    pub(super) fn offer(&self, window: &FileWindow, contents: &[u8]) {
         let offer =
             if window.is_scattered { Pager::offer_scattered_page } else { Pager::offer_file_page };
         for (page, contents) in window.pages.clone().zip(contents.chunks(PAGE_BYTES)) {
             sched::preemption_point();
-            if self.stored_bytes.get() != stored_bytes {
-                return;
-            }
             with_pager(|pager| offer(pager, self.id, page, contents));
         }
         with_pager(|pager| pager.note_window(self.id, window));

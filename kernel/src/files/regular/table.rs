@@ -11,13 +11,14 @@ use core::cell::Cell;
 
 use codec::PAGE_BYTES;
 use fs::fat::Node;
+use linux_raw_sys::general::F_SEAL_SEAL;
 use logic::Errno;
 use pager::{FileId, FileKind};
 
 use super::{Medium, RegularFile, State};
 use crate::clock;
-use crate::files::Result;
 use crate::files::card::{self, with_volume};
+use crate::files::{Result, shm};
 use crate::global::{Global, UnderLock};
 use crate::memory::{self, heap, with_pager};
 use crate::sched::Mutex;
@@ -32,10 +33,15 @@ const FRAMES_FOR_A_MEMORY_FILE: usize = 192;
 const LEAST_MEMORY_FILES: usize = 213;
 
 /// Sorted by id.
-static IN_USE: Global<UnderLock<Vec<RegularFile>>> = Global::new(UnderLock(Vec::new()));
+static IN_USE: Global<UnderLock<Vec<Rc<State>>>> = Global::new(UnderLock(Vec::new()));
+/// The first of those that have lost their last handle, so that nobody has to search for them.
+static IDLE: Global<UnderLock<Option<Rc<State>>>> = Global::new(UnderLock(None));
+static MEMORY_FILES: Global<usize> = Global::new(0);
+static LIMITED: Global<(u64, u32)> = Global::new((0, 0));
 /// The oldest first.
 static CLOSED: Global<VecDeque<Closed>> = Global::new(VecDeque::new());
-static LAST_ID: Global<u32> = Global::new(0);
+/// How many ids have been tried.
+static IDS: Global<u64> = Global::new(0);
 
 #[derive(Clone, Copy)]
 struct Closed {
@@ -44,9 +50,22 @@ struct Closed {
     size: u32,
 }
 
+impl Drop for RegularFile {
+    fn drop(&mut self) {
+        // The other reference is the table's. A file in the list has a third.
+        if Rc::strong_count(&self.0) == 2 {
+            self.next_idle.set(IDLE.borrow_mut().replace(self.0.clone()));
+        }
+    }
+}
+
 impl RegularFile {
     /// The file of a node on the card.
     pub fn open(node: &Node) -> Result<Self> {
+        if let Some(file) = Self::if_open(node) {
+            return Ok(file);
+        }
+        card::load_chain(node);
         make_room();
         let mut spare = None;
         let result = loop {
@@ -71,13 +90,13 @@ impl RegularFile {
     }
 
     pub fn if_open(node: &Node) -> Option<Self> {
-        IN_USE.borrow_mut().iter().find(|file| file.node() == Some(node)).cloned()
+        Self::by_id(FileId(node.label().get())).ok().filter(|file| file.node() == Some(node))
     }
 
     pub fn by_id(id: FileId) -> Result<Self> {
         let in_use = IN_USE.borrow_mut();
         let index = in_use.binary_search_by_key(&id, |file| file.id).or(Err(Errno::EIO))?;
-        Ok(in_use[index].clone())
+        Ok(Self(in_use[index].clone()))
     }
 
     /// Frees what is cached of a closed file that has been removed.
@@ -112,10 +131,8 @@ impl RegularFile {
     fn new_in_memory(medium: Medium, size: u64) -> Result<Self> {
         make_room();
         // Also those that were made for a call which then failed.
-        free_unused_memory();
-
-        let in_memory = IN_USE.borrow_mut().iter().filter(|file| file.node().is_none()).count();
-        if in_memory >= LEAST_MEMORY_FILES + memory::frames() / FRAMES_FOR_A_MEMORY_FILE {
+        release_idle();
+        if MEMORY_FILES.get() >= LEAST_MEMORY_FILES + memory::frames() / FRAMES_FOR_A_MEMORY_FILE {
             return Err(Errno::ENFILE);
         }
         let id = new_id(FileKind::InMemory)?;
@@ -124,37 +141,87 @@ impl RegularFile {
     }
 
     fn add(id: FileId, medium: Medium, size: u64, modified: u64) -> Self {
-        let stored_bytes = if let Medium::Card(_) = medium { size } else { 0 };
+        let stored_bytes = if let Medium::Card(node) = &medium {
+            node.label().set(id.0);
+            size
+        } else {
+            *MEMORY_FILES.borrow_mut() += 1;
+            0
+        };
         let file = Self(Rc::new(State {
             id,
             medium,
+            turn: Mutex::new(()),
             lock: Mutex::new(()),
             size: Cell::new(size),
             promised_bytes: Cell::new(size),
             modified: Cell::new(modified),
             stored_bytes: Cell::new(stored_bytes),
             reserved_bytes: Cell::new(stored_bytes),
-            changes: Cell::default(),
+            backlog: Default::default(),
             running: Cell::default(),
+            seals: Cell::new(F_SEAL_SEAL),
+            counted: Cell::default(),
+            next_idle: Cell::new(None),
         }));
         let mut in_use = IN_USE.borrow_mut();
         let index = in_use.partition_point(|other| other.id < id);
-        in_use.insert(index, file.clone());
+        in_use.insert(index, file.0.clone());
         file
     }
 
     /// Whether only the table and this very handle keep it.
     fn is_unused(&self) -> bool {
-        Rc::strong_count(&self.0) == 2 && !with_pager(|pager| pager.maps_file(self.id))
+        Rc::strong_count(&self.0) == 2 && !self.is_mapped()
+    }
+
+    /// Drops a handle without putting the file in the list of idle ones.
+    fn drop_quietly(self) {
+        // Once the file has left the table, one would make the count two.
+        let others = [self.0.clone(), self.0.clone()];
+        drop(self);
+        drop(others);
     }
 
     fn leave_table(&self) {
-        IN_USE.borrow_mut().retain(|other| other.id != self.id);
-        logic::list::trim(&mut IN_USE.borrow_mut());
+        let mut in_use = IN_USE.borrow_mut();
+        let index = in_use.partition_point(|other| other.id < self.id);
+        in_use.remove(index);
+        logic::list::trim(&mut in_use);
+        *MEMORY_FILES.borrow_mut() -= usize::from(self.node().is_none());
+        self.count_as((0, 0));
+        self.owe(0);
+    }
+
+    /// Brings its part of [`limited_pages`] up to date.
+    pub(super) fn recount(&self) {
+        if let Medium::Memory(_) = self.medium {
+            self.count_as(with_pager(|pager| {
+                (pager.file_pages(self.id), pager.pinned_frames(self.id))
+            }));
+        }
+    }
+
+    fn count_as(&self, new: (u64, u32)) {
+        let (old, all) = (self.counted.replace(new), LIMITED.get());
+        LIMITED.set((all.0 + new.0 - old.0, all.1 + new.1 - old.1));
+    }
+
+    /// This handle's share of the memory that would come back if all were dropped. While a file
+    /// is mapped, the pager counts its pages.
+    pub fn kernel_bytes(&self) -> u64 {
+        let is_kept = self.node().is_some() || self.is_mapped() || shm::names_of(self).1 > 0;
+        let pages = with_pager(|pager| match pager.is_short_of_swap() {
+            _ if is_kept => 0,
+            true => u64::from(pager.pinned_frames(self.id)) + pager.file_pages(self.id),
+            false => pager.pinned_frames(self.id).into(),
+        });
+        let handles = Rc::strong_count(&self.0) as u64 - 1;
+        (size_of::<State>() as u64 + pages * PAGE_BYTES as u64) / handles
     }
 
     /// Writes an unused file of the card back, and keeps only its pages.
-    fn retire(self, node: &Node) -> Result<()> {
+    fn retire(&self, node: &Node) -> Result<()> {
         if !self.has_failed() {
             _ = self.commit_without_waiting();
         }
@@ -184,19 +251,18 @@ pub(super) fn in_use() -> impl Iterator<Item = RegularFile> {
         let in_use = IN_USE.borrow_mut();
         let next = in_use.get(in_use.partition_point(|file| Some(file.id) <= last))?;
         last = Some(next.id);
-        Some(next.clone())
+        Some(RegularFile(next.clone()))
     })
 }
 
-/// The pages of the files in memory that [`crate::files::shm`] bounds, and the frames that they pin.
+/// The pages of the files in memory that [`shm`] bounds, and the frames that they pin. Each file counts
+/// as it was when it last grew.
 pub fn limited_pages() -> (u64, u32) {
-    let in_use = IN_USE.borrow_mut();
-    let limited = in_use.iter().filter(|file| matches!(file.medium, Medium::Memory(_)));
-    with_pager(|pager| {
-        limited.fold((0, 0), |(pages, pinned), file| {
-            (pages + pager.file_pages(file.id), pinned + pager.pinned_frames(file.id))
-        })
-    })
+    LIMITED.get()
+}
+
+pub fn recount_limited_pages() {
+    in_use().for_each(|file| file.recount());
 }
 
 /// Lets go of the files that are no longer open or mapped. This may write to the card.
@@ -206,24 +272,44 @@ pub fn release_unused() {
 
 /// The same, for a caller that can be told if the card fails.
 pub fn try_release_unused() -> Result<()> {
-    // Memory first, and at once, since a process may have been ended for it.
-    free_unused_memory();
-    for file in in_use().filter(RegularFile::is_unused) {
-        if let Some(node) = file.node().cloned() {
-            // Nobody is left to be told, and a failed write-back is logged.
-            _ = file.retire(&node);
-        }
-    }
+    release_idle();
     card::tidy()
 }
 
-fn free_unused_memory() {
+/// Takes the whole list at once, so that no bystander is left to write the caller's files.
+fn release_idle() {
+    while let Some(id) = with_pager(|pager| pager.take_unmapped_file()) {
+        drop(RegularFile::by_id(id));
+    }
+    let (mut rest, mut on_card) = (IDLE.borrow_mut().take(), None);
+    // Memory first, and at once, since a process may have been ended for it.
     memory::while_freeing(|| {
-        for file in in_use().filter(|file| file.node().is_none() && file.is_unused()) {
-            file.leave_table();
-            free_pages(file.id);
+        while let Some(state) = rest.take() {
+            rest = state.next_idle.take();
+            if state.node().is_some() {
+                state.next_idle.set(on_card.replace(state.clone()));
+            } else {
+                if_unused(state, |file| {
+                    file.leave_table();
+                    free_pages(file.id);
+                });
+            }
         }
     });
+    while let Some(state) = on_card {
+        on_card = state.next_idle.take();
+        // Nobody is left to be told, and a failed write-back is logged.
+        if_unused(state, |file| _ = file.node().map(|node| file.retire(node)));
+    }
+}
+
+/// A file that stays in the table comes back to the list when it is next used, or unmapped.
+fn if_unused(state: Rc<State>, release: impl FnOnce(&RegularFile)) {
+    let file = RegularFile(state);
+    if file.is_unused() {
+        release(&file);
+    }
+    file.drop_quietly();
 }
 
 pub(super) fn start() {
@@ -268,9 +354,10 @@ fn new_id(kind: FileKind) -> Result<FileId> {
     let is_taken =
         |id| RegularFile::by_id(id).is_ok() || CLOSED.borrow_mut().iter().any(|file| file.id == id);
     let id = loop {
-        LAST_ID.set(LAST_ID.get() % u32::MAX + 1);
-        if !is_taken(FileId(LAST_ID.get())) {
-            break FileId(LAST_ID.get());
+        let (tried, all) = (IDS.replace(IDS.get() + 1), u64::from(u32::MAX));
+        let id = FileId((tried % all) as u32 + 1);
+        if tried < all || !is_taken(id) {
+            break id;
         }
     };
     memory::retry(|pager| pager.open_file(id, kind))?;

@@ -27,11 +27,14 @@ pub fn note_open(path: &[u8], error: Option<Errno>) {
     });
 }
 
-/// The running process is ending like this.
+/// The running process is ending like this. A runtime that catches `SIGILL` hides its cause too.
 pub fn explain(ending: Ending) {
     with_current(|process| {
         if let Some(name) = process.missing_library.take().filter(|_| ending == LOADER_GAVE_UP) {
             log!("{process} needs the library {name}, which is not on the card; {REMEDY}");
+        }
+        if let Some(cause) = process.lacked.filter(|_| ending != Ending::Exited(0)) {
+            log!("{process} failed after it had handled a SIGILL: {cause}");
         }
     });
 }

@@ -26,8 +26,8 @@ pub use self::arguments::Arguments;
 pub(super) use self::libraries::explain;
 pub use self::libraries::note_open;
 use super::descriptors::{self, Descriptors, with_descriptors};
-use super::limits::{self, Resource};
-use super::signal::{AlternateStack, with_signals};
+use super::limits;
+use super::signal::{AlternateStack, Signal, with_signals};
 use super::spaces::{NewSpace, replace_space};
 use super::timers::{self, TimerId};
 use super::{Name, threads, with_current};
@@ -35,7 +35,7 @@ use crate::arch::trap::Registers;
 use crate::arch::{PROCESSOR, context};
 use crate::files::{self, Executable};
 use crate::log;
-use crate::memory::{heap, with_pager};
+use crate::memory::heap;
 
 /// How many scripts may lead to a program, as on Linux.
 const MAX_SCRIPTS: usize = 4;
@@ -66,8 +66,7 @@ pub fn replace_program(
         })?;
 
     let space = NewSpace::new()?;
-    let limit_bytes = limits::soft(Resource::AddressSpace);
-    with_pager(|pager| pager.limit_space(space.id(), limit_bytes));
+    limits::apply_to(space.id());
     let program = load::map_program(&space, &program, &found.file, path)?;
     let mut arguments = Arguments::new(&space)?;
     if !found.interpreters.is_empty() {
@@ -87,6 +86,7 @@ pub fn replace_program(
             Name::new(path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)),
         );
         (process.command, process.missing_library) = (Rc::new(command), None);
+        (process.exit_signal, process.lacked) = (Some(Signal::CHLD), None);
         process.discard_timer_signals();
     });
     timers::forget(|id| matches!(id, TimerId::Posix(_)));

@@ -4,10 +4,10 @@ use linux_raw_sys::general::{SA_NODEFER, SA_RESETHAND};
 use logic::Errno;
 
 use super::state::Effect;
-use super::{Action, Cause, Mask, Signal, SignalSet, Signals};
+use super::{Action, AlternateStack, Cause, Mask, Signal, SignalSet, Signals};
 use crate::clock::Nanos;
 use crate::process::{self, Change, Ending, Life, Process};
-use crate::sched;
+use crate::sched::{self, EventQueue};
 
 /// The thread is to end, or a signal is waiting that will end the process or run a handler.
 #[derive(Clone, Copy, Debug)]
@@ -86,6 +86,23 @@ pub fn sleep(deadline: Option<Nanos>) -> Result<(), Interrupted> {
     if is_undisturbed() || !is_pending() {
         sched::sleep_interruptibly(deadline);
     }
+    heed()
+}
+
+/// The same in the line of a queue. A thread that has a signal to act on passes its wake-up on.
+pub fn sleep_in_line(queue: &EventQueue, deadline: Option<Nanos>) -> Result<(), Interrupted> {
+    if is_undisturbed() || !is_pending() {
+        queue.wait_in_line(deadline);
+    }
+    if is_undisturbed() {
+        return Ok(());
+    } else if is_pending() {
+        queue.wake_next();
+    }
+    heed()
+}
+
+fn heed() -> Result<(), Interrupted> {
     if is_undisturbed() {
         return Ok(());
     }
@@ -117,6 +134,12 @@ pub fn mask_during_call(blocked: SignalSet) {
         mask.blocked_before_call.get_or_insert(mask.blocked());
         mask.block(blocked);
     });
+    process::with_current(|process| process.wake_recipients());
+}
+
+/// Undoes that for a call which no signal has interrupted, so that none gets through as it returns.
+pub fn unmask_after_call() {
+    with_signals(|_, mask| mask.blocked_before_call.take().map(|blocked| mask.block(blocked)));
     process::with_current(|process| process.wake_recipients());
 }
 
@@ -158,6 +181,9 @@ pub fn begin_handler(signal: Signal, action: &Action) -> Mask {
         before.block(mask.blocked_before_call.take().unwrap_or(mask.blocked()));
         let itself = if action.has(SA_NODEFER) { SignalSet::default() } else { signal.into() };
         mask.block(mask.blocked().with(action.mask).with(itself));
+        if mask.alternate_stack.disarms {
+            mask.alternate_stack = AlternateStack::default();
+        }
         if action.has(SA_RESETHAND) {
             signals.reset(signal);
         }

@@ -7,11 +7,13 @@ use super::{Signal, SignalSet};
 pub struct AlternateStack {
     pub base: usize,
     pub len_bytes: usize,
+    /// `SS_AUTODISARM`: the thread is without it while a handler runs.
+    pub disarms: bool,
 }
 
 impl AlternateStack {
     pub fn holds(&self, stack_pointer: usize) -> bool {
-        stack_pointer.wrapping_sub(self.base).wrapping_sub(1) < self.len_bytes
+        !self.disarms && stack_pointer.wrapping_sub(self.base).wrapping_sub(1) < self.len_bytes
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod crash;
 mod deliver;
+mod file;
 mod mask;
 mod number;
 mod pending;
@@ -14,8 +15,9 @@ mod state;
 pub use self::crash::{LOST, crash, on_lost_in_call};
 pub use self::deliver::{
     Interrupted, begin_handler, handler_for_fault, is_interrupted, is_pending, mask_during_call,
-    next_to_handle, pending, sleep, take, with_signals,
+    next_to_handle, pending, sleep, sleep_in_line, take, unmask_after_call, with_signals,
 };
+pub use self::file::SignalFile;
 pub use self::mask::{AlternateStack, Mask};
 pub use self::number::{Signal, SignalSet};
 pub use self::pending::{Cause, Pending};

@@ -29,6 +29,8 @@ impl Signal {
     pub const URG: Self = Self(linux::SIGURG as u8);
     pub const VTALRM: Self = Self(linux::SIGVTALRM as u8);
     pub const WINCH: Self = Self(linux::SIGWINCH as u8);
+    pub const XCPU: Self = Self(linux::SIGXCPU as u8);
+    pub const XFSZ: Self = Self(linux::SIGXFSZ as u8);
 
     pub fn new(number: u32) -> Option<Self> {
         (1..=Self::COUNT as u32).contains(&number).then_some(Self(number as u8))

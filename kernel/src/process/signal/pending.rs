@@ -71,8 +71,17 @@ impl Pending {
         self.set
     }
 
+    pub(super) fn queued(&self) -> usize {
+        self.queue.len()
+    }
+
     /// Gives the cause as it now stands. A timer's signal is queued once, and counts the rest.
-    pub(super) fn add(&mut self, signal: Signal, cause: Cause) -> Result<Cause, Errno> {
+    pub(super) fn add(
+        &mut self,
+        signal: Signal,
+        cause: Cause,
+        is_at_limit: bool,
+    ) -> Result<Cause, Errno> {
         let timer = cause.timer_number();
         let mut queued = self.queue.iter_mut().filter(|(other, _)| *other == signal);
         if let Some((_, first)) =
@@ -82,7 +91,11 @@ impl Pending {
             return Ok(*first);
         }
         if signal.is_real_time() || timer.is_some() || !self.set.contains(signal) {
-            if self.queue.len() < MAX_QUEUED && heap::admit(2 * size_of_val(&*self.queue)).is_ok() {
+            let is_refused = is_at_limit && signal.is_real_time() && timer.is_none();
+            if !is_refused
+                && self.queue.len() < MAX_QUEUED
+                && heap::admit(2 * size_of_val(&*self.queue)).is_ok()
+            {
                 self.queue.push((signal, cause));
             } else if signal.is_real_time() && cause.code != linux::SI_USER as i32 {
                 return Err(Errno::EAGAIN);

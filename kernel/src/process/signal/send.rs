@@ -4,15 +4,42 @@ use logic::Errno;
 
 use super::state::Effect;
 use super::{Action, Cause, Signal, SignalSet};
+use crate::process::limits::{Resource, UNLIMITED};
 use crate::process::table::Table;
 use crate::process::{self, Change, Ending, Life, Pid, Process, Thread};
-use crate::sched;
+use crate::sched::{self, EventQueue, State};
+
+/// Told of every signal that begins to wait, for `signalfd`.
+pub(super) static POSTED: EventQueue = EventQueue::new();
 
 impl Process {
     /// The thread that is to act on a signal for the process: the first, if it will, as on Linux.
     pub(super) fn recipient(&self, signal: Signal) -> Option<&Thread> {
         let first = self.index_of(self.pid).map(|index| &self.threads[index]);
         first.into_iter().chain(&self.threads).find(|it| it.mask.accepts(signal)).map(|it| &**it)
+    }
+
+    /// The thread to get a signal for the time that the process has used: one that is awake if there
+    /// is any, and has run for longest since it was last chosen. A profiler samples that one.
+    pub(in crate::process) fn busiest_thread(&mut self, signal: Signal) -> Option<Pid> {
+        let has_choice = self.threads.len() > 1;
+        let willing = self.threads.iter_mut().filter(|it| has_choice && it.mask.accepts(signal));
+        let busiest = willing.max_by_key(|it| {
+            let is_awake = !matches!(sched::state(it.id), State::Sleeping { .. });
+            (is_awake, sched::cpu_ns(it.id) - it.sampled_ns)
+        })?;
+        busiest.sampled_ns = sched::cpu_ns(busiest.id);
+        Some(busiest.tid)
+    }
+
+    fn queued_signals(&self) -> usize {
+        self.signals.pending.queued()
+            + self.threads.iter().map(|it| it.pending.queued()).sum::<usize>()
+    }
+
+    /// What its actions and its waiting signals take of the heap.
+    pub(in crate::process) fn signal_bytes(&self) -> usize {
+        self.signals.heap_bytes() + self.queued_signals() * size_of::<(Signal, Cause)>()
     }
 
     /// Call it when a thread may have blocked what it was woken for.
@@ -56,6 +83,9 @@ pub fn post(
     };
     let is_discarded = process.signals.effect(signal) == Effect::Nothing
         && !process.threads[concerned].iter().any(|it| it.mask.blocked().contains(signal));
+    let limit = process.limits.soft(Resource::QUEUED_SIGNALS);
+    let is_at_limit = limit != UNLIMITED && process.queued_signals() as u64 >= limit;
+    POSTED.announce_to_all();
     match tid {
         _ if signal == Signal::KILL => {
             process.end(Ending::Killed(signal));
@@ -65,9 +95,13 @@ pub fn post(
         Some(tid) => {
             let thread = process.find_thread(tid).ok_or(Errno::ESRCH)?;
             sched::wake(thread.id);
-            thread.pending.add(signal, cause)
+            thread.pending.add(signal, cause, is_at_limit)
         }
-        None => process.signals.pending.add(signal, cause).inspect(|_| process.wake_recipients()),
+        None => process
+            .signals
+            .pending
+            .add(signal, cause, is_at_limit)
+            .inspect(|_| process.wake_recipients()),
     }
 }
 

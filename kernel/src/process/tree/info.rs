@@ -9,7 +9,7 @@ use crate::clock::Nanos;
 use crate::cores::CoreId;
 use crate::process::exec::Command;
 use crate::process::limits::OomAdjustment;
-use crate::process::{Life, Pid, with_table};
+use crate::process::{Life, Pid, Usage, with_table};
 use crate::sched::{self, Settings, State, ThreadId};
 
 pub struct Info {
@@ -25,7 +25,8 @@ pub struct Info {
     pub state: char,
     pub space: Option<SpaceId>,
     pub command: Rc<Command>,
-    pub cpu_ns: Nanos,
+    pub usage: Usage,
+    pub children: Usage,
     pub started: Nanos,
     pub oom_adjustment: OomAdjustment,
     pub settings: Settings,
@@ -36,13 +37,16 @@ pub struct Info {
 pub fn of(pid: Pid, thread: Option<Pid>) -> Option<Info> {
     with_table(|table| {
         let process = table.find(pid)?;
-        let (name, cpu_ns, id) = match thread {
+        let mut usage = process.usage();
+        let (name, id) = match thread {
             Some(tid) => {
-                process.find_thread(tid).map(|it| (it.name, sched::cpu_ns(it.id), Some(it.id)))?
+                let thread = process.find_thread(tid)?;
+                usage.tally = sched::tally(thread.id);
+                (thread.name, Some(thread.id))
             }
             None => {
                 let first = process.threads.iter().min_by_key(|thread| thread.tid != pid);
-                (process.name, process.cpu_ns(), first.map(|thread| thread.id))
+                (process.name, first.map(|thread| thread.id))
             }
         };
         Some(Info {
@@ -56,13 +60,19 @@ pub fn of(pid: Pid, thread: Option<Pid>) -> Option<Info> {
             state: state_letter(process.life, id),
             space: process.space.as_ref().map(|space| space.id()),
             command: process.command.clone(),
-            cpu_ns,
+            usage,
+            children: process.children,
             started: process.started,
             oom_adjustment: process.oom_adjustment,
             settings: id.map(sched::settings).unwrap_or_default(),
             last_core: id.map_or(CoreId::FIRST, sched::last_core),
         })
     })
+}
+
+/// A process may end, or load another program, whenever the caller sleeps.
+pub fn space_of(pid: Pid) -> Option<SpaceId> {
+    with_table(|table| Some(table.find(pid)?.space.as_ref()?.id()))
 }
 
 fn state_letter(life: Life, thread: Option<ThreadId>) -> char {

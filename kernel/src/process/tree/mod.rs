@@ -3,6 +3,7 @@
 //! A folder's `visit` is the one description of it. Looking up and listing both search it.
 
 mod info;
+mod maps;
 mod process;
 mod report;
 mod sysfs;
@@ -50,6 +51,7 @@ enum Folder {
     Threads(Pid),
     /// The descriptors of the process that looks: `/dev/fd` and `/proc/self/fd`.
     Descriptors,
+    Pressure,
     Sys,
     /// The options whose keys start with this word.
     Options(&'static str),
@@ -94,10 +96,15 @@ impl made_up::Folder for Folder {
                     next(report.name(), Inode::Report(Rc::new(Report::System(report))));
                 }
                 next("self", Inode::Link(Rc::new(Link::OwnProcess)));
+                next("pressure", Inode::Folder(Rc::new(Self::Pressure)));
                 next("sys", Inode::Folder(Rc::new(Self::Sys)));
                 for pid in super::pids() {
                     child(count + pid.0, &pid, Inode::Folder(Rc::new(Self::Process(pid, None))));
                 }
+            }
+            Self::Pressure => {
+                let report = SystemReport::MemoryPressure;
+                next(report.name(), Inode::Report(Rc::new(Report::System(report))));
             }
             Self::Threads(pid) => {
                 if let Some(tid) = first_thread_from(pid, near) {
@@ -143,7 +150,7 @@ impl made_up::Folder for Folder {
     fn parent(&self) -> Result<Inode> {
         Ok(Inode::Folder(Rc::new(match self {
             Self::Dev | Self::Proc => return Inode::root(),
-            Self::Process(_, None) | Self::Sys => Self::Proc,
+            Self::Process(_, None) | Self::Pressure | Self::Sys => Self::Proc,
             &Self::Process(pid, Some(_)) => Self::Threads(pid),
             &Self::Threads(pid) => Self::Process(pid, None),
             Self::Descriptors | Self::Shm => Self::Dev,
@@ -160,6 +167,7 @@ impl made_up::Folder for Folder {
             Self::Process(pid, Some(tid)) => format!("/proc/{pid}/task/{tid}"),
             Self::Threads(pid) => format!("/proc/{pid}/task"),
             Self::Descriptors => "/dev/fd".into(),
+            Self::Pressure => "/proc/pressure".into(),
             Self::Sys => "/proc/sys".into(),
             Self::Options(group) => format!("/proc/sys/{group}"),
         }

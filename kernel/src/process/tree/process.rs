@@ -1,23 +1,28 @@
 //! The files of `/proc/PID`, in Linux's formats.
 
-use alloc::string::String;
 use core::fmt::{self, Write};
 
 use codec::PAGE_BYTES;
-use pager::{Backing, SpaceId, Span, USER_END, Usage, UserAddr};
+use pager::{SpaceId, Usage};
 
-use super::info::{self, Info};
+use super::info::Info;
 use super::report::{KIB_PER_PAGE, TICK, kilobytes};
+use super::{SystemReport, maps};
 use crate::cores;
+use crate::devices::console;
+use crate::files::Device;
 use crate::files::made_up::Text;
-use crate::files::{Inode, RegularFile};
 use crate::memory::with_pager;
+use crate::process::jobs::{CONTROL, Control};
 
 #[derive(Clone, Copy, Hash)]
 pub enum ProcessReport {
     CommandLine,
     Name,
     Maps,
+    MapDetails,
+    MapTotals,
+    Mounts,
     OomAdjustment,
     Stat,
     Sizes,
@@ -25,10 +30,13 @@ pub enum ProcessReport {
 }
 
 impl ProcessReport {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 10] = [
         Self::CommandLine,
         Self::Name,
         Self::Maps,
+        Self::MapDetails,
+        Self::MapTotals,
+        Self::Mounts,
         Self::OomAdjustment,
         Self::Stat,
         Self::Sizes,
@@ -40,6 +48,9 @@ impl ProcessReport {
             Self::CommandLine => "cmdline",
             Self::Name => "comm",
             Self::Maps => "maps",
+            Self::MapDetails => "smaps",
+            Self::MapTotals => "smaps_rollup",
+            Self::Mounts => "mounts",
             Self::OomAdjustment => "oom_score_adj",
             Self::Stat => "stat",
             Self::Sizes => "statm",
@@ -51,12 +62,17 @@ impl ProcessReport {
         match self {
             Self::CommandLine => text.extend(&info.command.line),
             Self::Name => writeln!(text, "{}", info.name),
-            Self::Maps => maps(text, info),
+            Self::Maps => maps::list(text, info.pid, false),
+            Self::MapDetails => maps::list(text, info.pid, true),
+            Self::MapTotals => maps::roll_up(text, info.pid),
+            Self::Mounts => SystemReport::Mounts.write_to(text),
             Self::OomAdjustment => writeln!(text, "{}", info.oom_adjustment.0),
             Self::Stat => stat(text, info),
             Self::Sizes => {
-                let Usage { mapped, resident, .. } = usage(info.space);
-                writeln!(text, "{mapped} {resident} 0 0 0 0 0")
+                let Usage { mapped, resident, data, stack, .. } = usage(info.space);
+                let (files, [code, _]) = maps::of_files(info.pid);
+                let shared = resident.min((files.file + files.shared_memory).into());
+                writeln!(text, "{mapped} {resident} {shared} {code} 0 {} 0", data + stack)
             }
             Self::Status => status(text, info),
         }
@@ -73,9 +89,21 @@ fn stat(text: &mut Text, info: &Info) -> fmt::Result {
     const FIELDS_AFTER_PROCESSOR: usize = 13;
     let Info { tid, threads, name, state, parent, group, session, .. } = info;
     let usage = usage(info.space);
-    write!(text, "{tid} ({name}) {state} {parent} {group} {session} 0 -1 0 0 0 0 0 ")?;
+    let Control { session: controlling, foreground } = CONTROL.get();
+    let (terminal, foreground) = if console::is_terminal() && *session == controlling {
+        let (major, minor) = Device::Console.numbers();
+        (major << 8 | minor, i64::from(foreground.0))
+    } else {
+        (0, -1)
+    };
+    write!(text, "{tid} ({name}) {state} {parent} {group} {session} {terminal} {foreground} 0 ")?;
+    let (own, children) = (&info.usage.tally, &info.children.tally);
+    let faults =
+        [own.minor_faults(), children.minor_faults(), own.major_faults, children.major_faults];
+    let times = [own.user_ns, own.system_ns(), children.user_ns, children.system_ns()];
+    faults.into_iter().chain(times.map(|ns| ns / TICK)).try_for_each(|it| write!(text, "{it} "))?;
     let (nice, started) = (info.settings.nice.get(), info.started / TICK);
-    write!(text, "{} 0 0 0 {} {nice} {threads} 0 {started} ", info.cpu_ns / TICK, 20 + nice)?;
+    write!(text, "{} {nice} {threads} 0 {started} ", 20 + nice)?;
     write!(text, "{} {}", usage.mapped * PAGE_BYTES as u64, usage.resident)?;
     (0..FIELDS_BEFORE_PROCESSOR).try_for_each(|_| text.write_str(" 0"))?;
     write!(text, " {}", info.last_core)?;
@@ -98,54 +126,30 @@ fn status(text: &mut Text, info: &Info) -> fmt::Result {
     )?;
     writeln!(text, "Uid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nThreads:\t{threads}")?;
     let usage = usage(info.space);
-    let tiers = [
+    let peak = info.space.map_or(0, |space| with_pager(|pager| pager.peak_resident(space)));
+    let (files, [code, libraries]) = maps::of_files(*pid);
+    let file = usage.resident.min(files.file.into());
+    let shared_memory = (usage.resident - file).min(files.shared_memory.into());
+    let sizes = [
+        ("VmPeak:", usage.peak_mapped),
         ("VmSize:", usage.mapped),
         ("VmLck:", usage.locked),
+        ("VmHWM:", peak.max(usage.resident)),
         ("VmRSS:", usage.resident),
+        ("RssAnon:", usage.resident - file - shared_memory),
+        ("RssFile:", file),
+        ("RssShmem:", shared_memory),
+        ("VmData:", usage.data),
+        ("VmStk:", usage.stack),
+        ("VmExe:", code),
+        ("VmLib:", libraries),
         ("VmRing:", usage.ring),
         ("VmSwap:", usage.disk),
         ("VmFilled:", usage.filled),
     ];
-    kilobytes(text, &tiers.map(|(name, pages)| (name, pages * KIB_PER_PAGE)))?;
+    kilobytes(text, &sizes.map(|(name, pages)| (name, pages * KIB_PER_PAGE)))?;
     let allowed = info.settings.affinity.intersection(cores::online());
-    writeln!(text, "Cpus_allowed:\t{:x}\nCpus_allowed_list:\t{allowed}", allowed.bits())
-}
-
-/// A process can have more mappings than the heap has room to describe, so this stops when the text
-/// is full, and notes where to go on. Finding a file's name may sleep, and the process may end
-/// meanwhile, so it is looked up each time.
-fn maps(text: &mut Text, info: &Info) -> fmt::Result {
-    let first_from = |address: UserAddr| {
-        let space = info::of(info.pid, None)?.space?;
-        let rest = Span::covering(address, USER_END - address.get())?;
-        with_pager(|pager| pager.regions_in(space, rest).next())
-    };
-    let first = first_from(UserAddr::new(text.continues_at.take().unwrap_or(0)));
-    for region in core::iter::successors(first, |last| first_from(last.span.end_address())) {
-        if text.is_full() {
-            text.continues_at = Some(region.span.start().address().get());
-            break;
-        }
-        let start = region.span.start().address().get();
-        let flag = |set, letter| if set { letter } else { '-' };
-        let may = region.protection;
-        let (read, write, execute) =
-            (flag(may.read, 'r'), flag(may.write, 'w'), flag(may.execute, 'x'));
-        let sharing = if region.is_shared() { 's' } else { 'p' };
-        let (first_page, name) = match region.backing {
-            Backing::Zero => (0, String::new()),
-            Backing::Stack => (0, "[stack]".into()),
-            Backing::File { file, first_page } => {
-                let path = RegularFile::by_id(file).and_then(|file| Inode::Regular(file).path());
-                (first_page, path.unwrap_or_else(|_| "(deleted)".into()))
-            }
-        };
-        let (end, offset) =
-            (start + region.span.len_bytes(), u64::from(first_page) * PAGE_BYTES as u64);
-        writeln!(
-            text,
-            "{start:08x}-{end:08x} {read}{write}{execute}{sharing} {offset:08x} 00:00 0 {name}"
-        )?;
-    }
-    Ok(())
+    writeln!(text, "Cpus_allowed:\t{:x}\nCpus_allowed_list:\t{allowed}", allowed.bits())?;
+    writeln!(text, "voluntary_ctxt_switches:\t{}", info.usage.tally.sleeps)?;
+    writeln!(text, "nonvoluntary_ctxt_switches:\t{}", info.usage.tally.preemptions)
 }

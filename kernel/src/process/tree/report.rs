@@ -114,7 +114,7 @@ fn set_option(key: &str, value: &str) -> Result<()> {
 }
 
 fn flip_ring_bit(pid: Pid) -> Result<()> {
-    let space = info::of(pid, None).and_then(|info| info.space).ok_or(Errno::ESRCH)?;
+    let space = info::space_of(pid).ok_or(Errno::ESRCH)?;
     let mut seed = [0; 8];
     random::fill(&mut seed);
     let flipped = with_pager(|pager| pager.flip_ring_bit(space, u64::from_le_bytes(seed)));

@@ -11,7 +11,7 @@ use crate::arch::cpu;
 use crate::clock::Nanos;
 use crate::devices::disk;
 use crate::files::made_up::Text;
-use crate::memory::{heap, with_pager};
+use crate::memory::{self, heap, with_pager};
 use crate::process::{pids, stats};
 use crate::{clock, cores, options, sched};
 
@@ -24,6 +24,7 @@ pub enum SystemReport {
     Cpu,
     LoadAverage,
     Meminfo,
+    MemoryPressure,
     Mounts,
     Ring,
     Stat,
@@ -32,6 +33,7 @@ pub enum SystemReport {
 }
 
 impl SystemReport {
+    /// Those that are in `/proc` itself.
     pub const ALL: [Self; 9] = [
         Self::CommandLine,
         Self::Cpu,
@@ -50,6 +52,7 @@ impl SystemReport {
             Self::Cpu => "cpuinfo",
             Self::LoadAverage => "loadavg",
             Self::Meminfo => "meminfo",
+            Self::MemoryPressure => "memory",
             Self::Mounts => "mounts",
             Self::Ring => "ring",
             Self::Stat => "stat",
@@ -66,6 +69,7 @@ impl SystemReport {
             }),
             Self::LoadAverage => load_average(text),
             Self::Meminfo => meminfo(text),
+            Self::MemoryPressure => pressure(text),
             Self::Mounts => mounts(text),
             Self::Ring => ring(text),
             Self::Stat => stat(text),
@@ -119,8 +123,11 @@ fn meminfo(text: &mut Text) -> fmt::Result {
         &[
             ("MemTotal:", pages(stats.frames_total)),
             ("MemFree:", pages(stats.frames_free)),
-            // Tools take more than the total for a mistake.
-            ("MemAvailable:", pages(stats.pages_available.min(stats.frames_total))),
+            // Tools take the rest of the total to be in use.
+            (
+                "MemAvailable:",
+                pages(stats.pages_available.min(stats.frames_free + stats.frames_file)),
+            ),
             ("Buffers:", 0),
             ("Cached:", pages(stats.frames_file)),
             ("Mlocked:", pages(stats.frames_locked)),
@@ -144,6 +151,14 @@ fn meminfo(text: &mut Text) -> fmt::Result {
             ("SameFilled:", pages(stats.pages_filled)),
         ],
     )
+}
+
+fn pressure(text: &mut Text) -> fmt::Result {
+    memory::stalls().into_iter().try_for_each(|(kind, shares, total_ns)| {
+        let ([short, middle, long], total) =
+            (shares.map(Hundredths), total_ns / clock::NANOS_PER_MICRO);
+        writeln!(text, "{kind} avg10={short} avg60={middle} avg300={long} total={total}")
+    })
 }
 
 fn mounts(text: &mut Text) -> fmt::Result {
@@ -173,25 +188,25 @@ fn uptime(text: &mut Text) -> fmt::Result {
     writeln!(text, "{} {}", Hundredths(now / TICK), Hundredths(idle / TICK))
 }
 
-/// Time in the kernel is not told apart from time in programs.
+/// All time that is neither idle nor a program's is the system's.
 fn stat(text: &mut Text) -> fmt::Result {
-    let now = clock::now();
     // Each is rounded by itself, so that none ever goes down.
     let ticks_of = |core| {
-        let (niced, idle) = (sched::niced_ns(core, now), sched::core_idle_ns(core, now));
-        [now.saturating_sub(niced + idle), niced, idle].map(|ns| ns / TICK)
+        let ([user, niced], now) = (sched::core_user_ns(core), clock::now());
+        let idle = sched::core_idle_ns(core, now);
+        [user, niced, now.saturating_sub(user + niced + idle), idle].map(|ns| ns / TICK)
     };
-    let add = |sum: [u64; 3], ticks: [u64; 3]| core::array::from_fn(|at| sum[at] + ticks[at]);
-    let mut line = |name: &dyn fmt::Display, [user, niced, idle]: [u64; 3]| {
-        writeln!(text, "cpu{name} {user} {niced} 0 {idle} 0 0 0 0 0 0")
+    let add = |sum: [u64; 4], ticks: [u64; 4]| core::array::from_fn(|at| sum[at] + ticks[at]);
+    let mut line = |name: &dyn fmt::Display, [user, niced, system, idle]: [u64; 4]| {
+        writeln!(text, "cpu{name} {user} {niced} {system} {idle} 0 0 0 0 0 0")
     };
-    line(&' ', cores::online().iter().map(ticks_of).fold([0; 3], add))?;
+    line(&' ', cores::online().iter().map(ticks_of).fold([0; 4], add))?;
     cores::online().iter().try_for_each(|core| line(&core, ticks_of(core)))?;
     writeln!(text, "ctxt {}", sched::switches())?;
     writeln!(
         text,
         "btime {}",
-        clock::wall_seconds().saturating_sub(now / clock::NANOS_PER_SECOND)
+        clock::wall_seconds().saturating_sub(clock::now() / clock::NANOS_PER_SECOND)
     )?;
     writeln!(
         text,

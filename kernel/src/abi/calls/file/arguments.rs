@@ -1,7 +1,9 @@
 //! The kinds of argument that several calls share: paths, buffers and times.
 
 use bytemuck::{Pod, Zeroable};
-use linux_raw_sys::general::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, UIO_MAXIOV};
+use linux_raw_sys::general::{
+    AT_EMPTY_PATH, AT_FDCWD, AT_NO_AUTOMOUNT, AT_STATX_SYNC_TYPE, AT_SYMLINK_NOFOLLOW, UIO_MAXIOV,
+};
 use logic::Errno;
 use pager::UserAddr;
 
@@ -32,11 +34,19 @@ impl At {
         Self { fd, path: UserAddr::new(path) }
     }
 
-    /// Finds what the path names, heeding the `AT_` flags.
+    /// Finds what the path names, heeding the two `AT_` flags that most calls have.
     pub fn find(self, flags: u32) -> Result<Inode> {
+        if flags & !(AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW) != 0 {
+            return Err(Errno::EINVAL);
+        }
         let link =
             if flags & AT_SYMLINK_NOFOLLOW != 0 { FinalLink::Keep } else { FinalLink::Follow };
         self.copy_in(flags & AT_EMPTY_PATH != 0, |path| path.find(link))
+    }
+
+    /// The same for `stat`, whose other flags are about networks and mounts, and so are met.
+    pub fn find_for_status(self, flags: u32) -> Result<Inode> {
+        self.find(flags & !(AT_NO_AUTOMOUNT | AT_STATX_SYNC_TYPE))
     }
 
     pub fn with_path<T>(self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
@@ -108,6 +118,11 @@ impl Buffers {
 
     pub fn bytes_left(&self) -> usize {
         self.bytes_left
+    }
+
+    /// Leaves out all beyond the first `len` bytes.
+    pub fn shorten(&mut self, len: u64) {
+        self.bytes_left = len.min(self.bytes_left as u64) as usize;
     }
 
     /// Fills `out` from the buffers.

@@ -5,9 +5,10 @@ use alloc::rc::Rc;
 use alloc::string::String;
 
 use linux_raw_sys::general::{
-    __O_TMPFILE, EFD_SEMAPHORE, F_DUPFD, F_DUPFD_CLOEXEC, F_GETFD, F_GETFL, F_GETLK, F_GETPIPE_SZ,
-    F_OFD_GETLK, F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW, F_SETPIPE_SZ, FD_CLOEXEC,
-    MFD_ALLOW_SEALING, MFD_CLOEXEC, O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY,
+    __O_TMPFILE, EFD_SEMAPHORE, F_ADD_SEALS, F_DUPFD, F_DUPFD_CLOEXEC, F_GET_SEALS, F_GETFD,
+    F_GETFL, F_GETLK, F_GETPIPE_SZ, F_OFD_GETLK, F_OFD_SETLKW, F_SETFD, F_SETFL, F_SETLKW,
+    F_SETPIPE_SZ, FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, FASYNC, FD_CLOEXEC, MFD_ALLOW_SEALING,
+    MFD_CLOEXEC, O_CLOEXEC, O_DIRECT, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY, POSIX_FADV_NOREUSE,
 };
 use logic::Errno;
 use pager::UserAddr;
@@ -17,12 +18,14 @@ use super::{Result, lock};
 use crate::abi::SysResult;
 use crate::abi::numbers::Width;
 use crate::files::channel::{self, Channel, EventCounter};
-use crate::files::{self, Inode, OpenFile, RegularFile, card};
+use crate::files::{Inode, OpenFile, RegularFile, card};
 use crate::memory::user;
 use crate::process::descriptors::{self, Descriptor, with_descriptors};
-use crate::process::exec;
+use crate::process::{self, exec, limits};
+use crate::sched;
 
 /// In the flags of `close_range`.
+const CLOSE_RANGE_UNSHARE: u32 = 2;
 const CLOSE_RANGE_CLOEXEC: u32 = 4;
 
 pub fn openat(at: At, flags: u32) -> SysResult {
@@ -66,7 +69,16 @@ pub fn eventfd2(count: u32, flags: u32) -> SysResult {
     open_channel(Rc::new(counter), flags & !EFD_SEMAPHORE)
 }
 
-/// All that is done for advice, which the cache does not take, and for owners, which FAT lacks.
+/// Advice is checked, and then left: the cache goes by what a program does.
+pub fn fadvise(fd: i32, len: u64, advice: u32) -> SysResult {
+    if descriptors::get(fd)?.is_stream() {
+        return Err(Errno::ESPIPE);
+    }
+    arguments::offset(len)?;
+    if advice > POSIX_FADV_NOREUSE { Err(Errno::EINVAL) } else { Ok(0) }
+}
+
+/// All that is done for owners, which FAT lacks.
 pub fn check(fd: i32) -> SysResult {
     descriptors::get(fd).and(Ok(0))
 }
@@ -83,7 +95,6 @@ fn let_go(file: Rc<OpenFile>) -> Result<()> {
 pub fn memfd_create(name: UserAddr, flags: u32) -> SysResult {
     /// Linux's limit, with the closing zero.
     const NAME_BYTES: usize = 250;
-    // There are no seals, which `fcntl` says when one is asked for.
     if flags & !(MFD_CLOEXEC | MFD_ALLOW_SEALING) != 0 {
         return Err(Errno::EINVAL);
     }
@@ -92,13 +103,21 @@ pub fn memfd_create(name: UserAddr, flags: u32) -> SysResult {
         Err(Errno::ENAMETOOLONG) => return Err(Errno::EINVAL),
         name => String::from_utf8_lossy(name?),
     };
-    let file =
-        OpenFile::new(Inode::Regular(RegularFile::in_memory(format!("/memfd:{name}"))?), O_RDWR)?;
+    let memory = RegularFile::in_memory(format!("/memfd:{name}"))?;
+    if flags & MFD_ALLOW_SEALING != 0 {
+        memory.allow_sealing();
+    }
+    let file = OpenFile::new(Inode::Regular(memory), O_RDWR)?;
     descriptors::add(file, 0, flags & MFD_CLOEXEC != 0).map(|fd| fd as u64)
 }
 
 pub fn close_range(first: u32, last: u32, flags: u32) -> SysResult {
-    if first > last {
+    if first > last || flags & !(CLOSE_RANGE_CLOEXEC | CLOSE_RANGE_UNSHARE) != 0 {
+        return Err(Errno::EINVAL);
+    } else if flags & CLOSE_RANGE_UNSHARE != 0
+        && process::with_current(|it| it.thread_ids().count()) > 1
+    {
+        // A thread cannot have a table of its own.
         return Err(Errno::EINVAL);
     }
     for fd in first..=last.min(descriptors::end() as u32) {
@@ -108,6 +127,7 @@ pub fn close_range(first: u32, last: u32, flags: u32) -> SysResult {
         } else {
             close(fd as i32)
         };
+        sched::preemption_point();
     }
     Ok(0)
 }
@@ -148,6 +168,15 @@ pub fn fcntl(fd: i32, command: u32, argument: u64, width: Width) -> SysResult {
         F_SETFD => set_close_on_exec(fd, argument as u32 & FD_CLOEXEC != 0),
         F_GETFL => Ok(file.flags().into()),
         _ if file.is_only_path() => Err(Errno::EBADF),
+        // There is no `SIGIO`, and a pipe has no packets.
+        F_SETFL if argument as u32 & (FASYNC | O_DIRECT) != 0 && file.is_stream() => {
+            Err(Errno::EINVAL)
+        }
+        F_GET_SEALS => file.inode.regular().ok_or(Errno::EINVAL)?.seals().map(u64::from),
+        F_ADD_SEALS if !file.is_writable() => Err(Errno::EPERM),
+        F_ADD_SEALS => {
+            file.inode.regular().ok_or(Errno::EINVAL)?.add_seals(argument as u32).and(Ok(0))
+        }
         F_SETFL => {
             file.set_flags(argument as u32);
             Ok(0)
@@ -183,16 +212,17 @@ pub fn ftruncate(fd: i32, size: u64) -> SysResult {
     resize(&*descriptors::get(fd)?, size, true)
 }
 
-/// A file has no holes, so making room in it is making it long enough.
+/// A file on the card has no holes, so making room in it is making it long enough.
 pub fn fallocate(fd: i32, mode: u32, offset: u64, len: u64) -> SysResult {
+    const PUNCH_HOLE: u32 = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
     let file = descriptors::get(fd)?;
     let end = arguments::offset(offset)? + arguments::offset(len)?;
-    match mode {
-        0 if len == 0 => Err(Errno::EINVAL),
-        0 => {
-            file.inode.regular().map_or(Ok(()), |regular| regular.check_room_for(end))?;
-            resize(&file, end, false)
-        }
+    match (mode, file.inode.regular()) {
+        _ if len == 0 => Err(Errno::EINVAL),
+        (0 | PUNCH_HOLE, _) if !file.is_writable() => Err(Errno::EBADF),
+        (0 | PUNCH_HOLE, None) => Err(if file.is_stream() { Errno::ESPIPE } else { Errno::ENODEV }),
+        (0, Some(regular)) => regular.check_room_for(end).and_then(|()| resize(&file, end, false)),
+        (PUNCH_HOLE, Some(regular)) => regular.punch_hole(offset, len).and(Ok(0)),
         _ => Err(Errno::EOPNOTSUPP),
     }
 }
@@ -201,16 +231,16 @@ fn resize(file: &OpenFile, size: u64, may_shrink: bool) -> SysResult {
     let (Inode::Regular(regular), true) = (&file.inode, file.is_writable()) else {
         return Err(Errno::EINVAL);
     };
-    regular.resize(arguments::offset(size)?, may_shrink).and(Ok(0))
+    if arguments::offset(size)? > regular.size() {
+        limits::room_in_file(size - 1)?;
+    }
+    regular.resize(size, may_shrink).and(Ok(0))
 }
 
 pub fn fsync(fd: i32) -> SysResult {
     match descriptors::get(fd)?.inode.clone() {
         Inode::Regular(file) => file.sync(),
-        Inode::Card(_) => {
-            files::write_back_all();
-            card::sync()
-        }
+        Inode::Card(_) => card::sync(),
         inode if inode.is_in_memory() => Ok(()),
         _ => Err(Errno::EINVAL),
     }

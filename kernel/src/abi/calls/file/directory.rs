@@ -5,7 +5,9 @@ use alloc::vec::Vec;
 use bytemuck::{Pod, Zeroable};
 use fs::fat;
 use fs::fat::Kind::Directory;
-use linux_raw_sys::general::{AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW, RENAME_NOREPLACE};
+use linux_raw_sys::general::{
+    AT_EMPTY_PATH, AT_SYMLINK_FOLLOW, AT_SYMLINK_NOFOLLOW, RENAME_NOREPLACE,
+};
 use logic::Errno;
 use pager::UserAddr;
 
@@ -97,7 +99,11 @@ pub fn symlinkat(target: UserAddr, at: At) -> SysResult {
 
 /// FAT has no hard links, so only `/dev/shm` does.
 pub fn linkat(from: At, to: At, flags: u32) -> SysResult {
-    let file = from.find(if flags & AT_SYMLINK_FOLLOW != 0 { 0 } else { AT_SYMLINK_NOFOLLOW })?;
+    if flags & !(AT_EMPTY_PATH | AT_SYMLINK_FOLLOW) != 0 {
+        return Err(Errno::EINVAL);
+    }
+    let link = if flags & AT_SYMLINK_FOLLOW != 0 { 0 } else { AT_SYMLINK_NOFOLLOW };
+    let file = from.find(link | flags & AT_EMPTY_PATH)?;
     let has_name_in_shm = file.is_in_memory() && file.status()?.links > 0;
     to.with_path(|path| match (file, path.name_in_shm()?) {
         (Inode::Regular(file), Some(name)) if has_name_in_shm => shm::link(&file, name),
@@ -161,6 +167,7 @@ pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
             _ if is_rmdir && !is_directory => return Err(Errno::ENOTDIR),
             OldEntry::InShm(name) => shm::remove(name),
             OldEntry::OnCard(found) => {
+                card::load_chain(&found.node);
                 card::change(|volume| volume.remove(found.still_there()?))?;
                 RegularFile::forget_cached(&found.node);
             }
@@ -189,13 +196,22 @@ fn rename_on_card(found: &Found, to: At, may_replace: bool) -> Result<()> {
         let needs_directory = path.ends_in_slash() && found.node.kind() != Directory;
         if needs_directory { Err(Errno::ENOTDIR) } else { path.for_new_entry() }
     })?;
+    let old_path = (!may_replace).then(|| Inode::Card(found.node.clone()).path()).transpose()?;
+    let is_same_name = old_path.is_some_and(|path| {
+        path.rsplit('/').next().is_some_and(|old| old.chars().eq(name.chars()))
+    });
     // A power cut must not leave the name to a file whose contents have yet to be written.
     if let Some(file) = RegularFile::if_open(&found.node) {
         file.commit()?;
     }
+    if let Ok(replaced) = card::with_volume(|volume| volume.lookup(&directory, &name)) {
+        card::load_chain(&replaced);
+    }
     card::change(move |volume| {
         let node = found.still_there()?;
-        if !may_replace && volume.lookup(&directory, &name).is_ok_and(|other| other != *node) {
+        // Names that differ only in case are one, and a file may be given the other.
+        let is_in_the_way = |other| other != *node || is_same_name;
+        if !may_replace && volume.lookup(&directory, &name).is_ok_and(is_in_the_way) {
             return Err(fat::Error::Exists);
         }
         volume.rename(node, &directory, &name)
@@ -206,7 +222,11 @@ pub fn readlinkat(at: At, address: UserAddr, capacity: i32) -> SysResult {
     if capacity <= 0 {
         return Err(Errno::EINVAL);
     }
-    let text = at.find(AT_SYMLINK_NOFOLLOW)?.link_text()?;
+    let inode = at.find(AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH)?;
+    if inode.kind() != Kind::Link && user::read_value::<u8>(at.path)? == 0 {
+        return Err(Errno::ENOENT);
+    }
+    let text = inode.link_text()?;
     let len = text.len().min(capacity as usize);
     user::write(address, &text[..len]).and(Ok(len as u64))
 }

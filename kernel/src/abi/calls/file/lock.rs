@@ -18,6 +18,9 @@ use crate::process::{self, descriptors, signal};
 /// One past the last offset that `fcntl` can lock.
 const END: u64 = 1 << 63;
 
+/// Who is said to hold a lock that belongs to an open file.
+const NO_PROCESS: u32 = u32::MAX;
+
 /// Linux keeps the two kinds of lock apart. Here `flock` locks a byte that `fcntl` cannot reach.
 const FLOCK_RANGE: Range<u64> = END..END + 1;
 
@@ -60,7 +63,11 @@ pub fn flock(fd: i32, operation: u32) -> SysResult {
     let target = Target::of(&file.inode).ok_or(Errno::ENOLCK)?;
     let lock =
         Lock { target, range: FLOCK_RANGE, mode, owner: file.owner.id(), pid: process::pid().0 };
-    acquire(&lock, operation & LOCK_NB == 0)
+    // As on Linux, the old lock goes first. Otherwise two who share one could never get their own.
+    if mode != Mode::Unlocked && locks::obstacle(&lock).is_some() {
+        locks::apply(&Lock { mode: Mode::Unlocked, ..lock.clone() })?;
+    }
+    acquire(&lock, operation & LOCK_NB == 0, false)
 }
 
 pub fn fcntl(file: &OpenFile, command: u32, address: Numbers) -> SysResult {
@@ -72,26 +79,31 @@ pub fn fcntl(file: &OpenFile, command: u32, address: Numbers) -> SysResult {
         _ => return Err(Errno::EINVAL),
     };
     let target = Target::of(&file.inode).ok_or(Errno::ENOLCK)?;
-    let owner = if command >= F_OFD_GETLK {
-        file.owner.id()
-    } else {
-        descriptors::with_descriptors(|files| files.owner.id())
+    let (owner, pid) = match command {
+        F_OFD_GETLK.. if request.pid != 0 => return Err(Errno::EINVAL),
+        F_OFD_GETLK.. => (file.owner.id(), NO_PROCESS),
+        _ => (descriptors::with_descriptors(|files| files.owner.id()), process::pid().0),
     };
-    let lock = Lock { target, range: request.range(file)?, mode, owner, pid: process::pid().0 };
+    let lock = Lock { target, range: request.range(file)?, mode, owner, pid };
     match command {
         F_GETLK | F_OFD_GETLK => {
             let nothing = Request { kind: F_UNLCK as u16, ..request };
             locks::obstacle(&lock).map_or(nothing, Request::from).write(address)
         }
         _ if !is_allowed => Err(Errno::EBADF),
-        _ => acquire(&lock, matches!(command, F_SETLKW | F_OFD_SETLKW)),
+        _ => acquire(&lock, matches!(command, F_SETLKW | F_OFD_SETLKW), command == F_SETLKW),
     }
 }
 
-fn acquire(lock: &Lock, waits: bool) -> SysResult {
-    while waits && locks::obstacle(lock).is_some() {
+fn acquire(lock: &Lock, waits: bool, notices_deadlock: bool) -> SysResult {
+    let sleep = || {
         locks::RELEASED.enlist();
-        signal::sleep(None)?;
+        Ok(signal::sleep(None)?)
+    };
+    locks::make_room();
+    while waits && locks::obstacle(lock).is_some() {
+        if notices_deadlock { locks::unless_deadlocked(lock, sleep) } else { sleep() }?;
+        locks::make_room();
     }
     locks::apply(lock).and(Ok(0))
 }

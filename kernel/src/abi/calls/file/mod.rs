@@ -1,6 +1,7 @@
 //! The system calls that take a path or a descriptor. `docs/programs.md` lists them for users.
 //!
-//! This layer does all the copying to and from user memory, and holds no lock while it does.
+//! This layer does all the copying to and from user memory, and holds no lock while it does, but a
+//! file's turn to be written.
 
 pub mod arguments;
 pub mod descriptor;
@@ -18,6 +19,7 @@ use pager::UserAddr;
 pub use self::descriptor::open_channel;
 use crate::abi::SysResult;
 use crate::abi::numbers::Width;
+use crate::files;
 use crate::process::descriptors;
 use arguments::{At, Buffers};
 use logic::Errno;
@@ -31,6 +33,7 @@ pub fn dispatch(number: u32, args: [u64; 6], width: Width) -> Option<SysResult> 
     let address = UserAddr::new;
     let fd = a as i32;
     let at = At::new(fd, b);
+    let mask = |at, len_bytes| poll::Mask { address: address(at), len_bytes };
     let plain = || Buffers::single(address(b), c);
     let vectors = || Buffers::vectors(address(b), c);
 
@@ -44,6 +47,10 @@ pub fn dispatch(number: u32, args: [u64; 6], width: Width) -> Option<SysResult> 
         linux::__NR_pwrite64 => transfer::write(fd, plain(), Some(d)),
         linux::__NR_pwritev => transfer::write(fd, vectors(), Some(d)),
         linux::__NR_sendfile => transfer::copy((b as i32, width.at(c)), (fd, width.at(0)), d),
+        linux::__NR_copy_file_range if f as u32 != 0 => Err(Errno::EINVAL),
+        linux::__NR_copy_file_range if descriptors::get(c as i32).is_ok_and(|it| it.appends()) => {
+            Err(Errno::EBADF)
+        }
         linux::__NR_copy_file_range => {
             transfer::copy((fd, Width::Bits64.at(b)), (c as i32, Width::Bits64.at(d)), e)
         }
@@ -60,7 +67,7 @@ pub fn dispatch(number: u32, args: [u64; 6], width: Width) -> Option<SysResult> 
         linux::__NR_fcntl => descriptor::fcntl(fd, b as u32, c, width),
         linux::__NR_flock => lock::flock(fd, b as u32),
         linux::__NR_ioctl => ioctl::ioctl(fd, b as u32, address(c)),
-        linux::__NR_ppoll => poll::ppoll(address(a), b as u32, width.timespec(c), address(d)),
+        linux::__NR_ppoll => poll::ppoll(address(a), b as u32, width.timespec(c), mask(d, e)),
         linux::__NR_pselect6 => {
             poll::pselect6(a as u32, [b, c, d].map(address), width.timespec(e), address(f))
         }
@@ -68,7 +75,7 @@ pub fn dispatch(number: u32, args: [u64; 6], width: Width) -> Option<SysResult> 
         linux::__NR_epoll_create1 => poll::epoll_create1(a as u32),
         linux::__NR_epoll_ctl => poll::epoll_ctl(fd, b as u32, c as i32, address(d)),
         linux::__NR_epoll_pwait => {
-            poll::epoll_pwait(fd, address(b), c as i32, d as i32, address(e))
+            poll::epoll_pwait(fd, address(b), c as i32, d as i32, mask(e, f))
         }
 
         linux::__NR_socketpair => socket::socketpair(a as u32, b as u32, c as u32, address(d)),
@@ -103,18 +110,19 @@ pub fn dispatch(number: u32, args: [u64; 6], width: Width) -> Option<SysResult> 
         linux::__NR_readlinkat => directory::readlinkat(at, address(c), d as i32),
 
         linux::__NR_fstat => status::stat(arguments::inode(fd), address(b)),
-        linux::__NR_statx => status::statx(at.find(c as u32), address(e)),
+        linux::__NR_statx => status::statx(at, c as u32, d as u32, address(e)),
         linux::__NR_statfs => status::statfs::<Statfs>(At::new(AT_FDCWD, a).find(0), address(b)),
         linux::__NR_fstatfs => status::statfs::<Statfs>(arguments::inode(fd), address(b)),
         linux::__NR_faccessat => status::access(at.find(0), c as u32),
-        linux::__NR_faccessat2 => status::access(at.find(d as u32), c as u32),
+        linux::__NR_faccessat2 => status::access(at.find(d as u32 & !linux::AT_EACCESS), c as u32),
         linux::__NR_utimensat => status::utimensat(at, width.timespec(c), d as u32),
         linux::__NR_umask => status::umask(a as u32),
         linux::__NR_truncate => descriptor::truncate(At::new(AT_FDCWD, a), b),
         linux::__NR_ftruncate => descriptor::ftruncate(fd, b),
         linux::__NR_fallocate => descriptor::fallocate(fd, b as u32, c, d),
         linux::__NR_fsync | linux::__NR_fdatasync => descriptor::fsync(fd),
-        linux::__NR_sync | linux::__NR_syncfs => crate::files::sync().and(Ok(0)),
+        linux::__NR_sync => files::sync().and(Ok(0)),
+        linux::__NR_syncfs => descriptor::check(fd).and_then(|_| files::sync()).and(Ok(0)),
 
         linux::__NR_fchmod => {
             status::chmod(descriptors::get(fd).map(|file| file.inode.clone()), b as u32)

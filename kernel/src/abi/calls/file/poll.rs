@@ -16,6 +16,7 @@ use pager::UserAddr;
 
 use super::{Result, open_channel};
 use crate::abi::SysResult;
+use crate::abi::calls::signal::check_set_size;
 use crate::abi::numbers::Time;
 use crate::abi::structures::EpollEvent;
 use crate::clock::{self, NANOS_PER_MILLI, Nanos};
@@ -38,13 +39,35 @@ struct Watch {
     found: u16,
 }
 
+/// The signals to block during a wait, if its address is not null.
+#[derive(Clone, Copy)]
+pub struct Mask {
+    pub address: UserAddr,
+    pub len_bytes: u64,
+}
+
+impl Mask {
+    pub const NONE: Self = Self { address: UserAddr::new(0), len_bytes: 0 };
+
+    fn during(self, wait: &mut dyn FnMut() -> SysResult) -> SysResult {
+        let Some(blocked) = user::read_optional(self.address)? else { return wait() };
+        check_set_size(self.len_bytes)?;
+        signal::mask_during_call(blocked);
+        let result = wait();
+        if !matches!(result, Err(Errno::EINTR | Errno::RESTART_UNLESS_HANDLED)) {
+            signal::unmask_after_call();
+        }
+        result
+    }
+}
+
 /// Room for a question or an answer, which may sleep.
 fn zeros<T: Pod>(len: usize) -> Result<Vec<T>> {
     heap::make_room(len * size_of::<T>())?;
     Ok(vec![T::zeroed(); len])
 }
 
-pub fn ppoll(address: UserAddr, count: u32, timeout: Time, mask: UserAddr) -> SysResult {
+pub fn ppoll(address: UserAddr, count: u32, timeout: Time, mask: Mask) -> SysResult {
     watch(address, count, &|count_ready| wait_and_tell(timeout, mask, count_ready))
 }
 
@@ -83,7 +106,10 @@ pub fn pselect6(count: u32, addresses: [UserAddr; 3], timeout: Time, mask: UserA
     };
     given().flat_map(members).try_for_each(|fd| descriptors::get(fd as i32).map(drop))?;
 
-    let mask = UserAddr::new(user::read_optional::<usize>(mask)?.unwrap_or(0) as u64);
+    let mask = user::read_optional::<[usize; 2]>(mask)?.map_or(Mask::NONE, |[address, len]| Mask {
+        address: UserAddr::new(address as u64),
+        len_bytes: len as u64,
+    });
     let ready = wait_and_tell(timeout, mask, &mut || {
         let mut ready = 0;
         for set in given() {
@@ -97,8 +123,11 @@ pub fn pselect6(count: u32, addresses: [UserAddr; 3], timeout: Time, mask: UserA
     given().try_for_each(|set| user::write(addresses[set], &found[bytes_of(set)])).and(Ok(ready))
 }
 
+/// A change in them will wake the running thread.
 fn events(fd: i32) -> u32 {
-    descriptors::get(fd).map_or(POLLNVAL, |file| file.poll().events)
+    let Ok(file) = descriptors::get(fd) else { return POLLNVAL };
+    file.queues().into_iter().flatten().for_each(|queue| queue.pollers.enlist());
+    file.events()
 }
 
 pub fn epoll_create1(flags: u32) -> SysResult {
@@ -126,25 +155,36 @@ pub fn epoll_pwait(
     address: UserAddr,
     most: i32,
     timeout_ms: i32,
-    mask: UserAddr,
+    mask: Mask,
 ) -> SysResult {
-    /// Another thread may add interests during the wait.
-    const LEAST_ROOM: usize = 16;
+    /// The rest are left to the next call.
+    const MOST_AT_ONCE: usize = 1024;
     let (epoll, most) = (epoll(fd)?, usize::try_from(most).ok().filter(|&most| most > 0));
-    let mut found = zeros::<EpollEvent>(most.ok_or(Errno::EINVAL)?.min(epoll.len() + LEAST_ROOM))?;
-    let ready = wait(deadline_in(timeout_ms), mask, &mut || {
-        let mut count = 0;
-        epoll.collect(found.len(), |event| {
-            found[count] = event.into();
-            count += 1;
-        });
-        count as u64
+    let (most, deadline) = (most.ok_or(Errno::EINVAL)?.min(MOST_AT_ONCE), deadline_in(timeout_ms));
+    let result = mask.during(&mut || {
+        loop {
+            let (mut found, mut count) = (zeros::<EpollEvent>(most.min(epoll.candidates()))?, 0);
+            epoll.collect(found.len(), |event| {
+                found[count] = event.into();
+                count += 1;
+            });
+            if count > 0 || is_past(deadline) {
+                return user::write(address, bytemuck::cast_slice(&found[..count]))
+                    .and(Ok(count as u64));
+            } else if !found.is_empty() || epoll.candidates() == 0 {
+                drop(found);
+                signal::sleep_in_line(&epoll.changed, deadline).or(Err(Errno::EINTR))?;
+            }
+        }
     });
-    let ready =
-        ready.map_err(
-            |errno| if errno == Errno::RESTART_UNLESS_HANDLED { Errno::EINTR } else { errno },
-        )?;
-    user::write(address, bytemuck::cast_slice(&found[..ready as usize])).and(Ok(ready))
+    if epoll.candidates() > 0 {
+        epoll.changed.wake_next();
+    }
+    result
+}
+
+fn is_past(deadline: Option<Nanos>) -> bool {
+    deadline.is_some_and(|deadline| clock::now() >= deadline)
 }
 
 /// A negative timeout is none.
@@ -153,23 +193,22 @@ pub fn deadline_in(timeout_ms: i32) -> Option<Nanos> {
 }
 
 /// Sleeps until `count_ready` is not zero, the time is up or a signal comes.
-pub fn wait(deadline: Option<Nanos>, mask: UserAddr, count_ready: CountReady) -> SysResult {
-    if let Some(mask) = user::read_optional(mask)? {
-        signal::mask_during_call(mask);
-    }
-    loop {
-        Epoll::begin_pass();
-        let ready = count_ready();
-        if ready > 0 || deadline.is_some_and(|deadline| clock::now() >= deadline) {
-            return Ok(ready);
+pub fn wait(deadline: Option<Nanos>, mask: Mask, count_ready: CountReady) -> SysResult {
+    mask.during(&mut || {
+        loop {
+            let ready = count_ready();
+            // A signal that is waiting counts even if there is no time to wait.
+            if ready > 0 || is_past(deadline) && !signal::is_interrupted() {
+                return Ok(ready);
+            }
+            signal::sleep(deadline).or(Err(Errno::RESTART_UNLESS_HANDLED))?;
         }
-        signal::sleep(deadline).or(Err(Errno::RESTART_UNLESS_HANDLED))?;
-    }
+    })
 }
 
 /// The same, and writes back the time that is left, so that a call which is restarted does not
 /// wait all over again.
-fn wait_and_tell(timeout: Time, mask: UserAddr, count_ready: CountReady) -> SysResult {
+fn wait_and_tell(timeout: Time, mask: Mask, count_ready: CountReady) -> SysResult {
     let deadline = timeout.read_optional()?.map(|time| time.saturating_add(clock::now()));
     let result = wait(deadline, mask, count_ready);
     if let Some(left) = deadline.map(|deadline| deadline.saturating_sub(clock::now())) {

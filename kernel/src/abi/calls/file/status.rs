@@ -3,8 +3,8 @@
 use bytemuck::{Pod, Zeroable};
 use codec::PAGE_BYTES;
 use linux_raw_sys::general::{
-    MSDOS_SUPER_MAGIC, PROC_SUPER_MAGIC, R_OK, S_IWUSR, STATX_BASIC_STATS, TMPFS_MAGIC, UTIME_NOW,
-    UTIME_OMIT, W_OK, X_OK,
+    AT_STATX_SYNC_TYPE, MSDOS_SUPER_MAGIC, PROC_SUPER_MAGIC, R_OK, S_IWUSR, STATX__RESERVED,
+    STATX_BASIC_STATS, TMPFS_MAGIC, UTIME_NOW, UTIME_OMIT, W_OK, X_OK,
 };
 use logic::Errno;
 use pager::UserAddr;
@@ -62,7 +62,11 @@ pub fn stat(inode: Result<Inode>, address: UserAddr) -> SysResult {
     user::write_value(address, &Stat::from(inode?.status()?)).and(Ok(0))
 }
 
-pub fn statx(inode: Result<Inode>, address: UserAddr) -> SysResult {
+pub fn statx(at: At, flags: u32, mask: u32, address: UserAddr) -> SysResult {
+    if flags & AT_STATX_SYNC_TYPE == AT_STATX_SYNC_TYPE || mask & STATX__RESERVED != 0 {
+        return Err(Errno::EINVAL);
+    }
+    let inode = at.find_for_status(flags);
     let Status { volume, number, mode, links, device, size, modified } = inode?.status()?;
     let statx = Statx {
         mask: STATX_BASIC_STATS,
@@ -129,7 +133,11 @@ pub fn chmod(inode: Result<Inode>, mode: u32) -> SysResult {
 
 /// Sets the time of the last change, the only one that is kept.
 pub fn utimensat(at: At, times: Time, flags: u32) -> SysResult {
-    let inode = if at.path.get() == 0 { arguments::inode(at.fd)? } else { at.find(flags)? };
+    let inode = match at.path.get() {
+        0 if flags != 0 => return Err(Errno::EINVAL),
+        0 => arguments::inode(at.fd)?,
+        _ => at.find(flags)?,
+    };
     let modified =
         times.given().map(|accessed| accessed.read_parts().and(accessed.next().read_parts()));
     let [seconds, nanoseconds] = modified.unwrap_or(Ok([0, UTIME_NOW.into()]))?;

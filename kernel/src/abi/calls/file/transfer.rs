@@ -15,21 +15,34 @@ use super::arguments::{self, Buffers};
 use crate::abi::SysResult;
 use crate::abi::numbers::Numbers;
 use crate::files::channel::MAX_MESSAGE_BYTES;
-use crate::files::{Inode, Kind, OpenFile};
+use crate::files::{Kind, OpenFile};
 use crate::memory::heap;
 use crate::process::io::Transfer;
-use crate::process::{descriptors, signal};
+use crate::process::{descriptors, limits, signal};
 use crate::sched;
 
-/// The most that is written to a file in one piece, which no other thread's write can come between.
+/// The most that is written to a file in one piece.
 const FILE_CHUNK_BYTES: usize = 32 * 1024;
 
 /// `read` and its relatives; those that begin with `p` give an `offset`.
 pub fn read(fd: i32, buffers: Result<Buffers>, offset: Option<u64>) -> SysResult {
     let file = descriptors::get(fd)?;
-    let (own, buffers) = (prepare(&file, file.is_readable(), offset)?, buffers?);
+    let (own, mut buffers) = (prepare(&file, file.is_readable(), offset)?, buffers?);
     let room = buffers.bytes_left() as u64;
-    Ok(receive(Transfer::new(&file, own.as_ref()), buffers, false)?.min(room))
+    let Some(regular) = file.inode.regular().filter(|_| own.is_none() && room > PAGE_BYTES as u64)
+    else {
+        return Ok(receive(Transfer::new(&file, own.as_ref()), buffers, false)?.min(room));
+    };
+    // It claims its bytes first, so that those who share the position each get an unbroken run.
+    let own = Cell::new(file.position.get());
+    buffers.shorten(regular.size().saturating_sub(own.get()));
+    let end = own.get() + buffers.bytes_left() as u64;
+    file.position.set(end);
+    let len = receive(Transfer::new(&file, Some(&own)), buffers, false);
+    if file.position.get() == end {
+        file.position.set(own.get());
+    }
+    len
 }
 
 /// Fills `buffers` with what has come, or if it `waits_for_all` until they are full. For a message
@@ -75,7 +88,8 @@ pub fn send(transfer: Transfer, mut buffers: Buffers) -> SysResult {
     } else if file.keeps_messages() && buffers.bytes_left() == 0 {
         return transfer.write(&[]).and(Ok(0));
     }
-    with_buffer(&file.inode, buffers.bytes_left(), &mut |buffer| {
+    in_turn(transfer, buffers.bytes_left(), &mut |transfer, len, buffer| {
+        buffers.shorten(len as u64);
         in_chunks(file, &mut |done| {
             let len = buffers.bytes_left().min(buffer.len());
             buffers.take(&mut buffer[..len])?;
@@ -105,7 +119,7 @@ pub fn copy(from: (i32, Numbers), to: (i32, Numbers), len: u64) -> SysResult {
         return Err(Errno::EOVERFLOW);
     }
     let len = arguments::offset(len)?.min(room) as usize;
-    let copied = with_buffer(&target.inode, len, &mut |buffer| {
+    let copied = in_turn(writing, len, &mut |writing, len, buffer| {
         in_chunks(&target, &mut |done| {
             let (before, wanted) = (*done, buffer.len().min(len - *done));
             let got = reading.read(&mut buffer[..wanted])?;
@@ -148,21 +162,36 @@ fn prepare(file: &OpenFile, is_allowed: bool, offset: Option<u64>) -> Result<Opt
     }
 }
 
-/// Lends `work` a buffer for moving `len` bytes: large if they are for a file and there is room.
-fn with_buffer(
-    target: &Inode,
-    len: usize,
-    work: &mut dyn FnMut(&mut [u8]) -> SysResult,
-) -> SysResult {
-    let (len, mut large) = (len.min(FILE_CHUNK_BYTES), Vec::new());
-    let is_worth_it = len > PAGE_BYTES && matches!(target, Inode::Regular(_));
+/// Writes through a transfer at most so many bytes, by way of a buffer.
+type Writer<'a> = &'a mut dyn FnMut(Transfer, usize, &mut [u8]) -> SysResult;
+
+/// Has `work` write `len` bytes. In a file no other write comes between them, and the process's
+/// limit may leave room for fewer.
+fn in_turn(transfer: Transfer, len: usize, work: Writer) -> SysResult {
+    let Some(file) = transfer.file.inode.regular().filter(|_| len > 0) else {
+        return with_page(transfer, len, work);
+    };
+    let _turn = file.take_turn()?;
+    let position = Cell::new(transfer.position.get());
+    let start = if transfer.file.appends() { file.size() } else { position.get() };
+    let len = limits::room_in_file(start)?.min(len as u64) as usize;
+    let own = Transfer { position: &position, ..transfer };
+    let (chunk, mut large) = (len.min(FILE_CHUNK_BYTES), Vec::new());
     // Twice the size, so that a transfer never takes what another process needs to open a file.
-    if is_worth_it && heap::admit(2 * len).is_ok() && large.try_reserve_exact(len).is_ok() {
-        large.resize(len, 0);
-        work(&mut large)
+    let written = if chunk > PAGE_BYTES
+        && heap::admit(2 * chunk).is_ok()
+        && large.try_reserve_exact(chunk).is_ok()
+    {
+        large.resize(chunk, 0);
+        work(own, len, &mut large)
     } else {
-        work(&mut [0; PAGE_BYTES])
-    }
+        with_page(own, len, work)
+    };
+    written.inspect(|_| transfer.position.set(position.get()))
+}
+
+fn with_page(transfer: Transfer, len: usize, work: Writer) -> SysResult {
+    work(transfer, len, &mut [0; PAGE_BYTES])
 }
 
 /// Calls `step`, which adds to the count of bytes moved, while it says that there is more to do.
