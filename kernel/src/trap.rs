@@ -3,6 +3,7 @@
 use pager::{Access, Idle, UserAddr};
 
 use crate::abi::{self, Fault};
+use crate::arch::time;
 use crate::arch::trap::{Misstep, Registers, Traps};
 use crate::board::{self, Interrupt};
 use crate::devices::console::{self, Arrivals};
@@ -19,8 +20,10 @@ pub struct Wiring;
 impl Traps for Wiring {
     #[inline(always)]
     fn enter_kernel() {
+        // The wait for the lock is not the program's time.
+        let stamp = time::stamp();
         cores::lock();
-        sched::note_trap();
+        sched::note_trap(stamp);
     }
 
     #[inline(always)]

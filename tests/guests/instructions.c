@@ -69,12 +69,17 @@ static void exit_if_misaligned(int number, siginfo_t *info) {
     _exit(!(number == SIGBUS && info->si_code == BUS_ADRALN && info->si_addr == fault_address));
 }
 
-/* Linux would carry out the first two in software. Here they are refused. */
+/* As on Linux, the kernel carries out all but the exclusive load. */
 static void misaligned(void) {
-    fault_address = map_fresh(PAGE) + 2;
+    char *page = map_fresh(2 * PAGE), *from = page + 1, *to = page + 66;
+    strcpy(from, "two words, twice");
+    __asm__ volatile("ldmia %0!, {r2, r3}; stmia %1!, {r2, r3}; ldrd r2, [%0], #8; strd r2, [%1]"
+                     : "+r"(from), "+r"(to) : : "r2", "r3", "memory");
+    CHECK(from == page + 17 && to == page + 74 && strcmp(page + 66, "two words, twice") == 0);
+    CHECK(mprotect(page + PAGE, PAGE, PROT_NONE) == 0);
+    CHECK(IN_CHILD(close(2), ({ __asm__ volatile("ldm %0, {r2, r3}" : : "r"(page + PAGE - 6) : "r2", "r3"); })) == 128 + SIGSEGV);
+    fault_address = page + 2;
     handle(SIGBUS, exit_if_misaligned, SA_SIGINFO);
-    CHECK(IN_CHILD(({ __asm__ volatile("ldm %0, {r2, r3}" : : "r"(fault_address) : "r2", "r3"); }), _exit(2)) == 0);
-    CHECK(IN_CHILD(({ __asm__ volatile("stm %0, {r2, r3}" : : "r"(fault_address) : "memory"); }), _exit(2)) == 0);
     CHECK(IN_CHILD(({ __asm__ volatile("ldrex r2, [%0]" : : "r"(fault_address) : "r2"); }), _exit(2)) == 0);
 }
 

@@ -18,9 +18,9 @@ use crate::oracle::Oracle;
 type Recipe = (&'static str, &'static str, &'static str);
 
 /// Static programs with the names of their sources.
-const PLAIN: &str = "chaos churn cores events files fork_costs forks futexes hostile latency limits \
-    links logger mapped memory memory_files pages races reader regions routines shared \
-    signals tasks threads writer";
+const PLAIN: &str = "chaos churn cores events files fork_costs forks futexes hostile integrity \
+    latency limits links logger mapped memory memory_files neighbours pages races reader regions \
+    requests routines shared signals tasks threads writer";
 
 const SPECIAL: [Recipe; 5] = [
     ("database", "database", "-static -lsqlite3 -Wl,--wrap=dlopen"),

@@ -126,7 +126,7 @@ fn stand_back() {
     }
 }
 
-/// Comes before the use or the removal of a file that may be long. If its chain is damaged, that
+/// Comes before the use of a file that may be long. If its chain is damaged, that
 /// finds out.
 pub fn load_chain(node: &Node) {
     let step = |volume: &mut Volume| {
@@ -135,6 +135,13 @@ pub fn load_chain(node: &Node) {
     while with_volume(step) == Ok(false) {
         stand_back();
     }
+}
+
+/// Comes before a file is removed. The volume can put off only so many chains, so the remover
+/// first helps with those that wait.
+pub fn prepare_removal(node: &Node) {
+    while with_volume(|volume| Ok(volume.has_much_unfreed())) == Ok(true) && free_some() {}
+    load_chain(node);
 }
 
 /// Frees some of the clusters that wait for it, and says whether there were any.
@@ -227,9 +234,13 @@ pub fn sync() -> Result<()> {
 
 /// The same, and then clears the volume's dirty flag.
 pub(super) fn settle() -> Result<()> {
-    while free_some() {}
     sync()?;
-    with_volume(Volume::sync)?;
+    // The volume would free all that waits in one step.
+    while !with_volume(
+        |volume| if volume.has_unfreed() { Ok(false) } else { volume.sync().and(Ok(true)) },
+    )? {
+        free_some();
+    }
     disk::flush().map_err(|_| Errno::EIO)
 }
 

@@ -99,7 +99,11 @@ pub fn wait_for_entropy() {
 /// Reads the host's standard input.
 pub fn read_relay(out: &mut [u8]) -> Result<usize> {
     match console::take_input(out) {
-        Input::Bytes(len) => Ok(len),
+        Input::Bytes(len) => {
+            // An `epoll` that waits for an edge must look again, since that is what asks for more.
+            console::INPUT.announce();
+            Ok(len)
+        }
         Input::End => Ok(0),
         Input::Empty => Err(Errno::EAGAIN),
     }

@@ -31,7 +31,7 @@ pub use inode::{Inode, Kind, Status};
 pub use open::OpenFile;
 pub use path::{Graft, Path, graft, root_has_contents_at};
 pub use regular::{
-    Executable, PageCache, RegularFile, release_unused, sync, sync_for_power_off,
+    Executable, PageCache, RegularFile, release_unused, sync, sync_for_power_off, sync_volume,
     write_back_in_time,
 };
 

@@ -233,8 +233,7 @@ impl OpenFile {
             Inode::Regular(file) => file.kernel_bytes(),
             _ => 0,
         };
-        let parts =
-            self.interests.kernel_bytes() + self.snapshot.heap_bytes() + self.owner.heap_bytes();
+        let parts = self.snapshot.heap_bytes() + self.owner.heap_bytes();
         of_inode + (size_of::<Self>() + parts) as u64
     }
 }

@@ -116,7 +116,7 @@ fn file_at((space, address): (SpaceId, UserAddr)) -> Option<FileId> {
 /// Extends a mapping that grows down to an address that nothing is mapped at, if there is one.
 fn grow_stack((space, address): (SpaceId, UserAddr)) -> Result<(), Failure> {
     let (page, most_bytes) =
-        (address.page().ok_or(Failure::Unmapped)?, above().processes.stack_limit_bytes());
+        (address.page().ok_or(Failure::Unmapped)?, above().processes.limit_growth(space));
     super::retry_erased(Some(space), &mut |pager| pager.grow_down(space, page, most_bytes))
         .or(Err(Failure::Unmapped))
 }

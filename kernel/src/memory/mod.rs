@@ -59,8 +59,8 @@ pub trait Processes: Sync {
     fn end_largest(&self) -> Result<(), Failure>;
     /// The kernel needed a page of the running thread's that is lost.
     fn report_loss(&self, address: UserAddr);
-    /// How large a stack of the running thread's may grow.
-    fn stack_limit_bytes(&self) -> u64;
+    /// Tells the pager the running thread's limits, and says how large a stack of its may grow.
+    fn limit_growth(&self, space: SpaceId) -> u64;
 }
 
 /// The layers that memory reaches up to.
@@ -174,7 +174,17 @@ fn lend<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
 /// stack than a thread may have left.
 #[inline(always)]
 pub fn with_pager<T>(call: impl FnOnce(&mut Pager) -> T) -> T {
-    context::on_schedulers_stack(|| with_pager_here(call))
+    context::on_schedulers_stack(|| {
+        let result = lend(call);
+        follow_up();
+        result
+    })
+}
+
+/// One copy serves all those callers.
+#[inline(never)]
+fn follow_up() {
+    with_pager_here(|_| ());
 }
 
 #[inline(always)]

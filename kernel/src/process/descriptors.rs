@@ -24,6 +24,8 @@ pub struct Descriptor {
 /// What a process has open.
 pub struct Descriptors {
     table: Vec<Option<Descriptor>>,
+    /// All below this are open.
+    full_below: usize,
     /// `None` is the root, which the first process has before the card is mounted.
     pub directory: Option<Inode>,
     /// Kept only to be given back: FAT has no permissions.
@@ -63,8 +65,10 @@ pub fn end() -> usize {
 pub fn vacancy(lowest: usize) -> Result<i32> {
     loop {
         let limit = limit();
-        let fd = with_descriptors(|descriptors| {
-            (lowest..limit).find(|&fd| descriptors.table.get(fd).is_none_or(Option::is_none))
+        let fd = with_descriptors(|Descriptors { table, full_below, .. }| {
+            let is_free = |fd: &usize| table.get(*fd).is_none_or(Option::is_none);
+            *full_below = (*full_below..table.len()).find(is_free).unwrap_or(table.len());
+            (lowest.max(*full_below)..limit).find(is_free)
         });
         let fd = fd.ok_or(Errno::EMFILE)?;
         if fd < end() {
@@ -109,8 +113,13 @@ pub fn path(text: &[u8]) -> Result<Path<'_>> {
 impl Descriptors {
     /// The files of the first process: the console as standard input, output and error.
     pub fn console() -> Result<Self> {
-        let mut files =
-            Self { table: Vec::new(), directory: None, umask: 0o022, owner: Owner::new() };
+        let mut files = Self {
+            table: Vec::new(),
+            full_below: 0,
+            directory: None,
+            umask: 0o022,
+            owner: Owner::new(),
+        };
         for (stream, access) in
             [(Stream::Out, O_RDONLY), (Stream::Out, O_WRONLY), (Stream::Error, O_WRONLY)]
         {
@@ -139,7 +148,7 @@ impl Descriptors {
     pub fn fork(&self) -> Result<Self> {
         heap::admit(self.heap_bytes())?;
         let (table, directory) = (self.table.clone(), self.directory.clone());
-        Ok(Self { table, directory, umask: self.umask, owner: Owner::new() })
+        Ok(Self { table, directory, owner: Owner::new(), ..*self })
     }
 
     /// Closes the descriptors that a new program is not to have.
@@ -160,6 +169,7 @@ impl Descriptors {
     /// As POSIX has it, closing any descriptor for a file ends the process's locks on that file.
     pub fn replace(&mut self, fd: i32, new: Option<Descriptor>) -> Option<Rc<OpenFile>> {
         let file = core::mem::replace(self.table.get_mut(fd as usize)?, new)?.file;
+        self.full_below = self.full_below.min(fd as usize);
         if let Some(target) = Target::of(&file.inode) {
             self.owner.release(Some(&target));
         }

@@ -95,8 +95,8 @@ pub fn apply_to(space: SpaceId) {
         [Resource::ADDRESS_SPACE, Resource::DATA, Resource::LOCKED]
             .map(|it| process.limits.soft(it))
     });
-    // The pager's own bound counts only the touched pages of what is locked on fault.
-    let locked = if locked < lockable_bytes() { locked } else { UNLIMITED };
+    // The default is left to the pager, which counts only the touched pages of what is locked on fault.
+    let locked = if locked == lockable_bytes() { UNLIMITED } else { locked };
     with_pager(|pager| {
         pager.limit_space(space, mapped);
         pager.limit_data_and_locks(space, data, locked);

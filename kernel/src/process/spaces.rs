@@ -96,7 +96,8 @@ impl memory::Processes for Processes {
         signal::on_lost_in_call(address);
     }
 
-    fn stack_limit_bytes(&self) -> u64 {
+    fn limit_growth(&self, space: SpaceId) -> u64 {
+        limits::apply_to(space);
         limits::soft(Resource::STACK)
     }
 }

@@ -38,7 +38,7 @@ pub struct Thread {
     pub clear_on_exit: UserAddr,
     /// The head of its list of robust mutexes, or null.
     pub robust_list: UserAddr,
-    /// How long it had run for when a timer on its process's time last chose it.
+    /// How much of its time the timers on its process's have sent it signals for.
     pub(super) sampled_ns: Nanos,
 }
 

@@ -106,10 +106,10 @@ impl SignalTimer {
         let missed = self.timer.take_expirations(self.clock.for_timers(table)?).checked_sub(1)?;
         let cause = self.cause.with_overruns(missed);
         let is_own_time = [Clock::Process(owner), Clock::User(owner)].contains(&self.clock);
-        let signal = self.signal?;
+        let (signal, used_ns) = (self.signal?, self.timer.period.saturating_mul(missed + 1));
         let thread = self
             .thread
-            .or_else(|| table.find(owner).filter(|_| is_own_time)?.busiest_thread(signal));
+            .or_else(|| table.find(owner).filter(|_| is_own_time)?.busiest_thread(signal, used_ns));
         self.overruns = table.send(owner, thread, signal, cause).ok()?.overruns();
         Some(())
     }

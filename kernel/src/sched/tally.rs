@@ -67,9 +67,9 @@ fn with_meter(action: impl FnOnce(&mut Meter)) {
 }
 
 #[inline(always)]
-pub fn note_trap() {
+pub fn note_trap(stamp: u64) {
     with_meter(|meter| {
-        meter.in_programs += time::stamp() - core::mem::take(&mut meter.left_kernel)
+        meter.in_programs += stamp.saturating_sub(core::mem::take(&mut meter.left_kernel))
     });
 }
 

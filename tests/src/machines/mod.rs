@@ -12,6 +12,7 @@ mod file_cache;
 mod link;
 mod linked;
 mod machine_code;
+mod neighbours;
 mod packages;
 mod pi;
 mod power_cut;
@@ -55,6 +56,7 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     timing::TESTS,
     clock::TESTS,
     exhaustion::TESTS,
+    neighbours::TESTS,
     swap_faults::TESTS,
     encryption::TESTS,
     power_cut::TESTS,

@@ -9,9 +9,11 @@ mod cores;
 mod eabi;
 mod forks;
 mod hostile;
+mod integrity;
 mod mapped_files;
 mod policy;
 mod programs;
+mod requests;
 mod runtimes;
 mod shared_memory;
 mod shell;
@@ -37,6 +39,8 @@ pub const TOPICS: &[&[Typed]] = &[
     shared_memory::TESTS,
     mapped_files::TESTS,
     writes::TESTS,
+    integrity::TESTS,
+    requests::TESTS,
     busybox::TESTS,
     hostile::TESTS,
     arm::TESTS,

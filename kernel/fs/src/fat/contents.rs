@@ -28,7 +28,7 @@ impl<D: BlockDevice> Volume<D> {
         let offset =
             u32::try_from(offset).ok().filter(|&at| at < u32::MAX).ok_or(Error::TooLarge)?;
         let end = offset.saturating_add(bytes.len().try_into().unwrap_or(u32::MAX));
-        self.keep_margin(end)?;
+        self.keep_margin_for(file, end)?;
         self.change(file, |table, state| {
             let size = state.record.size();
             let end = reserve(table, state, offset + 1, end)?;
@@ -44,7 +44,7 @@ impl<D: BlockDevice> Volume<D> {
     /// Cuts the file short, or extends it with zeros. It ends any [reservation](Self::reserve).
     pub fn resize(&mut self, file: &Node, size: u64) -> Result<()> {
         let size = u32::try_from(size).map_err(|_| Error::TooLarge)?;
-        self.keep_margin(size)?;
+        self.keep_margin_for(file, size)?;
         self.change(file, |table, state| {
             state.reserved_bytes = 0;
             reserve(table, state, size, size)?;

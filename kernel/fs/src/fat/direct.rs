@@ -23,7 +23,7 @@ impl<D: BlockDevice> Volume<D> {
     pub fn reserve(&mut self, file: &Node, least: u64, wanted: u64) -> Result<u64> {
         let least = u32::try_from(least).or(Err(Error::TooLarge))?;
         let wanted = wanted.try_into().unwrap_or(u32::MAX);
-        self.keep_margin(wanted)?;
+        self.keep_margin_for(file, wanted)?;
         let (table, mut state) = (&mut self.table, only_file(file)?.state());
         let had = state.chain(table)?.len();
         let room = reserve(table, &mut state, least, wanted).or_else(|error| {
@@ -43,7 +43,7 @@ impl<D: BlockDevice> Volume<D> {
     /// Fails if the file is more than a cluster from having room for `bytes`. Nothing is set aside.
     pub fn check_room(&mut self, file: &Node, bytes: u64) -> Result<()> {
         let bytes = u32::try_from(bytes).or(Err(Error::TooLarge))?;
-        self.keep_margin(bytes)?;
+        self.keep_margin_for(file, bytes)?;
         check_room(&mut self.table, &mut only_file(file)?.state(), bytes)
     }
 

@@ -130,6 +130,11 @@ impl<D: BlockDevice> Volume<D> {
         self.table.has_unfreed()
     }
 
+    /// Whether so many wait that more may soon have to be freed at once.
+    pub fn has_much_unfreed(&self) -> bool {
+        self.table.has_much_unfreed()
+    }
+
     /// Frees some of those, in a few writes.
     pub fn free_some(&mut self) -> Result<()> {
         self.table.free_some().and_then(|()| self.table.flush())

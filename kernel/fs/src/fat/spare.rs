@@ -44,6 +44,14 @@ impl<D: BlockDevice> Volume<D> {
         if has_margin { Ok(()) } else { self.give_back_spare() }
     }
 
+    /// The same before a file is made so long.
+    pub(super) fn keep_margin_for(&mut self, file: &Node, bytes: u32) -> Result<()> {
+        let state = file.state();
+        let has_bytes = state.record.size().max(state.reserved_bytes);
+        drop(state);
+        self.keep_margin(bytes.saturating_sub(has_bytes))
+    }
+
     pub(super) fn give_back_spare(&mut self) -> Result<()> {
         let mut result = Ok(());
         if core::mem::take(&mut self.spare.is_taken) {

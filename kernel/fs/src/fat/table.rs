@@ -137,6 +137,10 @@ impl<D: BlockDevice> Table<D> {
         Ok(())
     }
 
+    pub fn has_much_unfreed(&self) -> bool {
+        self.unfreed.len() >= MAX_UNFREED / 2
+    }
+
     pub fn has_unfreed(&self) -> bool {
         !self.unfreed.is_empty()
     }

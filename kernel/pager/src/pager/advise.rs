@@ -10,7 +10,7 @@ use crate::object::Source;
 use crate::policy::read_ahead::Pattern;
 use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
-use crate::space::Region;
+use crate::space::{Mark, Region};
 use crate::stop::{Progress, Stop};
 use crate::store::APPEND_FRAMES;
 use crate::store::location::Location;
@@ -105,7 +105,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
                     && matches!(self.location(home), Location::Stored(_))
             }
         };
-        if !is_stored {
+        if !is_stored || region.has(Mark::LockedOnFault) && self.room_to_lock_on_fault() == 0 {
             return Ok(false);
         }
         match self.handle_missing(&Fault { space, page, region, access: Access::Read }) {

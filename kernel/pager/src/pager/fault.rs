@@ -150,7 +150,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[cold]
     fn check_room_to_lock(&self, entry: Option<Entry>) -> Result<(), Stop> {
         let is_mapped = entry.is_some_and(|entry| self.objects.mapping(&self.ram, entry).is_some());
-        if is_mapped || self.room_to_lock_on_fault() > 0 { Ok(()) } else { Err(Stop::Limit) }
+        if is_mapped || self.room_to_lock_on_fault() > 0 { Ok(()) } else { Err(Stop::Exhausted) }
     }
 
     #[inline(always)]

@@ -1,9 +1,9 @@
 //! `mlock`. A frame is locked while any locked region maps its page, whichever object owns that.
 //!
 //! Room is set aside for a locked region, so its faults cannot fail. One that is locked *on fault*, such
-//! as a large stack, takes room page by page instead, and a fault beyond the limit is refused.
+//! as a large stack, takes room page by page instead, and beyond the limit memory is exhausted.
 
-use super::Pager;
+use super::{Pager, Survey};
 use crate::access::Access;
 use crate::address::{Frame, SpaceId, Span};
 use crate::frames::Entry;
@@ -35,10 +35,13 @@ impl<M: Machine, F: Format> Pager<M, F> {
         span: Span,
         progress: &mut Progress,
     ) -> Result<(), Stop> {
-        if progress.target.is_none() {
-            let resident = self.objects.counts(self.spaces[space].object()).mapped().max(0) as u32;
-            let unlocked = resident.saturating_sub(self.ram.frames.lru(Lru::Locked).len());
-            if unlocked.min(span.pages()) > self.room_to_lock_on_fault() {
+        if progress.target.is_none() && span.pages() > self.room_to_lock_on_fault() {
+            let (mut found, mut rest) = (Survey::default(), Some(span));
+            while let Some(span) = rest {
+                rest = self.survey(space, span, &mut found);
+            }
+            let unlocked = found.anonymous + found.file + found.shared_memory - found.locked;
+            if unlocked > self.room_to_lock_on_fault() {
                 return Err(Stop::Limit);
             }
         }

@@ -84,6 +84,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.spaces[space].regions().lowest_gap(pages, F::GAPS)
     }
 
+    /// A place for a mapping that grows down, far from where the others go. It leaves the last such
+    /// mapping room to grow too.
+    pub fn find_gap_to_grow(&self, space: SpaceId, pages: u32, room_pages: u32) -> Option<Span> {
+        let room = room_pages.checked_add(TUNING.stack_guard_pages)?;
+        let gap = self.spaces[space].regions().highest_gap(pages.checked_add(room)?, F::GAPS)?;
+        Span::new(gap.end - room - pages, pages)
+    }
+
     /// Whether nothing in `span` is mapped.
     pub fn is_free(&self, space: SpaceId, span: Span) -> bool {
         self.regions_in(space, span).next().is_none()

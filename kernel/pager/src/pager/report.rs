@@ -117,16 +117,21 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// Whether it is swap that has run out, if memory is exhausted. If not, RAM is full of what cannot
     /// be paged.
     pub fn is_short_of_swap(&self) -> bool {
-        !self.store.can_write() || self.store.swap_is_nearly_full()
+        self.room_to_lock_on_fault() > 0
+            && (!self.store.can_write() || self.store.swap_is_nearly_full())
     }
 
-    /// What a space has of that: its tables and its locked pages.
+    /// What a space has of that: its tables and its locked pages. What it shares is divided.
     pub fn pinned_bytes(&self, space: SpaceId) -> u64 {
-        let (object, totals) = (self.spaces[space].object(), self.spaces[space].regions().totals());
-        let counts = self.objects.counts(object);
-        let locked = (counts.mapped().max(0) as u32).min(totals.locked);
+        let (own, objects) = (self.spaces[space].object(), &self.objects);
+        let tables = |object| {
+            let frames = u64::from(objects.pinned_frames(object))
+                + 2 * objects.counts(object).get(Tier::Leaves);
+            frames / u64::from(objects.sharers(object).max(1))
+        };
+        let Usage { resident, locked, .. } = self.usage(space);
         let frames =
-            u64::from(self.objects.pinned_frames(object) + locked) + 2 * counts.get(Tier::Leaves);
+            tables(own) + objects.ancestors(own).map(tables).sum::<u64>() + resident.min(locked);
         frames * u64::from(FRAME_BYTES)
     }
 

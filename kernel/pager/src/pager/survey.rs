@@ -10,6 +10,9 @@ use crate::object::{Seen, Source, Tier};
 use crate::policy::limits::FRAME_BYTES;
 use crate::policy::replacement::Lru;
 
+/// Each may take a search through a family.
+const PAGES_IN_A_STEP: u32 = 64;
+
 /// Counts of pages. All but the last two are of resident ones.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -37,10 +40,11 @@ pub struct Survey {
 }
 
 impl<M: Machine, F: Format> Pager<M, F> {
-    /// Adds the pages under one leaf of `span` to `survey`, and gives what is left of the span.
+    /// Adds the first few pages of `span` to `survey`, and gives what is left of the span.
     pub fn survey(&self, space: SpaceId, span: Span, survey: &mut Survey) -> Option<Span> {
         let object = self.spaces[space].object();
         let (_, part) = self.objects.next_leaf(&self.ram, object, span)?;
+        let part = Span { end: part.end.min(part.start + PAGES_IN_A_STEP), ..part };
         part.iter().for_each(|page| _ = self.survey_page(object, page, survey));
         span.from(part.end)
     }

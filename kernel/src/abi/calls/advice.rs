@@ -46,16 +46,30 @@ fn errno_of(failure: Failure) -> Errno {
 
 /// It may take long, and the other threads go on meanwhile.
 fn advise(space: &AddressSpace, span: Span, advice: Advice) -> Result<(), Errno> {
-    let mut progress = Progress::default();
-    space
-        .retry_between_changes(&mut |pager| pager.advise(space.id(), span, advice, &mut progress))
-        .map_err(errno_of)
+    around_holes(space, span, &|span| {
+        let mut progress = Progress::default();
+        space.retry_between_changes(&mut |pager| {
+            pager.advise(space.id(), span, advice, &mut progress)
+        })
+    })
 }
 
 fn mark(space: &AddressSpace, span: Span, mark: Mark, is_set: bool) -> Result<(), Errno> {
-    space
-        .retry_between_changes(&mut |pager| pager.mark(space.id(), span, mark, is_set))
-        .map_err(errno_of)
+    around_holes(space, span, &|span| {
+        space.retry_between_changes(&mut |pager| pager.mark(space.id(), span, mark, is_set))
+    })
+}
+
+/// The pager takes only a span that is all mapped.
+fn around_holes(
+    space: &AddressSpace,
+    span: Span,
+    action: &dyn Fn(Span) -> Result<(), Failure>,
+) -> Result<(), Errno> {
+    match action(span) {
+        Err(Failure::Unmapped) => for_regions(space, span, &|it| action(it.span).map_err(errno_of)),
+        result => result.map_err(errno_of),
+    }
 }
 
 fn free(space: &AddressSpace, span: Span) -> Result<(), Errno> {

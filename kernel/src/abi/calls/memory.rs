@@ -195,6 +195,11 @@ pub fn mmap(
             Ok(span) if space.is_free(span) => span,
             Ok(_) if has(linux::MAP_FIXED_NOREPLACE) => return Err(Errno::EEXIST),
             _ if has(linux::MAP_FIXED | linux::MAP_FIXED_NOREPLACE) => wanted?,
+            _ if has(linux::MAP_GROWSDOWN) => {
+                let room = (process::with_current(|it| it.limits.stack_bytes()) / PAGE) as u32;
+                with_pager(|pager| pager.find_gap_to_grow(space.id(), page_count, room))
+                    .ok_or(Errno::ENOMEM)?
+            }
             _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
         };
         Ok((span, map(&space, span, protection, (backing, sharing), flags)?))

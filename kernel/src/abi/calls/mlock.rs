@@ -8,7 +8,7 @@ use super::advice::populate;
 use super::memory::{changing, for_pages};
 use crate::abi::SysResult;
 use crate::arch::layout::USER_END;
-use crate::memory::{AddressSpace, Locking};
+use crate::memory::{AddressSpace, Locking, with_pager};
 use crate::{process, sched};
 
 /// How much of the stack below its pointer `mlockall` takes to be in use. Linux starts with as much.
@@ -41,25 +41,42 @@ pub fn mlockall(flags: u32, stack_pointer: UserAddr) -> SysResult {
     }
     let locking = if flags == when { Locking::Now } else { Locking::OnFault };
     let space = process::own_space();
+    space.future_locking.set((flags & linux::MCL_FUTURE != 0).then_some(locking));
     if flags & linux::MCL_CURRENT != 0 {
         let in_use = everything_from(stack_pointer.get().saturating_sub(LOCKED_STACK_BYTES))?;
         let locked = space.regions_in(everything_from(0)?).try_for_each(|region| {
             sched::cancellation_point()?;
-            if region.backing != Backing::Stack && region.protection.read {
-                return lock(&space, region.span, Some(suited_to(&region, locking)));
-            }
-            // These are mostly addresses held in reserve, which a low limit is not meant for.
-            _ = lock(&space, region.span, Some(Locking::OnFault));
-            let used = region.span.overlap(in_use).filter(|_| region.backing == Backing::Stack);
-            used.map_or(Ok(()), |span| lock(&space, span, Some(locking)))
+            // Another thread may have unmapped it.
+            let is_gone =
+                || space.regions_in(region.span).next().is_none_or(|it| it.span != region.span);
+            lock_region(&space, region, locking, in_use)
+                .or_else(|errno| if is_gone() { Ok(()) } else { Err(errno) })
         });
         locked.inspect_err(|_| _ = munlockall())?;
     }
-    space.future_locking.set((flags & linux::MCL_FUTURE != 0).then_some(locking));
     Ok(0)
 }
 
-/// How `mlockall` locks a region. No room is set aside for one that will hardly be touched.
+fn lock_region(
+    space: &AddressSpace,
+    region: Region,
+    locking: Locking,
+    own_stack: Span,
+) -> Result<(), Errno> {
+    let span = region.span;
+    let used = match region.backing {
+        _ if !region.protection.read => None,
+        Backing::Stack => span.overlap(own_stack),
+        _ if region.has(Mark::Stack) => with_pager(|pager| pager.lowest_used(space.id(), span))
+            .and_then(|page| span.overlap(everything_from(page.address().get()).ok()?)),
+        _ => return lock(space, span, Some(locking)),
+    };
+    // The rest is addresses held in reserve, which a low limit is not meant for.
+    _ = lock(space, span, Some(Locking::OnFault));
+    used.map_or(Ok(()), |used| lock(space, used, Some(locking)))
+}
+
+/// How `mlockall` locks a new region. No room is set aside for one that will hardly be touched.
 pub fn suited_to(region: &Region, locking: Locking) -> Locking {
     let is_sparse = !region.protection.read || region.has(Mark::Stack);
     if is_sparse { Locking::OnFault } else { locking }

@@ -12,7 +12,7 @@ use linux_raw_sys::general::{
     EPOLL_CTL_ADD, EPOLL_CTL_DEL, EPOLL_CTL_MOD, EPOLLET, EPOLLEXCLUSIVE, EPOLLONESHOT,
     EPOLLWAKEUP, POLLERR, POLLHUP, POLLIN, POLLOUT,
 };
-use logic::Errno;
+use logic::{Errno, list};
 
 use super::{Channel, Queues, events};
 use crate::files::{Kind, OpenFile, Result};
@@ -52,12 +52,6 @@ struct Interest {
 #[derive(Default)]
 pub struct Interests(RefCell<Vec<Rc<Interest>>>);
 
-impl Interests {
-    pub fn kernel_bytes(&self) -> usize {
-        self.0.borrow().len() * INTEREST_BYTES
-    }
-}
-
 impl Interest {
     fn events(&self) -> u32 {
         self.file.upgrade().map_or(0, |file| file.events() & self.wanted.get().events)
@@ -91,6 +85,8 @@ pub struct Epoll {
     /// It has room for every interest that is not in it.
     candidates: RefCell<VecDeque<Weak<Interest>>>,
     interests: Cell<usize>,
+    /// Those interests, and some that have ended. It has as much room.
+    all: RefCell<Vec<Weak<Interest>>>,
     /// The interests that it has in other `epoll`s, and those that others have in it.
     inner: RefCell<Vec<Weak<Interest>>>,
     outer: RefCell<Vec<Weak<Interest>>>,
@@ -103,6 +99,7 @@ impl Epoll {
         Self {
             candidates: RefCell::default(),
             interests: Cell::new(0),
+            all: RefCell::default(),
             inner: RefCell::default(),
             outer: RefCell::default(),
             last_relayed: Cell::new(0),
@@ -133,7 +130,6 @@ impl Epoll {
         }
         let wanted = Event { events: wanted.events | POLLERR | POLLHUP, ..wanted };
         let mut all = file.interests.0.borrow_mut();
-        all.retain(|interest| interest.epoll.strong_count() > 0);
         let found = all.iter().position(|it| it.fd == fd && it.epoll.as_ptr() == Rc::as_ptr(self));
         let interest = match (operation, found) {
             (EPOLL_CTL_ADD, Some(_)) => return Err(Errno::EEXIST),
@@ -164,7 +160,7 @@ impl Epoll {
     fn growth_bytes(&self, file: &OpenFile) -> usize {
         let of_file: usize =
             file.queues().into_iter().flatten().map(EventQueue::growth_bytes).sum();
-        let own = self.room_wanted().unwrap_or(0) + 2 * self.inner.borrow().len();
+        let own = 2 * self.room_wanted().unwrap_or(0) + 2 * self.inner.borrow().len();
         INTEREST_BYTES + 2 * of_file + own * size_of::<Weak<Interest>>()
     }
 
@@ -172,7 +168,9 @@ impl Epoll {
     /// Some may have ended.
     fn room_wanted(&self) -> Option<usize> {
         let (candidates, interests) = (self.candidates.borrow(), self.interests.get() + 1);
-        (candidates.len() + interests > candidates.capacity()).then_some(3 * interests)
+        let all = self.all.borrow();
+        (candidates.len() + interests > candidates.capacity() || all.len() == all.capacity())
+            .then_some(3 * interests)
     }
 
     fn add(
@@ -189,6 +187,10 @@ impl Epoll {
             candidates.retain(|interest| interest.strong_count() > 0);
             let more = room - candidates.len();
             candidates.reserve_exact(more);
+            let mut all = self.all.borrow_mut();
+            all.retain(|interest| interest.strong_count() > 0);
+            let more = room - all.len();
+            all.reserve_exact(more);
         }
         let interest = Rc::new(Interest {
             fd,
@@ -199,6 +201,7 @@ impl Epoll {
         });
         self.interests.update(|count| count + 1);
         let weak = Rc::downgrade(&interest);
+        self.all.borrow_mut().push(weak.clone());
         file.queues().into_iter().flatten().for_each(|queue| queue.watch(weak.clone()));
         for list in inner.iter().flat_map(|inner| [&self.inner, &inner.outer]) {
             list.borrow_mut().retain(|other| other.strong_count() > 0);
@@ -278,7 +281,21 @@ impl Epoll {
     }
 }
 
+impl Drop for Epoll {
+    fn drop(&mut self) {
+        for file in self.all.get_mut().iter().filter_map(|it| it.upgrade()?.file.upgrade()) {
+            let mut interests = file.interests.0.borrow_mut();
+            interests.retain(|interest| interest.epoll.strong_count() > 0);
+            list::trim(&mut interests);
+        }
+    }
+}
+
 impl Channel for Epoll {
+    fn kernel_bytes(&self) -> usize {
+        size_of::<Self>() + self.interests.get() * INTEREST_BYTES
+    }
+
     fn events(&self) -> u32 {
         events([(POLLIN, self.first_ready(&mut self.candidates()).is_some())])
     }

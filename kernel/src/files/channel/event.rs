@@ -35,7 +35,8 @@ impl Channel for EventCounter {
         let taken = self.count.get().min(if self.is_semaphore { 1 } else { MAX_COUNT });
         let len = give_count(out, taken)?;
         self.count.set(self.count.get() - taken);
-        self.taken.announce();
+        // Each writer needs its own amount of room.
+        self.taken.announce_to_all();
         Ok(len)
     }
 

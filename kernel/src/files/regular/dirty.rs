@@ -236,6 +236,12 @@ fn commit_in_order() {
     }
 }
 
+/// Returns when what all files have by now is on the card. Each one's failure is its owner's to hear.
+pub fn sync_volume() -> Result<()> {
+    commit_in_order();
+    card::sync()
+}
+
 /// Commits every file, and returns when all is on the card.
 pub fn sync() -> Result<()> {
     let committed = in_use().map(|file| file.commit()).fold(Ok(()), Result::and);

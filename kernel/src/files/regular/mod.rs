@@ -28,7 +28,7 @@ use fs::fat::Node;
 use logic::Errno;
 use pager::{FileId, SpaceId, Stop, UserAddr};
 
-pub use self::dirty::{sync, sync_for_power_off, write_back_in_time};
+pub use self::dirty::{sync, sync_for_power_off, sync_volume, write_back_in_time};
 pub use self::executable::Executable;
 pub use self::table::{limited_pages, recount_limited_pages, release_unused, try_release_unused};
 use super::{Result, card, shm};

@@ -9,7 +9,7 @@ use super::contents::PAGE;
 use super::seals::AGAINST_WRITING;
 use super::{Medium, RegularFile, buffer, errno_of};
 use crate::files::{Result, card, shm};
-use crate::memory::{self, retry_io, with_pager};
+use crate::memory::{self, Pager, retry_io, with_pager};
 use crate::sched;
 
 /// The most zeros that a file leaves to write-back, where other files would wait for them.
@@ -20,7 +20,7 @@ const GAP_STEP_BYTES: u64 = 1 << 20;
 impl RegularFile {
     /// Extends the file with zeros, or cuts it short if it `may_shrink`.
     pub fn resize(&self, size: u64, may_shrink: bool) -> Result<()> {
-        let turn = (may_shrink && size < self.size()).then(|| self.take_turn()).transpose()?;
+        let turn = self.take_turn()?;
         self.grow_towards(size, size)?;
         let mut has_shrunk = false;
         let resized = self.locked(|| {
@@ -43,7 +43,10 @@ impl RegularFile {
         });
         if has_shrunk && self.is_mapped() {
             let (first_gone, mut progress) = (size.div_ceil(PAGE) as u32, Progress::default());
-            memory::retry(|pager| pager.truncate_copies(self.id, first_gone, &mut progress))?;
+            let step =
+                &mut |pager: &mut Pager| pager.truncate_copies(self.id, first_gone, &mut progress);
+            // Other processes must not keep their copies because this one is killed.
+            memory::retry_after_oom(&mut || retry_io(step).map_err(errno_of))?;
         }
         drop(turn);
         self.limit_dirty_data();

@@ -34,12 +34,12 @@ impl RegularFile {
         if self.take_loss() { Err(Errno::EIO) } else { result }
     }
 
-    /// The same, and then returns when the file would survive a power cut.
+    /// The same, and then returns when the whole volume would survive a power cut.
     pub fn sync(&self) -> Result<()> {
         if self.node().is_none() {
             return Ok(());
         }
-        self.commit_for_owner().and(card::sync())
+        self.commit_for_owner().and(super::sync_volume())
     }
 
     pub(super) fn commit_without_waiting(&self) -> Result<()> {
@@ -101,6 +101,12 @@ impl RegularFile {
                     }
                 }
             } else {
+                // The file may have grown within its last sector, which is zeros already.
+                let size = filled_bytes.min(end);
+                if result.is_ok() && self.stored_bytes.get() < size {
+                    with_volume(|volume| volume.note_written(node, size))?;
+                    self.stored_bytes.set(size);
+                }
                 return result;
             }
             (next_page, stored_bytes) = (pages.start, self.stored_bytes.get());

@@ -4,12 +4,13 @@ use logic::Errno;
 
 use super::state::Effect;
 use super::{Action, Cause, Signal, SignalSet};
+use crate::clock::Nanos;
 use crate::process::limits::{Resource, UNLIMITED};
 use crate::process::table::Table;
 use crate::process::{self, Change, Ending, Life, Pid, Process, Thread};
 use crate::sched::{self, EventQueue, State};
 
-/// Told of every signal that begins to wait, for `signalfd`.
+/// Told of every blocked signal that is sent, for `signalfd`.
 pub(super) static POSTED: EventQueue = EventQueue::new();
 
 impl Process {
@@ -19,16 +20,22 @@ impl Process {
         first.into_iter().chain(&self.threads).find(|it| it.mask.accepts(signal)).map(|it| &**it)
     }
 
-    /// The thread to get a signal for the time that the process has used: one that is awake if there
-    /// is any, and has run for longest since it was last chosen. A profiler samples that one.
-    pub(in crate::process) fn busiest_thread(&mut self, signal: Signal) -> Option<Pid> {
+    /// The thread to get a signal that stands for `used_ns` of the process's time: one that is awake if
+    /// there is any, and has run for longest without being chosen. A profiler samples that one.
+    pub(in crate::process) fn busiest_thread(
+        &mut self,
+        signal: Signal,
+        used_ns: Nanos,
+    ) -> Option<Pid> {
         let has_choice = self.threads.len() > 1;
         let willing = self.threads.iter_mut().filter(|it| has_choice && it.mask.accepts(signal));
         let busiest = willing.max_by_key(|it| {
             let is_awake = !matches!(sched::state(it.id), State::Sleeping { .. });
-            (is_awake, sched::cpu_ns(it.id) - it.sampled_ns)
+            (is_awake, sched::cpu_ns(it.id).wrapping_sub(it.sampled_ns).cast_signed())
         })?;
-        busiest.sampled_ns = sched::cpu_ns(busiest.id);
+        // What it ran long ago, as before the timer was set, earns it nothing.
+        let lately = sched::cpu_ns(busiest.id).saturating_sub(used_ns.saturating_mul(2));
+        busiest.sampled_ns = busiest.sampled_ns.max(lately).saturating_add(used_ns);
         Some(busiest.tid)
     }
 
@@ -81,11 +88,13 @@ pub fn post(
         Some(tid) => process.index_of(tid).map_or(0..0, |index| index..index + 1),
         None => 0..process.threads.len(),
     };
-    let is_discarded = process.signals.effect(signal) == Effect::Nothing
-        && !process.threads[concerned].iter().any(|it| it.mask.blocked().contains(signal));
+    let is_blocked = process.threads[concerned].iter().any(|it| it.mask.blocked().contains(signal));
+    let is_discarded = process.signals.effect(signal) == Effect::Nothing && !is_blocked;
     let limit = process.limits.soft(Resource::QUEUED_SIGNALS);
     let is_at_limit = limit != UNLIMITED && process.queued_signals() as u64 >= limit;
-    POSTED.announce_to_all();
+    if is_blocked {
+        POSTED.announce_to_all();
+    }
     match tid {
         _ if signal == Signal::KILL => {
             process.end(Ending::Killed(signal));

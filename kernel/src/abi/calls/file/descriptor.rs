@@ -18,7 +18,7 @@ use super::{Result, lock};
 use crate::abi::SysResult;
 use crate::abi::numbers::Width;
 use crate::files::channel::{self, Channel, EventCounter};
-use crate::files::{Inode, OpenFile, RegularFile, card};
+use crate::files::{self, Inode, OpenFile, RegularFile};
 use crate::memory::user;
 use crate::process::descriptors::{self, Descriptor, with_descriptors};
 use crate::process::{self, exec, limits};
@@ -240,7 +240,7 @@ fn resize(file: &OpenFile, size: u64, may_shrink: bool) -> SysResult {
 pub fn fsync(fd: i32) -> SysResult {
     match descriptors::get(fd)?.inode.clone() {
         Inode::Regular(file) => file.sync(),
-        Inode::Card(_) => card::sync(),
+        Inode::Card(_) => files::sync_volume(),
         inode if inode.is_in_memory() => Ok(()),
         _ => Err(Errno::EINVAL),
     }

@@ -167,7 +167,7 @@ pub fn unlinkat(at: At, is_rmdir: bool) -> SysResult {
             _ if is_rmdir && !is_directory => return Err(Errno::ENOTDIR),
             OldEntry::InShm(name) => shm::remove(name),
             OldEntry::OnCard(found) => {
-                card::load_chain(&found.node);
+                card::prepare_removal(&found.node);
                 card::change(|volume| volume.remove(found.still_there()?))?;
                 RegularFile::forget_cached(&found.node);
             }
@@ -205,7 +205,7 @@ fn rename_on_card(found: &Found, to: At, may_replace: bool) -> Result<()> {
         file.commit()?;
     }
     if let Ok(replaced) = card::with_volume(|volume| volume.lookup(&directory, &name)) {
-        card::load_chain(&replaced);
+        card::prepare_removal(&replaced);
     }
     card::change(move |volume| {
         let node = found.still_there()?;

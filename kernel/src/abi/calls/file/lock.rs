@@ -21,8 +21,8 @@ const END: u64 = 1 << 63;
 /// Who is said to hold a lock that belongs to an open file.
 const NO_PROCESS: u32 = u32::MAX;
 
-/// Linux keeps the two kinds of lock apart. Here `flock` locks a byte that `fcntl` cannot reach.
-const FLOCK_RANGE: Range<u64> = END..END + 1;
+/// Linux keeps the two kinds of lock apart. Here `flock` locks a byte that `fcntl` cannot reach or adjoin.
+const FLOCK_RANGE: Range<u64> = END + 1..END + 2;
 
 /// Linux's `struct flock`. The first two fields together take the room of an offset, as does each other.
 ///

@@ -29,8 +29,7 @@ pub fn read(fd: i32, buffers: Result<Buffers>, offset: Option<u64>) -> SysResult
     let file = descriptors::get(fd)?;
     let (own, mut buffers) = (prepare(&file, file.is_readable(), offset)?, buffers?);
     let room = buffers.bytes_left() as u64;
-    let Some(regular) = file.inode.regular().filter(|_| own.is_none() && room > PAGE_BYTES as u64)
-    else {
+    let Some(regular) = file.inode.regular().filter(|_| own.is_none()) else {
         return Ok(receive(Transfer::new(&file, own.as_ref()), buffers, false)?.min(room));
     };
     // It claims its bytes first, so that those who share the position each get an unbroken run.

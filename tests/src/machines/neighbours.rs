@@ -1,0 +1,45 @@
+//! What one task does, or how much it has open, costs other tasks little.
+
+use anyhow::{Result, ensure};
+use machine::Config;
+
+use crate::MIB;
+use crate::console::numbers;
+use crate::lab::Lab;
+use crate::test::{OwnMachine, tests};
+
+pub const TESTS: &[OwnMachine] = tests![
+    a_call_costs_no_more_beside_many_others,
+    long_work_stalls_no_other_thread,
+    kernel_memory_counts_against_its_user,
+];
+
+fn a_call_costs_no_more_beside_many_others(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let config = Config { memory_bytes: 64 * MIB, count_instructions: true, ..lab.config(&card) };
+    let costs = numbers(&lab.boot(&config)?.ok("/suite/neighbours growth")?);
+    for kind in ["epoll", "memory_files", "close", "pipe_readers", "futexes"] {
+        let [few, many] = [1, 10].map(|times| costs[&format!("{kind}_{times}")]);
+        ensure!(many < few * 3 / 2, "{kind} takes {few} ns, and {many} beside ten times as many");
+    }
+    Ok(())
+}
+
+/// Time is counted in the card's requests, so that a busy host cannot fail it.
+fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    let config = Config { memory_bytes: 32 * MIB, count_instructions: true, ..lab.config(&card) };
+    let mut sh = lab.boot(&config)?;
+    sh.ok("/suite/busybox truncate -s 32M /tmp/large")?;
+    let requests = numbers(&sh.ok("/suite/neighbours stalls")?);
+    for work in ["advice", "removal"] {
+        let [most, all] = ["most", "all"].map(|part| requests[&format!("{work}_{part}")]);
+        ensure!(most <= all / 2, "a thread stood still for {most} of the {work}'s {all} requests");
+    }
+    Ok(())
+}
+
+fn kernel_memory_counts_against_its_user(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    lab.boot(&lab.config(&card))?.ends(0, "/suite/neighbours pipe_fillers").map(drop)
+}
