@@ -94,4 +94,10 @@ static void bad_flushes(void) {
     CHECK(syscall(__ARM_NR_cacheflush, 0, -1, 0) == -1 && errno == EFAULT);
 }
 
-CASES(CASE(changing_code), CASE(faults), CASE(misaligned), CASE(bad_flushes))
+/* It is `vmov.f64 d16, #1.0`. A number makes it catch the signal and give up, as Go's runtime does. */
+static void later_floating_point(void) {
+    if (case_number) signal(SIGILL, _exit);
+    __asm__ volatile(".inst 0xeef70b00");
+}
+
+CASES(CASE(later_floating_point), CASE(changing_code), CASE(faults), CASE(misaligned), CASE(bad_flushes))

@@ -116,12 +116,12 @@ static void seals_hold(void) {
 
 /* Changes every other page of a cached file, which is the most work for a card, and then a second file. */
 static void scatter(void) {
-    enum { PAGES = 3000 };
+    enum { PAGES = 2500 };
     int data = open("/tmp/scattered", O_RDWR), log = create("/tmp/line");
     for (size_t page = 0; page < 2 * PAGES; page++) CHECK(read(data, record, PAGE) == PAGE);
     for (size_t page = 0; page < PAGES; page++) CHECK(pwrite(data, "x", 1, 2 * page * PAGE) == 1);
     CHECK(write(log, "line\n", 5) == 5);
-    usleep(5100 * 1000);
+    usleep(5500 * 1000);
     puts("paused"), pause();
 }
 

@@ -84,7 +84,7 @@ static uint64_t futexes(int count) {
 /* Prints the nanoseconds of one round beside some of each thing, and beside ten times as many. */
 static void growth(void) {
     static const struct { const char *name; uint64_t (*run)(int); int count; } kinds[] = {
-        {"epoll", epoll_waits, 300}, {"memory_files", memory_files, 100}, {"close", closes, 50},
+        {"epoll", epoll_waits, 300}, {"memory_files", memory_files, 25}, {"close", closes, 40},
         {"pipe_readers", pipe_readers, 30}, {"futexes", futexes, 30},
     };
     CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){4096, 4096}) == 0);

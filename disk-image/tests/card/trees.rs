@@ -213,3 +213,14 @@ fn a_large_folder_takes_seconds_and_a_changed_file_in_it_is_replaced() {
     assert_eq!([4320, 4321].map(|n| text(&card, &format!("/big/a long name {n}"))), ["old", "new"]);
     check_with_fsck(&card);
 }
+
+#[test]
+fn what_lies_too_deep_is_left_out_for_that_reason() {
+    let scratch = Scratch::new().unwrap();
+    let (kept, lost) = ("d/".repeat(63) + "kept", "d/".repeat(66) + "lost");
+    let root = tree(&scratch, "root", &[&format!("{kept}=text"), &format!("{lost}=text")]);
+    let card = blank(&scratch, "card");
+    let remarks = put(&card, &root).unwrap();
+    assert!(matches!(&remarks[..], [only] if only.contains("too many folders")), "{remarks:?}");
+    assert_eq!(text(&card, &kept), "text");
+}

@@ -174,6 +174,7 @@ fn a_script_names_its_interpreter_and_one_argument() {
         Interpreter::parse(text.as_bytes()).map(|found| (found.path, found.argument))
     };
     assert_eq!(line("#!/bin/sh\necho"), Some((&b"/bin/sh"[..], None)));
+    assert_eq!(line("#!/bin/sh\recho one\r"), Some((&b"/bin/sh"[..], None)));
     assert_eq!(line("#! /busybox  awk -f \r\n"), Some((&b"/busybox"[..], Some(&b"awk -f"[..]))));
     assert_eq!(line("#!  \n/bin/sh"), None);
     assert_eq!(Interpreter::parse(format!("#!/{}\n", "x".repeat(300)).as_bytes()), None);

@@ -107,7 +107,7 @@ fn access(
 
 fn file_at((space, address): (SpaceId, UserAddr)) -> Option<FileId> {
     let page = Span::covering(address, 1)?;
-    match with_pager(|pager| pager.regions_in(space, page).next())?.backing {
+    match super::first_region_in(space, page)?.backing {
         Backing::File { file, .. } => Some(file),
         Backing::Zero | Backing::Stack => None,
     }

@@ -21,7 +21,7 @@ mod worker;
 use codec::PAGE_BYTES;
 use logic::Errno;
 use logic::disk::Swap;
-use pager::{FileId, Frame, Job, Layout, SpaceId, Stop, UserAddr};
+use pager::{FileId, Frame, Job, Layout, Region, SpaceId, Span, Stop, UserAddr};
 use spin::Once;
 
 pub use self::access::{Unfinished, fault_in, read, try_fault, write};
@@ -212,6 +212,11 @@ fn pass_on_news() {
     if let Some((file, marker)) = lend(Pager::take_read_ahead) {
         above().files.read_ahead(file, marker);
     }
+}
+
+/// The part of the lowest region that is in `span`.
+pub fn first_region_in(space: SpaceId, span: Span) -> Option<Region> {
+    with_pager(|pager| pager.regions_in(space, span).next())
 }
 
 /// Lends the pager to the disk queue, which collects its requests itself.

@@ -163,7 +163,7 @@ impl AddressSpace {
 
     /// The part of each region that is in `span`. The regions may change between two of them.
     pub fn regions_in(&self, span: Span) -> impl Iterator<Item = Region> {
-        let first_in = |span| with_pager(|pager| pager.regions_in(self.id, span).next());
+        let first_in = |span| super::first_region_in(self.id, span);
         core::iter::successors(first_in(span), move |last| {
             let from = last.span.end_address();
             first_in(Span::covering(from, span.end_address().get() - from.get())?)
@@ -171,7 +171,7 @@ impl AddressSpace {
     }
 
     pub fn is_free(&self, span: Span) -> bool {
-        with_pager(|pager| pager.is_free(self.id, span))
+        super::first_region_in(self.id, span).is_none()
     }
 }
 

@@ -14,7 +14,7 @@ use pager::{Backing, FileId, PAGE_BYTES, Region, SpaceId, Span, UserAddr};
 use super::{Pid, signal, with_current};
 use crate::clock::{self, Nanos};
 use crate::global::Global;
-use crate::memory::{user, with_pager};
+use crate::memory::{first_region_in, user, with_pager};
 use crate::sched;
 
 static FUTEXES: Global<Futexes<Word>> = Global::new(Futexes::hashed_by(Word::hash));
@@ -38,8 +38,7 @@ impl Word {
             return Ok(Self::Private(space, address));
         }
         let page = Span::covering(address, 1).ok_or(Errno::EFAULT)?;
-        let region =
-            with_pager(|pager| pager.regions_in(space, page).next()).ok_or(Errno::EFAULT)?;
+        let region = first_region_in(space, page).ok_or(Errno::EFAULT)?;
         Ok(match Some(region).filter(Region::is_shared).map(|region| region.backing) {
             Some(Backing::File { file, first_page }) => {
                 Self::Shared { file, page: first_page, offset: address.offset() as u16 }

@@ -19,6 +19,7 @@ use crate::test::{OwnMachine, tests};
 pub const TESTS: &[OwnMachine] = tests![
     a_small_panel_shows_text_and_scrolls,
     a_television_shows_text_and_scrolls,
+    any_width_can_be_photographed,
     it_takes_no_ram_and_may_be_absent,
     the_last_picture_has_a_panic_over_a_live_view,
     the_last_picture_has_the_last_output,
@@ -149,6 +150,16 @@ fn a_small_panel_shows_text_and_scrolls(lab: &mut Lab) -> Result<()> {
 fn a_television_shows_text_and_scrolls(lab: &mut Lab) -> Result<()> {
     let (card, size) = (card(lab)?, [1824, 984]);
     shows_text_and_scrolls(lab, &with_monitor(lab, &card, size), size, Letters(&FONT_10X20, 2))
+}
+
+/// A row of these pixels is no whole number of words.
+fn any_width_can_be_photographed(lab: &mut Lab) -> Result<()> {
+    let card = card(lab)?;
+    let mut sh =
+        lab.boot(&Config { options: vec!["display=326x240".into()], ..lab.config(&card) })?;
+    let picture = Letters(&FONT_5X8, 1).watch(&mut sh.machine()?.monitor()?, "concertina:/$")?;
+    ensure!(picture.width == 326);
+    Ok(())
 }
 
 fn it_takes_no_ram_and_may_be_absent(lab: &mut Lab) -> Result<()> {

@@ -13,6 +13,7 @@ use crate::test::{OwnMachine, tests};
 pub const TESTS: &[OwnMachine] = tests![
     a_quiet_logger_survives_a_power_cut,
     a_steady_logger_survives_a_power_cut,
+    a_slow_card_is_not_owed_too_much,
     power_off_writes_what_is_still_open,
     fsck_is_content_after_mapped_writes,
     a_failure_is_reported,
@@ -45,6 +46,24 @@ fn a_quiet_logger_survives_a_power_cut(lab: &mut Lab) -> Result<()> {
 /// New writes do not put off the write-back of old ones.
 fn a_steady_logger_survives_a_power_cut(lab: &mut Lab) -> Result<()> {
     survives_a_power_cut(lab, "steady")
+}
+
+fn a_slow_card_is_not_owed_too_much(lab: &mut Lab) -> Result<()> {
+    const CHANGED_PAGES: usize = 2500;
+    lab.only_on(Board::Virt, "QEMU slows down only its drive")?;
+    let card = lab.card()?;
+    lab.boot(&lab.config(&card))?.ok("/suite/busybox truncate -s 20M /tmp/scattered")?;
+    let slowly = ["-set", "drive.card.throttling.iops-write=500"].map(Into::into);
+    let mut config = Config { memory_bytes: 32 << 20, ..lab.config(&card) };
+    config.qemu_arguments.extend(slowly);
+    let mut sh = lab.boot(&config)?;
+    sh.begin("/suite/integrity scatter")?;
+    sh.expect("paused")?;
+    sh.machine()?.kill();
+    let kept = card.read("/tmp/scattered")?.into_iter().filter(|&byte| byte == b'x').count();
+    ensure!(kept == CHANGED_PAGES, "{} changes were lost", CHANGED_PAGES - kept);
+    ensure!(card.read("/tmp/line")? == b"line\n");
+    Ok(())
 }
 
 fn power_off_writes_what_is_still_open(lab: &mut Lab) -> Result<()> {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::{cases_match_linux, cases_pass, only_in_32_bits};
-use crate::console::Console;
+use crate::console::{Console, mentions};
 use crate::test::{Typed, tests};
 
 pub const TESTS: &[Typed] = tests![
@@ -17,6 +17,7 @@ pub const TESTS: &[Typed] = tests![
     big_endian_data_stays_with_the_program,
     code_that_changes_itself,
     faults_give_their_signals_and_addresses,
+    a_missing_instruction_is_named,
 ];
 
 fn matches_linux(sh: &mut Console, program: &str, case: &str) -> Result<()> {
@@ -66,4 +67,14 @@ fn code_that_changes_itself(sh: &mut Console) -> Result<()> {
 fn faults_give_their_signals_and_addresses(sh: &mut Console) -> Result<()> {
     matches_linux(sh, "instructions", "faults")?;
     cases_pass(sh, "instructions", &["misaligned"])
+}
+
+fn a_missing_instruction_is_named(sh: &mut Console) -> Result<()> {
+    only_in_32_bits(sh)?;
+    for (status, catches) in [(132, 0), (4, 1)] {
+        let reply =
+            sh.ends(status, &format!("/suite/instructions later_floating_point {catches}"))?;
+        mentions(&reply.log, &["SIGILL", "VFPv3", "GOARM=6"])?;
+    }
+    Ok(())
 }

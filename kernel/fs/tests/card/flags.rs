@@ -1,5 +1,8 @@
 //! The volume's dirty flag, and a file's archive and read-only attributes.
 
+// The retired calls are made of those that the kernel uses, so these test both.
+#![expect(deprecated)]
+
 use concertina_fs::fat::{Kind, Node, Volume};
 
 use crate::other_tools::fsck;

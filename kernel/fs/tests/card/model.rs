@@ -1,5 +1,8 @@
 //! Random operations on a small volume, against a map from paths to bytes.
 
+// The retired calls are made of those that the kernel uses, so these test both.
+#![expect(deprecated)]
+
 use concertina_fs::cache::Cache;
 use concertina_fs::fat::{Error, Kind, Node, Volume};
 use concertina_fs::{BlockDevice, SECTOR_BYTES};

@@ -3,8 +3,10 @@
 mod disk;
 mod futex;
 mod locks;
+mod multiple;
 mod path;
 mod pipe;
+mod pressure;
 mod run_queue;
 mod schedule;
 mod terminal;

@@ -87,7 +87,7 @@ impl RegularFile {
     /// Writes at least one of `bytes` at `position`, or at the end, and moves the position past it.
     pub fn write(&self, position: &Cell<u64>, appends: bool, bytes: &[u8]) -> Result<usize> {
         if !appends {
-            self.grow_towards(position.get(), position.get() + 1)?;
+            self.grow_towards(position.get(), position.get() + 1, true)?;
         }
         let policy = self.node().map_or(WritePolicy::Auto, |_| options::get().file_writes);
         let (offset, len, unwanted) = self.locked(|| {

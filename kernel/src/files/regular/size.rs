@@ -20,8 +20,8 @@ const GAP_STEP_BYTES: u64 = 1 << 20;
 impl RegularFile {
     /// Extends the file with zeros, or cuts it short if it `may_shrink`.
     pub fn resize(&self, size: u64, may_shrink: bool) -> Result<()> {
+        self.grow_towards(size, size, false)?;
         let turn = self.take_turn()?;
-        self.grow_towards(size, size)?;
         let mut has_shrunk = false;
         let resized = self.locked(|| {
             self.check_not_running()?;
@@ -51,6 +51,11 @@ impl RegularFile {
         drop(turn);
         self.limit_dirty_data();
         resized
+    }
+
+    /// Makes most of the gap before a write at `offset`, while other calls can still have their turns.
+    pub fn make_gap(&self, offset: u64) -> Result<()> {
+        self.grow_towards(offset, offset + 1, false)
     }
 
     /// Makes `len` bytes from `offset` zeros that take no room. FAT has no holes.
@@ -93,13 +98,14 @@ impl RegularFile {
 
     /// Writes zeros to the card until it has the file to near `size`, if it has room for `needed`
     /// bytes. Each step takes only its own clusters, and the file's lock and the volume are free
-    /// between the steps. If one fails, they are undone, but for what other calls were promised.
-    pub(super) fn grow_towards(&self, size: u64, needed: u64) -> Result<()> {
+    /// between the steps, as is its turn unless the caller `has_turn`. If one fails, they are undone, but for what other calls were promised.
+    pub(super) fn grow_towards(&self, size: u64, needed: u64, has_turn: bool) -> Result<()> {
         let mut has_grown = false;
         while let Some(node) = self.node()
             && self.stored_bytes.get() + MAX_GAP_BYTES < size
             && self.size() < size
         {
+            let turn = (!has_turn).then(|| self.take_turn());
             let step = self.locked(|| {
                 sched::cancellation_point()?;
                 self.check_not_running()?;
@@ -114,6 +120,7 @@ impl RegularFile {
                 self.note_change();
                 Ok(if is_last { end } else { 0 })
             });
+            drop(turn);
             let step = step.and_then(|promised| {
                 memory::retry_after_oom(&mut || self.write_contents())?;
                 self.promise(promised.min(self.size()));

@@ -11,7 +11,7 @@ use super::info::space_of;
 use super::report::{KIB_PER_PAGE, kilobytes};
 use crate::files::made_up::Text;
 use crate::files::{Inode, RegularFile};
-use crate::memory::with_pager;
+use crate::memory::{first_region_in, with_pager};
 use crate::process::Pid;
 use crate::sched;
 
@@ -20,7 +20,7 @@ fn regions_from(pid: Pid, address: u64) -> impl Iterator<Item = Region> {
         sched::preemption_point();
         let (space, rest) =
             (space_of(pid)?, Span::covering(UserAddr::new(address), USER_END - address)?);
-        with_pager(|pager| pager.regions_in(space, rest).next())
+        first_region_in(space, rest)
     };
     core::iter::successors(first_from(address), move |last| {
         first_from(last.span.end_address().get())

@@ -3,7 +3,7 @@
 use core::fmt::{self, Write};
 
 use formats::options::TABLE;
-use pager::FrameState;
+use pager::{FrameState, Stats};
 
 use super::info;
 use super::report::{KIB_PER_PAGE, TICK, kilobytes};
@@ -114,6 +114,14 @@ fn processes_in_state(state: char) -> usize {
         .count()
 }
 
+/// Tools show the rest of RAM as used. Until the ring is, that is all that programs hold, as on Linux.
+/// From then on their resident pages count as room that compression can win.
+fn available_pages(stats: &Stats) -> u64 {
+    let held = if stats.ring_original_bytes == 0 { stats.frames_anon } else { stats.frames_ring };
+    let used = stats.frames_kernel + stats.frames_tables + held;
+    stats.pages_available.min(stats.frames_total.saturating_sub(used))
+}
+
 fn meminfo(text: &mut Text) -> fmt::Result {
     let stats = with_pager(|pager| pager.stats());
     let pages = |pages: u64| pages * KIB_PER_PAGE;
@@ -123,11 +131,7 @@ fn meminfo(text: &mut Text) -> fmt::Result {
         &[
             ("MemTotal:", pages(stats.frames_total)),
             ("MemFree:", pages(stats.frames_free)),
-            // Tools take the rest of the total to be in use.
-            (
-                "MemAvailable:",
-                pages(stats.pages_available.min(stats.frames_free + stats.frames_file)),
-            ),
+            ("MemAvailable:", pages(available_pages(&stats))),
             ("Buffers:", 0),
             ("Cached:", pages(stats.frames_file)),
             ("Mlocked:", pages(stats.frames_locked)),

@@ -53,11 +53,19 @@ impl At {
         self.copy_in(false, work)
     }
 
+    fn copy_in<T>(self, may_be_empty: bool, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+        let (mut work, mut result) = (Some(work), Err(Errno::EINVAL));
+        self.lend(may_be_empty, &mut |path| {
+            work.take().into_iter().for_each(|work| result = work(path))
+        })?;
+        result
+    }
+
     /// Kept out of line, so that only the calls which take a path have its buffer on their stack.
     #[inline(never)]
-    fn copy_in<T>(self, may_be_empty: bool, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+    fn lend(self, may_be_empty: bool, work: &mut dyn FnMut(&Path)) -> Result<()> {
         let mut buffer = [0; MAX_PATH_BYTES];
-        work(&self.read(&mut buffer, may_be_empty)?)
+        self.read(&mut buffer, may_be_empty).map(|path| work(&path))
     }
 
     fn read(self, buffer: &mut [u8], may_be_empty: bool) -> Result<Path<'_>> {

@@ -170,6 +170,10 @@ fn in_turn(transfer: Transfer, len: usize, work: Writer) -> SysResult {
     let Some(file) = transfer.file.inode.regular().filter(|_| len > 0) else {
         return with_page(transfer, len, work);
     };
+    let at = transfer.position.get();
+    if !transfer.file.appends() && at > file.size() {
+        limits::room_in_file(at).and_then(|_| file.make_gap(at))?;
+    }
     let _turn = file.take_turn()?;
     let position = Cell::new(transfer.position.get());
     let start = if transfer.file.appends() { file.size() } else { position.get() };
