@@ -93,30 +93,26 @@ static void growth(void) {
             CHECK(IN_CHILD(printf("%s_%d %" PRIu64 "\n", kinds[i].name, times, kinds[i].run(kinds[i].count * times) / ROUNDS)) == 0);
 }
 
-static volatile int is_done;
+static volatile int is_done, ticks;
 
-/* Gives the most requests that the card served during one of its steps, none of which needs the card. */
+/* None of its steps needs the card. */
 static void *tick(void *fresh) {
-    uint64_t most = 0, before = counter("swap_reads") + counter("file_reads") + counter("file_writes");
-    for (size_t page = 0; !is_done; page++) {
-        ((volatile char *)fresh)[page % 256 * PAGE] = 1;
+    for (; !is_done; ticks++, usleep(100)) {
+        ((volatile char *)fresh)[ticks % 1024 * PAGE] = 1;
         CHECK(close(open("/suite/version", O_RDONLY)) == 0);
-        uint64_t after = counter("swap_reads") + counter("file_reads") + counter("file_writes");
-        if (after - before > most) most = after - before;
-        before = after;
     }
-    return (void *)(long)most;
+    return NULL;
 }
 
+/* Prints the steps that another thread takes during some work. */
 static void beside_a_ticker(const char *name, void (*work)(void)) {
     is_done = 0;
-    pthread_t ticker = start(tick, map_fresh(MIB));
-    usleep(50000);
-    uint64_t before = counter("swap_reads") + counter("file_reads") + counter("file_writes");
+    pthread_t ticker = start(tick, map_fresh(4 * MIB));
+    for (ticks = 0; ticks < 3;) usleep(100);
+    int before = ticks;
     work();
-    is_done = 1;
-    long most = join(ticker);
-    printf("%s_most %ld %s_all %" PRIu64 "\n", name, most, name, counter("swap_reads") + counter("file_reads") + counter("file_writes") - before);
+    printf("%s %d\n", name, ticks - before);
+    is_done = 1, join(ticker);
 }
 
 static char *swapped;

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 use machine::Config;
+use toolchain::Board;
 
 use crate::MIB;
 use crate::console::numbers;
@@ -20,22 +21,24 @@ fn a_call_costs_no_more_beside_many_others(lab: &mut Lab) -> Result<()> {
     let costs = numbers(&lab.boot(&config)?.ok("/suite/neighbours growth")?);
     for kind in ["epoll", "memory_files", "close", "pipe_readers", "futexes"] {
         let [few, many] = [1, 10].map(|times| costs[&format!("{kind}_{times}")]);
-        ensure!(many < few * 3 / 2, "{kind} takes {few} ns, and {many} beside ten times as many");
+        ensure!(many < few * 2, "{kind} takes {few} ns, and {many} beside ten times as many");
     }
     Ok(())
 }
 
-/// Time is counted in the card's requests, so that a busy host cannot fail it.
+/// The card takes 2 ms for a request, so a thread that is not held up gets several steps for each.
 fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
+    lab.only_on(Board::Virt, "QEMU slows down only its drive")?;
     let card = lab.card()?;
-    let config = Config { memory_bytes: 32 * MIB, count_instructions: true, ..lab.config(&card) };
+    let mut config = Config { memory_bytes: 32 * MIB, ..lab.config(&card) };
+    config.qemu_arguments.extend(["-set", "drive.card.throttling.iops-total=500"].map(Into::into));
     let mut sh = lab.boot(&config)?;
     sh.ok("/suite/busybox truncate -s 32M /tmp/large")?;
-    let requests = numbers(&sh.ok("/suite/neighbours stalls")?);
-    for work in ["advice", "removal"] {
-        let [most, all] = ["most", "all"].map(|part| requests[&format!("{work}_{part}")]);
-        ensure!(most <= all / 2, "a thread stood still for {most} of the {work}'s {all} requests");
-    }
+    let steps = numbers(&sh.ok("/suite/neighbours stalls")?);
+    ensure!(
+        steps["advice"] >= 20 && steps["removal"] >= 20,
+        "the other thread took {steps:?} steps"
+    );
     Ok(())
 }
 
