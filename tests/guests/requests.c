@@ -145,7 +145,7 @@ static void use_and_look(void) {
     char *memory = map_fresh(MIB);
     struct rusage usage;
     fill_pages(memory, MIB, SOFT, 1);
-    CHECK(field("/proc/self/smaps_rollup", "Anonymous:") >= 1024 && field("/proc/self/status", "RssAnon:") >= 1024);
+    CHECK(field("/proc/self/smaps_rollup", "Anonymous:") >= 1024 && field("/proc/self/status", "RssAnon:\t") >= 1024);
     CHECK(field("/proc/self/smaps", "Rss:") > 0 && field("/proc/self/status", "RssFile:") > 0);
     CHECK(munmap(memory, MIB) == 0 && field("/proc/self/status", "VmHWM:") >= field("/proc/self/status", "VmRSS:") + 900);
     CHECK(field("/proc/self/status", "VmPeak:") >= field("/proc/self/status", "VmSize:") + 1024);

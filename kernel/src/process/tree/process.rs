@@ -6,7 +6,7 @@ use codec::PAGE_BYTES;
 use pager::{SpaceId, Usage};
 
 use super::info::Info;
-use super::report::{KIB_PER_PAGE, TICK, kilobytes};
+use super::report::{KIB_PER_PAGE, TICK};
 use super::{SystemReport, maps};
 use crate::cores;
 use crate::devices::console;
@@ -147,7 +147,10 @@ fn status(text: &mut Text, info: &Info) -> fmt::Result {
         ("VmSwap:", usage.disk),
         ("VmFilled:", usage.filled),
     ];
-    kilobytes(text, &sizes.map(|(name, pages)| (name, pages * KIB_PER_PAGE)))?;
+    // `ps` stops reading at a line that has no tab.
+    for (name, pages) in sizes {
+        writeln!(text, "{name}\t{:>8} kB", pages * KIB_PER_PAGE)?;
+    }
     let allowed = info.settings.affinity.intersection(cores::online());
     writeln!(text, "Cpus_allowed:\t{:x}\nCpus_allowed_list:\t{allowed}", allowed.bits())?;
     writeln!(text, "voluntary_ctxt_switches:\t{}", info.usage.tally.sleeps)?;
