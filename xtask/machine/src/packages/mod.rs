@@ -18,8 +18,8 @@ use self::alternatives::Alternatives;
 use crate::debian::{self, Debian, MAIN, SECURITY};
 use crate::{Scratch, downloads};
 
-/// Debian's packages use a shell and its tools without depending on them.
-const ESSENTIAL: [&str; 5] = ["coreutils", "dash", "grep", "mawk", "sed"];
+/// Debian's packages use a shell, its tools and descriptions of terminals without depending on them.
+const ESSENTIAL: [&str; 6] = ["coreutils", "dash", "grep", "mawk", "ncurses-base", "sed"];
 const MANUALS: [&str; 5] =
     ["usr/share/doc", "usr/share/info", "usr/share/lintian", "usr/share/locale", "usr/share/man"];
 /// What install scripts would have made.
@@ -32,7 +32,7 @@ const FILES: [(&str, &str); 2] = [
     ("etc/group", "root:x:0:\nnogroup:x:65534:\n"),
 ];
 /// Raise this when trees are made differently, so that cached ones are made again.
-const RECIPE: u32 = 1;
+const RECIPE: u32 = 2;
 
 /// What a tree holds besides the files of its packages.
 #[derive(Clone, Copy, PartialEq, Eq)]
