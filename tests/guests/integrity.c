@@ -32,6 +32,12 @@ static void writes_are_whole(void) {
     }
 }
 
+static void failed_writes_leave_no_gap(void) {
+    int file = create("empty"), source = create("source");
+    CHECK(pwrite(file, map_file(-1, PAGE, PROT_NONE, ANONYMOUS), 1, 20 * MIB) == -1 && errno == EFAULT);
+    CHECK(copy_file_range(source, NULL, file, &(off_t){20 * MIB}, 1, 0) == 0 && length_of(file) == 0);
+}
+
 static ino_t number_of(int file) {
     struct stat status;
     CHECK(fstat(file, &status) == 0);
@@ -125,5 +131,6 @@ static void scatter(void) {
     puts("paused"), pause();
 }
 
-CASES(CASE(writes_are_whole), CASE(numbers_last), CASE(copies_are_cut), CASE(locks_merge), CASE(locks_do_not_deadlock),
+CASES(CASE(failed_writes_leave_no_gap),
+      CASE(writes_are_whole), CASE(numbers_last), CASE(copies_are_cut), CASE(locks_merge), CASE(locks_do_not_deadlock),
       CASE(two_files_cost_as_one), CASE(seals_hold), CASE(scatter))

@@ -155,4 +155,19 @@ static void pipe_fillers(void) {
     CHECK(killed > 0 && spared == SLEEPERS);
 }
 
-CASES(CASE(growth), CASE(stalls), CASE(pipe_fillers))
+static void lock_too_much(const char *adjustment) {
+    CHECK(write(open("/proc/self/oom_score_adj", O_WRONLY), adjustment, strlen(adjustment)) > 0);
+    char *memory = map_fresh(6 * MIB);
+    CHECK(mlock2(memory, 6 * MIB, MLOCK_ONFAULT) == 0);
+    fill_pages(memory, 6 * MIB, SAME, 0);
+}
+
+/* If the locker may not be killed, its own fault fails. */
+static void lockers(void) {
+    pid_t sleeper = fork();
+    if (sleeper == 0) fill_pages(map_fresh(MIB), MIB, NOISE, 0), sleep_for_ever(NULL);
+    CHECK(IN_CHILD(lock_too_much("0")) == 128 + SIGKILL && IN_CHILD(lock_too_much("-1000")) == 128 + SIGBUS);
+    CHECK(kill(sleeper, SIGTERM) == 0 && status_of(sleeper) == 128 + SIGTERM);
+}
+
+CASES(CASE(lockers), CASE(growth), CASE(stalls), CASE(pipe_fillers))

@@ -21,7 +21,7 @@ mod worker;
 use codec::PAGE_BYTES;
 use logic::Errno;
 use logic::disk::Swap;
-use pager::{FileId, Frame, Job, Layout, Region, SpaceId, Span, Stop, UserAddr};
+use pager::{FileId, Frame, Job, Layout, Region, SpaceId, Span, Stop, Survey, UserAddr};
 use spin::Once;
 
 pub use self::access::{Unfinished, fault_in, read, try_fault, write};
@@ -217,6 +217,15 @@ fn pass_on_news() {
 /// The part of the lowest region that is in `span`.
 pub fn first_region_in(space: SpaceId, span: Span) -> Option<Region> {
     with_pager(|pager| pager.regions_in(space, span).next())
+}
+
+/// Adds the pages of `span` to `found`, in steps, for as long as there is a `space`.
+pub fn survey(space: &dyn Fn() -> Option<SpaceId>, span: Span, found: &mut Survey) {
+    let mut rest = Some(span);
+    while let Some((space, span)) = space().zip(rest) {
+        rest = with_pager(|pager| pager.survey(space, span, found));
+        sched::preemption_point();
+    }
 }
 
 /// Lends the pager to the disk queue, which collects its requests itself.

@@ -4,7 +4,7 @@ use alloc::rc::Rc;
 use core::ops::Deref;
 
 use logic::Errno;
-use pager::{SpaceId, UserAddr};
+use pager::{SpaceId, Usage, UserAddr};
 
 use super::limits::{self, OomAdjustment, Resource};
 use super::signal::{self, Cause, Signal};
@@ -12,6 +12,9 @@ use super::{Process, with_current, with_table};
 use crate::global::Global;
 use crate::memory::{self, AddressSpace, Failure, with_pager};
 use crate::{log, sched};
+
+/// A space that has locked more than this part of RAM can be ended to make room for locks.
+const MANY_LOCKED_DIVISOR: u64 = 16;
 
 static KILLED: Global<u64> = Global::new(0);
 
@@ -112,15 +115,25 @@ fn victim() -> Option<(SpaceId, u64)> {
             false => pager.pinned_bytes(space),
         })
     };
+    // To end others would give no room to lock.
+    let would_help = |space| {
+        with_pager(|pager| {
+            let Usage { resident, locked, .. } = pager.usage(space);
+            pager.room_to_lock_on_fault() > 0
+                || resident.min(locked) > memory::frames() as u64 / MANY_LOCKED_DIVISOR
+        })
+    };
     with_table(|table| {
         let is_protected = |space| {
             table.iter().any(|it| it.oom_adjustment == OomAdjustment::NEVER_ENDED && it.uses(space))
         };
         let scores = table.iter().flat_map(|process| {
-            process.spaces().filter(|&space| !is_protected(space)).map(|space| {
-                let bytes = bytes_of(space) + process.kernel_bytes();
-                (bytes as i64 + process.oom_adjustment.bytes(), (space, bytes))
-            })
+            process.spaces().filter(|&space| !is_protected(space) && would_help(space)).map(
+                |space| {
+                    let bytes = bytes_of(space) + process.kernel_bytes();
+                    (bytes as i64 + process.oom_adjustment.bytes(), (space, bytes))
+                },
+            )
         });
         scores.max_by_key(|&(score, _)| score).map(|(_, victim)| victim)
     })

@@ -26,12 +26,16 @@ fn a_call_costs_no_more_beside_many_others(lab: &mut Lab) -> Result<()> {
     Ok(())
 }
 
-/// The card takes 2 ms for a request, so a thread that is not held up gets several steps for each.
+/// The card takes milliseconds for a request, so a thread that is not held up gets several steps for each.
 fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
     lab.only_on(Board::Virt, "QEMU slows down only its drive")?;
     let card = lab.card()?;
     let mut config = Config { memory_bytes: 32 * MIB, ..lab.config(&card) };
-    config.qemu_arguments.extend(["-set", "drive.card.throttling.iops-total=500"].map(Into::into));
+    for limit in ["read=100", "write=500"] {
+        config
+            .qemu_arguments
+            .extend(["-set".into(), format!("drive.card.throttling.iops-{limit}").into()]);
+    }
     let mut sh = lab.boot(&config)?;
     sh.ok("/suite/busybox truncate -s 32M /tmp/large")?;
     let steps = numbers(&sh.ok("/suite/neighbours stalls")?);
@@ -44,5 +48,7 @@ fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
 
 fn kernel_memory_counts_against_its_user(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
-    lab.boot(&lab.config(&card))?.ends(0, "/suite/neighbours pipe_fillers").map(drop)
+    lab.boot(&lab.config(&card))?
+        .ends(0, "/suite/neighbours pipe_fillers && /suite/neighbours lockers")
+        .map(drop)
 }

@@ -17,7 +17,7 @@ pub const TESTS: &[Typed] = tests![
 ];
 
 fn a_write_is_never_torn(sh: &mut Console) -> Result<()> {
-    cases_pass(sh, "integrity", &["writes_are_whole"])
+    cases_pass(sh, "integrity", &["writes_are_whole", "failed_writes_leave_no_gap"])
 }
 
 fn an_open_file_keeps_its_number(sh: &mut Console) -> Result<()> {

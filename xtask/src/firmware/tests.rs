@@ -148,7 +148,7 @@ fn each_zero_gets_its_own_kernel_and_only_the_zero_2_a_tree() {
     let own = ["arm_64bit", "kernel", "kernel_address", "device_tree"];
     assert_eq!(own.map(|key| zero_2[key]), ["1", "kernel8.img", "0x80000", DEVICE_TREES[0]]);
 
-    for card in [both, first] {
+    for card in [&both, &first] {
         // A line that the user appends is for every board.
         let config = card["config.txt"].clone() + "arm_freq=600\n";
         let zero_w = settings(&config, &["[pi0]", "[pi0w]"]);

@@ -3,7 +3,7 @@
 //! Room is set aside for a locked region, so its faults cannot fail. One that is locked *on fault*, such
 //! as a large stack, takes room page by page instead, and beyond the limit memory is exhausted.
 
-use super::{Pager, Survey};
+use super::Pager;
 use crate::access::Access;
 use crate::address::{Frame, SpaceId, Span};
 use crate::frames::Entry;
@@ -28,23 +28,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.change_locks(space, span, (locked, false), progress)
     }
 
-    /// Locks `span` in the same way, but sets no room aside.
+    /// Locks `span` in the same way, but sets no room aside. The caller first checks that the pages
+    /// which are resident are within [`Pager::room_to_lock_on_fault`].
     pub fn lock_on_fault(
         &mut self,
         space: SpaceId,
         span: Span,
         progress: &mut Progress,
     ) -> Result<(), Stop> {
-        if progress.target.is_none() && span.pages() > self.room_to_lock_on_fault() {
-            let (mut found, mut rest) = (Survey::default(), Some(span));
-            while let Some(span) = rest {
-                rest = self.survey(space, span, &mut found);
-            }
-            let unlocked = found.anonymous + found.file + found.shared_memory - found.locked;
-            if unlocked > self.room_to_lock_on_fault() {
-                return Err(Stop::Limit);
-            }
-        }
         self.change_locks(space, span, (true, true), progress)
     }
 
@@ -54,7 +45,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
             <= TUNING.claimable.of(self.policy.limits().frames)
     }
 
-    pub(super) fn room_to_lock_on_fault(&self) -> u32 {
+    /// How many more pages can be locked before that exhausts memory.
+    pub fn room_to_lock_on_fault(&self) -> u32 {
         let most = TUNING.locked_on_fault.of(self.policy.limits().frames);
         most.saturating_sub(self.ram.frames.lru(Lru::Locked).len())
     }

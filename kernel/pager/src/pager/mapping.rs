@@ -85,11 +85,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
     }
 
     /// A place for a mapping that grows down, far from where the others go. It leaves the last such
-    /// mapping room to grow too.
+    /// mapping room to grow too, while there are addresses for that.
     pub fn find_gap_to_grow(&self, space: SpaceId, pages: u32, room_pages: u32) -> Option<Span> {
-        let room = room_pages.checked_add(TUNING.stack_guard_pages)?;
-        let gap = self.spaces[space].regions().highest_gap(pages.checked_add(room)?, F::GAPS)?;
-        Span::new(gap.end - room - pages, pages)
+        let place = |room: u32| {
+            let gap =
+                self.spaces[space].regions().highest_gap(pages.checked_add(room)?, F::GAPS)?;
+            Span::new(gap.end - room - pages, pages)
+        };
+        place(room_pages.saturating_add(TUNING.stack_guard_pages)).or_else(|| place(0))
     }
 
     /// Whether nothing in `span` is mapped.

@@ -2,13 +2,13 @@
 
 use linux_raw_sys::general as linux;
 use logic::Errno;
-use pager::{Access, Backing, Mark, Region, Span, UserAddr};
+use pager::{Access, Backing, Mark, Region, Span, Survey, UserAddr};
 
 use super::advice::populate;
 use super::memory::{changing, for_pages};
 use crate::abi::SysResult;
 use crate::arch::layout::USER_END;
-use crate::memory::{AddressSpace, Locking, with_pager};
+use crate::memory::{self, AddressSpace, Locking, with_pager};
 use crate::{process, sched};
 
 /// How much of the stack below its pointer `mlockall` takes to be in use. Linux starts with as much.
@@ -100,10 +100,23 @@ pub fn lock(space: &AddressSpace, span: Span, locking: Option<Locking>) -> Resul
 
 /// The caller has locked the layout.
 pub fn mark(space: &AddressSpace, span: Span, locking: Option<Locking>) -> Result<(), Errno> {
+    if locking == Some(Locking::OnFault) {
+        check_resident_pages_fit(space, span)?;
+    }
     space.change_in_steps(&mut |pager, at| match locking {
         Some(Locking::OnFault) => pager.lock_on_fault(space.id(), span, at),
         _ => pager.lock_in_steps(space.id(), span, locking.is_some(), at),
     })
+}
+
+fn check_resident_pages_fit(space: &AddressSpace, span: Span) -> Result<(), Errno> {
+    let room = || with_pager(|pager| pager.room_to_lock_on_fault());
+    let mut found = Survey::default();
+    if span.pages() > room() {
+        memory::survey(&|| Some(space.id()), span, &mut found);
+    }
+    let unlocked = found.anonymous + found.file + found.shared_memory - found.locked;
+    if unlocked > room() { Err(Errno::ENOMEM) } else { Ok(()) }
 }
 
 /// Makes pages resident, as the process's own if it can write them.

@@ -87,7 +87,7 @@ pub fn sigprocmask(how: u32, new: UserAddr, old: UserAddr, set_bytes: u64) -> Sy
             linux::SIG_SETMASK => set,
             _ => return Err(Errno::EINVAL),
         };
-        with_signals(|_, mask| mask.block(blocked));
+        signal::block(blocked);
     }
     user::write_optional(old, &before).and(Ok(0))
 }

@@ -145,7 +145,10 @@ impl Epoll {
                 all[index].wanted.set(wanted);
                 all[index].clone()
             }
-            (EPOLL_CTL_DEL, Some(index)) => return Ok(drop(all.swap_remove(index))),
+            (EPOLL_CTL_DEL, Some(index)) => {
+                all.swap_remove(index);
+                return Ok(());
+            }
             (EPOLL_CTL_MOD | EPOLL_CTL_DEL, None) => return Err(Errno::ENOENT),
             _ => return Err(Errno::EINVAL),
         };

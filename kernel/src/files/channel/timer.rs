@@ -21,9 +21,11 @@ use crate::sched::{Alarm, EventQueue};
 /// The place of a timer that waits for nothing but a new date.
 const NEVER: Nanos = Nanos::MAX;
 
+/// A timer, and the time that it waits for.
+type Place = (Nanos, Weak<TimerFile>);
+
 /// By time, and then by address. It has room for every timer.
-static WAITING: Global<UnderLock<VecDeque<(Nanos, Weak<TimerFile>)>>> =
-    Global::new(UnderLock(VecDeque::new()));
+static WAITING: Global<UnderLock<VecDeque<Place>>> = Global::new(UnderLock(VecDeque::new()));
 static COUNT: Global<usize> = Global::new(0);
 
 /// What setting the date does to a timer.
@@ -54,7 +56,7 @@ impl TimerFile {
     pub fn new(clock: u32) -> Result<Rc<Self>> {
         let growth =
             || Some(2 * COUNT.get() + 1).filter(|_| WAITING.borrow_mut().capacity() <= COUNT.get());
-        let bytes = || growth().unwrap_or(0) * size_of::<(Nanos, Weak<Self>)>() + size_of::<Self>();
+        let bytes = || growth().unwrap_or(0) * size_of::<Place>() + size_of::<Self>();
         heap::make_room(bytes()).and_then(|()| heap::admit(bytes()))?;
         if let Some(room) = growth() {
             let mut waiting = WAITING.borrow_mut();
@@ -133,7 +135,7 @@ impl TimerFile {
 
     fn wait_until(&self, time: Option<Nanos>) {
         let mut waiting = WAITING.borrow_mut();
-        let place = |waiting: &VecDeque<(Nanos, Weak<Self>)>, time| {
+        let place = |waiting: &VecDeque<Place>, time| {
             waiting.partition_point(|(its, other)| {
                 (*its, other.as_ptr()) < (time, self.itself.as_ptr())
             })

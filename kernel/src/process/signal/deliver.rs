@@ -3,6 +3,7 @@
 use linux_raw_sys::general::{SA_NODEFER, SA_RESETHAND};
 use logic::Errno;
 
+use super::send::POSTED;
 use super::state::Effect;
 use super::{Action, AlternateStack, Cause, Mask, Signal, SignalSet, Signals};
 use crate::clock::Nanos;
@@ -76,6 +77,14 @@ pub fn pending() -> SignalSet {
     })
 }
 
+/// Blocks these in the running thread. One that is waiting may now be for a `signalfd` to read.
+pub fn block(signals: SignalSet) {
+    with_signals(|_, mask| mask.block(signals));
+    if pending().within(signals) != SignalSet::default() {
+        POSTED.announce_to_all();
+    }
+}
+
 /// Removes one of those that is among `wanted`, without acting on it.
 pub fn take(wanted: SignalSet) -> Option<(Signal, Cause)> {
     process::with_current(|process| process.take(wanted))
@@ -139,7 +148,7 @@ pub fn mask_during_call(blocked: SignalSet) {
 
 /// Undoes that for a call which no signal has interrupted, so that none gets through as it returns.
 pub fn unmask_after_call() {
-    with_signals(|_, mask| mask.blocked_before_call.take().map(|blocked| mask.block(blocked)));
+    with_signals(|_, mask| mask.blocked_before_call.take()).into_iter().for_each(block);
     process::with_current(|process| process.wake_recipients());
 }
 
@@ -176,19 +185,20 @@ pub fn handler_for_fault(signal: Signal) -> Option<Action> {
 
 /// Blocks what a handler asks for, and gives the mask to go back to after it.
 pub fn begin_handler(signal: Signal, action: &Action) -> Mask {
-    with_signals(|signals, mask| {
+    let (before, blocked) = with_signals(|signals, mask| {
         let mut before = *mask;
         before.block(mask.blocked_before_call.take().unwrap_or(mask.blocked()));
         let itself = if action.has(SA_NODEFER) { SignalSet::default() } else { signal.into() };
-        mask.block(mask.blocked().with(action.mask).with(itself));
         if mask.alternate_stack.disarms {
             mask.alternate_stack = AlternateStack::default();
         }
         if action.has(SA_RESETHAND) {
             signals.reset(signal);
         }
-        before
-    })
+        (before, mask.blocked().with(action.mask).with(itself))
+    });
+    block(blocked);
+    before
 }
 
 /// Acts on the signals that need not interrupt a system call: those that stop, or do nothing.

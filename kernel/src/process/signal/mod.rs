@@ -14,8 +14,9 @@ mod state;
 
 pub use self::crash::{LOST, crash, on_lost_in_call};
 pub use self::deliver::{
-    Interrupted, begin_handler, handler_for_fault, is_interrupted, is_pending, mask_during_call,
-    next_to_handle, pending, sleep, sleep_in_line, take, unmask_after_call, with_signals,
+    Interrupted, begin_handler, block, handler_for_fault, is_interrupted, is_pending,
+    mask_during_call, next_to_handle, pending, sleep, sleep_in_line, take, unmask_after_call,
+    with_signals,
 };
 pub use self::file::SignalFile;
 pub use self::mask::{AlternateStack, Mask};

@@ -11,7 +11,7 @@ use super::info::space_of;
 use super::report::{KIB_PER_PAGE, kilobytes};
 use crate::files::made_up::Text;
 use crate::files::{Inode, RegularFile};
-use crate::memory::{first_region_in, with_pager};
+use crate::memory::{first_region_in, survey};
 use crate::process::Pid;
 use crate::sched;
 
@@ -27,20 +27,12 @@ fn regions_from(pid: Pid, address: u64) -> impl Iterator<Item = Region> {
     })
 }
 
-fn survey(pid: Pid, span: Span, survey: &mut Survey) {
-    let mut rest = Some(span);
-    while let Some((space, span)) = space_of(pid).zip(rest) {
-        rest = with_pager(|pager| pager.survey(space, span, survey));
-        sched::preemption_point();
-    }
-}
-
 /// What a process has of files, and the pages of code that it maps: its program's, and others.
 pub fn of_files(pid: Pid) -> (Survey, [u64; 2]) {
     let (mut pages, mut code, mut program) = (Survey::default(), [0; 2], None);
     for region in regions_from(pid, 0) {
         let Backing::File { file, .. } = region.backing else { continue };
-        survey(pid, region.span, &mut pages);
+        survey(&|| space_of(pid), region.span, &mut pages);
         let is_library = *program.get_or_insert(file) != file;
         if region.protection.execute {
             code[usize::from(is_library)] += u64::from(region.span.pages());
@@ -125,7 +117,7 @@ pub fn roll_up(text: &mut Text, pid: Pid) -> fmt::Result {
 
 fn counts(text: &mut Text, pid: Pid, span: Span) -> fmt::Result {
     let mut it = Survey::default();
-    survey(pid, span, &mut it);
+    survey(&|| space_of(pid), span, &mut it);
     let kib = |pages: u32| u64::from(pages) * KIB_PER_PAGE;
     kilobytes(
         text,

@@ -86,6 +86,7 @@ struct Vector {
 }
 
 /// One or more buffers in user memory, used up from front to back as if they were one.
+#[derive(Clone)]
 pub struct Buffers {
     current: Vector,
     /// The vectors after the current one.

@@ -87,6 +87,9 @@ pub fn send(transfer: Transfer, mut buffers: Buffers) -> SysResult {
     } else if file.keeps_messages() && buffers.bytes_left() == 0 {
         return transfer.write(&[]).and(Ok(0));
     }
+    make_gap(transfer, &mut || {
+        Ok(buffers.bytes_left() > 0 && buffers.clone().take(&mut [0]).is_ok())
+    })?;
     in_turn(transfer, buffers.bytes_left(), &mut |transfer, len, buffer| {
         buffers.shorten(len as u64);
         in_chunks(file, &mut |done| {
@@ -118,6 +121,7 @@ pub fn copy(from: (i32, Numbers), to: (i32, Numbers), len: u64) -> SysResult {
         return Err(Errno::EOVERFLOW);
     }
     let len = arguments::offset(len)?.min(room) as usize;
+    make_gap(writing, &mut || Ok(len > 0 && reading.position.get() < source.inode.status()?.size))?;
     let copied = in_turn(writing, len, &mut |writing, len, buffer| {
         in_chunks(&target, &mut |done| {
             let (before, wanted) = (*done, buffer.len().min(len - *done));
@@ -161,6 +165,16 @@ fn prepare(file: &OpenFile, is_allowed: bool, offset: Option<u64>) -> Result<Opt
     }
 }
 
+/// Makes the gap before a write that is far beyond the end of a file, if it `has_bytes` to write.
+fn make_gap(transfer: Transfer, has_bytes: &mut dyn FnMut() -> Result<bool>) -> Result<()> {
+    let at = transfer.position.get();
+    match transfer.file.inode.regular().filter(|file| at > file.size() && !transfer.file.appends())
+    {
+        Some(file) if has_bytes()? => limits::room_in_file(at).and_then(|_| file.make_gap(at)),
+        _ => Ok(()),
+    }
+}
+
 /// Writes through a transfer at most so many bytes, by way of a buffer.
 type Writer<'a> = &'a mut dyn FnMut(Transfer, usize, &mut [u8]) -> SysResult;
 
@@ -170,10 +184,6 @@ fn in_turn(transfer: Transfer, len: usize, work: Writer) -> SysResult {
     let Some(file) = transfer.file.inode.regular().filter(|_| len > 0) else {
         return with_page(transfer, len, work);
     };
-    let at = transfer.position.get();
-    if !transfer.file.appends() && at > file.size() {
-        limits::room_in_file(at).and_then(|_| file.make_gap(at))?;
-    }
     let _turn = file.take_turn()?;
     let position = Cell::new(transfer.position.get());
     let start = if transfer.file.appends() { file.size() } else { position.get() };
