@@ -129,6 +129,8 @@ impl Cross {
             folder.push("checked");
         }
         cargo.env("CARGO_TARGET_DIR", folder);
+        // The report would be about NEON code in `core` and `memchr` that no board's build uses.
+        cargo.env("CARGO_FUTURE_INCOMPAT_REPORT_FREQUENCY", "never");
         cargo.args(["--release", "--target", self.arch.target()]);
         // Unlike RUSTFLAGS, this form allows a space in a path.
         cargo.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
@@ -147,8 +149,6 @@ fn source_cargo(bin: &Path, subcommand: &str) -> Command {
         .env("CARGO", bin.join("cargo"))
         .env("RUSTC", bin.join("rustc"))
         .env("RUSTC_BOOTSTRAP", "1")
-        // The report would be about `core` itself.
-        .env("CARGO_FUTURE_INCOMPAT_REPORT_FREQUENCY", "never")
         .args([subcommand, "-Zbuild-std=core,alloc"]);
     cargo
 }
@@ -220,4 +220,19 @@ fn bundled_linker(sysroot: &Path) -> Option<PathBuf> {
 fn cargo_home() -> Option<PathBuf> {
     let chosen = env::var_os("CARGO_HOME").map(PathBuf::from);
     chosen.or_else(|| Some(env::home_dir()?.join(".cargo")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ready_library_brings_no_report_on_dependencies() {
+        let (library, linker) = (Library::Prebuilt, PathBuf::new());
+        let cargo =
+            Cross { arch: Arch::AArch64, library, linker, checks_overflow: false }.command("build");
+        let setting =
+            cargo.get_envs().find(|(name, _)| *name == "CARGO_FUTURE_INCOMPAT_REPORT_FREQUENCY");
+        assert_eq!(setting.and_then(|(_, value)| value), Some(OsStr::new("never")));
+    }
 }
