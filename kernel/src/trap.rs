@@ -90,10 +90,7 @@ fn finish_page_fault(
     access: Access,
     registers: &mut Registers,
 ) {
-    let card_waits = sched::count(|tally| tally.card_waits);
-    let outcome = memory::fault_in(sched::space(), address, access, Some(first_try));
-    sched::count(|tally| tally.major_faults += u64::from(tally.card_waits != card_waits));
-    match outcome {
+    match memory::fault_in(sched::space(), address, access, Some(first_try)) {
         Ok(()) | Err(Failure::Killed) => {}
         Err(failure) => abi::on_fault(Fault::Access(failure, access, address), registers),
     }

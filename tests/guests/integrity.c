@@ -54,6 +54,9 @@ static void numbers_last(void) {
     CHECK(number_of(second) != number && unlink("log") == 0);
     int third = create("log");
     CHECK(number_of(third) != number && number_of(third) != number_of(second));
+    ino_t last = number_of(third);
+    CHECK(close(first) == 0 && close(second) == 0 && close(third) == 0 && rename("log", "closed") == 0);
+    CHECK(stat("closed", &status) == 0 && status.st_ino == last && stat("old/log", &status) == 0 && status.st_ino == number);
 }
 
 static void copies_are_cut(void) {

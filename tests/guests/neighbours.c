@@ -5,9 +5,12 @@
 #include "threading.h"
 #include "counters.h"
 
+#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <sys/time.h>
 
 enum { ROUNDS = 200 };
 
@@ -81,11 +84,58 @@ static uint64_t futexes(int count) {
     return cpu_ns() - began;
 }
 
+static uint64_t locks(int count) {
+    char *memory = map_fresh((count + 2) * PAGE);
+    CHECK(mlock(memory + 2 * PAGE, count * PAGE) == 0);
+    uint64_t began = cpu_ns();
+    for (int i = 0; i < ROUNDS; i++) CHECK(mlock(memory, PAGE) == 0 && munlock(memory, PAGE) == 0);
+    return cpu_ns() - began;
+}
+
+/* Leaves `count` other tasks to call `prepare`, and then sleep until this one has ended. */
+static void start_sleepers(int count, void (*prepare)(void)) {
+    int ends[2];
+    char byte;
+    CHECK(pipe(ends) == 0);
+    for (int i = 0; i < count; i++)
+        if (fork() == 0) close(ends[1]), asked[0] = ends[0], prepare(), _exit(read(ends[0], &byte, 1));
+    usleep(200000);
+}
+
+static void set_timers(void) {
+    timer_t timer;
+    for (int i = 0; i < 50; i++)
+        CHECK(timer_create(CLOCK_MONOTONIC, NULL, &timer) == 0 && timer_settime(timer, 0, &(struct itimerspec){.it_value = {1000, 0}}, NULL) == 0);
+}
+
+static uint64_t timers(int count) {
+    start_sleepers(count, set_timers);
+    uint64_t began = cpu_ns();
+    for (int i = 0; i < ROUNDS; i++) CHECK(setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {500, 0}}, NULL) == 0);
+    return cpu_ns() - began;
+}
+
+static void poll_for_signals(void) {
+    CHECK(poll((struct pollfd[]){{signalfd(-1, only(SIGUSR1), 0), POLLIN, 0}, {asked[0], POLLIN, 0}}, 2, -1) == 1);
+}
+
+/* It is the others' time that would grow. */
+static uint64_t signal_files(int count) {
+    struct signalfd_siginfo info;
+    start_sleepers(count, poll_for_signals);
+    int file = signalfd(-1, only(SIGUSR1), 0);
+    CHECK(sigprocmask(SIG_BLOCK, only(SIGUSR1), NULL) == 0);
+    uint64_t began = now_ns();
+    for (int i = 0; i < ROUNDS; i++) CHECK(raise(SIGUSR1) == 0 && read(file, &info, sizeof info) > 0), sched_yield();
+    return now_ns() - began;
+}
+
 /* Prints the nanoseconds of one round beside some of each thing, and beside ten times as many. */
 static void growth(void) {
     static const struct { const char *name; uint64_t (*run)(int); int count; } kinds[] = {
         {"epoll", epoll_waits, 300}, {"memory_files", memory_files, 25}, {"close", closes, 40},
-        {"pipe_readers", pipe_readers, 30}, {"futexes", futexes, 30},
+        {"pipe_readers", pipe_readers, 30}, {"futexes", futexes, 30}, {"locks", locks, 200},
+        {"timers", timers, 5}, {"signal_files", signal_files, 5},
     };
     CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){4096, 4096}) == 0);
     for (size_t i = 0; i < COUNT(kinds); i++)
@@ -155,6 +205,21 @@ static void pipe_fillers(void) {
     CHECK(killed > 0 && spared == SLEEPERS);
 }
 
+/* The task that has filled the kernel's heap is the one that is refused. */
+static void heap_filler(void) {
+    struct turns turns = fork_in_turns();
+    if (turns.child == 0) {
+        CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){16384, 16384}) == 0);
+        for (int refusals = 0; refusals < 100;)
+            if (epoll_create1(0) < 0) CHECK(errno == ENOMEM), refusals++;
+        pass_turn(turns), _exit(0);
+    }
+    pass_turn(turns);
+    for (int i = 0; i < 50; i++) CHECK(open("/suite/version", O_RDONLY) >= 0 && epoll_create1(0) >= 0);
+    CHECK(IN_CHILD(execl("/bin/echo", "echo", NULL), _exit(1)) == 0);
+    CHECK(kill(turns.child, SIGTERM) == 0 && status_of(turns.child) == 128 + SIGTERM);
+}
+
 static void lock_too_much(const char *adjustment) {
     CHECK(write(open("/proc/self/oom_score_adj", O_WRONLY), adjustment, strlen(adjustment)) > 0);
     char *memory = map_fresh(6 * MIB);
@@ -170,4 +235,4 @@ static void lockers(void) {
     CHECK(kill(sleeper, SIGTERM) == 0 && status_of(sleeper) == 128 + SIGTERM);
 }
 
-CASES(CASE(lockers), CASE(growth), CASE(stalls), CASE(pipe_fillers))
+CASES(CASE(lockers), CASE(growth), CASE(stalls), CASE(pipe_fillers), CASE(heap_filler))

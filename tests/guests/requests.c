@@ -163,6 +163,12 @@ static void usage_is_told(void) {
     CHECK(field("/proc/self/mounts", "vfat ") == 0);
 }
 
+static void faults_in_calls_count(void) {
+    struct rusage before, after;
+    CHECK(getrusage(RUSAGE_SELF, &before) == 0 && read(open("/dev/zero", O_RDONLY), map_fresh(2 * MIB), 2 * MIB) == 2 * MIB);
+    CHECK(getrusage(RUSAGE_SELF, &after) == 0 && after.ru_minflt >= before.ru_minflt + 16);
+}
+
 static volatile int samples[2];
 static void sample(int unused) { (void)unused, samples[gettid() != getpid()]++; }
 
@@ -219,4 +225,5 @@ static void corners_of_the_manual(void) {
 }
 
 CASES(CASE(fork_advice), CASE(page_advice), CASE(stacks_grow), CASE(locks_on_fault), CASE(bad_flags), CASE(limits_bind),
-      CASE(usage_is_told), CASE(profiles_sample_the_busy_thread), CASE(signals_are_read), CASE(corners_of_the_manual))
+      CASE(usage_is_told), CASE(faults_in_calls_count),
+      CASE(profiles_sample_the_busy_thread), CASE(signals_are_read), CASE(corners_of_the_manual))

@@ -20,13 +20,14 @@ type Recipe = (&'static str, &'static str, &'static str);
 /// Static programs with the names of their sources.
 const PLAIN: &str = "chaos churn cores events files fork_costs forks futexes hostile integrity \
     latency limits links logger mapped memory memory_files neighbours pages races reader regions \
-    requests routines shared signals tasks threads writer";
+    requests routines shared signals stalls tasks threads writer";
 
-const SPECIAL: [Recipe; 5] = [
+const SPECIAL: [Recipe; 6] = [
     ("database", "database", "-static -lsqlite3 -Wl,--wrap=dlopen"),
     ("fresh", "fresh", "-static -Wl,--entry=inspect"),
     ("libc-dynamic", "libc", ""),
     ("libc-fixed", "libc", "-static"),
+    ("trampoline", "trampoline", "-static -Wl,-z,execstack,--no-warn-execstack"),
     ("wal", "wal", "-static -lsqlite3 -Wl,--wrap=dlopen"),
 ];
 

@@ -281,6 +281,11 @@ impl<'a> Program<'a> {
         Some(header.p_offset..header.p_offset.saturating_add(header.p_filesz))
     }
 
+    /// Whether it asks to run code on its stack, as GCC's nested functions do.
+    pub fn has_executable_stack(&self) -> bool {
+        self.headers.iter().any(|it| it.p_type == abi::PT_GNU_STACK && it.p_flags & abi::PF_X != 0)
+    }
+
     /// If it can go anywhere, the size of the room that it needs.
     pub fn movable_bytes(&self) -> Option<u64> {
         let last = self.segments().last().filter(|_| self.base != 0)?;

@@ -1,6 +1,6 @@
 //! How a call that would have to sleep ends instead.
 
-use crate::address::{FileId, SpaceId, Span};
+use crate::address::{FileId, Span};
 
 /// Why a call did not finish. After the first three, call again with the same arguments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +33,11 @@ pub struct Progress {
     pub(crate) next: u32,
     /// Where `mremap` moves the pages. Other calls set it only to show that they have begun.
     pub(crate) target: Option<Span>,
-    /// The space that `next` is in, for a call that goes through them all.
-    pub(crate) space: Option<SpaceId>,
+}
+
+impl Progress {
+    /// Where [`Pager::remap`](crate::Pager::remap) is moving the pages, once it has chosen.
+    pub fn target(&self) -> Option<Span> {
+        self.target
+    }
 }

@@ -48,6 +48,10 @@ impl<T> Table<T> {
         (first..).zip(rows).filter_map(|(id, row)| Some((id, row.as_ref()?)))
     }
 
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.rows.iter_mut().flatten()
+    }
+
     /// Makes sure that `more` rows can be inserted, with at most `most` in all.
     pub fn reserve(&mut self, more: usize, most: usize) -> Result<(), Stop> {
         let missing = more.saturating_sub(self.vacancies);

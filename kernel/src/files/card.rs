@@ -2,7 +2,7 @@
 //!
 //! One thread at a time is inside the volume. It may sleep there for the disk, but never for memory:
 //! the pager's block store declines a block sooner than wait. It stays for only a few requests: files'
-//! data moves outside it, and long chains are loaded and freed in steps.
+//! data moves outside it, and long work is done in steps.
 
 use alloc::boxed::Box;
 
@@ -97,19 +97,30 @@ pub fn make_room_for_index() {
     }
 }
 
-/// Runs `work` on the volume. It must not touch user memory.
+/// Runs `work` on the volume, and again for as long as that pauses. It must not touch user memory.
 pub fn with_volume<T>(
-    work: impl FnOnce(&mut Volume) -> core::result::Result<T, fat::Error>,
+    mut work: impl FnMut(&mut Volume) -> core::result::Result<T, fat::Error>,
 ) -> Result<T> {
-    let mut guard = VOLUME.lock();
-    let (volume, stack) = guard.as_mut().ok_or(Errno::ENODEV)?;
-    let result = stack::run_on(&mut **stack, || work(volume));
-    note_writes(volume);
-    WAS_WANTED.set(guard.is_wanted());
-    result.map_err(errno_of)
+    let mut result = None;
+    while !take_step(&mut |volume| work(volume).map(|value| result = Some(value)))? {
+        stand_back();
+    }
+    result.ok_or(Errno::EIO)
 }
 
+/// Runs `work` once, and says whether it is done.
 #[inline(never)]
+fn take_step(
+    work: &mut dyn FnMut(&mut Volume) -> core::result::Result<(), fat::Error>,
+) -> Result<bool> {
+    let mut guard = VOLUME.lock();
+    let (volume, stack) = guard.as_mut().ok_or(Errno::ENODEV)?;
+    let result = stack::run_on(&mut **stack, || volume.step(work));
+    note_writes(volume);
+    WAS_WANTED.set(guard.is_wanted());
+    result.transpose().map(|done| done.is_some()).map_err(errno_of)
+}
+
 fn note_writes(volume: &mut Volume) {
     let has_more_to_free = !HAS_UNFREED.replace(volume.has_unfreed()) && volume.has_unfreed();
     let is_first_write =
@@ -126,22 +137,20 @@ fn stand_back() {
     }
 }
 
-/// Comes before the use of a file that may be long. If its chain is damaged, that
-/// finds out.
-pub fn load_chain(node: &Node) {
-    let step = |volume: &mut Volume| {
-        Ok(volume.metadata(node)?.size < LONG_FILE_BYTES || volume.load_some(node) != Ok(false))
-    };
-    while with_volume(step) == Ok(false) {
-        stand_back();
-    }
+/// Comes before the use of a file or a folder that may be long. If it is damaged, that finds out.
+pub fn load(node: &Node) {
+    let mut slot = 0;
+    _ = with_volume(|volume| match volume.metadata(node)?.size {
+        LONG_FILE_BYTES.. => volume.load(node),
+        _ => volume.read_through(node, &mut slot),
+    });
 }
 
 /// Comes before a file is removed. The volume can put off only so many chains, so the remover
 /// first helps with those that wait.
 pub fn prepare_removal(node: &Node) {
     while with_volume(|volume| Ok(volume.has_much_unfreed())) == Ok(true) && free_some() {}
-    load_chain(node);
+    load(node);
 }
 
 /// Frees some of the clusters that wait for it, and says whether there were any.
@@ -208,7 +217,7 @@ pub(super) fn settle_if_awake(more_is_coming: bool) {
 
 /// As [`with_volume`], for work that writes to the card.
 pub fn change<T>(
-    work: impl FnOnce(&mut Volume) -> core::result::Result<T, fat::Error>,
+    mut work: impl FnMut(&mut Volume) -> core::result::Result<T, fat::Error>,
 ) -> Result<T> {
     check_writable()?;
     with_volume(|volume| {
@@ -226,6 +235,11 @@ pub fn tidy() -> Result<()> {
     with_volume(Volume::release_unused)
 }
 
+/// Does a little of that, for a thread that may have closed none of them.
+pub fn tidy_a_little() {
+    _ = take_step(&mut Volume::release_unused);
+}
+
 /// Returns when all that the volume has been given is on the card.
 pub fn sync() -> Result<()> {
     with_volume(Volume::store_all)?;
@@ -235,12 +249,7 @@ pub fn sync() -> Result<()> {
 /// The same, and then clears the volume's dirty flag.
 pub(super) fn settle() -> Result<()> {
     sync()?;
-    // The volume would free all that waits in one step.
-    while !with_volume(
-        |volume| if volume.has_unfreed() { Ok(false) } else { volume.sync().and(Ok(true)) },
-    )? {
-        free_some();
-    }
+    with_volume(Volume::sync)?;
     disk::flush().map_err(|_| Errno::EIO)
 }
 

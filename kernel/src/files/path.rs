@@ -171,6 +171,10 @@ impl Inode {
         }
         let before = (DOTS.len() + grafts.len()) as u32;
         let mut next = position - before;
+        if next == 0 {
+            // Its first name may come after any number that have been removed.
+            card::load(node);
+        }
         while let Some(entry) = with_volume(|volume| volume.list(node, next))? {
             let name: String = entry.name.chars().collect();
             next = entry.next();
@@ -221,13 +225,18 @@ fn child_on_card(directory: &Node, name: &[u8]) -> Result<Inode> {
         return Ok(Inode::Folder(folder()));
     }
     // Without this, the nodes of finished walks would crowd the heap.
-    let _ = card::tidy();
+    card::tidy_a_little();
     card::make_room_for_index();
     heap::admit(NAME_HEAP_BYTES)?;
-    match Name::new(name) {
-        Err(fat::Error::BadName) => Err(Errno::ENOENT),
-        name => with_volume(|volume| volume.lookup(directory, &name?)).map(Inode::Card),
+    let (name, mut slot) = (Name::new(name), 0);
+    if matches!(name, Err(fat::Error::BadName)) {
+        return Err(Errno::ENOENT);
     }
+    with_volume(|volume| {
+        volume.read_through(directory, &mut slot)?;
+        volume.lookup(directory, name.as_ref().map_err(|&error| error)?)
+    })
+    .map(Inode::Card)
 }
 
 fn path_on_card(mut node: Node) -> Result<String> {

@@ -9,7 +9,7 @@ use pager::{Access, Backing, FileId, SpaceId, Span, Stop, UserAddr};
 use super::{
     Failure, Pager, above, layout, user, wait_for_io, wait_out, with_pager, with_pager_here,
 };
-use crate::cores;
+use crate::{cores, sched};
 
 type Call<'a> = &'a mut dyn FnMut(&mut Pager) -> Result<(), Unfinished>;
 
@@ -69,40 +69,68 @@ pub fn fault_in(
     access((space, address), first_try, &mut |pager| fault(pager, space, address, kind))
 }
 
-/// Repeats a call that needs the page at `address` until it ends. Even a thread that is to end
-/// waits for the card, since it has its futexes to release.
+/// Repeats a call that needs the page at `address` until it ends, and counts the thread's fault if
+/// that was one. A trap has been counted already, and comes with its first try.
 fn access(
+    at: (SpaceId, UserAddr),
+    first_try: Option<Unfinished>,
+    call: Call,
+) -> Result<(), Failure> {
+    let mut has_faulted = false;
+    let call = &mut |pager: &mut Pager| {
+        let before = pager.faults();
+        let outcome = call(pager);
+        has_faulted |= pager.faults() != before;
+        outcome
+    };
+    let unfinished = first_try.or_else(|| try_access(at, call).err());
+    let (mut outcome, mut is_major) = (Ok(()), false);
+    if unfinished.is_some() {
+        let card_waits = sched::count(|tally| tally.card_waits);
+        outcome = finish_access(at, unfinished, call);
+        is_major = sched::count(|tally| tally.card_waits) != card_waits;
+        sched::count(|tally| tally.major_faults += u64::from(is_major));
+    }
+    if first_try.is_none() && (has_faulted || is_major) {
+        sched::note_fault();
+    }
+    outcome
+}
+
+fn try_access((space, address): (SpaceId, UserAddr), call: Call) -> Result<(), Unfinished> {
+    layout::wait_until_unlocked(space, Some(address));
+    with_pager(call).inspect_err(|_| super::log_events())
+}
+
+/// Even a thread that is to end waits for the card, since it has its futexes to release.
+fn finish_access(
     at: (SpaceId, UserAddr),
     mut last: Option<Unfinished>,
     call: Call,
 ) -> Result<(), Failure> {
     let mut may_write_back = true;
-    loop {
-        match last {
-            None | Some(Unfinished::LayoutLocked) => {}
+    while let Some(unfinished) = last {
+        match unfinished {
+            Unfinished::LayoutLocked => {}
             // Only once, since a write-back takes away the very permission that a store needs.
-            Some(Unfinished::WriteBackDue) => {
+            Unfinished::WriteBackDue => {
                 if let Some(file) = file_at(at) {
                     above().files.note_store(file, core::mem::take(&mut may_write_back));
                 }
             }
-            Some(Unfinished::Stopped(Stop::Unmapped)) => grow_stack(at)?,
-            Some(Unfinished::Stopped(Stop::File { file, page })) => {
+            Unfinished::Stopped(Stop::Unmapped) => grow_stack(at)?,
+            Unfinished::Stopped(Stop::File { file, page }) => {
                 match above().files.supply(file, page, at) {
                     Err(Errno::EXHAUSTED) => wait_out(Stop::Exhausted)?,
                     supplied => supplied.or(Err(Failure::Unreadable))?,
                 }
             }
-            Some(Unfinished::Stopped(stop)) if wait_for_io(stop) => {}
-            Some(Unfinished::Stopped(stop)) => wait_out(stop)?,
+            Unfinished::Stopped(stop) if wait_for_io(stop) => {}
+            Unfinished::Stopped(stop) => wait_out(stop)?,
         }
-        layout::wait_until_unlocked(at.0, Some(at.1));
-        last = with_pager(&mut *call).err();
-        if last.is_none() {
-            return Ok(());
-        }
-        super::log_events();
+        last = try_access(at, call).err();
     }
+    Ok(())
 }
 
 fn file_at((space, address): (SpaceId, UserAddr)) -> Option<FileId> {

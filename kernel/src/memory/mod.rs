@@ -26,7 +26,7 @@ use spin::Once;
 
 pub use self::access::{Unfinished, fault_in, read, try_fault, write};
 pub use self::exhaustion::while_freeing;
-pub use self::layout::{EVERYWHERE, NOWHERE};
+pub use self::layout::{LayoutGuard, NOWHERE, addresses};
 pub use self::page::KernelPage;
 pub use self::pressure::stalls;
 pub use self::space::{AddressSpace, Locking, READ_WRITE};
@@ -59,6 +59,8 @@ pub trait Processes: Sync {
     fn end_largest(&self) -> Result<(), Failure>;
     /// The kernel needed a page of the running thread's that is lost.
     fn report_loss(&self, address: UserAddr);
+    /// How much of the kernel's memory the running thread's process answers for.
+    fn kernel_bytes(&self) -> u64;
     /// Tells the pager the running thread's limits, and says how large a stack of its may grow.
     fn limit_growth(&self, space: SpaceId) -> u64;
 }

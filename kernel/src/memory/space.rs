@@ -6,7 +6,7 @@ use core::ops::Range;
 use logic::Errno;
 use pager::{Backing, Progress, Protection, Region, Sharing, SpaceId, Span, Stop, UserAddr};
 
-use super::layout::{EVERYWHERE, LayoutGuard};
+use super::layout::{EVERYWHERE, LayoutGuard, NOWHERE};
 use super::{Failure, exhaustion, heap, retry, retry_erased, retry_io, with_pager};
 use crate::arch::machine::Root;
 use crate::sched::Mutex;
@@ -55,7 +55,8 @@ impl AddressSpace {
 
     /// Makes an empty space a copy, which shares every page until one of the two writes it.
     pub fn copy_from(&self, original: &Self) -> Result<(), Errno> {
-        let _guard = original.lock();
+        // The copy is made in one step, so the other threads can go on using their memory.
+        let _guard = original.lock_to_change(NOWHERE);
         self.brk.set(original.brk.get());
         self.stack.set(original.stack.get());
         let mut progress = Progress::default();
@@ -113,8 +114,11 @@ impl AddressSpace {
         };
         if let Some(more) = between(wanted, bottom) {
             wanted = self.regions_in(more).last().map_or(wanted, |other| other.span.end_address());
+            let lowest = Span::covering(bottom, 1).and_then(|page| self.regions_in(page).next());
+            let execute = lowest.is_some_and(|region| region.protection.execute);
+            let protection = Protection { execute, ..READ_WRITE };
             between(wanted, bottom)
-                .map_or(Ok(()), |more| self.map(more, READ_WRITE, Backing::Stack))?;
+                .map_or(Ok(()), |more| self.map(more, protection, Backing::Stack))?;
         } else if let Some(less) = between(bottom, wanted) {
             let other = self.regions_in(less).find(|region| region.backing != Backing::Stack);
             let used = with_pager(|pager| pager.lowest_used(self.id, less));

@@ -58,6 +58,7 @@ pub fn start_first(start: &Start) {
             holds_parent: false,
             descriptors: None,
             signals: Signals::new(),
+            timers: Default::default(),
             limits: Limits::default(),
             oom_adjustment: Default::default(),
             missing_library: None,
@@ -117,6 +118,7 @@ pub fn fork(
             holds_parent: memory == Memory::Lent,
             descriptors: Some(descriptors),
             signals: parent.signals.for_child(),
+            timers: Default::default(),
             started: clock::now(),
             children: Usage::default(),
             ..*parent

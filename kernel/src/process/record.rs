@@ -11,6 +11,7 @@ use super::descriptors::Descriptors;
 use super::exec::Command;
 use super::limits::{Limits, OomAdjustment};
 use super::signal::{Signal, Signals};
+use super::timers::Timers;
 use super::{Thread, Usage};
 use crate::clock::Nanos;
 use crate::memory::AddressSpace;
@@ -112,6 +113,7 @@ pub struct Process {
     /// `None` before the first process has any, and once it is ending.
     pub descriptors: Option<Descriptors>,
     pub signals: Signals,
+    pub(super) timers: Timers,
     pub limits: Limits,
     pub oom_adjustment: OomAdjustment,
     /// A library that its program has looked for and not found.

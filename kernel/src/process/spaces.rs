@@ -99,6 +99,10 @@ impl memory::Processes for Processes {
         signal::on_lost_in_call(address);
     }
 
+    fn kernel_bytes(&self) -> u64 {
+        with_current(|process| process.kernel_bytes())
+    }
+
     fn limit_growth(&self, space: SpaceId) -> u64 {
         limits::apply_to(space);
         limits::soft(Resource::STACK)

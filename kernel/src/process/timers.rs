@@ -8,10 +8,9 @@ use logic::{Errno, list};
 use super::limits::Limit;
 use super::signal::{Cause, Signal};
 use super::table::Table;
-use super::{Pid, with_table};
+use super::{Pid, Process, with_current, with_table};
 use crate::clock::{self, NANOS_PER_MILLI, NANOS_PER_SECOND, Nanos};
 use crate::cores;
-use crate::global::Global;
 use crate::memory::heap;
 use crate::sched::{self, Alarm};
 
@@ -20,9 +19,21 @@ const SHORTEST_PERIOD_NS: Nanos = NANOS_PER_MILLI;
 /// The same for a clock that runs only while its owner does, and may be standing still.
 const CPU_CLOCK_PERIOD_NS: Nanos = 10 * NANOS_PER_MILLI;
 /// The most that one process has.
-const MAX_TIMERS: u32 = 128;
+const MAX_TIMERS: u32 = u128::BITS;
 
-static TIMERS: Global<Vec<(Pid, TimerId, SignalTimer)>> = Global::new(Vec::new());
+/// One process's timers.
+#[derive(Default)]
+pub(super) struct Timers {
+    all: Vec<(TimerId, SignalTimer)>,
+    /// The time since boot before which none of them can run out.
+    earliest: Option<Nanos>,
+}
+
+impl Timers {
+    pub(super) fn heap_bytes(&self) -> usize {
+        size_of_val(self.all.as_slice())
+    }
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Clock {
@@ -130,22 +141,23 @@ impl SignalTimer {
 
 /// One of the running process's timers.
 pub fn get(id: TimerId) -> Option<SignalTimer> {
-    let pid = super::pid();
-    TIMERS.borrow_mut().iter().find(|it| (it.0, it.1) == (pid, id)).map(|&(.., timer)| timer)
+    with_current(|process| process.timers.all.iter().find(|it| it.0 == id).map(|it| it.1))
 }
 
 /// Adds the timer that `make` gives for the lowest number that is free.
 pub fn create(make: impl FnOnce(u32) -> SignalTimer) -> Result<u32, Errno> {
     make_room()?;
-    let number = (0..MAX_TIMERS)
-        .find(|&number| get(TimerId::Posix(number)).is_none())
-        .ok_or(Errno::EAGAIN)?;
+    let bit =
+        |&(id, _): &(TimerId, _)| if let TimerId::Posix(number) = id { 1 << number } else { 0 };
+    let taken: u128 = with_current(|process| process.timers.all.iter().map(bit).sum());
+    let number = Some(taken.trailing_ones()).filter(|&it| it < MAX_TIMERS).ok_or(Errno::EAGAIN)?;
     set(TimerId::Posix(number), make(number)).and(Ok(number))
 }
 
 /// What a few more timers may take of the heap.
 pub(super) fn growth_bytes() -> usize {
-    2 * size_of_val(TIMERS.borrow_mut().as_slice())
+    2 * with_current(|process| process.timers.heap_bytes())
+        + 4 * size_of::<(TimerId, SignalTimer)>()
 }
 
 /// Grows the heap for them, which may sleep.
@@ -153,17 +165,12 @@ pub fn make_room() -> Result<(), Errno> {
     heap::make_room(growth_bytes()).or(Err(Errno::EAGAIN))
 }
 
-/// What one process's timers take.
-pub(super) fn heap_bytes(pid: Pid) -> usize {
-    TIMERS.borrow_mut().iter().filter(|it| it.0 == pid).map(size_of_val).sum()
-}
-
 /// Has a process sent `SIGXCPU` at its soft limit and every second after, and killed at its hard one.
 pub fn limit_cpu_time(pid: Pid, [soft, hard]: Limit) -> Result<(), Errno> {
     [(Signal::KILL, hard), (Signal::XCPU, soft)].into_iter().try_for_each(|(signal, seconds)| {
         let id = TimerId::Limit(signal);
         let Some(due) = seconds.checked_mul(NANOS_PER_SECOND) else {
-            TIMERS.borrow_mut().retain(|it| (it.0, it.1) != (pid, id));
+            change(pid, &mut |timers| timers.retain(|it| it.0 != id));
             return Ok(());
         };
         let timer = Timer { due: Some(due), period: NANOS_PER_SECOND };
@@ -177,28 +184,51 @@ pub fn set(id: TimerId, timer: SignalTimer) -> Result<(), Errno> {
 }
 
 fn set_for(pid: Pid, id: TimerId, timer: SignalTimer) -> Result<(), Errno> {
-    let mut timers = TIMERS.borrow_mut();
-    timers.retain(|it| (it.0, it.1) != (pid, id));
-    timers.try_reserve(1).or(Err(Errno::EAGAIN))?;
-    timers.push((pid, id, timer));
-    drop(timers);
-    Alarm::Interval.set(earliest());
-    Ok(())
+    let mut result = Ok(());
+    change(pid, &mut |timers| {
+        timers.retain(|it| it.0 != id);
+        result = timers.try_reserve(1).map(|()| timers.push((id, timer))).or(Err(Errno::EAGAIN));
+    });
+    result
 }
 
 /// Removes those of the running process's timers that `is_done` picks.
 pub fn forget(is_done: impl Fn(TimerId) -> bool) {
-    let pid = super::pid();
-    TIMERS.borrow_mut().retain(|&(owner, id, _)| owner != pid || !is_done(id));
-    list::trim(&mut TIMERS.borrow_mut());
-    Alarm::Interval.set(earliest());
+    change(super::pid(), &mut |timers| {
+        timers.retain(|&(id, _)| !is_done(id));
+        list::trim(timers);
+    });
 }
+
+fn change(pid: Pid, action: &mut dyn FnMut(&mut Vec<(TimerId, SignalTimer)>)) {
+    if with_table(|table| update(table, pid, &mut |timers, _| action(timers))) == Some(true) {
+        Alarm::Interval.set(earliest());
+    }
+}
+
+/// Lends a process's timers to `action`, and says whether their earliest time has changed.
+fn update(table: &mut Table, pid: Pid, action: Action) -> Option<bool> {
+    let Timers { mut all, earliest: before } = core::mem::take(&mut table.find(pid)?.timers);
+    action(&mut all, table);
+    let earliest = all.iter().filter_map(|(_, timer)| timer.earliest(table)).min();
+    table.find(pid)?.timers = Timers { all, earliest };
+    Some(earliest != before)
+}
+
+type Action<'a> = &'a mut dyn FnMut(&mut Vec<(TimerId, SignalTimer)>, &mut Table);
 
 /// [`Alarm::Interval`] is due.
 pub fn on_alarm() {
     let began = clock::now();
     with_table(|table| {
-        TIMERS.borrow_mut().iter_mut().for_each(|(owner, _, timer)| _ = timer.ring(*owner, table))
+        for index in 0.. {
+            let Some(&mut Process { pid, ref timers, .. }) = table.at(index) else { break };
+            if timers.earliest.is_some_and(|time| time <= began) {
+                update(table, pid, &mut |timers, table| {
+                    timers.iter_mut().for_each(|(_, timer)| _ = timer.ring(pid, table));
+                });
+            }
+        }
     });
     let (next, now) = (earliest(), clock::now());
     // However many there are, they get at most half of a core.
@@ -206,7 +236,5 @@ pub fn on_alarm() {
 }
 
 fn earliest() -> Option<Nanos> {
-    with_table(|table| {
-        TIMERS.borrow_mut().iter().filter_map(|(.., timer)| timer.earliest(table)).min()
-    })
+    with_table(|table| table.iter().filter_map(|process| process.timers.earliest).min())
 }

@@ -1,6 +1,6 @@
 //! What a process has used, and what of the kernel's memory it answers for.
 
-use super::{Process, Thread, timers};
+use super::{Process, Thread};
 use crate::arch::stack::STACK_PAGES;
 use crate::clock::Nanos;
 use crate::memory::with_pager;
@@ -47,7 +47,7 @@ impl Process {
         let own = size_of::<Self>()
             + self.threads.len() * thread_bytes
             + self.signal_bytes()
-            + timers::heap_bytes(self.pid);
+            + self.timers.heap_bytes();
         own as u64 + self.descriptors.as_ref().map_or(0, |files| files.kernel_bytes())
     }
 }

@@ -80,6 +80,14 @@ struct Thread {
     /// If it stands in the line of an [`EventQueue`].
     neighbours: Option<events::Neighbours>,
     tally: Tally,
+    heap_share: HeapShare,
+}
+
+/// What is known of how much of the kernel's heap a thread's process holds.
+#[derive(Default)]
+pub struct HeapShare {
+    pub is_large: bool,
+    pub is_outdated: bool,
 }
 
 struct Scheduler {
@@ -236,6 +244,10 @@ pub fn current() -> ThreadId {
 
 pub fn owner() -> Owner {
     with_running(|thread| thread.owner)
+}
+
+pub fn with_heap_share<T>(action: impl FnOnce(&mut HeapShare) -> T) -> T {
+    with_running(|thread| action(&mut thread.heap_share))
 }
 
 pub fn set_owner(owner: Owner) {

@@ -1,6 +1,7 @@
 //! What one task does, or how much it has open, costs other tasks little.
 
 use anyhow::{Result, ensure};
+use disk_image::Contents;
 use machine::Config;
 use toolchain::Board;
 
@@ -12,6 +13,8 @@ use crate::test::{OwnMachine, tests};
 pub const TESTS: &[OwnMachine] = tests![
     a_call_costs_no_more_beside_many_others,
     long_work_stalls_no_other_thread,
+    no_call_holds_up_a_thread_for_50_ms,
+    a_full_heap_refuses_only_its_filler,
     kernel_memory_counts_against_its_user,
 ];
 
@@ -19,7 +22,16 @@ fn a_call_costs_no_more_beside_many_others(lab: &mut Lab) -> Result<()> {
     let card = lab.card()?;
     let config = Config { memory_bytes: 64 * MIB, count_instructions: true, ..lab.config(&card) };
     let costs = numbers(&lab.boot(&config)?.ok("/suite/neighbours growth")?);
-    for kind in ["epoll", "memory_files", "close", "pipe_readers", "futexes"] {
+    for kind in [
+        "epoll",
+        "memory_files",
+        "close",
+        "pipe_readers",
+        "futexes",
+        "locks",
+        "timers",
+        "signal_files",
+    ] {
         let [few, many] = [1, 10].map(|times| costs[&format!("{kind}_{times}")]);
         ensure!(many < few * 2, "{kind} takes {few} ns, and {many} beside ten times as many");
     }
@@ -44,6 +56,27 @@ fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
         "the other thread took {steps:?} steps"
     );
     Ok(())
+}
+
+fn no_call_holds_up_a_thread_for_50_ms(lab: &mut Lab) -> Result<()> {
+    let card = lab.card_with_swap(Some(512 * MIB))?;
+    let mut folder = Contents::default();
+    for number in 0..21_000 {
+        folder.add_bytes(&format!("/huge/the file numbered {number}"), "")?;
+    }
+    card.write(&folder)?;
+    let config = Config { memory_bytes: 448 * MIB, count_instructions: true, ..lab.config(&card) };
+    let waits = numbers(&lab.boot(&config)?.ok("/suite/stalls all")?);
+    ensure!(
+        waits.len() > 10 && waits.values().all(|&ns| ns <= 50_000_000),
+        "it waited {waits:?} ns"
+    );
+    Ok(())
+}
+
+fn a_full_heap_refuses_only_its_filler(lab: &mut Lab) -> Result<()> {
+    let card = lab.card()?;
+    lab.boot(&lab.config(&card))?.ok("/suite/neighbours heap_filler").map(drop)
 }
 
 fn kernel_memory_counts_against_its_user(lab: &mut Lab) -> Result<()> {

@@ -17,6 +17,8 @@ pub const TESTS: &[OwnMachine] = tests![
     the_pins_are_routed,
     the_serial_port_is_off_while_its_pins_are_routed,
     the_card_has_four_lines_and_sleeps_with_its_clock_off,
+    the_cards_divisor_suits_the_firmwares_clock,
+    random_bytes_are_fit_for_keys,
     the_spare_cores_are_parked,
     the_led_beats_while_idle,
     options_are_found_when_the_firmware_passes_no_address,
@@ -130,6 +132,22 @@ fn the_card_has_four_lines_and_sleeps_with_its_clock_off(lab: &mut Lab) -> Resul
     pi.sh.set("disk.spindown=never")?;
     pi.sh.prints("echo awake > /tmp/word; sync; cat /tmp/word", "awake\n")?;
     pi.wait_for_bit(CARD_CONTROL1, CARD_CLOCK, true)
+}
+
+/// QEMU's firmware reports 50 MHz, where a driver that did not ask would assume 250.
+fn the_cards_divisor_suits_the_firmwares_clock(lab: &mut Lab) -> Result<()> {
+    let mut pi = Probe::boot_with(lab, &["disk.spindown=never"])?;
+    let control = pi.read(pi.peripherals + CARD_CONTROL1)?;
+    let divisor = control >> 8 & 0xFF | (control >> 6 & 3) << 8;
+    ensure!(divisor == 1, "the card's clock is 50 MHz divided by twice {divisor}");
+    Ok(())
+}
+
+fn random_bytes_are_fit_for_keys(lab: &mut Lab) -> Result<()> {
+    let mut pi = Probe::boot(lab)?;
+    pi.sh.prints("/suite/busybox head -c 32 /dev/urandom > /dev/null", "")?;
+    ensure!(pi.sh.counters()?["random_is_seeded"] == 1);
+    Ok(())
 }
 
 fn the_spare_cores_are_parked(lab: &mut Lab) -> Result<()> {

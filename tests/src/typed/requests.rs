@@ -17,6 +17,7 @@ pub const TESTS: &[Typed] = tests![
     sigprof_reaches_the_busy_thread,
     signalfd_works_in_nested_epoll,
     corners_of_the_manual,
+    a_program_may_ask_to_run_its_stack,
     a_script_may_end_its_lines_in_cr,
 ];
 
@@ -45,7 +46,7 @@ fn limits_are_enforced(sh: &mut Console) -> Result<()> {
 }
 
 fn usage_is_told(sh: &mut Console) -> Result<()> {
-    cases_pass(sh, "requests", &["usage_is_told"])
+    cases_pass(sh, "requests", &["usage_is_told", "faults_in_calls_count"])
 }
 
 fn sigprof_reaches_the_busy_thread(sh: &mut Console) -> Result<()> {
@@ -54,6 +55,10 @@ fn sigprof_reaches_the_busy_thread(sh: &mut Console) -> Result<()> {
 
 fn signalfd_works_in_nested_epoll(sh: &mut Console) -> Result<()> {
     cases_pass(sh, "requests", &["signals_are_read"])
+}
+
+fn a_program_may_ask_to_run_its_stack(sh: &mut Console) -> Result<()> {
+    sh.prints("/suite/trampoline", "")
 }
 
 fn corners_of_the_manual(sh: &mut Console) -> Result<()> {

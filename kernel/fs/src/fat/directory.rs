@@ -71,6 +71,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
     /// The first entry that starts at or after slot `from`.
     pub fn entry_from(&mut self, from: u32) -> Result<Option<Entry>> {
         let mut long = LongName::default();
+        let from = self.index.as_ref().map_or(from, |index| index.next_taken(from));
         for index in from..self.slots() {
             match self.slot(index)? {
                 Slot::End => break,
@@ -252,7 +253,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
         self.chain.len().saturating_mul(per_cluster).min(MAX_SLOTS)
     }
 
-    fn slot(&mut self, index: u32) -> Result<Slot> {
+    pub fn slot(&mut self, index: u32) -> Result<Slot> {
         let mut bytes = [0; SLOT_BYTES];
         self.chain.read(self.table, index * SLOT_BYTES as u32, &mut bytes)?;
         Ok(Slot::parse(bytes))

@@ -115,6 +115,11 @@ impl Index {
         (0..self.taken.len()).find_map(in_word).unwrap_or(self.slots)
     }
 
+    /// The first slot at or after `from` that may belong to an entry.
+    pub fn next_taken(&self, from: u32) -> u32 {
+        (from..self.slots).find(|&slot| self.is_taken(slot)).unwrap_or(self.slots.max(from))
+    }
+
     pub fn set_taken(&mut self, slots: Range<u32>, is_taken: bool) {
         for slot in slots.start..slots.end.min(self.slots) {
             let (word, bit) = (&mut self.taken[(slot / u32::BITS) as usize], slot % u32::BITS);

@@ -2,6 +2,7 @@
 //! through a copy of the sector last used, which never differs from the device.
 
 use super::flag::Flag;
+use super::steps::{Budget, SECTORS_FOR_A_REQUEST};
 use crate::{BlockDevice, IoError, SECTOR_BYTES, Sector};
 
 const SECTOR: u64 = SECTOR_BYTES as u64;
@@ -18,6 +19,7 @@ pub struct Medium<D> {
     pub device: D,
     pub flag: Flag,
     pub was_written: bool,
+    pub budget: Budget,
     copy_of: Option<u64>,
     copy: Sector,
 }
@@ -26,7 +28,8 @@ impl<D: BlockDevice> Medium<D> {
     pub fn new(mut device: D) -> Result<Self, IoError> {
         let mut boot = [0; SECTOR_BYTES];
         device.read(0, &mut boot)?;
-        Ok(Self { device, flag: Flag::of(&boot), was_written: false, copy_of: Some(0), copy: boot })
+        let (flag, budget) = (Flag::of(&boot), Budget::Unlimited);
+        Ok(Self { device, flag, was_written: false, budget, copy_of: Some(0), copy: boot })
     }
 
     pub fn sector(&mut self, sector: u64) -> Result<&Sector, IoError> {
@@ -59,6 +62,7 @@ impl<D: BlockDevice> Medium<D> {
         rest: Rest,
     ) -> Result<(), IoError> {
         self.set_flag();
+        self.budget.spend(SECTORS_FOR_A_REQUEST);
         while !bytes.is_empty() {
             let (sector, offset, len) = next_step(position, bytes.len());
             let (part, later) = bytes.split_at(len);

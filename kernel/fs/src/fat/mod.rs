@@ -16,6 +16,7 @@
 //!
 //! The one exception is described at [`Volume::rename`].
 
+mod census;
 mod chain;
 mod compat;
 mod contents;
@@ -34,6 +35,7 @@ mod nodes;
 mod record;
 mod search;
 mod spare;
+mod steps;
 mod table;
 mod time;
 mod tree;
@@ -54,6 +56,7 @@ use nodes::Nodes;
 use record::SLOT_BYTES;
 use search::Searches;
 use spare::Spare;
+use steps::PAUSED;
 use table::Table;
 
 /// The most nodes that can exist at once, counting the directories above each open file,
@@ -96,11 +99,11 @@ impl<D: BlockDevice> Volume<D> {
         let mut medium = Medium::new(device)?;
         let geometry = Geometry::parse(medium.sector(0)?, sectors)?;
         let root = Node::root(geometry.root_cluster);
-        let last = geometry.position(FIRST_CLUSTER + geometry.clusters - 1);
+        let position = |cluster| geometry.position(cluster) / SLOT_BYTES as u64;
         Ok(Self {
             table: Table::new(medium, geometry)?,
             root,
-            nodes: Nodes::new((last + u64::from(geometry.cluster_bytes)) / SLOT_BYTES as u64),
+            nodes: Nodes::new(position(FIRST_CLUSTER)..position(FIRST_CLUSTER + geometry.clusters)),
             node_limit: MAX_NODES,
             searches: Searches::new(),
             spare: Spare::default(),
@@ -140,10 +143,10 @@ impl<D: BlockDevice> Volume<D> {
         self.table.free_some().and_then(|()| self.table.flush())
     }
 
-    /// Takes a short step of the walk through a node's clusters that the first use of its contents
-    /// would otherwise take whole. Says whether it is done.
-    pub fn load_some(&mut self, node: &Node) -> Result<bool> {
-        node.state().load_some(&mut self.table)
+    /// Walks through a node's clusters, which the first use of its contents would otherwise do in
+    /// one [step](Self::step).
+    pub fn load(&mut self, node: &Node) -> Result<()> {
+        node.state().load(&mut self.table)
     }
 
     /// The top directory.
@@ -163,8 +166,14 @@ impl<D: BlockDevice> Volume<D> {
     /// If none does, it clears the dirty flag, unless that was found set or something has failed.
     pub fn sync(&mut self) -> Result<()> {
         let mut result = self.release_unused().and(self.give_back_spare());
+        if result == Err(PAUSED) {
+            return result;
+        }
         while self.has_unfreed() {
             result = result.and(self.table.free_some());
+            if result.is_ok() {
+                self.table.medium.budget.pause_if_spent()?;
+            }
         }
         result.and(self.store_all())?;
         let geometry = &self.table.geometry;
@@ -200,7 +209,13 @@ impl<D: BlockDevice> Volume<D> {
     /// Forgets the nodes that nobody holds: stores their entries, or frees them if removed.
     pub fn release_unused(&mut self) -> Result<()> {
         let mut result = Ok(());
-        self.nodes.release_unused(|node| result = result.and(node.state().close(&mut self.table)));
+        while let Some(node) = self.nodes.next_unused() {
+            result = result.and(node.state().close(&mut self.table));
+            self.nodes.forget(node);
+            if result.is_ok() {
+                self.table.medium.budget.pause_if_spent()?;
+            }
+        }
         // A directory may be held for long, if only for the sake of an index.
         if core::mem::take(&mut self.has_changed_directory) {
             for directory in self.nodes.all().iter().filter(|node| node.kind() == Kind::Directory) {

@@ -19,7 +19,7 @@ use crate::BlockDevice;
 
 /// No entry has this position, which is in the boot sector. Below 128 GiB all inode numbers have 32
 /// bits, which is all that some 32-bit programs can take.
-const ROOT_INODE: u64 = 1;
+pub const ROOT_INODE: u64 = 1;
 
 /// What a node is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,7 +33,7 @@ pub enum Kind {
 /// What `stat` tells about a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Metadata {
-    /// Unique on the volume, and the same for as long as the node has a handle.
+    /// Unique on the volume, and the same for at least as long as the node has a handle.
     pub inode: u64,
     /// Zero for a directory.
     pub size: u32,
@@ -233,8 +233,18 @@ impl State {
         Ok(self.chain.as_mut().expect("it is loaded"))
     }
 
-    /// Takes a step towards loading the chain, and says whether that is done.
-    pub fn load_some(&mut self, table: &mut Table<impl BlockDevice>) -> Result<bool> {
+    /// Loads the chain. It may pause.
+    pub fn load(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
+        while !self.load_some(table)? {
+            // Each of those steps reads sectors that may lie far apart.
+            table.medium.budget.spend(u32::MAX);
+            table.medium.budget.pause_if_spent()?;
+        }
+        Ok(())
+    }
+
+    /// Takes a step towards that, and says whether it is done.
+    fn load_some(&mut self, table: &mut Table<impl BlockDevice>) -> Result<bool> {
         if self.chain.as_ref().is_some_and(Chain::is_loaded) {
             return Ok(true);
         }
@@ -305,6 +315,13 @@ impl State {
             }
             _ => false,
         }
+    }
+
+    /// Whether it has a reservation, and [`trim`](Self::trim) would free clusters beyond that.
+    pub fn has_spare(&self, geometry: &Geometry) -> bool {
+        let needed = geometry.clusters_for(self.record.size().max(self.reserved_bytes));
+        let is_longer = self.chain.as_ref().is_some_and(|chain| chain.len() > needed);
+        self.reserved_bytes > 0 && is_longer && !self.has_stale_entry
     }
 
     /// Frees the clusters that neither the file's size nor its reservation covers.

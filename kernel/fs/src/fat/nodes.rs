@@ -1,15 +1,19 @@
 //! The table of nodes, and their inode numbers.
 //!
-//! FAT has no inode numbers, so a file goes by the *position* of its entry on the device. A node keeps
-//! its number when it is renamed or removed, and that number is then *displaced*. Whatever takes the
-//! position meanwhile goes by a serial number, and stays in the table so as to keep that.
+//! FAT has no inode numbers, so a file goes by the *position* of its entry on the device. It keeps its
+//! number when it is renamed or removed, and that number is then *displaced*. Whatever takes the
+//! position meanwhile goes by a serial number. For a file with no node, such a number is an *alias*.
 
 use alloc::rc::Rc;
 use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::Node;
-use super::node::{Place, Unused};
+use super::node::{Place, ROOT_INODE, Unused};
 use super::record::Record;
+
+/// With more, the files that have them go back to the numbers of their positions.
+const MAX_ALIASES: usize = 512;
 
 /// Every node but the root. Holding them here makes dropping a [`Node`] free of I/O.
 pub struct Nodes {
@@ -17,16 +21,18 @@ pub struct Nodes {
     unused: Rc<Unused>,
     /// By position. A removed node has a serial number for one.
     all: Vec<Node>,
-    /// Sorted.
+    /// Positions and their numbers. Both these lists are sorted.
+    aliases: Vec<(u64, u64)>,
     displaced: Vec<u64>,
-    /// They begin after the last position.
+    /// Serial numbers avoid these, and are lower for as long as they can be.
+    positions: Range<u64>,
     last_serial: u64,
 }
 
 impl Nodes {
-    pub fn new(positions: u64) -> Self {
-        let (all, displaced) = (Vec::new(), Vec::new());
-        Self { unused: Rc::default(), all, displaced, last_serial: positions }
+    pub fn new(positions: Range<u64>) -> Self {
+        let (unused, all, aliases, displaced) = Default::default();
+        Self { unused, all, aliases, displaced, positions, last_serial: ROOT_INODE }
     }
 
     pub fn all(&self) -> &[Node] {
@@ -37,14 +43,27 @@ impl Nodes {
         self.all.get(self.index_of(position)).filter(|node| node.position() == position)
     }
 
-    /// Makes room for one more, and says whether it could.
+    /// The number of the file whose entry is at `position`.
+    pub fn number_at(&self, position: u64) -> u64 {
+        let alias = || self.find_alias(position).map_or(position, |index| self.aliases[index].1);
+        self.at(position).map_or_else(alias, Node::number)
+    }
+
+    /// Makes room for one more, and says whether it could. Each may come to have an alias.
     pub fn reserve(&mut self) -> bool {
-        let displaceable = self.all.len() + 1 - self.displaced.len();
-        self.all.try_reserve(1).is_ok() && self.displaced.try_reserve(displaceable).is_ok()
+        let nodes = self.all.len() + 1;
+        let displaceable = (nodes + self.aliases.len()).saturating_sub(self.displaced.len());
+        self.all.try_reserve(1).is_ok()
+            && self.aliases.try_reserve(nodes).is_ok()
+            && self.displaced.try_reserve(displaceable).is_ok()
     }
 
     pub fn add(&mut self, record: Record, place: Place, position: u64) -> Node {
-        let number = if self.is_displaced(position) { self.new_serial() } else { position };
+        let number = match self.find_alias(position) {
+            Ok(index) => self.aliases.remove(index).1,
+            Err(_) if self.is_displaced(position) => self.new_serial(),
+            Err(_) => position,
+        };
         let node = Node::new(record, place, Rc::downgrade(&self.unused));
         node.renumber(number, position);
         self.all.insert(self.index_of(position), node.clone());
@@ -64,25 +83,42 @@ impl Nodes {
         self.all.insert(self.index_of(position), node.clone());
     }
 
-    /// Passes `close` each node that has lost its last user, and forgets those that it can. Forgetting
-    /// one can leave its directory unused.
-    pub fn release_unused(&mut self, mut close: impl FnMut(&Node)) {
-        while let Some(node) = self.unused.take() {
-            close(&node);
-            let (number, position) = (node.number(), node.position());
-            let has_kept_its_number = self.displaced.binary_search(&number).map(|index| {
-                self.displaced.remove(index);
-                // Whatever is at that position may now go too.
-                drop(self.at(number).cloned());
-            });
-            if self.is_displaced(position) {
-                let number = has_kept_its_number.map_or(number, |()| self.new_serial());
-                node.renumber(number, position);
-                node.drop_quietly();
-            } else {
-                self.take_out(&node);
+    /// A node that has lost its last user. Forgetting it can leave its directory unused.
+    pub fn next_unused(&mut self) -> Option<Node> {
+        self.unused.take()
+    }
+
+    pub fn forget(&mut self, node: Node) {
+        let (number, position) = (node.number(), node.position());
+        self.take_out(&node);
+        match self.find_alias(position) {
+            _ if number == position => {}
+            Err(index) if self.positions.contains(&position) => {
+                self.aliases.insert(index, (position, number));
             }
+            _ => self.reinstate(number),
         }
+        if self.aliases.len() > MAX_ALIASES + self.all.len() {
+            self.drop_aliases();
+        }
+    }
+
+    /// Keeps only those at positions whose own numbers are in use.
+    fn drop_aliases(&mut self) {
+        let mut aliases = core::mem::take(&mut self.aliases);
+        aliases.iter().for_each(|&(_, number)| self.reinstate(number));
+        aliases.retain(|&(position, _)| self.is_displaced(position));
+        aliases.iter_mut().for_each(|(_, number)| *number = self.new_serial());
+        self.aliases = aliases;
+    }
+
+    /// Notes that no file goes by this number any more.
+    fn reinstate(&mut self, number: u64) {
+        _ = self.displaced.binary_search(&number).map(|index| self.displaced.remove(index));
+    }
+
+    fn find_alias(&self, position: u64) -> Result<usize, usize> {
+        self.aliases.binary_search_by_key(&position, |&(position, _)| position)
     }
 
     fn take_out(&mut self, node: &Node) {
@@ -101,7 +137,8 @@ impl Nodes {
     }
 
     fn new_serial(&mut self) -> u64 {
-        self.last_serial += 1;
+        let next = self.last_serial + 1;
+        self.last_serial = if self.positions.contains(&next) { self.positions.end } else { next };
         self.last_serial
     }
 }

@@ -8,11 +8,17 @@ use alloc::vec::Vec;
 
 use super::directory::MAX_SLOTS;
 use super::index::Index;
-use super::{Entry, Name, Node, Result, Volume};
+use super::record::Slot;
+use super::steps::SECTORS_FOR_A_REQUEST;
+use super::{Entry, Kind, Name, Node, Result, Volume};
 use crate::BlockDevice;
 
 /// A directory is large if a search has passed this many slots.
 const LARGE_SLOTS: u32 = 256;
+/// One of no more slots than this is read in a few requests.
+const SLOTS_IN_A_STEP: u32 = 2048;
+/// Caches keep at least this many together.
+const SLOTS_IN_A_BLOCK: u32 = 128;
 const MAX_DIRECTORIES: usize = 8;
 /// Making an index takes about as long as this many searches of the whole directory.
 const SEARCHES_FOR_AN_INDEX: u32 = 4;
@@ -71,6 +77,26 @@ impl<D: BlockDevice> Volume<D> {
     pub fn index(&mut self, directory: &Node) -> Result<()> {
         self.within(directory, |_| Ok(()))?;
         self.note_search(directory, u32::MAX)
+    }
+
+    /// Has the device cache a directory that is too large to be read in one [step](Self::step),
+    /// before it is searched or listed. The `slot` starts as zero, and keeps the progress.
+    pub fn read_through(&mut self, directory: &Node, slot: &mut u32) -> Result<()> {
+        if directory.kind() != Kind::Directory {
+            return Ok(());
+        }
+        self.load(directory)?;
+        self.within(directory, |it| {
+            while it.index.is_none() && it.slots() > SLOTS_IN_A_STEP.max(*slot) {
+                // What cannot be read may never be needed.
+                let is_end = matches!(it.slot(*slot), Ok(Slot::End) | Err(_));
+                *slot = if is_end { MAX_SLOTS } else { *slot + SLOTS_IN_A_BLOCK };
+                // Its clusters may lie far apart, so each may have been a request.
+                it.table.medium.budget.spend(SECTORS_FOR_A_REQUEST);
+                it.table.medium.budget.pause_if_spent()?;
+            }
+            Ok(())
+        })
     }
 
     /// The entry that `directory` has under `name`.

@@ -18,6 +18,8 @@ pub struct Spare {
     /// The inode number of the file that last took a cluster.
     last_grown: u64,
     is_taken: bool,
+    /// No more are taken until all are back.
+    is_wanted_back: bool,
 }
 
 impl<D: BlockDevice> Volume<D> {
@@ -26,7 +28,11 @@ impl<D: BlockDevice> Volume<D> {
         let follows_other =
             core::mem::replace(&mut self.spare.last_grown, file.number()) != file.number();
         let count = had.min(self.table.geometry.clusters_for(MOST_BYTES));
-        if follows_other && count > 0 && self.has_margin_beyond(count + self.margin()) {
+        if follows_other
+            && count > 0
+            && !self.spare.is_wanted_back
+            && self.table.has_room(count + 2 * self.margin())?
+        {
             self.spare.is_taken = true;
             let mut state = file.state();
             let chain = state.chain(&mut self.table)?;
@@ -40,8 +46,8 @@ impl<D: BlockDevice> Volume<D> {
 
     /// Comes before anything that may need clusters for so many `bytes`.
     pub(super) fn keep_margin(&mut self, bytes: u32) -> Result<()> {
-        let has_margin = self.has_margin_beyond(self.table.geometry.clusters_for(bytes));
-        if has_margin { Ok(()) } else { self.give_back_spare() }
+        let wanted = self.table.geometry.clusters_for(bytes) + self.margin();
+        if self.table.known_free() >= wanted { Ok(()) } else { self.give_back_spare() }
     }
 
     /// The same before a file is made so long.
@@ -53,17 +59,18 @@ impl<D: BlockDevice> Volume<D> {
     }
 
     pub(super) fn give_back_spare(&mut self) -> Result<()> {
-        let mut result = Ok(());
-        if core::mem::take(&mut self.spare.is_taken) {
-            for node in self.nodes.all().iter().filter(|node| node.state().reserved_bytes > 0) {
+        let (mut result, geometry) = (Ok(()), self.table.geometry);
+        if self.spare.is_taken {
+            self.spare.is_wanted_back = true;
+            for node in self.nodes.all().iter().filter(|node| node.state().has_spare(&geometry)) {
                 result = result.and(node.state().trim(&mut self.table));
+                if result.is_ok() {
+                    self.table.medium.budget.pause_if_spent()?;
+                }
             }
+            (self.spare.is_taken, self.spare.is_wanted_back) = (false, false);
         }
         result
-    }
-
-    fn has_margin_beyond(&self, clusters: u32) -> bool {
-        self.table.known_free() >= Some(clusters + self.margin())
     }
 
     fn margin(&self) -> u32 {

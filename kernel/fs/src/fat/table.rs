@@ -7,7 +7,9 @@
 //! withdrawn before the first change and put back by [`Table::sync`].
 
 use alloc::vec::Vec;
+use core::ops::Range;
 
+use super::census::Census;
 use super::geometry::{FIRST_CLUSTER, Geometry};
 use super::medium::{Medium, Rest};
 use super::{Damage, Error, Result};
@@ -38,9 +40,9 @@ pub struct Table<D> {
     changed: Option<(u64, Sector)>,
     /// The sector last read. It is kept apart so that reading one file does not flush another's.
     seen: Option<(u64, Sector)>,
+    /// The count that the device had on record, until the census is complete.
     free: Option<u32>,
-    /// That count is our own, and not the one that the device had on record.
-    is_counted: bool,
+    census: Census,
     /// The first cluster and the length of each chain that has yet to be freed.
     unfreed: Vec<(u32, u32)>,
     pub defers_freeing: bool,
@@ -66,7 +68,7 @@ impl<D: BlockDevice> Table<D> {
             changed: None,
             seen: None,
             free,
-            is_counted: false,
+            census: Census::new(&geometry),
             unfreed: Vec::new(),
             defers_freeing: false,
             search_from,
@@ -101,25 +103,25 @@ impl<D: BlockDevice> Table<D> {
             {
                 self.set(cluster, END)?;
                 self.free = self.free.and_then(|free| free.checked_sub(1));
+                self.census.note(cluster, false);
                 self.search_from = cluster;
                 return Ok(cluster);
             }
-            self.free = Some(0);
             self.search_from = self.unfreed.last().ok_or(Error::NoSpace)?.0;
             self.free_some()?;
         }
     }
 
     fn find_free(&mut self) -> Result<Option<u32>> {
-        let mut cluster = self.search_from;
-        for _ in 0..self.geometry.clusters {
-            if !self.geometry.has(cluster) {
-                cluster = FIRST_CLUSTER;
+        while let Some(group) = self.census.next_promising(self.search_from) {
+            let from =
+                if group.contains(&self.search_from) { self.search_from } else { group.start };
+            for cluster in (from..group.end).chain(group.start..from) {
+                if self.get(cluster)? == FREE {
+                    return Ok(Some(cluster));
+                }
             }
-            if self.get(cluster)? == FREE {
-                return Ok(Some(cluster));
-            }
-            cluster += 1;
+            self.record(group, 0)?;
         }
         Ok(None)
     }
@@ -159,6 +161,7 @@ impl<D: BlockDevice> Table<D> {
             let next = self.next(cluster)?;
             self.set(cluster, FREE)?;
             self.free = self.free.map(|free| free + 1).filter(|&n| n <= self.geometry.clusters);
+            self.census.note(cluster, true);
             sectors += u32::from(!self.share_a_sector(cluster, next));
             let Some(next) = next else { return Ok(None) };
             (cluster, len) = (next, len.saturating_sub(1));
@@ -166,35 +169,43 @@ impl<D: BlockDevice> Table<D> {
         Ok(Some((cluster, len)))
     }
 
-    /// The free clusters, with those that soon will be, if that is known without counting.
-    pub fn known_free(&self) -> Option<u32> {
-        let with = |sum: u32, &(_, len): &(u32, u32)| sum.saturating_add(len);
-        Some(self.unfreed.iter().fold(self.free?, with))
+    /// How many clusters are known to be free, with those that soon will be.
+    pub fn known_free(&self) -> u32 {
+        let free = self.free.unwrap_or(0).max(self.census.found());
+        self.unfreed.iter().fold(free, |sum, &(_, len)| sum.saturating_add(len))
     }
 
     pub fn free_clusters(&mut self) -> Result<u32> {
-        self.count_free()?;
-        Ok(self.known_free().unwrap_or(0))
-    }
-
-    fn count_free(&mut self) -> Result<u32> {
-        if let Some(free) = self.free {
-            return Ok(free);
-        }
-        let mut free = 0;
-        for cluster in FIRST_CLUSTER..FIRST_CLUSTER + self.geometry.clusters {
-            free += u32::from(self.get(cluster)? == FREE);
-        }
-        (self.free, self.is_counted) = (Some(free), true);
-        Ok(free)
+        while self.free.is_none() && self.count_a_group()? {}
+        Ok(self.known_free())
     }
 
     /// Another system may have left a stale count, so a refusal rests on our own.
     pub fn has_room(&mut self, clusters: u32) -> Result<bool> {
-        if !self.is_counted && self.known_free() < Some(clusters) {
-            self.free = None;
+        while self.known_free() < clusters && self.count_a_group()? {}
+        Ok(self.known_free() >= clusters)
+    }
+
+    /// Says whether any was left to count.
+    fn count_a_group(&mut self) -> Result<bool> {
+        let Some(group) = self.census.next_uncounted(self.search_from) else {
+            self.free = self.census.total();
+            return Ok(false);
+        };
+        let mut count = 0;
+        for cluster in group.clone() {
+            count += u32::from(self.get(cluster)? == FREE);
         }
-        Ok(self.free_clusters()? >= clusters)
+        self.record(group, count).and(Ok(true))
+    }
+
+    /// Notes the count of a group that has been read through. No cache needs to keep that.
+    fn record(&mut self, group: Range<u32>, count: u32) -> Result<()> {
+        let [first, last] = [group.start, group.end - 1].map(|it| self.geometry.link_of(it).0);
+        self.medium.device.forget(first, (last + 1 - first) as usize * SECTOR_BYTES);
+        self.census.record(group.start, count);
+        self.free = self.census.total().or(self.free);
+        self.medium.budget.pause_if_spent()
     }
 
     /// Writes the changes made so far, to every copy of the table.
@@ -211,8 +222,11 @@ impl<D: BlockDevice> Table<D> {
     pub fn sync(&mut self) -> Result<()> {
         self.flush()?;
         if self.summary_withdrawn {
-            let free = self.count_free()?;
-            self.write_summary(free)?;
+            // Where others wait for the volume, it is counted only for somebody who asks.
+            if !self.defers_freeing {
+                self.free_clusters()?;
+            }
+            self.write_summary(self.free.unwrap_or(UNKNOWN))?;
             self.summary_withdrawn = false;
         }
         Ok(())
@@ -230,6 +244,7 @@ impl<D: BlockDevice> Table<D> {
             && self.seen.as_ref().is_none_or(|(seen, _)| *seen != sector)
         {
             let mut contents = [0; SECTOR_BYTES];
+            self.medium.budget.spend(1);
             self.medium.device.read(sector, &mut contents)?;
             self.seen = Some((sector, contents));
         }

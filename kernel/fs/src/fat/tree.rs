@@ -33,7 +33,7 @@ impl<D: BlockDevice> Volume<D> {
     pub fn list(&mut self, directory: &Node, from: u32) -> Result<Option<Entry>> {
         let mut found = self.within(directory, |directory| directory.entry_from(from));
         if let Ok(Some(Entry { inode, .. })) = &mut found {
-            *inode = self.nodes.at(*inode).map_or(*inode, Node::number);
+            *inode = self.nodes.number_at(*inode);
         }
         found
     }

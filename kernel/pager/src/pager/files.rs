@@ -9,15 +9,14 @@ use core::ops::Range;
 use codec::PAGE_BYTES;
 
 use super::Pager;
-use crate::address::{FileId, Frame, SpaceId, Span, VirtPage};
+use crate::address::{FileId, Frame, Span, VirtPage};
 use crate::frames::Entry;
 use crate::machine::Machine;
 use crate::mmu::Format;
 use crate::name::ObjectId;
 use crate::object::{FileKind, Source, Tier};
 use crate::policy::replacement::{Lru, NewPage};
-use crate::space::{Backing, Region};
-use crate::stop::{Progress, Stop};
+use crate::stop::Stop;
 use crate::store::location::Location;
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -117,40 +116,6 @@ impl<M: Machine, F: Format> Pager<M, F> {
         self.objects.file_mut(object).expect("it is a file").note_truncation(first_page);
         self.objects.count_dirty_runs(object, 0);
         Ok(())
-    }
-
-    /// Frees every space's private copies of those pages too, as Linux does.
-    pub fn truncate_copies(
-        &mut self,
-        file: FileId,
-        first_page: u32,
-        progress: &mut Progress,
-    ) -> Result<(), Stop> {
-        let first = progress.space.unwrap_or(SpaceId(1));
-        let found = self.spaces.iter_from(first).find(|(_, space)| space.views().has(file));
-        let Some((space, _)) = found else { return Ok(()) };
-        let cut_off = |region: Region| match region.backing {
-            Backing::File { file: its, first_page: start }
-                if its == file && !region.is_shared() =>
-            {
-                let kept = first_page.saturating_sub(start);
-                Some((region.span.from(region.span.start.saturating_add(kept))?, region.locked))
-            }
-            _ => None,
-        };
-        let rest = Span::ALL.from(if space == first { progress.next } else { 0 });
-        let next = rest.and_then(|rest| self.regions_in(space, rest).find_map(cut_off));
-        (progress.space, progress.next) = match next {
-            None => (Some(SpaceId(space.0 + 1)), 0),
-            Some((span, is_locked)) => {
-                self.discard(space, span)?;
-                if is_locked {
-                    self.unlock_released_frames();
-                }
-                (Some(space), span.end)
-            }
-        };
-        Err(Stop::Busy)
     }
 
     /// Frees some pages of a file in memory, which then read as zeros.

@@ -27,6 +27,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if progress.target.is_some() {
             return self.withhold(to, progress);
         }
+        self.finish_cut(from)?;
         self.finish_cleanups(Some(from))?;
         let (object, parent) = (self.spaces[from].object(), &self.spaces[from]);
         let (regions, views) = (parent.regions().all().len(), parent.views().files().len());
@@ -82,6 +83,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
     /// `space`. It stops only with `Disk` or `Busy`: a merge for which there is no room waits for a
     /// later call.
     pub(super) fn finish_cleanups(&mut self, space: Option<SpaceId>) -> Result<(), Stop> {
+        space.map_or(Ok(()), |space| self.unlock_released_frames(space))?;
         let (member, mut may_merge) = (space.map(|space| self.spaces[space].object()), true);
         for _ in 0..TUNING.leaves_per_call {
             let of_files = self.objects.next_file_cleanup();

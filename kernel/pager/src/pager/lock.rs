@@ -12,7 +12,7 @@ use crate::mmu::Format;
 use crate::object::Source;
 use crate::policy::replacement::Lru;
 use crate::policy::tuning::TUNING;
-use crate::space::{Mark, Region, Totals};
+use crate::space::{Backing, Mark, Region, Totals};
 use crate::stop::{Progress, Stop};
 
 impl<M: Machine, F: Format> Pager<M, F> {
@@ -70,18 +70,39 @@ impl<M: Machine, F: Format> Pager<M, F> {
             };
             self.check_locking(space, more)?;
             self.spaces[space].change(span, &change)?;
-            if !locked {
-                if before.locked > 0 {
-                    self.unlock_released_frames();
-                }
+            progress.target = Some(span);
+            // It goes through the span's pages or through all locked frames, whichever are fewer.
+            let is_large = span.pages() > self.ram.frames.lru(Lru::Locked).len();
+            if !locked && (is_large || before.locked == 0) {
                 progress.next = span.end;
+                self.note_unlocking(space, before.locked > 0);
             }
+        }
+        if !locked {
+            return self.unlock_pages(space, span, progress);
         }
         self.for_some_mappings(space, span, progress, |pager, entry, mapping| {
             if let Some(region) = pager.region_of(entry) {
                 pager.map_frame(entry, mapping.frame, &region, Access::Read);
             }
         })
+    }
+
+    fn unlock_pages(&mut self, space: SpaceId, span: Span, at: &mut Progress) -> Result<(), Stop> {
+        let Some(rest) = span.from(at.next) else { return self.unlock_released_frames(space) };
+        for page in rest.iter().take(TUNING.pages_per_call as usize) {
+            let own = &self.spaces[space];
+            match own.regions().at(page).map(|it| self.source_of(own.object(), it, page)) {
+                Some(Source::Home(home)) => {
+                    let frame = self.objects.frame(&self.ram, home);
+                    frame.into_iter().for_each(|frame| self.unlock_if_released(frame));
+                }
+                Some(Source::NeedsLeaf(_)) => self.note_unlocking(space, true),
+                Some(Source::Nothing) | None => {}
+            }
+            at.next = page.number() + 1;
+        }
+        Err(Stop::Busy)
     }
 
     /// Whether a space may lock so much `more`.
@@ -96,13 +117,35 @@ impl<M: Machine, F: Format> Pager<M, F> {
         if is_refused { Err(Stop::Limit) } else { Ok(()) }
     }
 
-    /// Unlocks every frame that no locked region shows any more.
-    pub(super) fn unlock_released_frames(&mut self) {
-        let mut next = self.ram.frames.lru(Lru::Locked).oldest();
-        while let Some(frame) = next {
-            next = self.ram.frames.newer(frame);
-            self.unlock_if_released(frame);
+    /// Whether the locks in `span` may hold frames that the space does not own. Its entries need not
+    /// map those, so they can be found only among all locked frames.
+    pub(super) fn may_lock_shared_frames(&self, space: SpaceId, span: Span) -> bool {
+        let inherits = || self.objects.ancestors(self.spaces[space].object()).next().is_some();
+        self.regions_in(space, span)
+            .any(|it| it.locked && (matches!(it.backing, Backing::File { .. }) || inherits()))
+    }
+
+    /// Asks for [`Self::unlock_released_frames`], if the space `may_have_left_any`.
+    pub(super) fn note_unlocking(&mut self, space: SpaceId, may_have_left_any: bool) {
+        if may_have_left_any {
+            self.spaces[space].locks_to_check = self.ram.frames.lru(Lru::Locked).len();
         }
+    }
+
+    /// Unlocks the frames that no locked region shows any more, if that has been asked for.
+    /// Each that stays goes to the end of the list, so the work can stop anywhere.
+    pub(super) fn unlock_released_frames(&mut self, space: SpaceId) -> Result<(), Stop> {
+        for _ in 0..TUNING.pages_per_call {
+            let Some(left) = self.spaces[space].locks_to_check.checked_sub(1) else {
+                return Ok(());
+            };
+            self.spaces[space].locks_to_check = left;
+            if let Some(frame) = self.ram.frames.lru(Lru::Locked).oldest() {
+                self.move_to(frame, Lru::Locked);
+                self.unlock_if_released(frame);
+            }
+        }
+        Err(Stop::Busy)
     }
 
     pub(super) fn unlock_if_released(&mut self, frame: Frame) {

@@ -290,10 +290,8 @@ impl<M: Machine, F: Format> Pager<M, F> {
             return self.zap_range(self.spaces[space].object(), span);
         }
         self.discard(space, span)?;
+        self.note_unlocking(space, removed.locked > 0 && self.may_lock_shared_frames(space, span));
         self.spaces[space].remove(&mut self.objects, span);
-        if removed.locked > 0 {
-            self.unlock_released_frames();
-        }
         Ok(())
     }
 }

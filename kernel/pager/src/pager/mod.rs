@@ -10,6 +10,7 @@ mod audit;
 mod blocks;
 mod clean;
 mod compat;
+mod cut;
 mod evict;
 mod fault;
 mod files;
@@ -99,6 +100,8 @@ pub struct Pager<M, F = AArch64> {
     stats: Stats,
     write_back_is_due: bool,
     read_ahead_due: Option<(FileId, u32)>,
+    /// The latest file whose copies were to be freed.
+    cut: Option<cut::Cut>,
     workers: ahead::Workers,
 }
 
@@ -122,6 +125,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
             stats: Stats::default(),
             write_back_is_due: false,
             read_ahead_due: None,
+            cut: None,
         }
     }
 
@@ -183,6 +187,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
     #[inline]
     pub fn has_request(&self) -> bool {
         self.store.has_request()
+    }
+
+    /// A count that rises whenever an access has to bring a page in, map it or copy it.
+    #[inline]
+    pub fn faults(&self) -> u64 {
+        let it = &self.stats;
+        let brought = it.faults_zero + it.faults_filled + it.faults_ring + it.faults_disk;
+        brought + it.faults_file + it.faults_shared + it.faults_copy
     }
 
     /// The oldest event not yet taken.

@@ -35,6 +35,7 @@ impl<M: Machine, F: Format> Pager<M, F> {
         placement: Placement,
         progress: &mut Progress,
     ) -> Result<Span, Stop> {
+        self.finish_cut(space)?;
         let target = match progress.target {
             Some(target) => target,
             None => *progress.target.insert(self.prepare_remap(space, old, new_pages, placement)?),

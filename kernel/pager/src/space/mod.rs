@@ -30,6 +30,10 @@ pub struct Space {
     /// The most pages that it has mapped, and had resident before its object was its own.
     pub peak_mapped: u32,
     pub peak_resident: u32,
+    /// How many locked frames have yet to be looked at since it gave up a lock.
+    pub locks_to_check: u32,
+    /// While a file that it maps is being cut short, the first page that may still be a copy of the rest.
+    pub uncut_from: Option<u32>,
 }
 
 impl Space {
@@ -106,12 +110,11 @@ fn id_of(row: u16) -> SpaceId {
 
 impl Spaces {
     pub fn iter(&self) -> impl Iterator<Item = (SpaceId, &Space)> {
-        self.iter_from(id_of(0))
+        self.0.iter_from(0).map(|(row, space)| (id_of(row), space))
     }
 
-    /// The spaces whose id is `first` or higher.
-    pub fn iter_from(&self, first: SpaceId) -> impl Iterator<Item = (SpaceId, &Space)> {
-        self.0.iter_from(row_of(first)).map(|(row, space)| (id_of(row), space))
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Space> {
+        self.0.iter_mut()
     }
 
     /// Makes sure that a space can be added, of `most` in all, and gives the id that it will have.
@@ -131,6 +134,8 @@ impl Spaces {
             lock_limit: u32::MAX,
             peak_mapped: 0,
             peak_resident: 0,
+            locks_to_check: 0,
+            uncut_from: None,
         });
     }
 

@@ -1,10 +1,12 @@
 //! A program's faults on a file: what is read around them, and how long that is kept.
 
-use concertina_pager::{Advice, FileKind, Page, Settings, SpaceId};
+use concertina_pager::{
+    Advice, Backing, FileKind, Page, Placement, Progress, Settings, SpaceId, Stop,
+};
 
 use crate::file_cache::{FILE, mapper, shut_down, use_pages, with_file};
 use crate::policy::random;
-use crate::system::{System, span};
+use crate::system::{READ_WRITE, System, span};
 
 /// Reads these pages through `space`. Gives the requests to the card.
 fn fault_on(system: &mut System, space: SpaceId, pages: impl IntoIterator<Item = u32>) -> u32 {
@@ -75,4 +77,34 @@ fn one_instruction_can_touch_two_pages_under_any_limit_on_the_cache() {
     (10..12).for_each(|page| system.store(space, page, &Page::ZERO).unwrap());
     assert!(!system.pager.has_too_many_dirty());
     shut_down(system);
+}
+
+/// At each step of a truncation, the copies are forked to a lower space, and moved to lower addresses.
+#[test]
+fn no_private_copy_escapes_a_truncation() {
+    const PLACES: [u32; 3] = [100, 200, 300];
+    for steps in 0..8 {
+        let mut system = with_file(2048);
+        let (lowest, space) = (system.program(1), system.program(1));
+        system.exit(lowest);
+        system.finish(|it| it.pager.supply_file(FILE, 0, &[])).unwrap();
+        for page in PLACES {
+            let backing = Backing::File { file: FILE, first_page: 0 };
+            system.map(space, span(page, 1), READ_WRITE, backing).unwrap();
+            system.fill(space, [page], 100);
+        }
+        system.finish(|it| it.pager.truncate_file(FILE, 0)).unwrap();
+
+        let [mut cut, mut moving] = [Progress::default(); 2];
+        (0..steps).for_each(|_| _ = system.pager.truncate_copies(FILE, 0, &mut cut));
+        let target = Placement::At(span(50, 1).start());
+        system.finish(|it| it.pager.remap(space, span(300, 1), 1, target, &mut moving)).unwrap();
+        let child = system.fork(space);
+        system.finish(|it| it.pager.truncate_copies(FILE, 0, &mut cut)).unwrap();
+        for (space, page) in [space, child].into_iter().flat_map(|it| [(it, 50), (it, 200)]) {
+            let gone = Err(Stop::File { file: FILE, page: 0 });
+            assert_eq!(system.load(space, page, &Page::ZERO), gone, "after {steps} steps");
+        }
+        shut_down(system);
+    }
 }

@@ -5,7 +5,7 @@ use pager::UserAddr;
 
 use super::file::arguments::At;
 use super::file::{descriptor, status};
-use super::{common, memory, system};
+use super::{common, mmap, system};
 use crate::abi::SysResult;
 use crate::abi::numbers::Width::Bits64;
 use crate::arch::trap::Registers;
@@ -15,7 +15,7 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
     let [a, b, c, d, e, f] = arguments;
     let at = UserAddr::new;
     match number {
-        linux::__NR_mmap => memory::mmap(at(a), b, c as u32, d as u32, e as i32, f),
+        linux::__NR_mmap => mmap::mmap(at(a), b, c as u32, d as u32, e as i32, f),
         linux::__NR_newfstatat => {
             status::stat(At::new(a as i32, b).find_for_status(d as u32), at(c))
         }

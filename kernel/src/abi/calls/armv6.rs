@@ -12,7 +12,7 @@ use pager::UserAddr;
 use super::file::arguments::At;
 use super::file::status::Statfs;
 use super::file::{arguments, descriptor, poll, status, transfer};
-use super::{common, memory, sched, system, unknown};
+use super::{common, mmap, sched, system, unknown};
 use crate::abi::native::frame;
 use crate::abi::numbers::Width::{self, Bits64, Long};
 use crate::abi::numbers::{Numbers, Time};
@@ -31,7 +31,7 @@ pub fn dispatch(number: u32, arguments: [u64; 6], registers: &mut Registers) -> 
     let (at, fd, path) = (UserAddr::new, a as i32, At::new(AT_FDCWD, a));
     match number {
         linux::__NR_mmap2 => {
-            memory::mmap(at(a), b, c as u32, d as u32, e as i32, f * PAGE_BYTES as u64)
+            mmap::mmap(at(a), b, c as u32, d as u32, e as i32, f * PAGE_BYTES as u64)
         }
         linux::__NR_lseek => transfer::lseek(fd, signed(b) as i64, c as u32)
             .and_then(|to| if to > i32::MAX as u64 { Err(Errno::EOVERFLOW) } else { Ok(to) }),

@@ -1,41 +1,23 @@
-//! Calls that change an address space.
-
-use core::ops::Range;
+//! Calls that change an address space, or ask about it. `mmap` has those that add to it.
 
 use codec::PAGE_BYTES;
 use formats::elf::LOWEST_ADDRESS;
 use linux_raw_sys::general as linux;
 use logic::Errno;
-use pager::{Backing, Mark, Placement, Progress, Protection, Region, Sharing, Span, UserAddr};
+use pager::{Backing, Mark, Placement, Progress, Protection, Region, Span, UserAddr};
 
 use super::mlock;
 use crate::abi::SysResult;
 use crate::arch::layout::USER_END;
 use crate::files::{self, RegularFile};
-use crate::memory::{self, AddressSpace, Locking, READ_WRITE, user, with_pager};
-use crate::process::limits;
-use crate::process::{self, descriptors};
+use crate::memory::{self, AddressSpace, LayoutGuard, Locking, user, with_pager};
+use crate::process::{self, limits};
 use crate::sched;
 
-const PAGE: u64 = PAGE_BYTES as u64;
-
-/// As on Linux, other flags of `mmap` are refused only with `MAP_SHARED_VALIDATE`.
-const KNOWN_MAP_FLAGS: u32 = linux::MAP_TYPE
-    | linux::MAP_ANONYMOUS
-    | linux::MAP_DENYWRITE
-    | linux::MAP_EXECUTABLE
-    | linux::MAP_FIXED
-    | linux::MAP_FIXED_NOREPLACE
-    | linux::MAP_GROWSDOWN
-    | linux::MAP_HUGETLB
-    | linux::MAP_LOCKED
-    | linux::MAP_NONBLOCK
-    | linux::MAP_NORESERVE
-    | linux::MAP_POPULATE
-    | linux::MAP_STACK;
+pub const PAGE: u64 = PAGE_BYTES as u64;
 
 /// The pages of a range that starts on a page. If they are not all in user space, it is `error`.
-fn pages(address: UserAddr, len_bytes: u64, error: Errno) -> Result<Span, Errno> {
+pub fn pages(address: UserAddr, len_bytes: u64, error: Errno) -> Result<Span, Errno> {
     if address.offset() != 0 {
         Err(Errno::EINVAL)
     } else {
@@ -44,14 +26,14 @@ fn pages(address: UserAddr, len_bytes: u64, error: Errno) -> Result<Span, Errno>
     }
 }
 
-fn page_count(len_bytes: u64) -> Result<u32, Errno> {
+pub fn page_count(len_bytes: u64) -> Result<u32, Errno> {
     if len_bytes == 0 {
         return Err(Errno::EINVAL);
     }
     Ok(Span::covering(UserAddr::new(0), len_bytes).ok_or(Errno::ENOMEM)?.pages())
 }
 
-fn protection(bits: u32) -> Result<Protection, Errno> {
+pub fn protection(bits: u32) -> Result<Protection, Errno> {
     // All memory can hold a futex.
     let bits = bits & !linux::PROT_SEM;
     if bits & !(linux::PROT_READ | linux::PROT_WRITE | linux::PROT_EXEC) != 0 {
@@ -65,22 +47,17 @@ fn protection(bits: u32) -> Result<Protection, Errno> {
     })
 }
 
-/// Changes the regions, within the process's limits, while no other thread can, or can use the pages
-/// that are `replaced`. Afterwards it lets go of any file that only those had mapped.
-pub fn changing<T>(space: &AddressSpace, replaced: Option<Span>, change: impl FnOnce() -> T) -> T {
-    let range = replaced.map_or(memory::NOWHERE, |span| span.start().address()..span.end_address());
-    changing_within(space, range, replaced, change)
+/// Lets the regions be changed, within the process's limits. Until the result is dropped no other
+/// thread can do that, or use the pages of `span`.
+pub fn begin_change(space: &AddressSpace, span: Option<Span>) -> LayoutGuard {
+    let guard = space.lock_to_change(span.map_or(memory::NOWHERE, memory::addresses));
+    limits::apply_to(space.id());
+    guard
 }
 
-/// The same for a change that may touch any of the addresses in a `range`.
-fn changing_within<T>(
-    space: &AddressSpace,
-    range: Range<UserAddr>,
-    replaced: Option<Span>,
-    change: impl FnOnce() -> T,
-) -> T {
-    let guard = space.lock_to_change(range);
-    limits::apply_to(space.id());
+/// Makes a change that unmaps what is `replaced`, and then lets go of any file that only that had mapped.
+pub fn replacing<T>(space: &AddressSpace, replaced: Option<Span>, change: impl FnOnce() -> T) -> T {
+    let guard = begin_change(space, replaced);
     let is_file = |region: Region| matches!(region.backing, Backing::File { .. });
     let had_files = replaced
         .is_some_and(|span| with_pager(|pager| pager.regions_in(space.id(), span).any(is_file)));
@@ -92,164 +69,10 @@ fn changing_within<T>(
     result
 }
 
-/// Moves the break if it can, and returns where it is.
-pub fn brk(wanted: UserAddr) -> UserAddr {
-    let space = process::own_space();
-    let between = |low: UserAddr, high: UserAddr| {
-        let low = low.get().next_multiple_of(PAGE);
-        Span::covering(UserAddr::new(low), high.get().saturating_sub(low))
-    };
-    let (start, end) = space.brk.get();
-    if wanted < start || wanted.get() >= USER_END {
-        return end;
-    }
-    let locked = changing(&space, between(wanted, end), || {
-        // Another thread has moved it while this one waited.
-        if space.brk.get().1 != end {
-            return Err(Errno::ENOMEM);
-        }
-        let mut locked = None;
-        match (between(end, wanted), between(wanted, end)) {
-            (Some(more), _) if !space.is_free(more) => return Err(Errno::ENOMEM),
-            (Some(more), _) => {
-                locked = map(&space, more, READ_WRITE, (Backing::Zero, Sharing::Private), 0)?
-            }
-            (_, Some(less)) => space.unmap(less)?,
-            _ => {}
-        }
-        space.brk.set((start, wanted));
-        Ok(locked)
-    });
-    if let Ok(Some(span)) = locked {
-        // The pages that cannot be brought in now are left to faults.
-        _ = mlock::bring_in(&space, span);
-    }
-    space.brk.get().1
-}
-
-pub fn mmap(
-    address: UserAddr,
-    len_bytes: u64,
-    prot: u32,
-    flags: u32,
-    fd: i32,
-    offset: u64,
-) -> SysResult {
-    let has = |flag| flags & flag != 0;
-    let protection = protection(prot)?;
-    let page_count = page_count(len_bytes)?;
-    if !offset.is_multiple_of(PAGE) {
-        return Err(Errno::EINVAL);
-    }
-    let open = (!has(linux::MAP_ANONYMOUS)).then(|| descriptors::get(fd)).transpose()?;
-    let is_shared = match flags & linux::MAP_TYPE {
-        linux::MAP_PRIVATE => false,
-        linux::MAP_SHARED_VALIDATE if has(!KNOWN_MAP_FLAGS) => return Err(Errno::EOPNOTSUPP),
-        linux::MAP_SHARED | linux::MAP_SHARED_VALIDATE => true,
-        _ => return Err(Errno::EINVAL),
-    };
-    if has(linux::MAP_GROWSDOWN) && is_shared
-        || has(linux::MAP_GROWSDOWN | linux::MAP_HUGETLB) && open.is_some()
-    {
-        return Err(Errno::EINVAL);
-    } else if has(linux::MAP_HUGETLB) {
-        return Err(Errno::ENOMEM);
-    }
-    let regular = open.as_ref().and_then(|open| open.inode.regular());
-    let (is_running, is_sealed) =
-        regular.map_or((false, false), |it| (it.is_running(), it.is_sealed_against_writing()));
-    let sharing = match open.as_ref().is_none_or(|open| open.is_writable()) {
-        _ if !is_shared => Sharing::Private,
-        true if !is_running && !is_sealed => Sharing::Shared,
-        true if protection.write && is_sealed => return Err(Errno::EPERM),
-        true if protection.write => return Err(Errno::ETXTBSY),
-        false if protection.write => return Err(Errno::EACCES),
-        _ => Sharing::SharedReadOnly,
-    };
-    // The file is held until the pager has the mapping.
-    let (file, first_page) = match open.map(|open| open.mappable()).transpose()?.flatten() {
-        Some(file) => (Some(file), offset / PAGE),
-        None => (is_shared.then(|| RegularFile::anonymous(len_bytes)).transpose()?, 0),
-    };
-    let backing = match &file {
-        Some(file) => {
-            let end_page =
-                u32::try_from(first_page + u64::from(page_count)).or(Err(Errno::EOVERFLOW))?;
-            Backing::File { file: file.id(), first_page: end_page - page_count }
-        }
-        None => Backing::Zero,
-    };
-
-    let space = process::own_space();
-    let wanted = pages(address, len_bytes, Errno::ENOMEM)
-        .and_then(|span| if address.get() < LOWEST_ADDRESS { Err(Errno::EPERM) } else { Ok(span) });
-    let replaced = wanted.ok().filter(|_| has(linux::MAP_FIXED));
-    let place = || {
-        // It may have been sealed while this waited.
-        if sharing == Sharing::Shared
-            && file.as_ref().is_some_and(RegularFile::is_sealed_against_writing)
-        {
-            return Err(Errno::EPERM);
-        }
-        let span = match wanted {
-            Ok(span) if space.is_free(span) => span,
-            Ok(_) if has(linux::MAP_FIXED_NOREPLACE) => return Err(Errno::EEXIST),
-            _ if has(linux::MAP_FIXED | linux::MAP_FIXED_NOREPLACE) => wanted?,
-            _ if has(linux::MAP_GROWSDOWN) => {
-                let room = (process::with_current(|it| it.limits.stack_bytes()) / PAGE) as u32;
-                with_pager(|pager| pager.find_gap_to_grow(space.id(), page_count, room))
-                    .ok_or(Errno::ENOMEM)?
-            }
-            _ => with_pager(|pager| pager.find_gap(space.id(), page_count)).ok_or(Errno::ENOMEM)?,
-        };
-        Ok((span, map(&space, span, protection, (backing, sharing), flags)?))
-    };
-    let change = || changing(&space, replaced, place);
-    let (span, wanted_now) = match &file {
-        Some(file) => file.while_mapping(sharing == Sharing::Shared, change),
-        None => change(),
-    }?;
-    // As on Linux, the pages that cannot be brought in now are left to faults.
-    wanted_now.into_iter().for_each(|span| _ = mlock::bring_in(&space, span));
-    Ok(span.start().address().get())
-}
-
-/// Heeds the flags of `mmap`. Gives the span back if it has yet to be brought in.
-fn map(
-    space: &AddressSpace,
-    span: Span,
-    protection: Protection,
-    (backing, sharing): (Backing, Sharing),
-    flags: u32,
-) -> Result<Option<Span>, Errno> {
-    let has = |flag| flags & flag != 0;
-    space.map_as(span, protection, backing, sharing)?;
-    let finish = || {
-        for (flag, mark) in
-            [(linux::MAP_GROWSDOWN, Mark::GrowsDown), (linux::MAP_STACK, Mark::Stack)]
-        {
-            if has(flag) {
-                space.change(|pager| pager.mark(space.id(), span, mark, true))?;
-            }
-        }
-        let suited = |locking| Some(mlock::suited_to(&space.regions_in(span).next()?, locking));
-        let locking = if has(linux::MAP_LOCKED) {
-            Some(Locking::Now)
-        } else {
-            space.future_locking.get().and_then(suited)
-        };
-        if locking.is_some() {
-            mlock::mark(space, span, locking).or(Err(Errno::EAGAIN))?;
-        }
-        Ok(locking == Some(Locking::Now) || has(linux::MAP_POPULATE) && !has(linux::MAP_NONBLOCK))
-    };
-    finish().inspect_err(|_| _ = space.unmap(span)).map(|is_wanted| is_wanted.then_some(span))
-}
-
 pub fn munmap(address: UserAddr, len_bytes: u64) -> SysResult {
     let span = pages(address, len_bytes, Errno::EINVAL)?;
     let space = process::own_space();
-    changing(&space, Some(span), || space.unmap(span)).and(Ok(0))
+    replacing(&space, Some(span), || space.unmap(span)).and(Ok(0))
 }
 
 pub fn mremap(
@@ -275,10 +98,19 @@ pub fn mremap(
     };
     let space = process::own_space();
     let mut progress = Progress::default();
-    let replaced = pages(target, new_bytes, Errno::EINVAL).ok().filter(|_| flags == MOVE_TO_TARGET);
-    let new = changing_within(&space, memory::EVERYWHERE, replaced, || {
-        memory::retry(|pager| pager.remap(space.id(), old, new_pages, placement, &mut progress))
-    })?;
+    let fixed = pages(target, new_bytes, Errno::EINVAL).ok().filter(|_| flags == MOVE_TO_TARGET);
+    let guard = begin_change(&space, Some(old));
+    fixed.into_iter().for_each(|target| guard.cover(target));
+    let new = memory::retry(|pager| {
+        let result = pager.remap(space.id(), old, new_pages, placement, &mut progress);
+        progress.target().into_iter().for_each(|target| guard.cover(target));
+        result
+    });
+    drop(guard);
+    if fixed.is_some() {
+        files::release_unused();
+    }
+    let new = new?;
     if space.regions_in(new).any(|region| region.is_locked() && !region.has(Mark::LockedOnFault)) {
         // As on Linux, the pages that cannot be brought in now are left to faults.
         _ = mlock::lock(&space, new, Some(Locking::Now));
@@ -294,7 +126,9 @@ pub fn mprotect(address: UserAddr, len_bytes: u64, prot: u32) -> SysResult {
         } else {
             span
         };
-        changing(space, Some(span), || space.protect(span, protection))?;
+        let guard = begin_change(space, Some(span));
+        space.protect(span, protection)?;
+        drop(guard);
         // What `mlockall` left to faults, because it could not be used, now can.
         let is_due =
             |it: &Region| it.is_locked() && mlock::suited_to(it, Locking::Now) == Locking::Now;

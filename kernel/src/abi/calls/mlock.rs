@@ -5,7 +5,7 @@ use logic::Errno;
 use pager::{Access, Backing, Mark, Region, Span, Survey, UserAddr};
 
 use super::advice::populate;
-use super::memory::{changing, for_pages};
+use super::memory::{begin_change, for_pages};
 use crate::abi::SysResult;
 use crate::arch::layout::USER_END;
 use crate::memory::{self, AddressSpace, Locking, with_pager};
@@ -94,7 +94,9 @@ pub fn munlockall() -> SysResult {
 
 /// Locks pages in this way, or unlocks them.
 pub fn lock(space: &AddressSpace, span: Span, locking: Option<Locking>) -> Result<(), Errno> {
-    changing(space, Some(span), || mark(space, span, locking))?;
+    let guard = begin_change(space, locking.and(Some(span)));
+    mark(space, span, locking)?;
+    drop(guard);
     if locking == Some(Locking::Now) { bring_in(space, span) } else { Ok(()) }
 }
 

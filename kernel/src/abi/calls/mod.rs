@@ -11,6 +11,7 @@ mod file;
 mod futex;
 mod memory;
 mod mlock;
+mod mmap;
 mod process;
 mod sched;
 mod signal;
@@ -41,7 +42,7 @@ fn common(number: u32, arguments: [u64; 6], width: Width, registers: &mut Regist
     let limit = |address| Width::Bits64.at(address);
 
     match number {
-        linux::__NR_brk => Ok(memory::brk(at(a)).get()),
+        linux::__NR_brk => Ok(mmap::brk(at(a)).get()),
         linux::__NR_munmap => memory::munmap(at(a), b),
         linux::__NR_mremap => memory::mremap(at(a), b, c, d as u32, at(e)),
         linux::__NR_mprotect => memory::mprotect(at(a), b, c as u32),

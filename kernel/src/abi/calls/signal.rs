@@ -1,7 +1,5 @@
 //! Calls that send signals, and that say what is to be done with them.
 
-use alloc::rc::Rc;
-
 use linux_raw_sys::general as linux;
 use logic::Errno;
 use pager::UserAddr;
@@ -138,9 +136,9 @@ pub fn signalfd(fd: i32, set: UserAddr, set_bytes: u64, flags: u32) -> SysResult
     check_set_size(set_bytes)?;
     let wanted = user::read_value(set)?;
     if fd == -1 {
-        let file = SignalFile::default();
+        let file = SignalFile::new()?;
         file.set(wanted);
-        return super::file::open_channel(Rc::new(file), flags);
+        return super::file::open_channel(file, flags);
     } else if flags & !(linux::O_CLOEXEC | linux::O_NONBLOCK) != 0 {
         return Err(Errno::EINVAL);
     }

@@ -65,7 +65,7 @@ impl RegularFile {
         if let Some(file) = Self::if_open(node) {
             return Ok(file);
         }
-        card::load_chain(node);
+        card::load(node);
         make_room();
         let mut spare = None;
         let result = loop {
@@ -300,6 +300,9 @@ fn release_idle() {
         on_card = state.next_idle.take();
         // Nobody is left to be told, and a failed write-back is logged.
         if_unused(state, |file| _ = file.node().map(|node| file.retire(node)));
+        if on_card.is_some() {
+            card::tidy_a_little();
+        }
     }
 }
 

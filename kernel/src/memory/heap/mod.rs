@@ -5,6 +5,9 @@
 //! a program can make large, or make last, is preceded by [`admit`], which keeps a reserve free.
 //! The reserve is for small allocations that end with the system call that made them.
 //!
+//! The heap has a limit. Only processes that hold little of it may go somewhat beyond that, so that
+//! one which fills it does not stop the others.
+//!
 //! Borrowing may sleep and allocating may not, so the heap grows ahead of need: in [`adjust`] between
 //! system calls, and in [`make_room`] before anything large.
 //!
@@ -28,6 +31,7 @@ pub use self::block::{Block, free_dead_blocks};
 use crate::arch::layout::RAM_WINDOW;
 use crate::arch::window::AREA_BYTES;
 use crate::global::Global;
+use crate::sched;
 
 const RESERVE_BYTES: usize = 32 << 10;
 /// Kept free beyond the reserve, for what one system call admits.
@@ -35,8 +39,11 @@ const HEADROOM_BYTES: usize = 16 << 10;
 /// The heap grows by at least this much, and by this part of what it has borrowed.
 const LEAST_GROWTH_BYTES: usize = 64 << 10;
 const GROWTH_DIVISOR: usize = 8;
-/// It cannot be paged, so its arenas borrow at most this part of RAM.
+/// It cannot be paged, so its limit is this part of RAM.
 const RAM_DIVISOR: usize = 8;
+/// Its arenas may pass the limit by this part of it, for processes that hold less than the next.
+const EXCESS_DIVISOR: usize = 4;
+const LITTLE_DIVISOR: usize = 8;
 
 /// From this size on, what the pager allocates always gets a block.
 const LARGE_BYTES: usize = 16 << 10;
@@ -53,6 +60,8 @@ pub struct Growth {
 /// It is there during [`fallibly`].
 static GROWTH: Global<Option<Growth>> = Global::new(None);
 static HEAP: Global<Arenas> = Global::new(Arenas::NONE);
+/// Whether the arenas are larger than the limit.
+static IS_CROWDED: Global<bool> = Global::new(false);
 /// The RAM just above the heap, which is held back until the size of swap is known.
 static SPARE: Global<Range<usize>> = Global::new(0..0);
 
@@ -82,6 +91,9 @@ pub fn grow_for_last_time(bytes: usize) -> Range<usize> {
 
 /// Succeeds if `bytes` can be allocated now, in one piece or many, and leave the reserve in one piece.
 pub fn admit(bytes: usize) -> Result<(), Errno> {
+    if IS_CROWDED.get() {
+        check_share(bytes)?;
+    }
     let mut heap = HEAP.borrow_mut();
     if heap.has_piece(bytes.saturating_add(RESERVE_BYTES + HEADROOM_BYTES)) {
         return Ok(());
@@ -90,16 +102,36 @@ pub fn admit(bytes: usize) -> Result<(), Errno> {
     if heap.has_piece(bytes.saturating_add(RESERVE_BYTES)) { Ok(()) } else { Err(Errno::ENOMEM) }
 }
 
-/// The same, but first grows the heap if it has to, which may sleep.
+#[cold]
+fn check_share(bytes: usize) -> Result<(), Errno> {
+    let (borrowed, free) = HEAP.borrow_mut().borrowed_and_free_bytes();
+    let is_refused = (borrowed - free).saturating_add(bytes) > limit_bytes()
+        && sched::with_heap_share(|share| {
+            share.is_outdated = true;
+            share.is_large
+        });
+    if is_refused { Err(Errno::ENOMEM) } else { Ok(()) }
+}
+
+fn limit_bytes() -> usize {
+    super::frames() * PAGE_BYTES / RAM_DIVISOR
+}
+
+/// The same as [`admit`], but first grows the heap if it has to, which may sleep.
 pub fn make_room(bytes: usize) -> Result<(), Errno> {
+    if grow(bytes) || IS_CROWDED.get() { admit(bytes) } else { Ok(()) }
+}
+
+/// Says whether the heap lacked room for `bytes`.
+fn grow(bytes: usize) -> bool {
     let wanted = bytes.saturating_add(RESERVE_BYTES + HEADROOM_BYTES);
     if HEAP.borrow_mut().has_piece(wanted) {
-        return Ok(());
+        return false;
     }
     let borrowed = || HEAP.borrow_mut().borrowed_and_free_bytes().0;
     let growth = wanted.max(LEAST_GROWTH_BYTES).max((borrowed() / GROWTH_DIVISOR).min(AREA_BYTES));
     let is_allowed =
-        || borrowed().saturating_add(growth) <= super::frames() * PAGE_BYTES / RAM_DIVISOR;
+        || borrowed().saturating_add(growth) <= limit_bytes() + limit_bytes() / EXCESS_DIVISOR;
     // Another thread may grow it while this one waits for frames.
     if is_allowed()
         && let Ok(block) = Block::new(growth)
@@ -108,17 +140,32 @@ pub fn make_room(bytes: usize) -> Result<(), Errno> {
         let refused = HEAP.borrow_mut().add(block);
         drop(refused);
         HEAP.borrow_mut().needs_adjusting = true;
+        IS_CROWDED.set(borrowed() > limit_bytes());
     }
-    admit(bytes)
+    true
 }
 
 /// Grows the heap if it is nearly full, and gives back what it no longer needs. This may sleep.
 #[inline]
 pub fn adjust() {
+    if HEAP.borrow_mut().needs_adjusting | IS_CROWDED.get() {
+        adjust_now();
+    }
+}
+
+#[inline(never)]
+fn adjust_now() {
     if core::mem::take(&mut HEAP.borrow_mut().needs_adjusting) {
         HEAP.borrow_mut().remove_empty(RESERVE_BYTES + 2 * HEADROOM_BYTES);
+        IS_CROWDED.set(HEAP.borrow_mut().borrowed_and_free_bytes().0 > limit_bytes());
         free_dead_blocks();
-        _ = make_room(HEADROOM_BYTES / 2);
+        grow(HEADROOM_BYTES / 2);
+    }
+    // Adding up what a process holds takes a walk through its descriptors.
+    if sched::with_heap_share(|share| core::mem::take(&mut share.is_outdated)) {
+        let held_bytes = super::above().processes.kernel_bytes();
+        let is_large = held_bytes > (limit_bytes() / LITTLE_DIVISOR) as u64;
+        sched::with_heap_share(|share| share.is_large = is_large);
     }
 }
 

@@ -48,11 +48,12 @@ pub struct Arguments<'a> {
 }
 
 impl<'a> Arguments<'a> {
-    pub(super) fn new(space: &'a AddressSpace) -> Result<Self, Errno> {
+    pub(super) fn new(space: &'a AddressSpace, is_executable: bool) -> Result<Self, Errno> {
         // The strings go above, and their pointers below.
         let bottom = UserAddr::new((STRINGS.get() - MAX_ARGUMENT_BYTES) / PAGE * PAGE - PAGE);
         let span = Span::covering(bottom, STRINGS.get() + MAX_ARGUMENT_BYTES - bottom.get());
-        space.map(span.ok_or(Errno::ENOMEM)?, READ_WRITE, Backing::Stack)?;
+        let protection = pager::Protection { execute: is_executable, ..READ_WRITE };
+        space.map(span.ok_or(Errno::ENOMEM)?, protection, Backing::Stack)?;
         space.stack.set((bottom, STRINGS));
         Ok(Self { space, len_bytes: 0, strings: 0, arguments: None, is_skipping: false })
     }

@@ -67,8 +67,9 @@ pub fn replace_program(
 
     let space = NewSpace::new()?;
     limits::apply_to(space.id());
+    let has_code_on_stack = program.has_executable_stack();
     let program = load::map_program(&space, &program, &found.file, path)?;
-    let mut arguments = Arguments::new(&space)?;
+    let mut arguments = Arguments::new(&space, has_code_on_stack)?;
     if !found.interpreters.is_empty() {
         arguments.append(&found.interpreters)?;
         arguments.push(path)?;

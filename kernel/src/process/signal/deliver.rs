@@ -3,7 +3,6 @@
 use linux_raw_sys::general::{SA_NODEFER, SA_RESETHAND};
 use logic::Errno;
 
-use super::send::POSTED;
 use super::state::Effect;
 use super::{Action, AlternateStack, Cause, Mask, Signal, SignalSet, Signals};
 use crate::clock::Nanos;
@@ -81,7 +80,7 @@ pub fn pending() -> SignalSet {
 pub fn block(signals: SignalSet) {
     with_signals(|_, mask| mask.block(signals));
     if pending().within(signals) != SignalSet::default() {
-        POSTED.announce_to_all();
+        process::with_current(|process| process.signals.announce(signals));
     }
 }
 

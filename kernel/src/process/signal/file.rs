@@ -1,21 +1,24 @@
 //! `signalfd`: the signals that wait for whoever reads it.
 
+use alloc::rc::Rc;
 use core::cell::Cell;
 
 use linux_raw_sys::general::{POLLIN, SI_TIMER};
 use logic::Errno;
 
-use super::send::POSTED;
 use super::{Cause, Signal, SignalSet};
 use crate::files::Kind;
 use crate::files::channel::{Channel, Queues};
+use crate::memory::heap;
+use crate::process::with_current;
+use crate::sched::EventQueue;
 
 /// The size of a `struct signalfd_siginfo`.
 const RECORD_BYTES: usize = 128;
 
-#[derive(Default)]
 pub struct SignalFile {
     wanted: Cell<SignalSet>,
+    posted: EventQueue,
 }
 
 /// The words that the record begins with. The rest are zero.
@@ -51,7 +54,7 @@ impl Channel for SignalFile {
     }
 
     fn queues(&self) -> Queues<'_> {
-        [Some(&POSTED), None]
+        [Some(&self.posted), None]
     }
 
     fn kind(&self) -> (Kind, &'static str) {
@@ -60,8 +63,25 @@ impl Channel for SignalFile {
 }
 
 impl SignalFile {
+    /// One for the running process, and for the children that it has from now on.
+    pub fn new() -> Result<Rc<Self>, Errno> {
+        heap::make_room(size_of::<Self>() + 2 * with_current(|it| it.signals.heap_bytes()))?;
+        let file = Rc::new(Self { wanted: Cell::default(), posted: EventQueue::new() });
+        with_current(|process| {
+            process.signals.files.retain(|other| other.strong_count() > 0);
+            process.signals.files.push(Rc::downgrade(&file));
+        });
+        Ok(file)
+    }
+
     pub fn set(&self, wanted: SignalSet) {
         self.wanted.set(wanted.without(SignalSet::UNCATCHABLE));
-        POSTED.announce_to_all();
+        self.posted.announce_to_all();
+    }
+
+    pub(super) fn announce(&self, signals: SignalSet) {
+        if signals.within(self.wanted.get()) != SignalSet::default() {
+            self.posted.announce_to_all();
+        }
     }
 }

@@ -8,10 +8,7 @@ use crate::clock::Nanos;
 use crate::process::limits::{Resource, UNLIMITED};
 use crate::process::table::Table;
 use crate::process::{self, Change, Ending, Life, Pid, Process, Thread};
-use crate::sched::{self, EventQueue, State};
-
-/// Told of every blocked signal that is sent, for `signalfd`.
-pub(super) static POSTED: EventQueue = EventQueue::new();
+use crate::sched::{self, State};
 
 impl Process {
     /// The thread that is to act on a signal for the process: the first, if it will, as on Linux.
@@ -93,7 +90,7 @@ pub fn post(
     let limit = process.limits.soft(Resource::QUEUED_SIGNALS);
     let is_at_limit = limit != UNLIMITED && process.queued_signals() as u64 >= limit;
     if is_blocked {
-        POSTED.announce_to_all();
+        process.signals.announce(signal.into());
     }
     match tid {
         _ if signal == Signal::KILL => {

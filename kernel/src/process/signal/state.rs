@@ -1,10 +1,11 @@
 //! One process's signals: what it wants done with each, and which are waiting.
 
+use alloc::rc::Weak;
 use alloc::vec::Vec;
 
 use linux_raw_sys::general as linux;
 
-use super::{Pending, Signal, SignalSet};
+use super::{Pending, Signal, SignalFile, SignalSet};
 use crate::memory::heap;
 
 use logic::Errno;
@@ -42,16 +43,18 @@ pub struct Signals {
     actions: Vec<(Signal, Action)>,
     /// Those for the process, which any one thread may take.
     pub(super) pending: Pending,
+    /// Those that it has made or inherited.
+    pub(super) files: Vec<Weak<SignalFile>>,
 }
 
 impl Signals {
     pub fn new() -> Self {
-        Self { actions: Vec::new(), pending: Pending::default() }
+        Self { actions: Vec::new(), pending: Pending::default(), files: Vec::new() }
     }
 
     /// What `fork` passes on.
     pub fn for_child(&self) -> Self {
-        Self { actions: self.actions.clone(), ..Self::new() }
+        Self { actions: self.actions.clone(), files: self.files.clone(), ..Self::new() }
     }
 
     /// What `execve` does: the handlers were in the old program, but what was ignored stays so.
@@ -61,7 +64,7 @@ impl Signals {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        size_of_val(self.actions.as_slice())
+        size_of_val(self.actions.as_slice()) + size_of_val(self.files.as_slice())
     }
 
     pub fn action(&self, signal: Signal) -> Action {
@@ -85,6 +88,11 @@ impl Signals {
         }
 
         Ok(())
+    }
+
+    /// Tells the readers of `signalfd`s that some of these may be waiting for them.
+    pub(super) fn announce(&self, signals: SignalSet) {
+        self.files.iter().filter_map(Weak::upgrade).for_each(|file| file.announce(signals));
     }
 
     /// Goes back to the default effect. As on Linux, the flags stay.

@@ -121,6 +121,27 @@ pub fn check_all_code<'a>(
     Ok(())
 }
 
+/// The BCM2835 can hang if it stops while it fetches code. So each wait must be skipped on a first
+/// turn of a loop, which begins on the wait's cache line and ends on the next.
+pub fn check_waits(code: &[(usize, u32)]) -> Result<()> {
+    const LINE_WORDS: usize = 8;
+    const ALWAYS: u32 = 0xE;
+    let is_wait =
+        |it: Instruction| it.is(0x0FFF_0FFF, 0x0E07_0F90) || it.is(0x0FFF_FFFF, 0x0320_F003);
+    let waits = Vec::from_iter(code.iter().filter(|it| is_wait(Instruction(it.1))));
+    ensure!(!waits.is_empty(), "nothing waits for an interrupt, so the code was misread");
+    for &(at, bits) in waits {
+        let line = at / LINE_WORDS * LINE_WORDS;
+        let closes_loop = |&(from, bits): &(usize, u32)| {
+            from / LINE_WORDS == at / LINE_WORDS + 1
+                && Instruction(bits).branch().is_some_and(|by| from.wrapping_add_signed(by) == line)
+        };
+        let has_dry_run = bits >> 28 != ALWAYS && code.iter().any(closes_loop);
+        ensure!(has_dry_run, "the wait at offset {:#x} has no dry run", 4 * at);
+    }
+    Ok(())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

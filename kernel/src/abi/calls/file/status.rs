@@ -152,12 +152,12 @@ pub fn utimensat(at: At, times: Time, flags: u32) -> SysResult {
     }
     let Ok(node) = inode.node().cloned() else { return Ok(0) };
     drop(inode);
-    card::change(move |volume| {
+    card::change(|volume| {
         volume.set_modified(&node, seconds);
-        drop(node);
-        volume.release_unused()
-    })
-    .and(Ok(0))
+        Ok(())
+    })?;
+    drop(node);
+    card::tidy().and(Ok(0))
 }
 
 pub fn umask(mask: u32) -> SysResult {

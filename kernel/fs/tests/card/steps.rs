@@ -1,0 +1,136 @@
+//! However much the volume holds, a step makes few requests, and the steps come to an end.
+
+use concertina_fs::fat::{Error, Kind, Node, Volume};
+
+use crate::other_tools::fsck;
+use crate::support::{Disk, Paths, name};
+
+const CLUSTERS: u32 = 200_000;
+const FREE_COUNT_AT: usize = 512 + 488;
+
+struct Stepper {
+    disk: Disk,
+    volume: Volume<Disk>,
+    /// All the sectors read so far.
+    reads: usize,
+}
+
+impl Stepper {
+    fn new(disk: &Disk) -> Self {
+        let mut volume = disk.mount();
+        volume.defer_freeing();
+        volume.set_node_limit(usize::MAX);
+        Self { disk: disk.clone(), volume, reads: 0 }
+    }
+
+    /// Repeats `work` until it is done.
+    fn run<T>(
+        &mut self,
+        mut work: impl FnMut(&mut Volume<Disk>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        for _ in 0..10_000 {
+            self.disk.state().reads.clear();
+            self.disk.state().writes.clear();
+            let result = self.volume.step(&mut work);
+            let state = self.disk.state();
+            let (reads, writes) = (state.reads.len(), state.writes.len());
+            assert!(reads <= 300 && writes <= 20, "a step took {reads} reads and {writes} writes");
+            self.reads += reads;
+            if let Some(result) = result {
+                return result;
+            }
+        }
+        panic!("the steps never end");
+    }
+
+    fn create(&mut self, text: &str) -> Node {
+        self.run(|volume| volume.create(&volume.root(), &name(text), Kind::File)).unwrap()
+    }
+}
+
+/// A volume that is full but for its last 1,000 clusters. As after a power cut, it has no count of
+/// those, and no hint of where they are.
+fn nearly_full() -> Disk {
+    let disk = Disk::formatted(CLUSTERS as usize, 1);
+    let mut volume = disk.mount();
+    let (file, bytes) = (volume.put("/large", b""), u64::from(CLUSTERS - 1001) * 512);
+    volume.reserve(&file, bytes, bytes).unwrap();
+    volume.note_written(&file, bytes).unwrap();
+    volume.unmount().unwrap();
+    disk.state().bytes[FREE_COUNT_AT..][..8].fill(0xFF);
+    disk
+}
+
+#[test]
+fn free_clusters_are_found_and_counted() {
+    let disk = nearly_full();
+    let mut card = Stepper::new(&disk);
+    let file = card.create("new");
+    assert_eq!(card.run(|volume| volume.reserve(&file, 1, 1)), Ok(512));
+    assert_eq!(card.run(Volume::usage).unwrap().free_clusters, 999);
+
+    // Nothing is read twice, not even to refuse.
+    let before = card.reads;
+    assert_eq!(card.run(|volume| volume.reserve(&file, 1 << 20, 1 << 20)), Err(Error::NoSpace));
+    assert_eq!(card.reads, before);
+
+    let large = card.volume.open("/large").unwrap();
+    card.run(|volume| volume.load(&large)).unwrap();
+    card.run(|volume| volume.remove(&large)).unwrap();
+    drop((large, file));
+    card.run(Volume::sync).unwrap();
+    assert_eq!(card.run(Volume::usage).unwrap().free_clusters, CLUSTERS - 1);
+    fsck(&disk);
+}
+
+#[test]
+fn a_write_after_a_power_cut_reads_little_of_the_table() {
+    let disk = Disk::formatted(CLUSTERS as usize, 1);
+    disk.state().bytes[FREE_COUNT_AT..][..4].fill(0xFF);
+    let mut card = Stepper::new(&disk);
+    let file = card.create("new");
+    card.run(|volume| volume.reserve(&file, 5000, 5000)).unwrap();
+    drop(file);
+    card.run(Volume::sync).unwrap();
+    assert!(card.reads < 50, "{} sectors", card.reads);
+    assert_eq!(disk.mount().free(), CLUSTERS - 1);
+}
+
+#[test]
+fn many_files_give_back_their_clusters() {
+    let disk = Disk::formatted(CLUSTERS as usize, 1);
+    let mut card = Stepper::new(&disk);
+    let files = Vec::from_iter((0..100).map(|number| card.create(&number.to_string())));
+    for bytes in [64 << 10, 65 << 10] {
+        for file in &files {
+            card.run(|volume| volume.reserve(file, bytes, bytes)).unwrap();
+        }
+    }
+    let folder_clusters = files.len().div_ceil(16) as u32;
+    let free = card.run(Volume::usage).unwrap().free_clusters;
+    assert_eq!(free, CLUSTERS - folder_clusters - 100 * 130);
+
+    files.iter().for_each(|file| card.run(|volume| volume.remove(file)).unwrap());
+    drop(files);
+    card.run(Volume::sync).unwrap();
+    assert_eq!(card.run(Volume::usage).unwrap().free_clusters, CLUSTERS - folder_clusters);
+    fsck(&disk);
+}
+
+#[test]
+fn a_huge_folder_is_read_through_before_it_is_searched() {
+    let disk = Disk::formatted(1000, 8);
+    let mut volume = disk.mount();
+    for number in 0..5000 {
+        volume.put(&format!("/a name that takes four slots, {number}"), b"");
+    }
+    volume.unmount().unwrap();
+    let (mut card, mut slot, mut steps) = (Stepper::new(&disk), 0, 0);
+    let read = |volume: &mut Volume<Disk>| {
+        steps += 1;
+        volume.read_through(&volume.root(), &mut slot)
+    };
+    card.run(read).unwrap();
+    let blocks = 5000 * 4 / 128;
+    assert!(card.reads > blocks && steps > blocks / 10, "{} reads in {steps} steps", card.reads);
+}
