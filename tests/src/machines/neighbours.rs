@@ -33,7 +33,7 @@ fn a_call_costs_no_more_beside_many_others(lab: &mut Lab) -> Result<()> {
         "signal_files",
     ] {
         let [few, many] = [1, 10].map(|times| costs[&format!("{kind}_{times}")]);
-        ensure!(many < few * 2, "{kind} takes {few} ns, and {many} beside ten times as many");
+        ensure!(many < few * 3 / 2, "{kind} takes {few} ns, and {many} beside ten times as many");
     }
     Ok(())
 }

@@ -10,15 +10,32 @@ use super::block::{self, Block};
 /// Each new one is a part of all so far, so this many reach 90 MiB.
 const MAX_ARENAS: usize = 48;
 
+/// A size that an arena had no hole for. To find that out takes a walk through all its holes, so it is
+/// asked for as much again only after the others, until that much more of it is free.
+#[derive(Clone, Copy)]
+struct Refusal {
+    bytes: usize,
+    until_free_bytes: usize,
+}
+
+impl Refusal {
+    const NONE: Self = Self { bytes: 0, until_free_bytes: 0 };
+}
+
 pub struct Arenas {
     /// The first is the one from boot. Of the rest, those with no size are not in use.
     heaps: [Heap; MAX_ARENAS],
+    refusals: [Refusal; MAX_ARENAS],
     /// One is empty, or all are nearly full.
     pub needs_adjusting: bool,
 }
 
 impl Arenas {
-    pub const NONE: Self = Self { heaps: [const { Heap::empty() }; _], needs_adjusting: false };
+    pub const NONE: Self = Self {
+        heaps: [const { Heap::empty() }; _],
+        refusals: [Refusal::NONE; _],
+        needs_adjusting: false,
+    };
 
     pub fn first(&mut self) -> &mut Heap {
         &mut self.heaps[0]
@@ -31,8 +48,29 @@ impl Arenas {
     }
 
     pub fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
-        let mut heaps = self.heaps.iter_mut().filter(|heap| may_hold(heap, layout.size()));
-        heaps.find_map(|heap| heap.allocate_first_fit(layout).ok())
+        self.allocate_in(MAX_ARENAS, layout)
+    }
+
+    /// Tries the first `count` arenas.
+    fn allocate_in(&mut self, count: usize, layout: Layout) -> Option<NonNull<u8>> {
+        let bytes = layout.size();
+        for heeds_refusals in [true, false] {
+            for (heap, refusal) in self.heaps[..count].iter_mut().zip(&mut self.refusals) {
+                if !is_in_use(heap)
+                    || heap.free() < bytes
+                    || heeds_refusals
+                        && bytes >= refusal.bytes
+                        && heap.free() < refusal.until_free_bytes
+                {
+                    continue;
+                }
+                match heap.allocate_first_fit(layout) {
+                    Ok(start) => return Some(start),
+                    Err(()) => *refusal = Refusal { bytes, until_free_bytes: heap.free() + bytes },
+                }
+            }
+        }
+        None
     }
 
     /// Says whether the allocation was in an arena.
@@ -54,11 +92,11 @@ impl Arenas {
     /// Whether `bytes` are free in one piece, in one of the first `count` arenas.
     fn has_piece_in(&mut self, count: usize, bytes: usize) -> bool {
         let Ok(layout) = Layout::array::<u8>(bytes) else { return false };
-        self.heaps[..count].iter_mut().filter(|heap| may_hold(heap, bytes)).any(|heap| {
-            let trial = heap.allocate_first_fit(layout);
-            // SAFETY: it was just allocated with this layout.
-            trial.map(|trial| unsafe { heap.deallocate(trial, layout) }).is_ok()
-        })
+        let (trial, needs_adjusting) = (self.allocate_in(count, layout), self.needs_adjusting);
+        // SAFETY: it was just allocated with this layout.
+        let has_piece = trial.is_some_and(|trial| unsafe { self.free(trial, layout) });
+        self.needs_adjusting = needs_adjusting;
+        has_piece
     }
 
     pub fn has_piece(&mut self, bytes: usize) -> bool {
@@ -81,17 +119,13 @@ impl Arenas {
         for index in 1..MAX_ARENAS {
             let heap = &self.heaps[index];
             if is_in_use(heap) && heap.used() == 0 && self.has_piece_in(index, spare_bytes) {
+                self.refusals[index] = Refusal::NONE;
                 block::mark_dead(
                     core::mem::replace(&mut self.heaps[index], Heap::empty()).bottom(),
                 );
             }
         }
     }
-}
-
-/// It saves a walk through the holes of one that is nearly full.
-fn may_hold(heap: &Heap, bytes: usize) -> bool {
-    is_in_use(heap) && heap.free() >= bytes
 }
 
 fn is_in_use(heap: &Heap) -> bool {
