@@ -169,6 +169,8 @@ static char *swapped;
 static void advise(void) { CHECK(madvise(swapped, 7 * MIB, MADV_WILLNEED) == 0); }
 static void remove_large(void) { CHECK(unlink("/tmp/large") == 0), sync(); }
 
+static void search(void) { CHECK(access("/huge/missing", F_OK) == -1 && errno == ENOENT); }
+
 static void stalls(void) {
     swapped = map_fresh(7 * MIB);
     fill_pages(swapped, 7 * MIB, NOISE, 1);
@@ -179,6 +181,7 @@ static void stalls(void) {
     settle();
     beside_a_ticker("advice", advise);
     beside_a_ticker("removal", remove_large);
+    beside_a_ticker("search", search);
 }
 
 /* Sleepers that hold more pages than any filler outlast those, which use the kernel's memory. */
@@ -217,6 +220,8 @@ static void heap_filler(void) {
     pass_turn(turns);
     for (int i = 0; i < 50; i++) CHECK(open("/suite/version", O_RDONLY) >= 0 && epoll_create1(0) >= 0);
     CHECK(IN_CHILD(execl("/bin/echo", "echo", NULL), _exit(1)) == 0);
+    /* This signal is sent while no thread is running. */
+    CHECK(IN_CHILD(ualarm(20000, 0), pause()) == 128 + SIGALRM);
     CHECK(kill(turns.child, SIGTERM) == 0 && status_of(turns.child) == 128 + SIGTERM);
 }
 

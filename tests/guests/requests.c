@@ -166,7 +166,7 @@ static void usage_is_told(void) {
 static void faults_in_calls_count(void) {
     struct rusage before, after;
     CHECK(getrusage(RUSAGE_SELF, &before) == 0 && read(open("/dev/zero", O_RDONLY), map_fresh(2 * MIB), 2 * MIB) == 2 * MIB);
-    CHECK(getrusage(RUSAGE_SELF, &after) == 0 && after.ru_minflt >= before.ru_minflt + 16);
+    CHECK(getrusage(RUSAGE_SELF, &after) == 0 && after.ru_minflt >= before.ru_minflt + 256);
 }
 
 static volatile int samples[2];

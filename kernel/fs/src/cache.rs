@@ -188,6 +188,10 @@ impl<D: BlockDevice, S: Store> BlockDevice for Cache<D, S> {
         self.device.write(sector, buffer)
     }
 
+    fn is_cached(&self, sector: u64) -> bool {
+        self.store.contains((sector / BLOCK_SECTORS) as u32)
+    }
+
     fn forget(&mut self, sector: u64, len_bytes: usize) {
         for (block, ..) in split(sector, len_bytes) {
             self.unbuffer(block);

@@ -51,6 +51,11 @@ pub trait BlockDevice {
         self.write(sector, buffer)
     }
 
+    /// Whether reading this sector would take no request.
+    fn is_cached(&self, _sector: u64) -> bool {
+        false
+    }
+
     /// Drops any cached copy of the `len_bytes` from `sector`, which somebody else is about to write.
     fn forget(&mut self, _sector: u64, _len_bytes: usize) {}
 }

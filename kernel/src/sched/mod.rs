@@ -86,8 +86,10 @@ struct Thread {
 /// What is known of how much of the kernel's heap a thread's process holds.
 #[derive(Default)]
 pub struct HeapShare {
-    pub is_large: bool,
-    pub is_outdated: bool,
+    /// It holds much, which is to be checked again at this time.
+    pub large_until: Option<Nanos>,
+    /// It has asked for more while the heap was over its limit.
+    pub has_asked: bool,
 }
 
 struct Scheduler {

@@ -38,10 +38,19 @@ fn a_call_costs_no_more_beside_many_others(lab: &mut Lab) -> Result<()> {
     Ok(())
 }
 
+fn huge_folder() -> Result<Contents> {
+    let mut folder = Contents::default();
+    for number in 0..21_000 {
+        folder.add_bytes(&format!("/huge/the file numbered {number}"), "")?;
+    }
+    Ok(folder)
+}
+
 /// The card takes milliseconds for a request, so a thread that is not held up gets several steps for each.
 fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
     lab.only_on(Board::Virt, "QEMU slows down only its drive")?;
     let card = lab.card()?;
+    card.write(&huge_folder()?)?;
     let mut config = Config { memory_bytes: 32 * MIB, ..lab.config(&card) };
     for limit in ["read=100", "write=500"] {
         config
@@ -52,7 +61,7 @@ fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
     sh.ok("/suite/busybox truncate -s 32M /tmp/large")?;
     let steps = numbers(&sh.ok("/suite/neighbours stalls")?);
     ensure!(
-        steps["advice"] >= 20 && steps["removal"] >= 20,
+        ["advice", "removal", "search"].iter().all(|&work| steps[work] >= 20),
         "the other thread took {steps:?} steps"
     );
     Ok(())
@@ -60,11 +69,7 @@ fn long_work_stalls_no_other_thread(lab: &mut Lab) -> Result<()> {
 
 fn no_call_holds_up_a_thread_for_50_ms(lab: &mut Lab) -> Result<()> {
     let card = lab.card_with_swap(Some(512 * MIB))?;
-    let mut folder = Contents::default();
-    for number in 0..21_000 {
-        folder.add_bytes(&format!("/huge/the file numbered {number}"), "")?;
-    }
-    card.write(&folder)?;
+    card.write(&huge_folder()?)?;
     let config = Config { memory_bytes: 448 * MIB, count_instructions: true, ..lab.config(&card) };
     let waits = numbers(&lab.boot(&config)?.ok("/suite/stalls all")?);
     ensure!(

@@ -73,7 +73,7 @@ impl<D: BlockDevice> Volume<D> {
     }
 
     /// Runs `change`, and then frees the clusters that the file's size does not cover.
-    fn change<T>(
+    pub(super) fn change<T>(
         &mut self,
         file: &Node,
         change: impl FnOnce(&mut Table<D>, &mut State) -> Result<T>,

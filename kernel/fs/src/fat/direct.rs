@@ -40,6 +40,17 @@ impl<D: BlockDevice> Volume<D> {
         Ok(promised.saturating_mul(self.table.geometry.cluster_bytes).into())
     }
 
+    /// Cuts a file to `size`, and keeps those of its clusters that hold the first `reserved` bytes. It
+    /// takes none, so it cannot fail for want of room.
+    pub fn shorten(&mut self, file: &Node, size: u64, reserved: u64) -> Result<()> {
+        let narrow = |bytes: u64| bytes.try_into().unwrap_or(u32::MAX);
+        self.change(file, |_, state| {
+            state.reserved_bytes = narrow(reserved);
+            state.record.set_size(state.record.size().min(narrow(size)));
+            Ok(())
+        })
+    }
+
     /// Fails if the file is more than a cluster from having room for `bytes`. Nothing is set aside.
     pub fn check_room(&mut self, file: &Node, bytes: u64) -> Result<()> {
         let bytes = u32::try_from(bytes).or(Err(Error::TooLarge))?;

@@ -185,11 +185,22 @@ impl<D: BlockDevice> Volume<D> {
 
     /// As [`sync`](Self::sync), but leaves the dirty flag set for the changes that may follow.
     pub fn store_all(&mut self) -> Result<()> {
-        let mut result = self.release_unused();
-        for node in self.nodes.all() {
-            result = result.and(node.state().store(&mut self.table));
+        match self.release_unused().and(self.store_each(|_| true)) {
+            Err(PAUSED) => Err(PAUSED),
+            result => result.and(self.table.sync()),
         }
-        result.and(self.table.sync())
+    }
+
+    /// Writes the changed entries of the nodes that are wanted. It goes on after a failure.
+    fn store_each(&mut self, is_wanted: fn(&Node) -> bool) -> Result<()> {
+        let mut result = Ok(());
+        for node in self.nodes.all().iter().filter(|node| is_wanted(node) && node.state().changed) {
+            result = result.and(node.state().store(&mut self.table));
+            if result.is_ok() {
+                self.table.medium.budget.pause_if_spent()?;
+            }
+        }
+        result
     }
 
     /// Whether anything has been written since the last call.
@@ -217,10 +228,10 @@ impl<D: BlockDevice> Volume<D> {
             }
         }
         // A directory may be held for long, if only for the sake of an index.
-        if core::mem::take(&mut self.has_changed_directory) {
-            for directory in self.nodes.all().iter().filter(|node| node.kind() == Kind::Directory) {
-                result = result.and(directory.state().store(&mut self.table));
-            }
+        if self.has_changed_directory {
+            let stored = self.store_each(|node| node.kind() == Kind::Directory);
+            self.has_changed_directory = stored == Err(PAUSED);
+            result = result.and(stored);
         }
         result
     }

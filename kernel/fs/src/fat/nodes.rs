@@ -49,13 +49,11 @@ impl Nodes {
         self.at(position).map_or_else(alias, Node::number)
     }
 
-    /// Makes room for one more, and says whether it could. Each may come to have an alias.
+    /// Makes room for one more, and says whether it could.
     pub fn reserve(&mut self) -> bool {
-        let nodes = self.all.len() + 1;
-        let displaceable = (nodes + self.aliases.len()).saturating_sub(self.displaced.len());
-        self.all.try_reserve(1).is_ok()
-            && self.aliases.try_reserve(nodes).is_ok()
-            && self.displaced.try_reserve(displaceable).is_ok()
+        let files = self.all.len() + 1 + self.aliases.len();
+        let displaceable = files.saturating_sub(self.displaced.len());
+        self.all.try_reserve(1).is_ok() && self.displaced.try_reserve(displaceable).is_ok()
     }
 
     pub fn add(&mut self, record: Record, place: Place, position: u64) -> Node {
@@ -93,7 +91,9 @@ impl Nodes {
         self.take_out(&node);
         match self.find_alias(position) {
             _ if number == position => {}
-            Err(index) if self.positions.contains(&position) => {
+            Err(index)
+                if self.positions.contains(&position) && self.aliases.try_reserve(1).is_ok() =>
+            {
                 self.aliases.insert(index, (position, number));
             }
             _ => self.reinstate(number),

@@ -8,10 +8,10 @@ use alloc::vec::Vec;
 
 use super::directory::MAX_SLOTS;
 use super::index::Index;
-use super::record::Slot;
+use super::record::{SLOT_BYTES, Slot};
 use super::steps::SECTORS_FOR_A_REQUEST;
 use super::{Entry, Kind, Name, Node, Result, Volume};
-use crate::BlockDevice;
+use crate::{BlockDevice, SECTOR_BYTES};
 
 /// A directory is large if a search has passed this many slots.
 const LARGE_SLOTS: u32 = 256;
@@ -86,17 +86,26 @@ impl<D: BlockDevice> Volume<D> {
             return Ok(());
         }
         self.load(directory)?;
-        self.within(directory, |it| {
+        let from = *slot;
+        let read = self.within(directory, |it| {
             while it.index.is_none() && it.slots() > SLOTS_IN_A_STEP.max(*slot) {
+                let position = it.chain.position(it.table, *slot * SLOT_BYTES as u32)?;
+                let is_cached = it.table.medium.device.is_cached(position / SECTOR_BYTES as u64);
                 // What cannot be read may never be needed.
-                let is_end = matches!(it.slot(*slot), Ok(Slot::End) | Err(_));
-                *slot = if is_end { MAX_SLOTS } else { *slot + SLOTS_IN_A_BLOCK };
-                // Its clusters may lie far apart, so each may have been a request.
-                it.table.medium.budget.spend(SECTORS_FOR_A_REQUEST);
-                it.table.medium.budget.pause_if_spent()?;
+                let is_end = !is_cached && matches!(it.slot(*slot), Ok(Slot::End) | Err(_));
+                *slot = if is_end { it.slots() } else { *slot + SLOTS_IN_A_BLOCK };
+                if !is_cached {
+                    it.table.medium.budget.spend(SECTORS_FOR_A_REQUEST);
+                    it.table.medium.budget.pause_if_spent()?;
+                }
             }
             Ok(())
-        })
+        });
+        // An index spares this too.
+        if read.is_ok() && *slot > from {
+            _ = self.note_search(directory, *slot);
+        }
+        read
     }
 
     /// The entry that `directory` has under `name`.

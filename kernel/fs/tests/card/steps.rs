@@ -84,6 +84,30 @@ fn free_clusters_are_found_and_counted() {
 }
 
 #[test]
+fn a_change_that_is_repeated_is_made_once() {
+    type Change = fn(&mut Volume<Disk>, &Node) -> Result<(), Error>;
+    let changes: [Change; 3] = [
+        |volume, _| volume.create(&volume.root(), &name("new"), Kind::Directory).map(drop),
+        |volume, _| volume.create_link(&volume.root(), &name("new"), b"large").map(drop),
+        // The folder has to grow for this name.
+        |volume, file| volume.rename(file, &volume.root(), &name(&"new".repeat(80))),
+    ];
+    for change in changes {
+        let (disk, mut steps) = (nearly_full(), 0);
+        let mut card = Stepper::new(&disk);
+        let file = card.create("old");
+        card.run(|volume| {
+            steps += 1;
+            change(volume, &file)
+        })
+        .unwrap();
+        assert!(steps > 1);
+        card.run(Volume::usage).and_then(|_| card.volume.unmount()).unwrap();
+        fsck(&disk);
+    }
+}
+
+#[test]
 fn a_write_after_a_power_cut_reads_little_of_the_table() {
     let disk = Disk::formatted(CLUSTERS as usize, 1);
     disk.state().bytes[FREE_COUNT_AT..][..4].fill(0xFF);
@@ -109,6 +133,9 @@ fn many_files_give_back_their_clusters() {
     let folder_clusters = files.len().div_ceil(16) as u32;
     let free = card.run(Volume::usage).unwrap().free_clusters;
     assert_eq!(free, CLUSTERS - folder_clusters - 100 * 130);
+
+    files.iter().for_each(|file| card.volume.set_modified(file, 1 << 30));
+    card.run(Volume::store_all).unwrap();
 
     files.iter().for_each(|file| card.run(|volume| volume.remove(file)).unwrap());
     drop(files);

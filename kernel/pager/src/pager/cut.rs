@@ -55,6 +55,14 @@ impl<M: Machine, F: Format> Pager<M, F> {
         Err(Stop::Busy)
     }
 
+    /// Gives up a cut of `file` that has failed. Later it could free copies of pages that the file
+    /// has gained since.
+    pub fn abandon_cut(&mut self, file: FileId) {
+        if self.cut.take_if(|cut| cut.file == file).is_some() {
+            self.spaces.iter_mut().for_each(|space| space.uncut_from = None);
+        }
+    }
+
     /// Stops with `Busy` after each region that the space still owes to the cut.
     pub(super) fn finish_cut(&mut self, space: SpaceId) -> Result<(), Stop> {
         let Some((cut, from)) = self.cut.zip(self.spaces[space].uncut_from) else { return Ok(()) };

@@ -46,7 +46,8 @@ impl RegularFile {
             let step =
                 &mut |pager: &mut Pager| pager.truncate_copies(self.id, first_gone, &mut progress);
             // Other processes must not keep their copies because this one is killed.
-            memory::retry_after_oom(&mut || retry_io(step).map_err(errno_of))?;
+            memory::retry_after_oom(&mut || retry_io(step).map_err(errno_of))
+                .inspect_err(|_| with_pager(|pager| pager.abandon_cut(self.id)))?;
         }
         drop(turn);
         self.limit_dirty_data();
@@ -161,11 +162,8 @@ impl RegularFile {
         self.promised_bytes.update(|old| old.min(size));
         let Some(node) = self.node() else { return Ok(()) };
         self.stored_bytes.set(self.stored_bytes.get().min(size));
-        self.reserved_bytes.set(0);
-        card::change(|volume| {
-            volume.resize(node, self.stored_bytes.get())?;
-            volume.reserve(node, size, size).map(|bytes| self.reserved_bytes.set(bytes))
-        })
+        self.reserved_bytes.set(size);
+        card::change(|volume| volume.shorten(node, self.stored_bytes.get(), size))
     }
 
     /// Makes sure that the file can be `wanted` bytes long, or at the least `least`, and says how

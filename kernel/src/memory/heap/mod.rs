@@ -30,6 +30,7 @@ use self::block::borrowed_bytes;
 pub use self::block::{Block, free_dead_blocks};
 use crate::arch::layout::RAM_WINDOW;
 use crate::arch::window::AREA_BYTES;
+use crate::clock::{self, NANOS_PER_MILLI, Nanos};
 use crate::global::Global;
 use crate::sched;
 
@@ -44,6 +45,8 @@ const RAM_DIVISOR: usize = 8;
 /// Its arenas may pass the limit by this part of it, for processes that hold less than the next.
 const EXCESS_DIVISOR: usize = 4;
 const LITTLE_DIVISOR: usize = 8;
+/// Adding up what a process holds takes a walk through its descriptors, so a large one is not asked often.
+const RECOUNT_NS: Nanos = 50 * NANOS_PER_MILLI;
 
 /// From this size on, what the pager allocates always gets a block.
 const LARGE_BYTES: usize = 16 << 10;
@@ -94,6 +97,11 @@ pub fn admit(bytes: usize) -> Result<(), Errno> {
     if IS_CROWDED.get() {
         check_share(bytes)?;
     }
+    admit_for_anyone(bytes)
+}
+
+/// The same for what is not the running thread's, and so the only one that an interrupt may call.
+pub fn admit_for_anyone(bytes: usize) -> Result<(), Errno> {
     let mut heap = HEAP.borrow_mut();
     if heap.has_piece(bytes.saturating_add(RESERVE_BYTES + HEADROOM_BYTES)) {
         return Ok(());
@@ -107,8 +115,8 @@ fn check_share(bytes: usize) -> Result<(), Errno> {
     let (borrowed, free) = HEAP.borrow_mut().borrowed_and_free_bytes();
     let is_refused = (borrowed - free).saturating_add(bytes) > limit_bytes()
         && sched::with_heap_share(|share| {
-            share.is_outdated = true;
-            share.is_large
+            share.has_asked = true;
+            share.large_until.is_some()
         });
     if is_refused { Err(Errno::ENOMEM) } else { Ok(()) }
 }
@@ -161,11 +169,15 @@ fn adjust_now() {
         free_dead_blocks();
         grow(HEADROOM_BYTES / 2);
     }
-    // Adding up what a process holds takes a walk through its descriptors.
-    if sched::with_heap_share(|share| core::mem::take(&mut share.is_outdated)) {
+    let now = clock::now();
+    let is_due = |share: &mut sched::HeapShare| {
+        let has_asked = core::mem::take(&mut share.has_asked);
+        share.large_until.map_or(has_asked, |time| time < now)
+    };
+    if sched::with_heap_share(is_due) {
         let held_bytes = super::above().processes.kernel_bytes();
         let is_large = held_bytes > (limit_bytes() / LITTLE_DIVISOR) as u64;
-        sched::with_heap_share(|share| share.is_large = is_large);
+        sched::with_heap_share(|share| share.large_until = is_large.then_some(now + RECOUNT_NS));
     }
 }
 

@@ -94,7 +94,7 @@ impl Pending {
             let is_refused = is_at_limit && signal.is_real_time() && timer.is_none();
             if !is_refused
                 && self.queue.len() < MAX_QUEUED
-                && heap::admit(2 * size_of_val(&*self.queue)).is_ok()
+                && heap::admit_for_anyone(2 * size_of_val(&*self.queue)).is_ok()
             {
                 self.queue.push((signal, cause));
             } else if signal.is_real_time() && cause.code != linux::SI_USER as i32 {
