@@ -68,6 +68,8 @@ impl Source {
 }
 
 impl Contents {
+    pub(crate) const EMPTY: Self = Self { entries: BTreeMap::new() };
+
     /// Adds a file with these bytes at the path `guest`.
     pub fn add_bytes(&mut self, guest: &str, bytes: impl Into<Vec<u8>>) -> Result<()> {
         let file = Item::File(Source::Bytes(bytes.into()));
@@ -121,6 +123,14 @@ impl Contents {
     /// Every entry, each folder before what it holds.
     pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.entries.values()
+    }
+
+    pub(crate) fn of<'a>(entries: impl Iterator<Item = &'a Entry>) -> Self {
+        Self { entries: entries.map(|entry| (entry.path.key(), entry.clone())).collect() }
+    }
+
+    pub(crate) fn get(&self, key: &str) -> Option<&Entry> {
+        self.entries.get(key)
     }
 
     fn item(&self, guest: &str) -> Option<&Item> {

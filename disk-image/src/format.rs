@@ -1,6 +1,6 @@
 //! Makes an empty FAT32 volume, after Microsoft's *FAT32 File System Specification* 1.03.
 //!
-//! Clusters are 4 KiB and aligned, so that each is one page of the kernel's cache. The
+//! Clusters are aligned, and of 4 KiB, a page of the kernel's cache, unless the volume is large. The
 //! partition must read as zeros: only the few sectors that are not zero are written.
 
 use std::fs::File;
@@ -15,7 +15,10 @@ use crate::mbr::SIGNATURE;
 pub const CLUSTER_BYTES: u64 = 4096;
 
 const SECTOR: u64 = SECTOR_BYTES as u64;
-const CLUSTER_SECTORS: u32 = (CLUSTER_BYTES / SECTOR) as u32;
+const LEAST_CLUSTER_SECTORS: u32 = (CLUSTER_BYTES / SECTOR) as u32;
+/// Clusters grow, up to the 32 KiB that all systems take, to keep each table within 16 MiB.
+const MOST_CLUSTER_SECTORS: u32 = 64;
+const FEW_CLUSTERS: u32 = 1 << 22;
 const RESERVED_SECTORS: u32 = 32;
 const SUMMARY_SECTOR: u32 = 1;
 const BACKUP_SECTOR: u32 = 6;
@@ -30,16 +33,18 @@ const LABEL_ATTRIBUTE: u8 = 0x08;
 pub fn format(card: &File, partition: Range<u64>) -> io::Result<()> {
     let first_sector = (partition.start / SECTOR) as u32;
     let sectors = ((partition.end - partition.start) / SECTOR) as u32;
+    let cluster_sectors = sectors.div_ceil(FEW_CLUSTERS).next_power_of_two();
+    let cluster_sectors = cluster_sectors.clamp(LEAST_CLUSTER_SECTORS, MOST_CLUSTER_SECTORS);
     let table_sectors =
-        (sectors / CLUSTER_SECTORS).div_ceil(LINKS_PER_SECTOR).next_multiple_of(CLUSTER_SECTORS);
+        (sectors / cluster_sectors).div_ceil(LINKS_PER_SECTOR).next_multiple_of(cluster_sectors);
     let data_sector = RESERVED_SECTORS + TABLES * table_sectors;
-    let clusters = (sectors - data_sector) / CLUSTER_SECTORS;
+    let clusters = (sectors - data_sector) / cluster_sectors;
 
     let write = |sector: u32, bytes: &[u8]| {
         card.write_all_at(bytes, partition.start + u64::from(sector) * SECTOR)
     };
     for copy in [0, BACKUP_SECTOR] {
-        write(copy, &boot_sector(first_sector, sectors, table_sectors))?;
+        write(copy, &boot_sector(first_sector, sectors, table_sectors, cluster_sectors))?;
         write(copy + SUMMARY_SECTOR, &summary_sector(clusters - 1))?;
     }
     // Two reserved links, then the root directory's one cluster.
@@ -51,13 +56,18 @@ pub fn format(card: &File, partition: Range<u64>) -> io::Result<()> {
     write(data_sector, &[&LABEL[..], &[LABEL_ATTRIBUTE]].concat())
 }
 
-fn boot_sector(first_sector: u32, sectors: u32, table_sectors: u32) -> Sector {
+fn boot_sector(
+    first_sector: u32,
+    sectors: u32,
+    table_sectors: u32,
+    cluster_sectors: u32,
+) -> Sector {
     let short = |value: u32| (value as u16).to_le_bytes();
     sector_with(&[
         (0, &[0xEB, 0x58, 0x90]),           // BS_jmpBoot
         (3, b"MSWIN4.1"),                   // BS_OEMName, as the specification advises
         (11, &short(SECTOR_BYTES as u32)),  // BPB_BytsPerSec
-        (13, &[CLUSTER_SECTORS as u8]),     // BPB_SecPerClus
+        (13, &[cluster_sectors as u8]),     // BPB_SecPerClus
         (14, &short(RESERVED_SECTORS)),     // BPB_RsvdSecCnt
         (16, &[TABLES as u8]),              // BPB_NumFATs
         (21, &[FIXED_MEDIA]),               // BPB_Media

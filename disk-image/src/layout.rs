@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use anyhow::{Result, ensure};
-use fs::SECTOR_BYTES;
 use fs::partition::MIN_SWAP_BYTES;
+use fs::{SECTOR_BYTES, growth};
 
 const MIB: u64 = 1 << 20;
 
-/// Partitions start on the erase blocks of common SD cards.
-const ALIGNMENT_BYTES: u64 = 4 * MIB;
+const SECTOR: u64 = SECTOR_BYTES as u64;
+const ALIGNMENT_BYTES: u64 = growth::ALIGNMENT_SECTORS * SECTOR;
 /// With 4 KiB clusters, a smaller volume would have too few of them to count as FAT32.
 const MIN_FAT_BYTES: u64 = 260 * MIB;
 /// As much as leaves room for 512 MiB of swap on a card of 1 GB.
@@ -32,6 +32,19 @@ impl Layout {
     /// A card that holds `content_bytes` twice over, and 400 MiB more.
     pub fn new(content_bytes: u64, swap_bytes: Option<u64>) -> Self {
         Self { fat_bytes: 2 * content_bytes + FREE_BYTES, swap_bytes, card_bytes: None }
+    }
+
+    /// Partitions that take up a card of `card_bytes`. Swap has at least the first size, and as much
+    /// of the second as suits the card.
+    pub fn filling(card_bytes: u64, swap_bytes: Option<[u64; 2]>) -> Self {
+        let sectors = card_bytes / SECTOR;
+        let swap = swap_bytes
+            .map(|[least, wanted]| growth::swap_sectors(sectors, least / SECTOR, wanted / SECTOR));
+        Self {
+            fat_bytes: growth::files_on(sectors, swap.unwrap_or(0)).sectors * SECTOR,
+            swap_bytes: swap.map(|sectors| sectors * SECTOR),
+            card_bytes: Some(sectors * SECTOR),
+        }
     }
 
     /// The same partitions on the smallest card that QEMU's SD controller accepts.

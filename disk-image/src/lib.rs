@@ -15,10 +15,13 @@ mod contents;
 mod files;
 mod format;
 mod guest_path;
+mod hash;
 mod layout;
 mod mbr;
 mod refresh;
+mod room;
 mod tree;
+mod update;
 
 pub use card::Card;
 pub use contents::Contents;
@@ -26,3 +29,4 @@ pub use layout::Layout;
 pub use mbr::partitioned_bytes;
 pub use refresh::NoRoom;
 pub use tree::Tree;
+pub use update::{Origin, Plan, Update};

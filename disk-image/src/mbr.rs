@@ -6,6 +6,7 @@ use fs::partition::{FAT_TYPE, Table};
 use fs::{SECTOR_BYTES, Sector};
 
 const DISK_ID_AT: usize = 440;
+const DISK_ID: &[u8; 4] = b"Conc";
 const ENTRIES_AT: usize = 446;
 const ENTRY_BYTES: usize = 16;
 /// The entry that stands for a GUID partition table. It may claim more than the card has.
@@ -19,10 +20,15 @@ pub const SIGNATURE: [u8; 2] = [0x55, 0xAA];
 /// A table with only the FAT32 partition.
 pub fn new(fat: Range<u64>) -> Sector {
     let mut sector = [0; SECTOR_BYTES];
-    sector[DISK_ID_AT..][..4].copy_from_slice(b"Conc");
+    sector[DISK_ID_AT..][..4].copy_from_slice(DISK_ID);
     sector[SECTOR_BYTES - 2..].copy_from_slice(&SIGNATURE);
     set_entry(&mut sector, 0, Some((FAT_TYPE, fat)));
     sector
+}
+
+/// Whether [`new`] made it, and nothing has put boot code there.
+pub fn is_ours(sector: &Sector) -> bool {
+    sector[DISK_ID_AT..].starts_with(DISK_ID) && sector[..DISK_ID_AT].iter().all(|&byte| byte == 0)
 }
 
 /// Sets or clears one of the four entries. The range is in bytes.

@@ -10,9 +10,11 @@ use std::io::Read;
 use anyhow::{Result, ensure};
 
 use crate::Contents;
-use crate::contents::{Entry, Item, Source};
+use crate::contents::{Entry, Item};
 use crate::files::Files;
 use crate::guest_path::GuestPath;
+use crate::hash::Hash;
+use crate::room::Room;
 
 const LIST: &str = "/etc/bundled";
 
@@ -28,49 +30,91 @@ impl fmt::Display for NoRoom {
 
 impl std::error::Error for NoRoom {}
 
-pub fn refresh(files: &mut Files, bundled: &Contents) -> Result<()> {
-    let list_path = GuestPath::parse(LIST)?;
-    let old_list = read_list(files)?;
-    let was_bundled = |line: &str| old_list.lines().any(|old| old == line);
+/// What a refresh would do.
+pub struct Refresh<'a> {
+    bundled: &'a Contents,
+    old_list: String,
+    list: String,
+    /// Each with the size of the file that it replaces.
+    due: Vec<(&'a Entry, Option<u64>)>,
+    /// The owner's files that keep a newer bundled one out.
+    pub spared: Vec<String>,
+}
 
-    let (mut list, mut due) = (String::new(), Vec::new());
-    for entry @ Entry { path, item, .. } in bundled.entries() {
-        let is_missing = files.entry(path).is_err();
-        let Item::File(source) = item else {
-            if is_missing {
-                due.push(entry);
+impl<'a> Refresh<'a> {
+    pub fn plan(files: &mut Files, bundled: &'a Contents) -> Result<Self> {
+        let (old_list, (list, due, spared)) = (read_list(files)?, Default::default());
+        let mut it = Self { bundled, old_list, list, due, spared };
+        for entry @ Entry { path, item, .. } in bundled.entries() {
+            let is_missing = files.entry(path).is_err();
+            it.due.extend(is_missing.then_some((entry, None)));
+            let Item::File(source) = item else { continue };
+            let mut bytes = Vec::new();
+            source.open()?.read_to_end(&mut bytes)?;
+            let new_line = line(path, &bytes);
+            match bytes_at(files, path).filter(|current| *current != bytes) {
+                Some(old) if it.was_bundled(path, &old) => {
+                    it.due.push((entry, Some(old.len() as u64)))
+                }
+                Some(_) if !it.old_list.lines().any(|old| old == new_line) => {
+                    it.spared.push(path.to_string())
+                }
+                _ => {}
             }
-            continue;
-        };
-        let mut bytes = Vec::new();
-        source.open()?.read_to_end(&mut bytes)?;
-        let current = bytes_at(files, path);
-        let is_outdated =
-            |current: &Vec<u8>| *current != bytes && was_bundled(&line(path, current));
-        if is_missing || current.as_ref().is_some_and(is_outdated) {
-            due.push(entry);
+            it.list += &(new_line + "\n");
         }
-        list += &(line(path, &bytes) + "\n");
+        Ok(it)
     }
 
-    // A file that was replaced but not listed would pass for the user's from then on.
-    let list_bytes = (list != old_list).then_some(list.len() as u64);
-    let sizes = due.iter().map(|entry| entry.item.size_bytes()).chain(list_bytes);
-    ensure!(files.has_room_for(sizes)?, NoRoom);
-    due.into_iter().try_for_each(|entry| files.add(entry))?;
+    /// Whether these are the bytes that an earlier refresh put there.
+    fn was_bundled(&self, path: &GuestPath, bytes: &[u8]) -> bool {
+        self.lists(path, Hash::of(bytes))
+    }
 
-    for (_, name) in old_list.lines().filter_map(|old| old.split_once(' ')) {
-        if let (Ok(path), false) = (GuestPath::parse(name), bundled.contains(name))
-            && bytes_at(files, &path).is_some_and(|it| was_bundled(&line(&path, &it)))
-        {
-            files.remove(&path)?;
+    pub fn lists(&self, path: &GuestPath, hash: Hash) -> bool {
+        let line = line_for(path, hash);
+        self.old_list.lines().any(|old| old == line)
+    }
+
+    pub fn add_needs(&self, room: &mut Room) -> Result<()> {
+        for &(entry, old_bytes) in &self.due {
+            room.put(&entry.path, entry.item.size_bytes(), old_bytes);
         }
+        if self.list != self.old_list || !self.due.is_empty() {
+            // It is written twice, and its folder may have to be made.
+            room.put(&GuestPath::parse(LIST)?, 2 * self.interim_list().len() as u64, None);
+        }
+        Ok(())
     }
-    if list != old_list {
-        let item = Item::File(Source::Bytes(list.into()));
-        files.add(&Entry { path: list_path, item, modified: None })?;
+
+    pub fn apply(&self, files: &mut Files) -> Result<()> {
+        let mut room = files.room()?;
+        self.add_needs(&mut room)?;
+        ensure!(room.is_enough(), NoRoom);
+        if !self.due.is_empty() {
+            files.put_bytes(LIST, self.interim_list())?;
+        }
+        self.due.iter().try_for_each(|(entry, _)| files.add(entry))?;
+        for (_, name) in self.old_list.lines().filter_map(|old| old.split_once(' ')) {
+            if let (Ok(path), false) = (GuestPath::parse(name), self.bundled.contains(name))
+                && bytes_at(files, &path).is_some_and(|it| self.was_bundled(&path, &it))
+            {
+                files.remove(&path)?;
+            }
+        }
+        if self.list != self.old_list || !self.due.is_empty() {
+            files.put_bytes(LIST, self.list.clone())?;
+        }
+        Ok(())
     }
-    Ok(())
+
+    /// If the refresh is cut short, each file is the old one, the new one, or new and still empty.
+    /// None of those must pass for the owner's.
+    fn interim_list(&self) -> String {
+        let missing = self.due.iter().filter(|(_, old_bytes)| old_bytes.is_none());
+        let empty = missing.map(|(entry, _)| line(&entry.path, &[]) + "\n");
+        [self.old_list.clone(), self.list.clone()].into_iter().chain(empty).collect()
+    }
 }
 
 /// The files that still match the list.
@@ -94,9 +138,10 @@ fn bytes_at(files: &mut Files, path: &GuestPath) -> Option<Vec<u8>> {
     files.entry(path).and_then(|node| files.bytes_of(&node)).ok()
 }
 
-/// A file's line in the list: the 64-bit FNV-1a hash of its bytes, and its path.
 fn line(path: &GuestPath, bytes: &[u8]) -> String {
-    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
-    let hash = bytes.iter().fold(0xCBF2_9CE4_8422_2325, step);
-    format!("{hash:016x} {path}")
+    line_for(path, Hash::of(bytes))
+}
+
+fn line_for(path: &GuestPath, hash: Hash) -> String {
+    format!("{:016x} {path}", hash.0)
 }

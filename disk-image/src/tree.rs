@@ -20,7 +20,7 @@ use crate::guest_path::{GuestPath, folded};
 /// How many paths a remark names.
 const EXAMPLES: usize = 3;
 /// FAT's times start in 1980.
-const EARLIEST: u64 = 315_532_800;
+pub(crate) const EARLIEST: u64 = 315_532_800;
 
 /// A system's files, folders and links.
 #[derive(Clone, Debug, Default)]
@@ -47,13 +47,7 @@ impl Tree {
 
     /// A line for each way in which the card will differ from the tree.
     pub fn remarks(&self) -> impl Iterator<Item = String> {
-        self.differences.iter().map(|(what, paths)| {
-            let (named, others) = paths.split_at(paths.len().min(EXAMPLES));
-            match others.len() {
-                0 => format!("{what}: {}", named.join(", ")),
-                more => format!("{what}: {} and {more} more", named.join(", ")),
-            }
-        })
+        self.differences.iter().map(|(what, paths)| remark(what, paths, EXAMPLES))
     }
 
     /// Merges the host's `folders`, which FAT cannot tell apart, into `guest`.
@@ -132,6 +126,15 @@ impl Tree {
 
     fn note(&mut self, what: &'static str, path: String) {
         self.differences.entry(what).or_default().push(path);
+    }
+}
+
+/// A line that names the first few `paths`.
+pub(crate) fn remark(what: &str, paths: &[String], most: usize) -> String {
+    let (named, others) = paths.split_at(paths.len().min(most));
+    match others.len() {
+        0 => format!("{what}: {}", named.join(", ")),
+        more => format!("{what}: {} and {more} more", named.join(", ")),
     }
 }
 

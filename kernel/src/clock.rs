@@ -9,7 +9,7 @@ use crate::global::Global;
 /// The unit in which `times` and `/proc` count, although nothing ticks.
 pub const TICKS_PER_SECOND: u64 = 100;
 
-/// The date at boot on a board without a clock: 1 January 2026, in seconds since 1970.
+/// The earliest date at boot on a board without a clock: 1 January 2026, in seconds since 1970.
 const DEFAULT_DATE: u64 = 1_767_225_600;
 
 /// The date at boot, once something has asked for the date or set it.
@@ -30,6 +30,11 @@ pub fn date_at_boot() -> Nanos {
 /// The seconds since 1970.
 pub fn wall_seconds() -> u64 {
     wall() / NANOS_PER_SECOND
+}
+
+/// Moves the date on to so many seconds since 1970, unless it is later already.
+pub fn advance_wall(seconds: u64) {
+    set_wall(wall().max(seconds.saturating_mul(NANOS_PER_SECOND)));
 }
 
 /// Sets the time since 1970.

@@ -4,6 +4,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use formats::size::Size;
+use formats::system::{DISPLACED_SHELL, OWNERS_SHELLS, PATH};
 use logic::Errno;
 
 use crate::arch::trap::Registers;
@@ -18,15 +19,17 @@ use crate::{abi, board, files, log, memory, options, panic, smp};
 const NOT_FOUND: u8 = 127;
 /// A shell's status for a command that cannot be run.
 const NOT_RUNNABLE: u8 = 126;
-/// Its second name is for a card where a package has taken the first.
-const BUNDLED_SHELL: [&[u8]; 2] = [b"/bin/sh", b"/bin/concertina-sh"];
+const BUNDLED_SHELL: [&str; 2] = ["/bin/sh", DISPLACED_SHELL];
+/// Programs complain of a locale that they cannot load, so it is named only if the card has this.
+const UTF8_LOCALE: &str = "/usr/lib/locale/C.utf8/LC_CTYPE";
 /// The most of a path from the host that is kept. No file has a longer one.
 const PATH_BYTES: usize = 4096;
 
 /// What the first process does before it has a program.
 pub extern "C" fn run(registers: &mut Registers, _: usize) {
     smp::start_cores();
-    let Partitions { fat, swap_bytes } = disk::start(memory::lend_to_disk);
+    let Partitions { fat, swap_bytes } =
+        disk::start(memory::lend_to_disk, memory::transfer_bytes());
     memory::attach_swap(swap_bytes);
     fat.into_iter().for_each(files::mount);
     process::graft_folders();
@@ -53,9 +56,8 @@ fn greet() {
 }
 
 fn start_program(registers: &mut Registers) -> Result<(), u8> {
-    let path =
-        if console::is_terminal() { options::get().init.as_str().into() } else { path_from_host() };
-    jobs::SHELL_IS_STARTING.set(BUNDLED_SHELL.contains(&&path[..]));
+    let path = if console::is_terminal() { path_from_options() } else { path_from_host() };
+    jobs::SHELL_IS_STARTING.set(BUNDLED_SHELL.iter().any(|shell| shell.as_bytes() == path));
     let started = Descriptors::console().and_then(|descriptors| {
         process::with_current(|process| process.descriptors = Some(descriptors));
         exec::replace_program(&path, registers, |arguments| write_arguments(&path, arguments))
@@ -69,6 +71,17 @@ fn start_program(registers: &mut Registers) -> Result<(), u8> {
         }
         if errno == Errno::ENOENT { NOT_FOUND } else { NOT_RUNNABLE }
     })
+}
+
+fn path_from_options() -> Vec<u8> {
+    let init = options::get().init;
+    let is_displaced = init.is_default() && card_has(DISPLACED_SHELL);
+    if is_displaced { DISPLACED_SHELL } else { init.as_str() }.into()
+}
+
+fn card_has(path: &str) -> bool {
+    let path = files::Path::new(files::Inode::root, path.as_bytes());
+    path.is_ok_and(|path| path.find(files::FinalLink::Follow).is_ok())
 }
 
 /// Asks the host for a command, and takes its first word.
@@ -85,7 +98,10 @@ fn path_from_host() -> Vec<u8> {
 }
 
 fn write_arguments(path: &[u8], arguments: &mut Arguments) -> Result<(), Errno> {
-    arguments.push(path)?;
+    let is_default = console::is_terminal() && options::get().init.is_default();
+    // As on other systems, a dash before its name makes it a login shell.
+    let is_login = is_default && OWNERS_SHELLS.into_iter().any(card_has);
+    arguments.push(if is_login { b"-sh" } else { path })?;
     let mut piece = [0; 512];
     while !console::is_terminal() {
         match console::read_command(&mut piece) {
@@ -94,7 +110,11 @@ fn write_arguments(path: &[u8], arguments: &mut Arguments) -> Result<(), Errno> 
         }
     }
     arguments.begin_environment()?;
-    arguments.push(b"PATH=/bin:/usr/bin:/")?;
+    arguments.append(b"PATH=")?;
+    arguments.push(PATH.as_bytes())?;
+    if card_has(UTF8_LOCALE) {
+        arguments.push(b"LANG=C.UTF-8")?;
+    }
     arguments.push(b"HOME=/")?;
     arguments.push(if console::is_terminal() { b"TERM=vt100" } else { b"TERM=dumb" })
 }

@@ -42,7 +42,7 @@ enum Command {
     Soak(soak::Options),
     /// Make a card image that boots every Raspberry Pi Zero
     Image(image::Options),
-    /// Write that image to an SD card, and check it
+    /// Write that image to an SD card, or update or read a card
     Flash(flash::Options),
     /// Build a release in target/dist
     Dist(dist::Options),

@@ -9,6 +9,7 @@ use anyhow::Result;
 use machine::{DEMO_RC, TOUR_RC};
 
 use crate::boot::{self, Boot};
+use crate::load;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -29,6 +30,6 @@ pub fn run(Options { boot: options, no_demo }: Options) -> Result<u8> {
     if io::stdin().is_terminal() {
         return boot.run_terminal();
     }
-    let init = formats::options::Options::parse(&boot.boot_options().join(" "), |_| {}).init;
-    boot.run_program(&[init.as_str()])
+    let command = load::first_command(boot.card(), &options.set.join(" "));
+    boot.run_program(&command)
 }

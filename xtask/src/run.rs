@@ -11,7 +11,7 @@ use disk_image::Contents;
 use toolchain::{Arch, Board};
 
 use crate::boot::{self, Boot};
-use crate::load::{self, PROGRAM_FOLDERS};
+use crate::load;
 
 #[derive(clap::Args)]
 #[command(override_usage = "cargo xtask run [OPTIONS] PROGRAM [ARG]...")]
@@ -53,13 +53,17 @@ pub fn run(Options { boot: options, command }: Options) -> Result<u8> {
             }
             let mut script = Contents::default();
             let path = add(&mut script, program)?;
-            boot.card().write(&script)?;
+            load.write_more(boot.card(), &script)?;
             path
         }
         _ => {
             let what =
                 if program.is_dir() { "it is a folder" } else { "the host has no such file" };
-            let (program, places) = (program.display(), places.join(" or "));
+            let (program, name) = (program.display(), program.to_string_lossy());
+            let places = match &places[..] {
+                [only] => only.clone(),
+                _ => format!("/bin/{name}, nor one elsewhere along PATH"),
+            };
             crate::report(&anyhow!(
                 "cannot run {program}: {what}, and the card has no {places}; --package brings Debian's programs"
             ));
@@ -85,11 +89,12 @@ fn refuse(program: &Path, other: Arch, board: Board) -> u8 {
 }
 
 /// The path that `name` is, or those that it stands for along `PATH`.
-fn places_on_card(name: &str) -> Vec<String> {
+pub fn places_on_card(name: &str) -> Vec<String> {
     if name.contains('/') {
         return vec![format!("/{}", name.trim_start_matches('/'))];
     }
-    PROGRAM_FOLDERS.iter().chain(&[""]).map(|folder| format!("{folder}/{name}")).collect()
+    let folders = formats::system::PATH.split(':').map(|folder| folder.trim_end_matches('/'));
+    folders.map(|folder| format!("{folder}/{name}")).collect()
 }
 
 fn is_at_top(path: &str) -> bool {

@@ -11,6 +11,7 @@ use fs::fat::{Entry, Kind, Node};
 
 use super::{DRAFT_NAME, Files, explain};
 use crate::guest_path::GuestPath;
+use crate::hash::Hash;
 
 /// How many of a folder's failures its error names.
 const NAMED_FAILURES: usize = 10;
@@ -38,6 +39,14 @@ impl Files<'_> {
         let mut bytes = Vec::new();
         self.copy_out(file, &mut bytes)?;
         Ok(bytes)
+    }
+
+    pub fn hash_of(&mut self, node: &Node) -> Result<Hash> {
+        if node.is_link() {
+            return Ok(Hash::of_link(&self.volume.read_link(node).map_err(explain)?));
+        }
+        let mut hash = Hash::EMPTY;
+        self.copy_out(node, &mut hash).map(|()| hash)
     }
 
     fn get_node(&mut self, node: &Node, path: &GuestPath, host: &Path) -> Result<()> {

@@ -8,12 +8,14 @@ mod put;
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
+use std::time::UNIX_EPOCH;
 
 use anyhow::{Error, Result, anyhow, ensure};
-use fs::fat::{self, Entry, Kind, Name, Node, Volume};
+use fs::fat::{self, Entry, Kind, Metadata, Name, Node, Volume};
 use fs::{BlockDevice, IoError, SECTOR_BYTES};
 
 use crate::guest_path::GuestPath;
+use crate::room::Room;
 
 /// What a file's successor is called until it is complete.
 const DRAFT_NAME: &str = ".concertina-draft";
@@ -34,6 +36,8 @@ pub struct Files<'a> {
     progress: Progress<'a>,
     /// How much of the present item `progress` has been told of.
     reported_bytes: u64,
+    /// The latest time that a file has been given.
+    newest_time: Option<u64>,
 }
 
 impl<'a> Files<'a> {
@@ -46,17 +50,38 @@ impl<'a> Files<'a> {
     ) -> Result<T> {
         let volume = Volume::mount(Partition { card, range }, || 0).map_err(explain)?;
         let buffer = vec![0; PIECE_BYTES];
-        let mut files = Self { volume, latest: None, buffer, progress, reported_bytes: 0 };
+        let mut files =
+            Self { volume, latest: None, buffer, progress, reported_bytes: 0, newest_time: None };
         let result = work(&mut files);
-        let unmounted = files.volume.unmount().map_err(explain);
+        // A file from the future must not take the board's clock with it.
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        let dated = files.newest_time.map_or(Ok(()), |time| files.advance_time(time.min(now)));
+        let unmounted = files.volume.unmount().map_err(explain).and(dated);
         result.and_then(|value| unmounted.map(|()| value))
     }
 
-    /// Whether files of these sizes fit, even if a folder has to be made and to grow for each.
-    pub fn has_room_for(&mut self, sizes: impl Iterator<Item = u64>) -> Result<bool> {
-        let usage = self.volume.usage().map_err(explain)?;
-        let clusters = sizes.map(|bytes| bytes.div_ceil(usage.cluster_bytes.into()) + 2);
-        Ok(clusters.sum::<u64>() <= usage.free_clusters.into())
+    pub fn room(&mut self) -> Result<Room> {
+        Ok(Room::new(self.volume.usage().map_err(explain)?))
+    }
+
+    pub fn metadata(&mut self, node: &Node) -> Result<Metadata> {
+        self.volume.metadata(node).map_err(explain)
+    }
+
+    /// Sees to it that a board without a clock starts no earlier than this.
+    pub fn advance_time(&mut self, seconds: u64) -> Result<()> {
+        match self.volume.known_time() {
+            Some(known) if known >= seconds => Ok(()),
+            known => {
+                let newest = known.unwrap_or_else(|| self.volume.newest_time());
+                self.volume.set_known_time(newest.max(seconds)).map_err(explain)
+            }
+        }
+    }
+
+    /// Tells `progress` of work that was not needed.
+    pub fn skip(&mut self, bytes: u64) -> Result<()> {
+        (self.progress)(bytes)
     }
 
     /// What the path leads to.
@@ -71,6 +96,11 @@ impl<'a> Files<'a> {
         self.volume.lookup(&folder, &name_from(name)?).map_err(explain)
     }
 
+    pub fn is_empty(&mut self, folder: &GuestPath) -> Result<bool> {
+        let folder = self.open(folder)?;
+        Ok(self.volume.list(&folder, 0).map_err(explain)?.is_none())
+    }
+
     pub fn real_path(&mut self, path: &GuestPath) -> Result<String> {
         let (mut node, mut names) = (self.open(path)?, Vec::new());
         while !node.is_root() {
@@ -82,7 +112,10 @@ impl<'a> Files<'a> {
 
     pub fn remove(&mut self, path: &GuestPath) -> Result<()> {
         let node = self.entry(path)?;
-        self.volume.remove(&node).map_err(explain)
+        self.latest = None;
+        self.volume.remove(&node).map_err(explain)?;
+        drop(node);
+        self.volume.release_unused().map_err(explain)
     }
 
     fn open(&mut self, path: &GuestPath) -> Result<Node> {
@@ -128,9 +161,10 @@ fn name_from(text: &str) -> Result<Name> {
     Name::new(text.as_bytes()).map_err(explain)
 }
 
-fn explain(error: fat::Error) -> Error {
+pub fn explain(error: fat::Error) -> Error {
     anyhow!(match error {
-        fat::Error::Io => "the image cannot be read or written; the host's disk may be full",
+        fat::Error::Io =>
+            "the card cannot be read or written; it may be gone, or the host's disk full",
         fat::Error::NotFound => "the card has no such file",
         fat::Error::NotDirectory => "the card has a file where a folder is needed",
         fat::Error::IsDirectory => "the card has a folder of that name",
@@ -140,9 +174,9 @@ fn explain(error: fat::Error) -> Error {
     })
 }
 
-struct Partition<'a> {
-    card: &'a File,
-    range: Range<u64>,
+pub struct Partition<'a> {
+    pub card: &'a File,
+    pub range: Range<u64>,
 }
 
 impl Partition<'_> {

@@ -7,7 +7,7 @@ use std::io::Read;
 use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, bail, ensure};
-use fs::fat::{self, Kind, Name, Node};
+use fs::fat::{self, Kind, Metadata, Name, Node};
 
 use super::{DRAFT_NAME, Files, explain, name_from};
 use crate::Contents;
@@ -45,13 +45,45 @@ impl Files<'_> {
             Item::Folder => self.make_folders(path),
             Item::File(_) | Item::Link(_) => self.put(path, item),
         };
-        let dated = node.map(|node| {
-            if let Some(seconds) = *modified {
-                self.volume.set_modified(&node, seconds);
-            }
-        });
+        let dated =
+            node.map(|node| modified.iter().for_each(|&time| self.set_modified(&node, time)));
         let released = self.volume.release_unused().map_err(explain);
         dated.and(released).with_context(|| cannot_put(path))
+    }
+
+    pub fn put_bytes(&mut self, guest: &str, bytes: String) -> Result<()> {
+        let item = Item::File(Source::Bytes(bytes.into()));
+        self.add(&Entry { path: GuestPath::parse(guest)?, item, modified: None })
+    }
+
+    /// Copies a file or a link to a path on the card that is free. A second name for the same clusters,
+    /// as a rename has for a moment, would put both at risk if the work were cut short.
+    pub fn duplicate(&mut self, node: &Node, to: &GuestPath) -> Result<()> {
+        let (folder, name) = to.split().context("it is a folder")?;
+        let (folder, name) = (self.make_folders(&folder)?, name_from(name)?);
+        if node.is_link() {
+            let target = self.volume.read_link(node).map_err(explain)?;
+            return self.create(&folder, &name, &Item::Link(target)).map(drop);
+        }
+        let copy = self.volume.create(&folder, &name, Kind::File).map_err(explain)?;
+        let Metadata { size, modified, .. } = self.metadata(node)?;
+        let copied = (0..size.into()).step_by(self.buffer.len()).try_for_each(|offset| {
+            let len = self.volume.read(node, offset, &mut self.buffer).map_err(explain)?;
+            self.write_piece(&copy, offset, len)
+        });
+        self.volume.set_modified(&copy, modified);
+        self.keep_if(copied, copy).map(drop)
+    }
+
+    fn set_modified(&mut self, node: &Node, seconds: u64) {
+        self.volume.set_modified(node, seconds);
+        self.newest_time = self.newest_time.max(Some(seconds));
+    }
+
+    fn write_piece(&mut self, file: &Node, offset: u64, len_bytes: usize) -> Result<()> {
+        let written = self.volume.write(file, offset, &self.buffer[..len_bytes]);
+        ensure!(written.map_err(explain)? == len_bytes, explain(fat::Error::NoSpace));
+        Ok(())
     }
 
     fn make_folders(&mut self, path: &GuestPath) -> Result<Node> {
@@ -110,7 +142,7 @@ impl Files<'_> {
         if let Item::File(Source::Host { path, .. }) = item {
             // Python and `make` know by its time that a file has changed. FAT counts in twos.
             let time = path.metadata()?.modified()?.duration_since(UNIX_EPOCH).unwrap_or_default();
-            self.volume.set_modified(&draft, time.as_secs().max(old_time + 2));
+            self.set_modified(&draft, time.as_secs().max(old_time + 2));
         }
         let renamed = self.volume.rename(&draft, &folder, &name_from(name)?).map_err(explain);
         self.keep_if(renamed, draft)
@@ -167,8 +199,7 @@ impl Files<'_> {
             if len_bytes == 0 {
                 return Ok(());
             }
-            let written = self.volume.write(file, offset, &self.buffer[..len_bytes]);
-            ensure!(written.map_err(explain)? == len_bytes, explain(fat::Error::NoSpace));
+            self.write_piece(file, offset, len_bytes)?;
             offset += len_bytes as u64;
             self.reported_bytes += len_bytes as u64;
             (self.progress)(len_bytes as u64)?;

@@ -12,6 +12,7 @@ pub mod elf;
 pub mod options;
 pub mod script;
 pub mod size;
+pub mod system;
 
 /// The `N` bytes at `offset`, if they are all there.
 fn field<const N: usize>(bytes: &[u8], offset: usize) -> Option<[u8; N]> {

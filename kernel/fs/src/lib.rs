@@ -17,6 +17,7 @@ extern crate alloc;
 mod bytes;
 pub mod cache;
 pub mod fat;
+pub mod growth;
 pub mod locate;
 pub mod partition;
 

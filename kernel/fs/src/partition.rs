@@ -88,7 +88,7 @@ pub struct Partition {
 }
 
 impl Partition {
-    fn end(self) -> u64 {
+    pub(crate) fn end(self) -> u64 {
         self.first_sector + self.sectors
     }
 
@@ -120,6 +120,12 @@ impl Table {
             (entry[4], Partition { first_sector, sectors })
         });
         Ok(Self { entries, card_sectors })
+    }
+
+    /// Gives an entry of the table in `sector` another place, which an MBR can express.
+    pub(crate) fn move_entry(sector: &mut Sector, index: usize, to: Partition) {
+        let fields = [to.first_sector, to.sectors].map(|sectors| (sectors as u32).to_le_bytes());
+        put(sector, Self::ENTRIES + index * Self::ENTRY_BYTES + 8, fields.as_flattened());
     }
 
     /// The type and the place of each entry. An unused one has type zero.

@@ -54,6 +54,8 @@ static WAS_WANTED: Global<bool> = Global::new(false);
 /// A bit for each kind of [`Damage`] that has been logged.
 static LOGGED_DAMAGE: Global<u8> = Global::new(0);
 
+/// Whether the volume has been written since boot.
+pub(super) static WAS_WRITTEN: Global<bool> = Global::new(false);
 /// When the volume was last written, if the dirty flag has not been seen to since.
 static WRITTEN_AT: Global<Option<Nanos>> = Global::new(None);
 
@@ -75,10 +77,11 @@ pub fn mount(partition: Partition) {
             volume.set_node_limit(usize::MAX);
             volume.defer_freeing();
             volume.set_index_limit(memory::frames() * PAGE_BYTES / INDEX_DIVISOR, admit_index);
-            let stack = memory::new_stack().expect("RAM is free at boot");
-            **VOLUME.lock() = Some((volume, stack));
+            let mut stack = memory::new_stack().expect("RAM is free at boot");
             // The first path that is looked up cannot grow the heap.
             _ = heap::make_room(0);
+            stack::run_on(&mut *stack, || super::date::restore(&mut volume));
+            **VOLUME.lock() = Some((volume, stack));
         }
         Err(fat::Error::Damaged(damage)) => log!("cannot use the FAT partition: {damage}"),
         Err(_) => log!("cannot use the FAT partition: the card cannot be read"),
@@ -125,6 +128,7 @@ fn note_writes(volume: &mut Volume) {
     let has_more_to_free = !HAS_UNFREED.replace(volume.has_unfreed()) && volume.has_unfreed();
     let is_first_write =
         volume.take_was_written() && WRITTEN_AT.replace(Some(clock::now())).is_none();
+    WAS_WRITTEN.set(WAS_WRITTEN.get() || is_first_write);
     if is_first_write || has_more_to_free {
         WRITE_BACK.wake_all();
     }

@@ -12,6 +12,7 @@
 
 pub mod card;
 pub mod channel;
+mod date;
 mod device;
 mod inode;
 pub mod locks;
@@ -26,6 +27,7 @@ pub mod terminal;
 pub use logic::path::{FinalLink, MAX_PATH_BYTES};
 
 pub use card::mount;
+pub use date::note_new_date;
 pub use device::{Device, wait_for_entropy};
 pub use inode::{Inode, Kind, Status};
 pub use open::OpenFile;

@@ -93,7 +93,8 @@ mod tests {
         let after = |share| Statistics(RISES.map(|(key, it)| (key.into(), G + share * it)).into());
         let (reads, write_bytes) = (3000, 10_000_000);
         let counters = Counters { instructions, reads, write_bytes, ..Counters::default() };
-        Measured { counters, timed: None, at_ready: after(0), at_done: after(1), at_exit: after(2) }
+        let (at_ready, at_done, at_exit) = (after(0), after(1), after(2));
+        Measured { counters, timed: None, at_ready, at_done, at_exit, checksum: String::new() }
     }
 
     #[test]

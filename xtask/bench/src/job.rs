@@ -40,8 +40,9 @@ pub struct Job {
     pub files: Vec<(String, PathBuf)>,
     /// The command, which does the handshake of `bench/workload.h`.
     pub command: Vec<String>,
-    /// What it must print after `@done`.
-    pub checksum: String,
+    /// What it must print after `@done`. A job of the user's may write anywhere, so it does not run on
+    /// the host, and has none until it has run with RAM to spare.
+    pub checksum: Option<String>,
     pub swap_bytes: u64,
 }
 
@@ -59,7 +60,7 @@ impl Job {
                     tree: None,
                     command: [&[guest.clone()][..], &arguments].concat(),
                     files: vec![(guest, program)],
-                    checksum: checksum.trim().into(),
+                    checksum: Some(checksum.trim().into()),
                     swap_bytes: SWAP_BYTES,
                 })
             }
@@ -89,6 +90,11 @@ impl Job {
     }
 
     fn of_stock(arch: Arch, stock: &Stock) -> Result<Self> {
+        let swap_bytes = SWAP_BYTES.max(4 * stock.memory_bytes);
+        if let Some(tree) = &stock.own_tree {
+            let job = Self::launched(arch, &stock.command, &[])?;
+            return Ok(Self { tree: Some(tree.clone()), checksum: None, swap_bytes, ..job });
+        }
         // QEMU looks in the tree first for an absolute path. The scripts are not there.
         let (tree, command, mut qemu) = (stock.tree(arch)?, stock.command(arch), qemu_user(arch)?);
         qemu.arg("-L").arg(&tree).current_dir(root().join("bench"));
@@ -104,7 +110,7 @@ impl Job {
             let script = script?;
             job.files.push((format!("/jobs/{}", script.file_name().display()), script.path()));
         }
-        Ok(Self { tree: Some(tree), swap_bytes: SWAP_BYTES.max(4 * stock.memory_bytes), ..job })
+        Ok(Self { tree: Some(tree), swap_bytes, ..job })
     }
 
     /// A command that runs under `bench/launch.c`, and should print `output`.
@@ -115,7 +121,7 @@ impl Job {
             tree: None,
             files: vec![("/launch".into(), compile(arch, "launch")?)],
             command: [&["/launch".into()], &environment[..], command].concat(),
-            checksum: format!("{:016x}", output.iter().fold(1, mix)),
+            checksum: Some(format!("{:016x}", output.iter().fold(1, mix))),
             swap_bytes: SWAP_BYTES,
         })
     }
@@ -132,8 +138,9 @@ impl Job {
 
     /// Checks what a guest printed after `@done`.
     pub fn check(&self, printed: &str) -> Result<()> {
-        let (printed, expected) = (printed.trim(), &self.checksum);
-        ensure!(printed == expected, "wrong result {printed}; QEMU's user mode gives {expected}");
+        let printed = printed.trim();
+        let expected = self.checksum.as_deref().unwrap_or(printed);
+        ensure!(printed == expected, "wrong result {printed}; without paging it is {expected}");
         Ok(())
     }
 }
@@ -209,9 +216,9 @@ mod tests {
 
     #[test]
     fn only_the_oracles_checksum_passes() {
-        let job = Job { checksum: "00ff".into(), ..Job::default() };
+        let job = Job { checksum: Some("00ff".into()), ..Job::default() };
         assert!(job.check("00ff\r\n").is_ok());
         let error = job.check("00fe\n").unwrap_err();
-        assert_eq!(error.to_string(), "wrong result 00fe; QEMU's user mode gives 00ff");
+        assert_eq!(error.to_string(), "wrong result 00fe; without paging it is 00ff");
     }
 }

@@ -118,7 +118,13 @@ impl Lab {
         if let Some((_, job)) = self.jobs.iter().find(|(known, _)| known == case) {
             return Ok(job.clone());
         }
-        let job = self.bar.suspend(|| Job::new(self.board().arch(), case))?;
+        let mut job = self.bar.suspend(|| Job::new(self.board().arch(), case))?;
+        if job.checksum.is_none() {
+            let boot = Boot::roomy(0).within(self.board());
+            let run = ours::run(&self.kernel, &boot, &job, None, self.timeout);
+            let run = run.with_context(|| format!("{case} fails even with RAM to spare"))?;
+            job.checksum = Some(run.checksum.trim().into());
+        }
         self.jobs.push((case.clone(), job.clone()));
         Ok(job)
     }

@@ -172,7 +172,9 @@ pub fn run(
 }
 
 fn make_ext4(tree: &Path, image: PathBuf) -> Result<PathBuf> {
-    File::create(&image)?.set_len(1024 * MIB)?;
+    // A small tree leaves half of the usual size free.
+    let tree_bytes = disk_image::Tree::read(tree)?.contents.size_bytes();
+    File::create(&image)?.set_len((2 * tree_bytes).max(1024 * MIB))?;
     let mut command = Command::new(MKE2FS.require()?);
     command.args(["-q", "-t", "ext4", "-b", "4096", "-O", "^has_journal,^metadata_csum", "-d"]);
     command.arg(tree).arg(&image).run().map(|()| image)

@@ -76,6 +76,8 @@ pub struct Measured {
     pub at_done: Statistics,
     /// What `--stats` would write.
     pub at_exit: Statistics,
+    /// What the program printed after the second marker.
+    pub checksum: String,
 }
 
 impl Measured {
@@ -173,7 +175,7 @@ pub fn run(
         let output = process.finish()?;
         ensure!(output.status == 0, "the program ended with {}", output.status);
         let at_exit = Statistics(output.stats);
-        let measured = Measured { counters, timed, at_ready, at_done, at_exit };
+        let measured = Measured { counters, timed, at_ready, at_done, at_exit, checksum };
         if kernel.board.is_pi() { measured.with_kernels_requests() } else { Ok(measured) }
     })
 }
@@ -195,8 +197,8 @@ mod tests {
         let at =
             |values: [u64; 5]| Statistics(keys.map(Into::into).into_iter().zip(values).collect());
         let (at_ready, at_done) = (at([2, 50, 5, 40, 7]), at([2, 150, 15, 110, 37]));
-        let (counters, at_exit) = Default::default();
-        let mut run = Measured { counters, timed: None, at_ready, at_done, at_exit };
+        let (counters, at_exit, checksum) = Default::default();
+        let mut run = Measured { counters, timed: None, at_ready, at_done, at_exit, checksum };
         assert_eq!(run.lock_share(), Some(30.0 / (90.0 + 30.0)));
         run.at_done.0.remove("lock_wait_ns");
         assert_eq!(run.lock_share(), None);

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use toolchain::Arch;
 
+use crate::case::USUAL_MEMORY_BYTES;
 use crate::{MIB, usual_board};
 
 const JQ_FILTER: &str = "[inputs | split(\";\") | {code: .[0], kind: .[2], rest: .[3:]}] \
@@ -30,9 +31,18 @@ pub struct Stock {
     pub(crate) packages: &'static [&'static str],
     /// `TRIPLET` stands for the name of the processor's folders.
     pub(crate) command: Vec<String>,
+    /// The folder that is `/` for a job of the user's, which has no packages of ours.
+    pub(crate) own_tree: Option<PathBuf>,
 }
 
 impl Stock {
+    /// A job of the user's: a command that begins with a path in `tree`, and always prints the same.
+    pub fn own(tree: PathBuf, command: Vec<String>) -> Self {
+        let name = Vec::from_iter(command.iter().map(|word| word.escape_debug().to_string()));
+        let usual = Self::new((&name.join(" "), ""), USUAL_MEMORY_BYTES / MIB, &[], &[]);
+        Self { command, own_tree: Some(tree), ..usual }
+    }
+
     /// The rows of the table for one core.
     pub(crate) fn all() -> [Self; 7] {
         let search = ["/usr/bin/sqlite3", ":memory:", ".read /jobs/search.sql"];
@@ -106,7 +116,14 @@ impl Stock {
         command: &[&str],
     ) -> Self {
         let command = command.iter().map(|&word| word.into()).collect();
-        Self { name: name.into(), title, memory_bytes: ram_mib * MIB, packages, command }
+        Self {
+            name: name.into(),
+            title,
+            memory_bytes: ram_mib * MIB,
+            packages,
+            command,
+            own_tree: None,
+        }
     }
 
     pub(crate) fn command(&self, arch: Arch) -> Vec<String> {

@@ -1,27 +1,19 @@
-//! The files of Debian 12's packages, by way of this machine's mirror.
+//! The files of Debian 12's packages, by way of a mirror.
 //!
 //! `apt-get` gets a source list, an index and a cache of its own, so nothing is installed, the
 //! system is not changed, and root is not needed. It checks the index against Debian's keys, and
 //! each package against the index.
 
 use std::fs;
-use std::io::{BufRead, BufReader};
+use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use toolchain::{Arch, CommandExt, announce};
 
-use crate::Scratch;
-
-const KEYRING: &str = "/usr/share/keyrings/debian-archive-keyring.gpg";
-
-/// One of Debian's archives: its label, the end of its mirrors' paths, and what to take from it.
-pub(crate) type Archive = [&'static str; 3];
-
-pub(crate) const MAIN: Archive = ["Debian", "/debian/", "bookworm main non-free-firmware"];
-pub(crate) const SECURITY: Archive =
-    ["Debian-Security", "/debian-security/", "bookworm-security main"];
+use crate::mirror::{Archive, MAIN, check_host};
+use crate::{Root, Scratch};
 
 /// An index of the packages. It and all that was unpacked are removed when it is dropped.
 pub struct Debian(Scratch);
@@ -48,11 +40,21 @@ impl Debian {
         debian.configure(architecture)?;
         let mut more = String::new();
         for &other in others {
-            more.extend(sources(other)?.into_iter().take(1));
+            let source = other.sources()?.into_iter().next();
+            if source.is_none() {
+                let Archive { label, variable, .. } = other;
+                announce(
+                    "Note",
+                    format_args!("going without {label}; {variable} can name a mirror"),
+                );
+            }
+            more.extend(source);
         }
-        let label = archive[0];
-        let mut updated = Err(anyhow!("apt knows no {label} mirror; `apt-get update` may help"));
-        for source in sources(archive)? {
+        let Archive { label, variable, .. } = archive;
+        let mut updated = Err(anyhow!(
+            "apt knows no {label} mirror: name one with {variable}, or on Debian run `apt-get update`"
+        ));
+        for source in archive.sources()? {
             updated = updated.or_else(|_| debian.update(&(source + &more)));
         }
         updated.map(|()| debian)
@@ -93,7 +95,7 @@ impl Debian {
             self.command("apt-get").args(["download", package]).current_dir(&folder).run();
         download.with_context(|| format!("cannot download {package}"))?;
         let archive = fs::read_dir(&folder)?.next().context("nothing was downloaded")??.path();
-        extract(&archive, &folder, &[])?;
+        extract(&archive, &Root::new(&folder)?, &[])?;
         Ok(folder)
     }
 
@@ -132,7 +134,9 @@ impl Debian {
     fn update(&self, sources: &str) -> Result<()> {
         fs::write(self.path("sources.list"), sources)?;
         let updated = fetch(self.command("apt-get").args(["update", "--error-on=any"]));
-        updated.context("no index of packages; the network or the mirror may be down")
+        updated.context(
+            "no index of packages; the mirror may be down, or not signed with Debian's keys",
+        )
     }
 
     fn command(&self, program: &str) -> Command {
@@ -158,36 +162,34 @@ APT::Get::AllowUnauthenticated "false";
 APT::Install-Recommends "false";
 APT::Install-Suggests "false";
 APT::Sandbox::User "root";
+Acquire::AllowDowngradeToInsecureRepositories "false";
+Acquire::AllowInsecureRepositories "false";
 Acquire::Languages "none";
 Acquire::IndexTargets::deb::DEP-11::DefaultEnabled "false";
 "#;
-
-pub(crate) fn check_host() -> Result<()> {
-    let has_apt = Command::new("apt-get").arg("--version").output().is_ok();
-    ensure!(has_apt, "this machine has no apt-get");
-    ensure!(Path::new(KEYRING).exists(), "this machine does not use Debian's packages");
-    Ok(())
-}
 
 pub(crate) fn host_architecture() -> Result<String> {
     Ok(Command::new("dpkg").arg("--print-architecture").read()?.trim().into())
 }
 
-/// Unpacks a package's files into `folder`, as the user's own, except the paths in `left_out`.
-pub(crate) fn extract(package: &Path, folder: &Path, left_out: &[&str]) -> Result<()> {
-    fs::create_dir_all(folder)?;
+/// Unpacks a package, except the paths in `left_out`, and gives the paths of its files.
+pub(crate) fn extract(package: &Path, root: &Root, left_out: &[&str]) -> Result<Vec<PathBuf>> {
     let mut reader = Command::new("dpkg-deb");
     let mut reader = reader.arg("--fsys-tarfile").arg(package).stdout(Stdio::piped()).spawn()?;
-    let mut tar = Command::new("tar");
-    tar.args(["--extract", "--file=-", "--no-same-owner", "--no-same-permissions"]);
-    tar.args(left_out.iter().map(|path| format!("--exclude=./{path}"))).current_dir(folder);
-    let unpacked = tar.stdin(reader.stdout.take().context("no pipe")?).status();
-    // It holds the pipe open, and the reader would wait for it after a failure.
-    drop(tar);
-    if !(reader.wait()?.success() & unpacked.context("cannot start tar")?.success()) {
-        bail!("cannot unpack {}", package.display());
-    }
-    Ok(())
+    let mut archive = BufReader::new(reader.stdout.take().context("no pipe")?);
+    let paths = root.unpack(&mut archive, left_out);
+    // The reader would wait for the rest to be taken.
+    io::copy(&mut archive, &mut io::sink())?;
+    let cannot_unpack = || format!("cannot unpack {}", package.display());
+    ensure!(reader.wait()?.success(), cannot_unpack());
+    paths.with_context(cannot_unpack)
+}
+
+/// Whether the first version of a package comes before the second. Without `dpkg`, none does.
+pub(crate) fn is_older(one: &str, other: &str) -> bool {
+    let mut compare = Command::new("dpkg");
+    compare.args(["--compare-versions", "--", one, "lt", other]).stderr(Stdio::null());
+    one != other && compare.status().is_ok_and(|status| status.success())
 }
 
 /// The script that would run after a package is unpacked. Most have none.
@@ -217,30 +219,4 @@ fn output_of(command: &mut Command) -> Result<String> {
     let said = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success(), "apt-get says:\n{}", said.trim_end());
     Ok(said.into())
-}
-
-/// A line of `sources.list` for each of the archive's mirrors.
-fn sources([label, path, suite]: Archive) -> Result<Vec<String>> {
-    // apt would leave the packages of a `file:` mirror where they are.
-    let line = |mirror: String| {
-        let mirror =
-            mirror.strip_prefix("file:").map_or(mirror.clone(), |path| format!("copy:{path}"));
-        format!("deb [signed-by={KEYRING}] {mirror} {suite}\n")
-    };
-    Ok(mirrors(label, path)?.into_iter().map(line).collect())
-}
-
-/// The configured sources that are one of Debian's archives, by their label or else by their path.
-fn mirrors(label: &str, path: &str) -> Result<Vec<String>> {
-    let list = |filter: &str| {
-        let arguments = ["indextargets", "--format", "$(REPO_URI)", filter];
-        Command::new("apt-get").args(arguments).read()
-    };
-    let mut mirrors: Vec<_> = list(&format!("Label: {label}"))?.lines().map(String::from).collect();
-    if mirrors.is_empty() {
-        let all = list("--no-release-info")?;
-        mirrors.extend(all.lines().filter(|uri| uri.ends_with(path)).map(String::from));
-    }
-    mirrors.dedup();
-    Ok(mirrors)
 }

@@ -6,7 +6,8 @@ use std::{fs, io};
 use anyhow::{Context, Result};
 use toolchain::{Arch, announce, target_dir};
 
-use crate::debian::{self, Archive, Debian};
+use crate::debian::Debian;
+use crate::mirror::{self, Archive};
 
 /// Some files of one package.
 #[derive(Clone, Copy, Debug)]
@@ -27,12 +28,12 @@ impl Download {
 
     /// The files of an ordinary package.
     pub const fn of(package: &'static str, files: &'static [&'static str]) -> Self {
-        Self { archive: debian::MAIN, package, is_metapackage: false, files }
+        Self { archive: mirror::MAIN, package, is_metapackage: false, files }
     }
 
     /// The files of the newest kernel of a series, which only the security archive has.
     pub const fn of_kernel(metapackage: &'static str, files: &'static [&'static str]) -> Self {
-        Self { archive: debian::SECURITY, package: metapackage, is_metapackage: true, files }
+        Self { archive: mirror::SECURITY, package: metapackage, is_metapackage: true, files }
     }
 
     /// Fetches whatever is missing, and returns the folder that holds all the files side by side.

@@ -1,7 +1,9 @@
 //! `cargo xtask bench`: reads the flags, runs what they ask for, and puts the results where asked.
 
+mod own;
+
 use std::fs;
-use std::path::{self, PathBuf};
+use std::path::{self, Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -9,9 +11,11 @@ use bench::{
     Case, Clock, Comparison, Experiment, Lab, Peer, Recorded, Report, Scale, Section, Tracing,
 };
 use formats::options::Options as BootOptions;
+use machine::Scratch;
 use toolchain::{Board, announce, target_dir};
 
 use crate::boot;
+use crate::load::Trees;
 
 #[derive(clap::Args)]
 #[command(args_conflicts_with_subcommands = true)]
@@ -53,7 +57,12 @@ pub struct Options {
     cores: Option<u8>,
     #[command(flatten)]
     output: Output,
-    /// A static Linux program of your own for the board's processor, and its arguments
+    #[command(flatten)]
+    trees: Trees,
+    /// Give your program a file or folder; GUEST is /NAME by default
+    #[arg(long, value_name = "HOST[:GUEST]")]
+    add: Vec<String>,
+    /// A program of your own and its arguments: a static one, or one that those three flags bring
     #[arg(last = true, value_name = "PROGRAM")]
     program: Vec<String>,
 }
@@ -179,7 +188,8 @@ fn on(board: Board, command: &str) -> String {
 }
 
 fn compare(options: &Options) -> Result<()> {
-    let cases = options.cases()?;
+    let scratch = Scratch::new()?;
+    let cases = options.cases(scratch.path())?;
     let usual = if options.board == Board::PiZero { 1 } else { Case::usual_cores(&cases) };
     let wanted = options.cores.unwrap_or(usual);
     let clock = (wanted > 1).then(|| clock(options.board, wanted)).flatten();
@@ -227,12 +237,14 @@ fn papers(experiments: &[Experiment], output: &Output) -> Result<()> {
 }
 
 impl Options {
-    /// The cases that were asked for, if any.
-    fn cases(&self) -> Result<Vec<Case>> {
+    /// The cases that were asked for, if any. The files of the user's own go in `folder`.
+    fn cases(&self, folder: &Path) -> Result<Vec<Case>> {
         let mut cases = self.cases.clone();
         cases.extend(self.synthetic.then(Case::synthetic).into_iter().flatten());
         cases.extend(self.others.then(Case::others).into_iter().flatten());
-        if let [path, arguments @ ..] = &self.program[..] {
+        if !self.trees.is_empty() || !self.add.is_empty() {
+            cases.push(own::case(self.board, (&self.trees, &self.add), &self.program, folder)?);
+        } else if let [path, arguments @ ..] = &self.program[..] {
             fs::read(path).with_context(|| format!("cannot read {path}"))?;
             cases.push(Case::Program { path: path.into(), arguments: arguments.into() });
         }

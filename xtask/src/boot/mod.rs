@@ -73,12 +73,6 @@ impl<'a> Boot<'a> {
         &self.card
     }
 
-    /// The words of the kernel's command line.
-    pub fn boot_options(&self) -> Vec<String> {
-        let set = &self.options.set;
-        load::init_option(&self.card, set).into_iter().chain(set.iter().cloned()).collect()
-    }
-
     /// Runs the program at the path `arguments[0]` on our standard streams.
     pub fn run_program(mut self, arguments: &[impl AsRef<[u8]>]) -> Result<u8> {
         let mut machine = self.start(Mode::Link)?;
@@ -99,7 +93,7 @@ impl<'a> Boot<'a> {
     fn start(&self, mode: Mode) -> Result<Machine> {
         let mut config = Config::new(&self.kernel, Some(&self.card));
         config.memory_bytes = self.options.mem;
-        config.options = self.boot_options();
+        config.options = self.options.set.clone();
         self.options.cores.into_iter().for_each(|cores| config.use_cores(cores));
         config.timeout = self.options.timeout() + WIND_DOWN;
         config.monitor = false;
@@ -139,13 +133,7 @@ impl<'a> Boot<'a> {
         let shot = self.options.screenshot.as_ref().map(|path| {
             picture.context("--screenshot: there was no screen, or QEMU failed")?.save(path)
         });
-        let copies = self.options.get.iter().map(|get| {
-            // An earlier copy may have left a link there, which means something else on the host.
-            if !get.is_users_name && get.host.is_symlink() && self.card.exists(&get.guest) {
-                std::fs::remove_file(&get.host)?;
-            }
-            self.card.get(&get.guest, &get.host)
-        });
+        let copies = self.options.get.iter().map(|get| get.copy_from(&self.card));
         let errors = saved.into_iter().chain(shot).chain(copies).filter_map(Result::err);
         let failures = errors.inspect(crate::report).count();
         Ok(if failures > 0 && status == 0 { FAILED } else { status })

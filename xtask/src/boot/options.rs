@@ -1,15 +1,15 @@
 //! The flags of `run` and `qemu`. Whatever can be checked is checked before anything is built.
 
-use std::os::unix::fs::MetadataExt;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use disk_image::Card;
 use formats::options::DisplayMode;
 use toolchain::Board;
 
 use super::values::{self, Get, Swap};
-use crate::load::{Load, Trees};
+use crate::load::{Kept, Load, Trees};
 
 #[derive(clap::Args)]
 #[command(args_override_self = true)]
@@ -35,6 +35,9 @@ pub struct Options {
     add: Vec<String>,
     #[command(flatten)]
     trees: Trees,
+    /// Packages to take off the card that --disk keeps
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "disk")]
+    remove: Vec<String>,
     /// Copy a file or folder from the card afterwards; HOST is ./NAME by default
     #[arg(long, value_name = "GUEST[:HOST]", value_parser = values::get)]
     pub get: Vec<Get>,
@@ -76,7 +79,15 @@ impl Options {
     /// Checks the flags, and gathers what they put on the card.
     pub fn load(&self) -> Result<Load> {
         self.check()?;
-        Load::gather(&[self.board], &self.trees, &self.add)
+        let card = self.existing_disk().map(Card::open).transpose()?;
+        let kept = Kept { card: card.as_ref(), remove: &self.remove };
+        Load::gather(&[self.board], &self.trees, &self.add, &kept)
+    }
+
+    /// An empty file, such as `mktemp` makes, has nothing to lose.
+    pub fn existing_disk(&self) -> Option<&Path> {
+        let disk = self.disk.as_deref();
+        disk.filter(|path| path.metadata().is_ok_and(|file| file.len() > 0))
     }
 
     /// Finds mistakes that would otherwise show only after a long run, and sets up QEMU.
@@ -84,11 +95,9 @@ impl Options {
         let has_cores = self.board != Board::PiZero || self.cores.is_none_or(|cores| cores == 1);
         ensure!(has_cores, "pi-zero has one core, so --cores cannot be more");
         let files = self.stats.iter().chain(&self.screenshot);
-        for host in files.clone().chain(self.get.iter().map(|get| &get.host)) {
-            let cannot_write = || format!("cannot write {}", host.display());
-            self.check_output(host).with_context(cannot_write)?;
-        }
+        self.get.iter().try_for_each(|get| get.check(self.disk.as_deref()))?;
         for file in files {
+            values::check_output(file, self.disk.as_deref())?;
             ensure!(!file.is_dir(), "cannot write {}: it is a folder", file.display());
         }
         if self.is_watched() {
@@ -108,21 +117,5 @@ impl Options {
         }
         values::warn_of_unknown_keys(&self.set);
         machine::emulator().map(drop)
-    }
-
-    fn check_output(&self, host: &Path) -> Result<()> {
-        let host = path::absolute(host)?;
-        let folder = host.parent().unwrap_or(&host);
-        ensure!(folder.is_dir(), "there is no folder {}", folder.display());
-        let is_disk = self.disk.as_ref().is_some_and(|disk| is_same_file(disk, &host));
-        ensure!(!is_disk, "it is the card image that --disk names");
-        Ok(())
-    }
-}
-
-fn is_same_file(a: &Path, b: &Path) -> bool {
-    match (a.metadata(), b.metadata()) {
-        (Ok(a), Ok(b)) => (a.dev(), a.ino()) == (b.dev(), b.ino()),
-        _ => path::absolute(a).ok() == path::absolute(b).ok(),
     }
 }

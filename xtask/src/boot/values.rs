@@ -1,17 +1,18 @@
 //! Reads the values of the flags that describe a machine or a card.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::MetadataExt;
+use std::path::{self, Path, PathBuf};
 
-use anyhow::{Context, Result};
-use disk_image::Contents;
+use anyhow::{Context, Result, ensure};
+use disk_image::{Card, Contents};
 use formats::options::Entry;
 use toolchain::announce;
 
 pub const DEFAULT_SWAP: Swap = Swap(Some(512 << 20));
 
 /// The size of the swap partition, if there is to be one.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Swap(pub Option<u64>);
 
 #[derive(Clone)]
@@ -22,21 +23,62 @@ pub struct Get {
     pub is_users_name: bool,
 }
 
-/// What `--add` names. `is_folder` knows of further folders on the card.
-pub fn added(words: &[String], is_folder: impl Fn(&str) -> bool) -> Result<Contents> {
-    let mut contents = Contents::default();
+impl Get {
+    /// Fails if the copy could not be made, or would replace the card itself.
+    pub fn check(&self, card: Option<&Path>) -> Result<()> {
+        check_output(&self.host, card)
+    }
+
+    pub fn copy_from(&self, card: &Card) -> Result<()> {
+        // An earlier copy may have left a link there, which means something else on the host.
+        if !self.is_users_name && self.host.is_symlink() && card.exists(&self.guest) {
+            fs::remove_file(&self.host)?;
+        }
+        card.get(&self.guest, &self.host)
+    }
+}
+
+/// The same check for any file that is to be written.
+pub fn check_output(host: &Path, card: Option<&Path>) -> Result<()> {
+    let check = || {
+        let host = path::absolute(host)?;
+        let folder = host.parent().unwrap_or(&host);
+        ensure!(folder.is_dir(), "there is no folder {}", folder.display());
+        ensure!(card.is_none_or(|card| !is_same_file(card, &host)), "it is the card image itself");
+        Ok(())
+    };
+    check().with_context(|| format!("cannot write {}", host.display()))
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    match (a.metadata(), b.metadata()) {
+        (Ok(a), Ok(b)) => (a.dev(), a.ino()) == (b.dev(), b.ino()),
+        _ => path::absolute(a).ok() == path::absolute(b).ok(),
+    }
+}
+
+/// What `--add` names.
+#[derive(Default)]
+pub struct Added {
+    pub contents: Contents,
+    /// The path of each on the host, and on the card.
+    pub places: Vec<(PathBuf, String)>,
+}
+
+/// `is_folder` knows of further folders on the card.
+pub fn added(words: &[String], is_folder: impl Fn(&str) -> bool) -> Result<Added> {
+    let mut added = Added::default();
     for word in words {
         let (host, guest) = split_add(word);
         let is_bundled_folder = matches!(guest.trim_start_matches('/'), "bin" | "etc" | "tmp");
         let into_folder = guest.ends_with('/')
             || (host.is_file()
-                && (is_bundled_folder || is_folder(guest) || contents.has_folder(guest)));
-        match into_folder {
-            true => contents.add_path(host, &format!("{guest}/{}", name_of(host)?))?,
-            false => contents.add_path(host, guest)?,
-        }
+                && (is_bundled_folder || is_folder(guest) || added.contents.has_folder(guest)));
+        let guest = if into_folder { format!("{guest}/{}", name_of(host)?) } else { guest.into() };
+        added.contents.add_path(host, &guest)?;
+        added.places.push((host.into(), guest));
     }
-    Ok(contents)
+    Ok(added)
 }
 
 /// The last name in `host`, even if that is written as `.` or `..`.
@@ -79,6 +121,10 @@ pub fn memory(text: &str) -> Result<u64, &'static str> {
         Some(_) => Err("that is too little RAM; sizes take a unit, as in 32M"),
         None => Err("expected a size, such as 32M or 1G"),
     }
+}
+
+pub fn card_size(text: &str) -> Result<u64, &'static str> {
+    formats::size::parse(text).ok_or("expected a size, such as 4G")
 }
 
 pub fn swap(text: &str) -> Result<Swap, &'static str> {

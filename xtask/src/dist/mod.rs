@@ -42,7 +42,7 @@ pub fn run(Options { board, firmware }: Options) -> Result<()> {
     ensure!(recipe.is_for_pi(), "every release has virt's files; --board chooses the Pi's card");
     let scratch = Scratch::new()?;
     let pi_card = scratch.path().join("pi");
-    let boards = recipe.build(&Trees::default(), &pi_card)?;
+    let boards = recipe.build(&Trees::default(), &pi_card, None)?;
     let firmware_licence = Card::open(&pi_card)?.read(FIRMWARE_LICENCE)?;
 
     let mut files: BTreeMap<String, Vec<u8>> = BTreeMap::from(

@@ -12,6 +12,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use disk_image::Card;
 use toolchain::{Arch, Board, announce};
 
 use self::release::Release;
@@ -48,6 +49,13 @@ pub fn boot_files(folder: Option<&Path>, boards: &[Board]) -> Result<Vec<BootFil
     let cache = toolchain::target_dir().join("firmware").join(release::TAG);
     fill_cache(&cache, &release, debian::fetch)?;
     read_folder(&cache, boards)
+}
+
+/// Copies the firmware that a card has to a `folder` for [`boot_files`], and says whether it has any.
+pub fn copy_from(card: &Card, folder: &Path) -> Result<bool> {
+    let names = [LOADER, LICENCE].into_iter().chain(CUT_DOWN).chain(FULL).chain(DEVICE_TREES);
+    names.filter(|name| card.contains(name)).try_for_each(|it| card.get(it, &folder.join(it)))?;
+    Ok(read_folder(folder, &[]).is_ok())
 }
 
 fn fill_cache(

@@ -14,8 +14,9 @@ use indicatif::ProgressBar;
 /// A multiple of any card's erase block, and little enough to keep the progress bar moving.
 const CHUNK_BYTES: u64 = 4 << 20;
 
-pub fn write(image: &File, card: &File) -> Result<()> {
-    let chunks = chunks(image)?;
+/// It leaves out what is in none of the `wanted` ranges of bytes. The first begins at zero.
+pub fn write(image: &File, card: &File, wanted: &[Range<u64>]) -> Result<()> {
+    let chunks = chunks(image, wanted)?;
     let put = |bytes: &[u8], offset| {
         // Waiting for each chunk makes the bar show the card's progress and not the cache's.
         let written = card.write_all_at(bytes, offset).and_then(|()| sync(card));
@@ -31,11 +32,11 @@ pub fn write(image: &File, card: &File) -> Result<()> {
     Ok(())
 }
 
-pub fn verify(image: &File, card: &File) -> Result<()> {
+pub fn verify(image: &File, card: &File, wanted: &[Range<u64>]) -> Result<()> {
     #[cfg(target_os = "linux")]
     rustix::fs::fadvise(card, 0, None, rustix::fs::Advice::DontNeed)
         .context("cannot drop the cache")?;
-    let chunks = chunks(image)?;
+    let chunks = chunks(image, wanted)?;
     let bar = progress("Verifying", &chunks)?;
     for chunk in &chunks {
         let expected = read(image, chunk).context("cannot read the image")?;
@@ -53,10 +54,12 @@ pub fn verify(image: &File, card: &File) -> Result<()> {
     Ok(())
 }
 
-fn chunks(image: &File) -> io::Result<Vec<Range<u64>>> {
+fn chunks(image: &File, wanted: &[Range<u64>]) -> io::Result<Vec<Range<u64>>> {
     let end = image.metadata()?.len();
     let starts = (0..end).step_by(CHUNK_BYTES as usize);
-    Ok(starts.map(|start| start..end.min(start + CHUNK_BYTES)).collect())
+    let is_wanted =
+        |it: &Range<u64>| wanted.iter().any(|part| part.start < it.end && it.start < part.end);
+    Ok(starts.map(|start| start..end.min(start + CHUNK_BYTES)).filter(is_wanted).collect())
 }
 
 fn read(file: &File, chunk: &Range<u64>) -> io::Result<Vec<u8>> {
@@ -65,10 +68,10 @@ fn read(file: &File, chunk: &Range<u64>) -> io::Result<Vec<u8>> {
 }
 
 /// The plain `fsync`: on macOS, `File::sync_all` asks for more than a raw disk can answer.
-fn sync(card: &File) -> io::Result<()> {
+pub fn sync(card: &File) -> io::Result<()> {
     Ok(rustix::fs::fsync(card)?)
 }
 
 fn progress(verb: &str, chunks: &[Range<u64>]) -> Result<ProgressBar> {
-    crate::progress::bar(verb, chunks.last().map_or(0, |last| last.end))
+    crate::progress::bar(verb, chunks.iter().map(|chunk| chunk.end - chunk.start).sum())
 }

@@ -143,7 +143,7 @@ fn reading_back_finds_one_wrong_byte() {
     bytes[9_000_000] ^= 1;
     fs::write(folder.path().join("card"), bytes).unwrap();
     let [image, card] = ["image", "card"].map(|name| File::open(folder.path().join(name)).unwrap());
-    let error = copy::verify(&image, &card).unwrap_err().to_string();
+    let error = copy::verify(&image, &card, &[EVERYTHING]).unwrap_err().to_string();
     assert!(error.contains("at byte 9000000:"), "{error}");
 }
 

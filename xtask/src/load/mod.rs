@@ -1,12 +1,13 @@
 //! All that goes on a card, and who wins where two parts have the same path.
 //!
 //! ```text
-//! bundled programs  <  --package  <  --root  <  --add
+//! bundled programs  <  --package  <  --root  <  boot files  <  --add
 //! ```
 //!
 //! A bundled program whose name a system tree takes stays as `/bin/concertina-NAME`. A kept card
 //! shows by that file that the name is taken, so refreshing it does not undo the tree.
 
+mod packages;
 mod twins;
 
 use std::fmt;
@@ -15,20 +16,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Result, ensure};
-use disk_image::{Card, Contents, NoRoom, Tree};
+use disk_image::{Card, Contents, Origin, Plan, Tree, Update};
+use formats::options::Options;
+use formats::system::{DISPLACED_SHELL, OWNERS_SHELLS};
 use toolchain::{Arch, Board, announce};
 
+use self::packages::Change;
+pub use self::packages::Record;
 use self::twins::Programs;
 pub use self::twins::foreign_arch;
 use crate::{boot, progress};
 
-/// The folders of `PATH` that hold programs. The kernel adds `/`.
-pub const PROGRAM_FOLDERS: [&str; 2] = ["/bin", "/usr/bin"];
+/// Where a tree's program would hide a bundled one, or be hidden by it.
+const PROGRAM_FOLDERS: [&str; 2] = ["/bin", "/usr/bin"];
 /// What the name of a bundled program begins with, once a tree has taken its own.
 const ASIDE: &str = "concertina-";
-/// The bundled shell, on a card where `/bin/sh` is another. It stays the first program, since it
-/// runs `/etc/rc`, has `poweroff`, and outlives whatever its children do.
-const DISPLACED_SHELL: &str = "/bin/concertina-sh";
 /// Copying less than this takes too short a time to mention.
 const QUIET_BYTES: u64 = 128 << 20;
 
@@ -41,30 +43,59 @@ pub struct Trees {
     /// Copy an unpacked system to the card's /, with its links as links
     #[arg(long, value_name = "DIR")]
     root: Vec<PathBuf>,
+    /// Fetch the newest versions of those packages, and of any that a kept card has
+    #[arg(long)]
+    upgrade: bool,
 }
 
 impl Trees {
-    fn read(&self, board: Board) -> Result<Vec<Contents>> {
+    pub fn is_empty(&self) -> bool {
+        self.package.is_empty() && self.root.is_empty() && !self.upgrade
+    }
+
+    /// The folders on the host, for a new card.
+    pub fn folders(&self, board: Board) -> Result<Vec<PathBuf>> {
+        let packages = self.packages(board, &Kept::default())?;
+        Ok(packages.map(|change| change.tree).into_iter().chain(self.root.clone()).collect())
+    }
+
+    fn packages(&self, board: Board, kept: &Kept) -> Result<Option<Change>> {
         for root in &self.root {
             ensure!(root.is_dir(), "--root: there is no folder {}", root.display());
         }
-        let packages =
-            (!self.package.is_empty()).then(|| machine::package_tree(board, &self.package));
-        let read = |folder: &PathBuf| {
-            let tree = Tree::read(folder)?;
-            tree.remarks().for_each(|remark| announce("Note", remark));
-            Ok(tree.contents)
-        };
-        packages.transpose()?.iter().chain(&self.root).map(read).collect()
+        let record = kept.card.map(Record::read).transpose()?.unwrap_or_default();
+        record.change(kept.card, board, (&self.package, kept.remove), self.upgrade)
     }
 }
 
+/// A card that has files already, and the packages to take off it.
+#[derive(Default)]
+pub struct Kept<'a> {
+    pub card: Option<&'a Card>,
+    pub remove: &'a [String],
+}
+
+/// How much care is taken of what a card has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Care {
+    /// It is new, and for one run.
+    None,
+    /// It lists what is put on it, so as to tell that from its owner's files later.
+    Disk,
+    /// It also saves an owner's file that `--add` replaces, and everything must fit.
+    Card,
+}
+
 /// The parts of a card.
+#[derive(Default)]
 pub struct Load {
     programs: Programs,
     /// The project's other files.
     pub bundled: Contents,
+    packages: Option<Change>,
+    /// That of the packages comes first.
     trees: Vec<Contents>,
+    pub boot_files: Contents,
     pub added: Contents,
     /// The number of a signal that is to stop the copying, or zero.
     signal: Arc<AtomicUsize>,
@@ -85,13 +116,24 @@ impl std::error::Error for Interrupted {}
 impl Load {
     /// Fetches, reads and builds all that the flags name, for a card that serves these boards.
     /// Packages are for the first of them. `add` has the words of `--add`.
-    pub fn gather(boards: &[Board], trees: &Trees, add: &[String]) -> Result<Self> {
-        let trees = trees.read(boards[0])?;
-        let added = boot::added(add, |guest| trees.iter().any(|tree| tree.has_folder(guest)))?;
+    pub fn gather(boards: &[Board], trees: &Trees, add: &[String], kept: &Kept) -> Result<Self> {
+        let packages = trees.packages(boards[0], kept)?;
+        let read = |folder: &PathBuf| {
+            let tree = Tree::read(folder)?;
+            tree.remarks().for_each(|remark| announce("Note", remark));
+            Ok(tree.contents)
+        };
+        let folders = packages.iter().map(|change| &change.tree).chain(&trees.root);
+        let trees = folders.map(read).collect::<Result<Vec<_>>>()?;
+        let is_folder = |guest: &str| {
+            let is_on_card = |card: &Card| card.exists(guest) && !card.contains(guest);
+            trees.iter().any(|tree| tree.has_folder(guest)) || kept.card.is_some_and(is_on_card)
+        };
+        let added = boot::added(add, is_folder)?.contents;
         let programs = Programs::build(boards.iter().map(|board| board.arch()))?;
         let mut bundled = Contents::default();
         bundled.add_folder("/tmp")?;
-        Ok(Self { programs, bundled, trees, added, signal: Arc::default() })
+        Ok(Self { programs, bundled, packages, trees, added, ..Self::default() })
     }
 
     /// Makes this signal stop the copying at a point where the card is consistent.
@@ -101,7 +143,7 @@ impl Load {
     }
 
     pub fn size_bytes(&self) -> u64 {
-        let parts = self.trees.iter().chain([&self.bundled, &self.added]);
+        let parts = self.trees.iter().chain([&self.bundled, &self.boot_files, &self.added]);
         self.programs.size_bytes() + parts.map(Contents::size_bytes).sum::<u64>()
     }
 
@@ -128,9 +170,51 @@ impl Load {
         self.trees.iter().any(|tree| tree.contains(guest))
     }
 
-    /// Writes the bundled files and the trees. On a card that `is_kept`, the former are listed so
-    /// that later runs can bring them up to date.
-    pub fn write_system(&self, card: &Card, is_kept: bool) -> Result<()> {
+    /// Puts it all on `card`. If that will not fit, the card is not touched.
+    pub fn write(&self, card: &Card, care: Care) -> Result<()> {
+        let bundled = self.all_bundled(card)?;
+        let first_origin = if self.packages.is_some() { Origin::Package } else { Origin::Tree };
+        let origins = [first_origin].into_iter().chain(std::iter::repeat(Origin::Tree));
+        let mut asked = Contents::default();
+        if let Some(change) = &self.packages {
+            asked.add_bytes(packages::ASKED, &*change.asked)?;
+        }
+        let mut update = Update::default();
+        update.parts.extend(origins.zip(&self.trees));
+        update.parts.extend([(Origin::Boot, &self.boot_files), (Origin::Added, &self.added)]);
+        if care == Care::None {
+            let parts = [&bundled].into_iter().chain(update.parts.iter().map(|part| part.1));
+            let mut progress = self.progress(self.size_bytes())?;
+            return parts
+                .chain([&asked])
+                .try_for_each(|it| card.write_until_stopped(it, &mut progress));
+        }
+        // It comes last, so that an update which is cut short is still due.
+        update.parts.push((Origin::Record, &asked));
+        update.bundled = Some(&bundled);
+        update.unwanted.extend(self.packages.iter().flat_map(|change| change.unwanted.clone()));
+        update.is_strict = care == Care::Card;
+        self.apply(card.plan(&update)?)?;
+        twins::remove_orphans(card)
+    }
+
+    /// Adds more files to a card that has had the rest, as `--add` would.
+    pub fn write_more(&self, card: &Card, contents: &Contents) -> Result<()> {
+        let mut update = Update::default();
+        update.parts.push((Origin::Added, contents));
+        self.apply(card.plan(&update)?)
+    }
+
+    fn apply(&self, plan: Plan) -> Result<()> {
+        plan.remarks().for_each(|remark| announce("Note", remark));
+        let progress = self.progress(plan.size_bytes())?;
+        // The run may be the one that makes room.
+        plan.apply(progress)?.into_iter().for_each(|no_room| announce("Note", no_room));
+        Ok(())
+    }
+
+    /// The bundled files with the programs, under the names that they are to have on `card`.
+    fn all_bundled(&self, card: &Card) -> Result<Contents> {
         let (mut programs, mut bundled) = (self.programs.clone(), self.bundled.clone());
         programs.keep_others_of(card)?;
         programs.add_to(&mut bundled, |name| {
@@ -139,24 +223,12 @@ impl Load {
             let is_taken = paths.any(|path| self.is_in_tree(&path)) || card.contains(&aside);
             if is_taken { aside } else { format!("/bin/{name}") }
         })?;
-        match if is_kept { card.refresh(&bundled) } else { card.write(&bundled) } {
-            // The run may be the one that makes room.
-            Err(error) if error.is::<NoRoom>() => announce("Note", error),
-            written => written?,
-        }
-        self.trees.iter().try_for_each(|tree| self.write(card, tree))
+        Ok(bundled)
     }
 
-    /// The last step in filling a card.
-    pub fn write_added(&self, card: &Card) -> Result<()> {
-        self.write(card, &self.added)?;
-        twins::remove_orphans(card)
-    }
-
-    fn write(&self, card: &Card, contents: &Contents) -> Result<()> {
-        let bytes = contents.size_bytes();
+    fn progress(&self, bytes: u64) -> Result<impl FnMut(u64) -> Result<()>> {
         let bar = (bytes >= QUIET_BYTES).then(|| progress::bar("Copying", bytes)).transpose()?;
-        card.write_until_stopped(contents, |bytes| {
+        Ok(move |bytes| {
             bar.iter().for_each(|bar| bar.inc(bytes));
             match self.signal.load(Ordering::Relaxed) {
                 0 => Ok(()),
@@ -166,12 +238,13 @@ impl Load {
     }
 }
 
-/// The boot option that starts the bundled shell, if `card` needs one and `set` names no other.
-pub fn init_option(card: &Card, set: &[String]) -> Option<String> {
-    let is_init =
-        |word: &str| word.split_once('=').is_some_and(|it| it.0.eq_ignore_ascii_case("init"));
-    let is_chosen = set.iter().flat_map(|option| option.split_whitespace()).any(is_init);
-    (!is_chosen && card.contains(DISPLACED_SHELL)).then(|| format!("init={DISPLACED_SHELL}"))
+/// The first program and its arguments, as the kernel chooses them for a terminal.
+pub fn first_command(card: &Card, command_line: &str) -> Vec<String> {
+    let init = Options::parse(command_line, |_| {}).init;
+    let is_displaced = init.is_default() && card.contains(DISPLACED_SHELL);
+    let is_login = init.is_default() && OWNERS_SHELLS.iter().any(|shell| card.contains(shell));
+    let path = if is_displaced { DISPLACED_SHELL } else { init.as_str() };
+    [path].into_iter().chain(is_login.then_some("--login")).map(String::from).collect()
 }
 
 #[cfg(test)]

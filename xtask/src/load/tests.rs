@@ -19,8 +19,7 @@ fn load(arches: &[Arch], version: &str) -> Load {
             programs.insert(name.into(), arch, program(arch, &format!("{name} {version}")));
         }
     }
-    let (bundled, added) = Default::default();
-    Load { programs, bundled, trees: vec![], added, signal: Arc::default() }
+    Load { programs, ..Load::default() }
 }
 
 fn card(scratch: &Scratch) -> Card {
@@ -28,8 +27,7 @@ fn card(scratch: &Scratch) -> Card {
 }
 
 fn fill(card: &Card, load: &Load) {
-    load.write_system(card, true).unwrap();
-    load.write_added(card).unwrap();
+    load.write(card, Care::Disk).unwrap();
 }
 
 #[track_caller]

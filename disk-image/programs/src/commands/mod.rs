@@ -11,7 +11,7 @@ use runtime::report;
 
 pub use files::LS;
 pub(crate) use system::PID;
-pub use system::{FREE, POWEROFF, PS};
+pub use system::{FREE, POWEROFF, PS, REBOOT};
 pub use text::{CAT, ECHO};
 
 /// All of them, in the order in which `help` lists them.
@@ -34,7 +34,7 @@ pub(crate) const ALL: [&Command; 19] = [
     &system::SLEEP,
     &system::CLEAR,
     &POWEROFF,
-    &system::REBOOT,
+    &REBOOT,
 ];
 
 /// Does `action` for each word. One that fails is reported, and the rest still get their turn.

@@ -7,9 +7,6 @@ use crate::{Command, commands, demo, view, workloads};
 use alloc::format;
 use runtime::{Output, file};
 
-/// The folders in which programs are looked for first.
-pub const PROGRAMS: [&str; 2] = ["/bin", "/usr/bin"];
-
 const HELP: Command = Command { name: "help", usage: "", about: "Show this.", run: help };
 
 const CD: Command = Command {

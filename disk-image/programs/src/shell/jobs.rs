@@ -5,16 +5,15 @@
 //! command runs in the shell itself.
 
 use super::syntax::{Job, Pipeline, Stage};
-use super::{CANNOT_RUN, NOT_FOUND, SURVIVED, Shell, builtins, script};
+use super::{CANNOT_RUN, NOT_FOUND, SURVIVED, Shell, builtins, environment, script};
 use crate::command::{FAILED, INTERRUPTED, MISUSED};
 use crate::units::seconds;
-use alloc::{format, string::String, vec::Vec};
+use alloc::{string::String, vec::Vec};
 use runtime::file::{self, Descriptor, File};
 use runtime::process::{self, Ending, Pid};
 use runtime::signal::{self, Action, Signal};
 use runtime::{Errno, report, time};
 
-const ENVIRONMENT: [&str; 3] = ["PATH=/bin:/usr/bin:/", "HOME=/", "TERM=vt100"];
 /// How many ended background jobs are remembered for `wait`.
 const REMEMBERED_JOBS: usize = 64;
 
@@ -127,7 +126,7 @@ impl Shell {
         if let Err(error) = started {
             return self.fail(CANNOT_RUN, format_args!("cannot start a task: {error}"));
         }
-        self.status = ending.status();
+        (self.status, self.was_killed) = (ending.status(), !matches!(ending, Ending::Exited(_)));
         match ending {
             Ending::Exited(_) | Ending::Killed(Signal::PIPE) => {}
             // Ctrl-C also gives up the rest of the line.
@@ -233,7 +232,7 @@ impl Shell {
         if self.terminal.take().is_some() {
             for (signal, _) in SURVIVED {
                 // A stopped job could not be taken up again, so Ctrl-Z stays ignored.
-                if signal != Signal::TERMINAL_STOP {
+                if signal != Signal::TERMINAL_STOP || self.is_handing_over {
                     let _ = signal.set_action(Action::Default);
                 }
             }
@@ -272,12 +271,13 @@ impl Shell {
     /// Runs a program in place of this task. It returns only on failure.
     fn execute(&mut self, words: &[&str]) {
         let name = words[0];
-        let path = &*locate(name).unwrap_or_else(|| name.into());
-        let mut error = process::execute(path, words, &ENVIRONMENT);
+        let path = &*environment::locate(name).unwrap_or_else(|| name.into());
+        let variables = environment::variables();
+        let variables: Vec<&str> = variables.iter().map(String::as_str).collect();
+        let mut error = process::execute(path, words, &variables);
         if error == Errno::NOT_A_PROGRAM && (path.ends_with(".sh") || script::starts_as_utf16(path))
         {
-            error =
-                process::execute("/bin/sh", &[&["sh", path], &words[1..]].concat(), &ENVIRONMENT);
+            error = process::execute("/bin/sh", &[&["sh", path], &words[1..]].concat(), &variables);
         }
         match error {
             Errno::NOT_FOUND if file::metadata(path).is_ok() => {
@@ -287,14 +287,4 @@ impl Shell {
             error => self.fail(CANNOT_RUN, format_args!("{name}: {error}")),
         }
     }
-}
-
-/// Looks for a bare name along `PATH`, with the working folder before its last part, `/`.
-fn locate(name: &str) -> Option<String> {
-    if name.contains('/') {
-        return None;
-    }
-    let installed = builtins::PROGRAMS.map(|folder| format!("{folder}/{name}"));
-    let mut paths = installed.into_iter().chain([name.into(), format!("/{name}")]);
-    paths.find(|path| file::metadata(path).is_ok_and(|found| !found.is_folder))
 }

@@ -7,6 +7,7 @@
 mod builtins;
 mod completion;
 mod editor;
+mod environment;
 mod jobs;
 mod keys;
 mod modes;
@@ -24,8 +25,9 @@ use runtime::signal::{self, Action, Signal};
 use runtime::terminal::Terminal;
 use runtime::{Errno, memory, report};
 
-const USAGE: &str = "usage: sh [-eux] [-c LINE | SCRIPT] [ARGUMENT...]";
+const USAGE: &str = "usage: sh [--login] [-eux] [-c LINE | SCRIPT] [ARGUMENT...]";
 const STARTUP_SCRIPT: &str = "/etc/rc";
+const OWNERS_SHELLS: [&str; 2] = ["/bin/bash", "/usr/bin/bash"];
 const LONGEST_LINE_BYTES: usize = 16 * 1024;
 /// After so many in a row the terminal is taken to be gone.
 const MOST_FAILED_READS: u32 = 1000;
@@ -52,6 +54,10 @@ struct Shell {
     parameters: Vec<String>,
     /// `$?`.
     status: u8,
+    /// A signal ended the last program.
+    was_killed: bool,
+    /// Its child is a shell with job control.
+    is_handing_over: bool,
     background: jobs::Background,
     modes: modes::Modes,
     unfinished: Option<script::Unfinished>,
@@ -62,7 +68,8 @@ struct Shell {
 /// Runs the shell and gives its exit status.
 pub fn main(arguments: &[&str]) -> u8 {
     let (mut shell, mut has_line) = (Shell::default(), false);
-    let mut words = &arguments[1..];
+    let is_login = arguments[0].starts_with('-') || arguments.get(1) == Some(&"--login");
+    let mut words = arguments[1..].strip_prefix(&["--login"]).unwrap_or(&arguments[1..]);
     while let [option, rest @ ..] = words
         && option.starts_with('-')
     {
@@ -77,7 +84,7 @@ pub fn main(arguments: &[&str]) -> u8 {
     let named = words.get(usize::from(has_line)..).filter(|named| !named.is_empty());
     shell.parameters = named.unwrap_or(&arguments[..1]).iter().map(ToString::to_string).collect();
     match (words, has_line) {
-        ([], false) => shell.serve(),
+        ([], false) => shell.serve(is_login),
         ([script, ..], false) => shell.run_script(script),
         ([lines, ..], true) => {
             lines.lines().for_each(|line| shell.run_line(line, "sh"));
@@ -90,7 +97,7 @@ pub fn main(arguments: &[&str]) -> u8 {
 
 impl Shell {
     /// Takes lines from standard input until it ends.
-    fn serve(&mut self) {
+    fn serve(&mut self, is_login: bool) {
         self.terminal = Terminal::behind(Descriptor::INPUT);
         if self.terminal.is_some() {
             for (signal, action) in SURVIVED {
@@ -108,10 +115,31 @@ impl Shell {
                 self.modes = Default::default();
             }
         }
+        if is_login && !self.leaving && self.hand_over() {
+            return;
+        }
         match self.terminal {
             Some(_) => self.converse(),
             None => self.run_lines(Descriptor::INPUT, "sh"),
         }
+    }
+
+    /// Runs the owner's shell, and says whether that ended as the owner wished. If it cannot run, or
+    /// is killed, this one takes the lines instead.
+    fn hand_over(&mut self) -> bool {
+        let Some(shell) = OWNERS_SHELLS.into_iter().find(|path| environment::is_file(path)) else {
+            return false;
+        };
+        // Ctrl-C may have ended the start-up script.
+        signal::take_interrupt();
+        self.run_line(&format!("{shell} -c :"), "sh");
+        if self.status != 0 {
+            return false;
+        }
+        self.is_handing_over = true;
+        self.run_line(shell, "sh");
+        self.is_handing_over = false;
+        !self.was_killed || self.terminal.is_none()
     }
 
     fn converse(&mut self) {

@@ -223,10 +223,16 @@ impl Value for DisplayMode {
 pub struct Path {
     bytes: [u8; Self::MAX_BYTES],
     len_bytes: usize,
+    is_default: bool,
 }
 
 impl Path {
     const MAX_BYTES: usize = 128;
+
+    /// Whether no option has named one.
+    pub fn is_default(&self) -> bool {
+        self.is_default
+    }
 
     /// The path as text.
     pub fn as_str(&self) -> &str {
@@ -236,7 +242,7 @@ impl Path {
 
 impl Default for Path {
     fn default() -> Self {
-        Self::parse("/bin/sh").expect("the path is short")
+        Self { is_default: true, ..Self::parse("/bin/sh").expect("the path is short") }
     }
 }
 
@@ -244,7 +250,7 @@ impl Value for Path {
     fn parse(text: &str) -> Option<Self> {
         let mut bytes = [0; Self::MAX_BYTES];
         bytes.get_mut(..text.len())?.copy_from_slice(text.as_bytes());
-        (!text.is_empty()).then_some(Self { bytes, len_bytes: text.len() })
+        (!text.is_empty()).then_some(Self { bytes, len_bytes: text.len(), is_default: false })
     }
 
     fn show(&self, f: &mut Formatter<'_>) -> fmt::Result {

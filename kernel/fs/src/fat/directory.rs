@@ -21,6 +21,8 @@ use crate::{BlockDevice, SECTOR_BYTES};
 pub const MAX_SLOTS: u32 = 1 << 16;
 const MAX_SLOTS_PER_ENTRY: usize = Piece::MAX_PER_NAME + 1;
 pub const SLOTS_PER_SECTOR: u32 = (SECTOR_BYTES / SLOT_BYTES) as u32;
+/// They take about 10 ms.
+const SLOTS_FILLED_IN_A_STEP: u32 = 8192;
 const ALIAS_ATTEMPTS: u16 = 64;
 
 /// One name in a directory.
@@ -71,7 +73,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
     /// The first entry that starts at or after slot `from`.
     pub fn entry_from(&mut self, from: u32) -> Result<Option<Entry>> {
         let mut long = LongName::default();
-        let from = self.index.as_ref().map_or(from, |index| index.next_taken(from));
+        let from = self.whole_index().map_or(from, |index| index.next_taken(from));
         for index in from..self.slots() {
             match self.slot(index)? {
                 Slot::End => break,
@@ -113,7 +115,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
     /// Where the next entry starts that may have this name. It puts no name together, so passing
     /// an entry costs a few comparisons.
     fn candidate(&mut self, name: &Name, from: u32) -> Result<Option<u32>> {
-        if let Some(index) = &self.index {
+        if let Some(index) = self.whole_index() {
             return Ok(index.candidate(name.units(), from));
         }
         let (mut index, mut start, mut agrees) = (from, from, false);
@@ -138,18 +140,33 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
         Ok(None)
     }
 
-    /// Tells an empty index of every entry, and then uses it.
-    pub fn fill_index(&mut self, mut index: Index) -> Result<()> {
-        let (mut clusters, mut from) = (Vec::new(), 0);
+    pub fn whole_index(&mut self) -> Option<&mut Index> {
+        self.index.as_deref_mut().filter(|index| index.is_whole())
+    }
+
+    pub fn begin_index(&mut self, index: Index) -> Result<()> {
+        let mut clusters = Vec::new();
         let count = self.table.geometry.clusters_for(index.slots() * SLOT_BYTES as u32);
         // Without the list it is only slower.
         _ = clusters.try_reserve_exact(count as usize);
         self.chain.list_in(self.table, clusters)?;
-        while let Some(entry) = self.entry_from(from)? {
-            let Some(()) = index.add(&entry) else { return Ok(()) };
-            from = entry.next();
-        }
         self.index = Some(Box::new(index));
+        Ok(())
+    }
+
+    /// Tells an index that has been begun of more entries: in a step of some, and otherwise of all.
+    pub fn fill_index(&mut self) -> Result<()> {
+        let Some(mut index) = self.index.take_if(|index| !index.is_whole()) else { return Ok(()) };
+        let is_limited = self.table.medium.budget.is_limited();
+        let end = if is_limited { index.filled + SLOTS_FILLED_IN_A_STEP } else { u32::MAX };
+        while index.filled < end {
+            match self.entry_from(index.filled)? {
+                Some(entry) if index.add(&entry).is_none() => return Ok(()),
+                Some(_) => {}
+                None => index.filled = u32::MAX,
+            }
+        }
+        self.index = Some(index);
         Ok(())
     }
 
@@ -172,6 +189,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
         }
         let slots = self.make_room(pieces as u32 + 1)?;
         let position = self.position(slots.end - 1)?;
+        self.table.update_time();
         // A failed write leaves the directory unknown, and so without an index.
         let index = self.index.take();
         self.write(slots.start, &bytes[..=pieces])?;
@@ -198,7 +216,10 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
         slot: u32,
         amend: fn(&mut Index, &Entry) -> Option<()>,
     ) -> Result<Option<Box<Index>>> {
-        let Some(mut index) = index else { return Ok(None) };
+        let mut index = match index {
+            Some(index) if slot < index.filled => index,
+            other => return Ok(other),
+        };
         Ok(self.entry_from(slot)?.and_then(|entry| amend(&mut index, &entry)).map(|()| index))
     }
 
@@ -232,7 +253,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
 
     /// Finds `count` free slots in a row, and grows the directory if it has none.
     fn make_room(&mut self, count: u32) -> Result<Range<u32>> {
-        let first = self.index.as_ref().map_or(0, |index| index.room_for(count));
+        let first = self.whole_index().map_or(0, |index| index.room_for(count));
         let mut start = first;
         for index in first..MAX_SLOTS {
             if index == self.slots() {
@@ -240,7 +261,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
             }
             if !matches!(self.slot(index)?, Slot::Free | Slot::End) {
                 start = index + 1;
-                self.index.iter_mut().for_each(|known| known.set_taken(index..start, true));
+                self.whole_index().into_iter().for_each(|it| it.set_taken(index..start, true));
             } else if index + 1 - start == count {
                 return Ok(start..index + 1);
             }

@@ -6,6 +6,8 @@
 //!
 //! A [`Geometry`] has been checked: each part is on the device, and the table covers each cluster.
 
+use core::ops::Range;
+
 use super::Damage;
 use crate::bytes::{u16_at, u32_at};
 use crate::{SECTOR_BYTES, Sector};
@@ -95,6 +97,16 @@ impl Geometry {
     pub fn position(&self, cluster: u32) -> u64 {
         self.first_data_sector * SECTOR_BYTES as u64
             + u64::from(cluster - FIRST_CLUSTER) * u64::from(self.cluster_bytes)
+    }
+
+    /// The same in sectors. It may be the number after the last cluster's.
+    pub fn sector_of(&self, cluster: u32) -> u64 {
+        self.position(cluster) / SECTOR_BYTES as u64
+    }
+
+    /// The sectors of the first table that is in use.
+    pub fn table(&self) -> Range<u64> {
+        self.first_table_sector..self.first_table_sector + self.table_sectors
     }
 
     /// How many clusters `len_bytes` need.

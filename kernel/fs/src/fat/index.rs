@@ -41,6 +41,8 @@ impl Link {
 
 pub struct Index {
     slots: u32,
+    /// It has every entry that starts below this slot. It is of use only once that is all of them.
+    pub filled: u32,
     /// One for each slot, and then the first of each bucket.
     links: Vec<Link>,
     /// A bit for each slot that is known not to be free.
@@ -61,11 +63,15 @@ impl Index {
     /// An empty index, if there is memory for it.
     pub fn new(slots: u32) -> Option<Self> {
         let [links, words] = Self::lengths(slots);
-        Some(Self { slots, links: zeroed(links)?, taken: zeroed(words)? })
+        Some(Self { slots, filled: 0, links: zeroed(links)?, taken: zeroed(words)? })
     }
 
     pub fn slots(&self) -> u32 {
         self.slots
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.filled == u32::MAX
     }
 
     pub fn bytes(&self) -> usize {
@@ -82,6 +88,7 @@ impl Index {
             self.links[link.slot()?] = core::mem::replace(&mut self.links[bucket], link);
         }
         self.set_taken(entry.slots.clone(), true);
+        self.filled = self.filled.max(entry.slots.end);
         Some(())
     }
 

@@ -279,6 +279,7 @@ impl State {
     pub fn store(&mut self, table: &mut Table<impl BlockDevice>) -> Result<()> {
         if let (true, Place::Listed { directory, slots }) = (self.changed, &self.place) {
             table.flush()?;
+            table.update_time();
             let offset = (slots.end - 1) * SLOT_BYTES as u32;
             let record = self.current_record();
             directory.state().chain(table)?.write(table, offset, &record.0, Rest::Keep)?;

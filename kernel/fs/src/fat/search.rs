@@ -88,7 +88,7 @@ impl<D: BlockDevice> Volume<D> {
         self.load(directory)?;
         let from = *slot;
         let read = self.within(directory, |it| {
-            while it.index.is_none() && it.slots() > SLOTS_IN_A_STEP.max(*slot) {
+            while it.whole_index().is_none() && it.slots() > SLOTS_IN_A_STEP.max(*slot) {
                 let position = it.chain.position(it.table, *slot * SLOT_BYTES as u32)?;
                 let is_cached = it.table.medium.device.is_cached(position / SECTOR_BYTES as u64);
                 // What cannot be read may never be needed.
@@ -140,8 +140,8 @@ impl<D: BlockDevice> Volume<D> {
             && self.searches.make_room(Index::bytes_for(wanted))
             && let Some(index) = Index::new(wanted)
         {
-            self.within(directory, |it| it.fill_index(index))?;
+            self.within(directory, |it| it.begin_index(index))?;
         }
-        Ok(())
+        self.within(directory, |it| it.fill_index())
     }
 }

@@ -12,8 +12,8 @@ pub const PAUSED: Error = Error::NoSpace;
 
 /// Work is counted in sectors that are read in order. Any other request takes a card about as long as this many.
 pub const SECTORS_FOR_A_REQUEST: u32 = 32;
-/// About 10 ms of a card's time.
-const SECTORS_IN_A_STEP: u32 = 256;
+/// Four requests, or 5 to 10 ms of a card's time.
+const SECTORS_IN_A_STEP: u32 = 128;
 
 #[derive(Clone, Copy, Default)]
 pub enum Budget {
@@ -28,6 +28,10 @@ impl Budget {
         if let Self::Left(left) = self {
             *left = left.saturating_sub(sectors);
         }
+    }
+
+    pub fn is_limited(self) -> bool {
+        !matches!(self, Self::Unlimited)
     }
 
     pub fn pause_if_spent(&mut self) -> Result<()> {

@@ -10,15 +10,16 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::census::Census;
-use super::geometry::{FIRST_CLUSTER, Geometry};
+use super::geometry::Geometry;
 use super::medium::{Medium, Rest};
-use super::{Damage, Error, Result};
+use super::summary::{self, Summary};
+use super::{Damage, Error, Result, TIME_SLACK_SECONDS};
 use crate::bytes::{put, u32_at};
 use crate::{BlockDevice, SECTOR_BYTES, Sector};
 
 /// The top four bits of an entry are reserved, and keep their value.
-const LINK_MASK: u32 = 0x0FFF_FFFF;
-const FREE: u32 = 0;
+pub const LINK_MASK: u32 = 0x0FFF_FFFF;
+pub const FREE: u32 = 0;
 /// This and every larger value ends a chain.
 const FIRST_END: u32 = 0x0FFF_FFF8;
 const END: u32 = LINK_MASK;
@@ -27,11 +28,6 @@ const END: u32 = LINK_MASK;
 const FREED_SECTORS_IN_A_STEP: u32 = 2;
 /// With more chains than this waiting, whoever adds one frees it.
 const MAX_UNFREED: usize = 64;
-
-const SUMMARY_SIGNATURES: [(usize, u32); 2] = [(0, 0x4161_5252), (484, 0x6141_7272)];
-const SUMMARY_FREE_AT: usize = 488;
-const SUMMARY_NEXT_AT: usize = 492;
-const UNKNOWN: u32 = u32::MAX;
 
 pub struct Table<D> {
     pub medium: Medium<D>,
@@ -47,32 +43,32 @@ pub struct Table<D> {
     unfreed: Vec<(u32, u32)>,
     pub defers_freeing: bool,
     search_from: u32,
+    /// As the device has it.
+    pub summary: Summary,
     summary_withdrawn: bool,
+    /// What the summary's time is to follow.
+    pub clock: Option<fn() -> u64>,
 }
 
 impl<D: BlockDevice> Table<D> {
     pub fn new(mut medium: Medium<D>, mut geometry: Geometry) -> Result<Self> {
-        let (mut free, mut search_from) = (None, FIRST_CLUSTER);
-        if let Some(sector) = geometry.summary_sector {
-            let summary = medium.sector(sector)?;
-            if SUMMARY_SIGNATURES.iter().all(|&(at, signature)| u32_at(summary, at) == signature) {
-                free = Some(u32_at(summary, SUMMARY_FREE_AT)).filter(|&n| n <= geometry.clusters);
-                search_from = u32_at(summary, SUMMARY_NEXT_AT);
-            } else {
-                geometry.summary_sector = None;
-            }
-        }
+        let sector = geometry.summary_sector.map(|sector| medium.sector(sector)).transpose()?;
+        let summary = sector.and_then(Summary::parse);
+        geometry.summary_sector = summary.and(geometry.summary_sector);
+        let summary = summary.unwrap_or_default();
         Ok(Self {
             medium,
             geometry,
             changed: None,
             seen: None,
-            free,
+            free: summary.free_clusters.filter(|&free| free <= geometry.clusters),
             census: Census::new(&geometry),
             unfreed: Vec::new(),
             defers_freeing: false,
-            search_from,
+            search_from: summary.search_from,
+            summary,
             summary_withdrawn: false,
+            clock: None,
         })
     }
 
@@ -226,17 +222,36 @@ impl<D: BlockDevice> Table<D> {
             if !self.defers_freeing {
                 self.free_clusters()?;
             }
-            self.write_summary(self.free.unwrap_or(UNKNOWN))?;
+            self.write_count(self.free)?;
             self.summary_withdrawn = false;
         }
         Ok(())
     }
 
-    fn write_summary(&mut self, free: u32) -> Result<()> {
+    /// Comes before an entry is written. One that the time is not stored for is better than none.
+    pub fn update_time(&mut self) {
+        let Some(now) = self.clock.map(|clock| clock()) else { return };
+        let age = self.summary.time.and_then(|time| now.checked_sub(time));
+        if age.is_none_or(|age| age >= TIME_SLACK_SECONDS) {
+            _ = self.write_time(now);
+        }
+    }
+
+    pub fn write_time(&mut self, seconds: u64) -> Result<()> {
+        self.write_summary(Summary { time: Some(seconds), ..self.summary })
+    }
+
+    fn write_count(&mut self, free_clusters: Option<u32>) -> Result<()> {
+        let time = self.clock.map(|clock| clock()).or(self.summary.time);
+        self.write_summary(Summary { free_clusters, search_from: self.search_from, time })
+    }
+
+    fn write_summary(&mut self, summary: Summary) -> Result<()> {
         let Some(sector) = self.geometry.summary_sector else { return Ok(()) };
-        let fields = [free, self.search_from].map(u32::to_le_bytes);
-        let position = sector * SECTOR_BYTES as u64 + SUMMARY_FREE_AT as u64;
-        Ok(self.medium.write(position, fields.as_flattened(), Rest::Keep)?)
+        let position = sector * SECTOR_BYTES as u64 + summary::FIELDS_AT as u64;
+        self.medium.write(position, &summary.fields(), Rest::Keep)?;
+        self.summary = summary;
+        Ok(())
     }
 
     fn sector(&mut self, sector: u64) -> Result<&Sector> {
@@ -259,7 +274,7 @@ impl<D: BlockDevice> Table<D> {
 
     fn set(&mut self, cluster: u32, link: u32) -> Result<()> {
         if !self.summary_withdrawn {
-            self.write_summary(UNKNOWN)?;
+            self.write_count(None)?;
             self.summary_withdrawn = true;
         }
         let (sector, offset) = self.geometry.link_of(cluster);

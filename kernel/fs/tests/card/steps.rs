@@ -34,7 +34,7 @@ impl Stepper {
             let result = self.volume.step(&mut work);
             let state = self.disk.state();
             let (reads, writes) = (state.reads.len(), state.writes.len());
-            assert!(reads <= 300 && writes <= 20, "a step took {reads} reads and {writes} writes");
+            assert!(reads <= 200 && writes <= 12, "a step took {reads} reads and {writes} writes");
             self.reads += reads;
             if let Some(result) = result {
                 return result;
@@ -160,4 +160,30 @@ fn a_huge_folder_is_read_through_before_it_is_searched() {
     card.run(read).unwrap();
     let blocks = 5000 * 4 / 128;
     assert!(card.reads > blocks && steps > blocks / 10, "{} reads in {steps} steps", card.reads);
+}
+
+/// The index is made bit by bit, while names come and go on both sides of where it has got to.
+#[test]
+fn a_huge_folder_changes_while_it_is_indexed() {
+    let disk = Disk::formatted(1000, 8);
+    let path = |number: usize| format!("/a name that takes four slots, {number}");
+    let mut volume = disk.mount();
+    (0..12_000).for_each(|number| drop(volume.put(&path(number), b"")));
+    volume.unmount().unwrap();
+    let mut volume = disk.mount();
+    let mut run = |work: &dyn Fn(&mut Volume<Disk>) -> Result<(), Error>| loop {
+        if let Some(result) = volume.step(work) {
+            return result;
+        }
+    };
+    let gone = Vec::from_iter((0..12).map(|turn| turn * 5003 % 12_000));
+    for &number in &gone {
+        run(&|volume| volume.move_to(&path(number), &path(number + 20_000))).unwrap();
+    }
+    disk.state().reads.clear();
+    for number in (0..12_000).chain(gone.iter().map(|number| number + 20_000)) {
+        let found = run(&|volume| volume.open(&path(number)).map(drop));
+        assert_eq!(found.is_ok(), !gone.contains(&number), "{number}");
+    }
+    assert!(disk.state().reads.len() < 3 * 12_000, "it has no index");
 }

@@ -84,6 +84,7 @@ pub fn clock_settime(id: u32, time: Time) -> SysResult {
     }
     clock::set_wall(time.read()?);
     TimerFile::on_new_date();
+    crate::files::note_new_date();
     Ok(0)
 }
 

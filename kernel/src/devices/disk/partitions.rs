@@ -2,10 +2,13 @@
 //!
 //! Whatever is missing or damaged gets one line in the log, and the kernel goes on without it.
 
+use alloc::vec;
 use core::fmt;
 
+use formats::size::Size;
+use fs::growth::Growth;
 use fs::partition::{self, Partition, SwapLog, Table};
-use fs::{IoError, Sector, locate};
+use fs::{BlockDevice, IoError, Sector, fat, locate};
 use logic::disk::Queue;
 
 use super::{DISK, Disk, LendSwap};
@@ -32,10 +35,11 @@ pub struct Partitions {
     pub swap_bytes: Option<u64>,
 }
 
-/// Puts the card to use. It sleeps, so a thread calls it.
-pub fn start(lend_swap: LendSwap) -> Partitions {
+/// Puts the card to use, with a buffer that the heap has room for. It sleeps, so a thread calls it.
+pub fn start(lend_swap: LendSwap, buffer_bytes: usize) -> Partitions {
+    let opened = open(lend_swap).and_then(|card| grow(card, buffer_bytes));
     let Ok((first, sectors)) =
-        open(lend_swap).inspect_err(|error| log!("{error}; running without files or swap"))
+        opened.inspect_err(|error| log!("{error}; running without files or swap"))
     else {
         return Partitions { fat: None, swap_bytes: None };
     };
@@ -56,6 +60,47 @@ fn open(lend_swap: LendSwap) -> Result<(Sector, u64), Error> {
     let sectors = device.sectors();
     **DISK.borrow_mut() = Some(Disk { queue: Queue::new(device, clock::now), lend_swap });
     Ok((read_sector(0)?, sectors))
+}
+
+/// Lets an image take up the rest of its card, if it asks to, and gives the same as [`open`].
+#[inline(never)]
+fn grow((first, sectors): (Sector, u64), buffer_bytes: usize) -> Result<(Sector, u64), Error> {
+    let Some(growth) = Growth::of(&first, sectors).filter(|_| !super::is_read_only()) else {
+        return Ok((first, sectors));
+    };
+    log!("growing the room for files to {}; this happens once", Size(growth.files_bytes()));
+    match growth.run(&mut WholeCard { sectors }, &mut vec![0; buffer_bytes]) {
+        Ok(()) => {}
+        Err(fat::Error::NoSpace) => {
+            log!("the card is too full to move its files, so it stays as it is")
+        }
+        Err(fat::Error::Damaged(damage)) => log!("the card cannot grow: {damage}"),
+        Err(_) => {
+            log!("the card failed while it grew; its files are whole, and the next boot goes on")
+        }
+    }
+    Ok((read_sector(0)?, sectors))
+}
+
+struct WholeCard {
+    sectors: u64,
+}
+
+impl BlockDevice for WholeCard {
+    fn sectors(&self) -> u64 {
+        self.sectors
+    }
+
+    fn read(&mut self, sector: u64, buffer: &mut [u8]) -> Result<(), IoError> {
+        super::read(sector, buffer).or(Err(IoError))
+    }
+
+    /// No other write may change places with one of the MBR.
+    fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
+        let keep_order = || if sector == 0 { super::flush() } else { Ok(()) };
+        let written = keep_order().and_then(|()| super::write(sector, buffer));
+        written.and_then(|()| keep_order()).or(Err(IoError))
+    }
 }
 
 fn find_swap(first: &Sector, sectors: u64) -> Result<SwapLog, Error> {

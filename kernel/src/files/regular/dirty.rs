@@ -251,6 +251,7 @@ pub fn sync() -> Result<()> {
 /// Commits every file and unmounts the card. No other process is left.
 pub fn sync_for_power_off() {
     let committed = in_use().map(|file| file.commit_without_waiting()).fold(Ok(()), Result::and);
+    crate::files::date::store_for_power_off();
     card::unmount(committed.is_ok());
 }
 

@@ -69,7 +69,7 @@ static IS_CROWDED: Global<bool> = Global::new(false);
 static SPARE: Global<Range<usize>> = Global::new(0..0);
 
 /// What is set aside at boot besides the pager's tables, for the first processes and their files.
-pub const GENERAL_BYTES: usize = 72 << 10;
+pub const GENERAL_BYTES: usize = 80 << 10;
 
 /// Makes a heap of `len_bytes` at the start of `room`, which is whole pages, in bytes from the start of RAM.
 ///

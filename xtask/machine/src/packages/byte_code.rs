@@ -10,17 +10,24 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use toolchain::CommandExt;
 
-/// Some modules are meant not to compile, such as those that test syntax errors.
+use crate::Root;
+
+/// Some modules are meant not to compile, such as those that test syntax errors. No link may lead
+/// the reading or the writing out of the tree.
 const SCRIPT: &str = r#"
 import importlib.util, os, py_compile, sys
 root, python = sys.argv[1:]
+root = os.path.realpath(root)
+def is_inside(path: str) -> bool:
+    return os.path.realpath(path).startswith(root + "/")
 for top in python, "python3":
     for folder, _, names in os.walk(f"{root}/usr/lib/{top}"):
         for path in (f"{folder}/{name}" for name in names if name.endswith(".py")):
             target = os.readlink(path) if os.path.islink(path) else ""
             source = root + target if target.startswith("/") else path
-            if os.path.isfile(source):
-                py_compile.compile(source, importlib.util.cache_from_source(path), path[len(root):], quiet=2)
+            code = importlib.util.cache_from_source(path)
+            if os.path.isfile(source) and is_inside(source) and is_inside(code) and not os.path.islink(code):
+                py_compile.compile(source, code, path[len(root):], quiet=2)
 "#;
 
 /// The name of the tree's Python, such as `python3.11`.
@@ -45,7 +52,7 @@ pub fn compile(root: &Path, host: &Path, python: &str) -> Result<()> {
     command.current_dir(host).env_clear().env("PYTHONHOME", "usr");
     let libraries = libraries.strip_prefix(host)?.display();
     command.arg("--library-path").arg(format!("{libraries}:usr/{libraries}"));
-    fs::write(host.join("compile.py"), SCRIPT)?;
+    Root::new(host)?.add_file("compile.py", SCRIPT.as_bytes())?;
     command.arg(format!("usr/bin/{python}")).args(["-S", "-Wignore", "-Xutf8", "compile.py"]);
     command.arg(root).arg(python).run()
 }

@@ -1,4 +1,6 @@
-//! A card image in a file of the host.
+//! A card: an image in a file of the host, or a device.
+
+mod partitions;
 
 use std::collections::BTreeMap;
 use std::fs::{File, OpenOptions, TryLockError};
@@ -8,13 +10,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use fs::fat::Kind;
-use fs::partition::{Partition, SWAP_TYPE, SwapHeader, SwapLog, Table};
-use fs::{IoError, SECTOR_BYTES, Sector, locate};
+use fs::growth::Mark;
+use fs::{SECTOR_BYTES, Sector};
 
-use crate::files::Files;
+use crate::files::{Files, Progress};
 use crate::guest_path::GuestPath;
-use crate::layout::swap_after;
-use crate::{Contents, Layout, format, mbr, refresh};
+use crate::refresh::{self, Refresh};
+use crate::{Contents, Layout, Plan, Update, format, mbr};
 
 /// An open image. It is locked, so nobody else can open it until this is dropped.
 ///
@@ -26,6 +28,10 @@ pub struct Card {
     size_bytes: u64,
     fat: Range<u64>,
     swap: Option<Range<u64>>,
+    /// It has had a [`Mark`], so a machine may have moved its partitions.
+    may_grow: bool,
+    /// It cannot be made longer.
+    is_device: bool,
 }
 
 impl Card {
@@ -39,12 +45,15 @@ impl Card {
                 size_bytes: 0,
                 fat: layout.fat(),
                 swap: None,
+                may_grow: false,
+                is_device: false,
             };
             card.file.set_len(0)?;
             card.grow_to(layout.size_bytes())?;
             format::format(&card.file, card.fat())?;
             card.write_at(0, &mbr::new(card.fat()))?;
             card.set_swap(layout.swap_bytes)?;
+            card.advance_time(0)?;
             Ok(card)
         };
         create().with_context(|| format!("cannot make the card image {}", path.display()))
@@ -55,15 +64,23 @@ impl Card {
         let open = || -> Result<Self> {
             let file = open_locked(path, &mut OpenOptions::new())?;
             let size_bytes = file.metadata()?.len();
-            // A file that is shorter than a sector has no table.
-            let first = read_sector(&file, 0).unwrap_or([0; SECTOR_BYTES]);
-            let sectors = size_bytes / SECTOR_BYTES as u64;
-            let read = |sector| read_sector(&file, sector * SECTOR_BYTES as u64).or(Err(IoError));
-            let fat = byte_range(locate::volume(&first, sectors, &mut { read })?);
-            let swap = Table::parse(&first, sectors).and_then(|table| table.swap());
-            Ok(Self { file, path: path.into(), size_bytes, fat, swap: swap.ok().map(byte_range) })
+            Self::locate(file, path, size_bytes)
         };
         open().with_context(|| format!("cannot use {} as a card image", path.display()))
+    }
+
+    /// The same for a device of this size that the caller has opened, perhaps only for reading.
+    pub fn on_device(file: File, path: &Path, size_bytes: u64) -> Result<Self> {
+        let card = lock(file).and_then(|file| Self::locate(file, path, size_bytes));
+        let mut card = card.with_context(|| format!("cannot use {} as a card", path.display()))?;
+        card.is_device = true;
+        Ok(card)
+    }
+
+    fn locate(file: File, path: &Path, size_bytes: u64) -> Result<Self> {
+        let (fat, swap) = partitions::find(&file, size_bytes)?;
+        let may_grow = Mark::parse(&read_sector(&file, 0)?).is_some();
+        Ok(Self { file, path: path.into(), size_bytes, fat, swap, may_grow, is_device: false })
     }
 
     /// The image's file.
@@ -74,61 +91,6 @@ impl Card {
     /// The size of the whole card.
     pub fn size_bytes(&self) -> u64 {
         self.size_bytes
-    }
-
-    /// The byte offsets of the FAT32 partition.
-    pub fn fat(&self) -> Range<u64> {
-        self.fat.clone()
-    }
-
-    /// The byte offsets of the swap partition.
-    pub fn swap(&self) -> Option<Range<u64>> {
-        self.swap.clone()
-    }
-
-    /// Adds unused space at the end, unless the card is that large already.
-    pub fn grow_to(&mut self, size_bytes: u64) -> Result<()> {
-        if size_bytes > self.size_bytes {
-            self.file.set_len(size_bytes)?;
-            self.size_bytes = size_bytes;
-        }
-        Ok(())
-    }
-
-    /// Resizes, adds or removes the swap partition, on a card that has no partition but ours.
-    pub fn set_swap(&mut self, swap_bytes: Option<u64>) -> Result<()> {
-        let swap = swap_after(self.fat.end, swap_bytes)?;
-        let len_bytes = |swap: &Range<u64>| swap.end - swap.start;
-        if swap.as_ref().map(len_bytes) == self.swap.as_ref().map(len_bytes) {
-            return Ok(());
-        }
-        // A card whose files cannot be used is left as it is.
-        self.write(&Contents::default())?;
-        let mut table = read_sector(&self.file, 0)?;
-        let entries = Table::parse(&table, self.size_bytes / SECTOR_BYTES as u64)?.entries();
-        ensure!(
-            byte_range(entries[0].1) == self.fat && self.fat.start > 0,
-            "the swap of {} cannot be changed, as its files are not in the first partition of an MBR",
-            self.path.display()
-        );
-        let only_ours = match entries.map(|(kind, _)| kind) {
-            [_, 0, 0, 0] => true,
-            [_, SWAP_TYPE, 0, 0] => self.has_our_swap(&table),
-            _ => false,
-        };
-        let path = self.path.display();
-        ensure!(
-            only_ours,
-            "{path} has a partition that is not Concertina's, so its swap cannot be changed"
-        );
-        if let Some(swap) = &swap {
-            self.grow_to(swap.end)?;
-            self.write_at(swap.start, &SwapHeader::new(len_bytes(swap)).to_bytes())?;
-        }
-        mbr::set_entry(&mut table, 1, swap.clone().map(|swap| (SWAP_TYPE, swap)));
-        self.write_at(0, &table)?;
-        self.swap = swap;
-        Ok(())
     }
 
     /// Copies `contents` to the card, replacing files of the same names.
@@ -154,14 +116,30 @@ impl Card {
         contents: &Contents,
         mut progress: impl FnMut(u64) -> Result<()>,
     ) -> Result<()> {
-        Files::with(&self.file, self.fat(), &mut progress, |files| files.add_all(contents))
+        self.files_with(&mut progress, |files| files.add_all(contents))
     }
 
     /// Like [`Card::write`], but spares any file that the user has put there or changed. Files
     /// that an earlier call brought and this one does not are removed. If the card is too full for
     /// all that is new, nothing changes, and the error is [`NoRoom`](crate::NoRoom).
     pub fn refresh(&self, bundled: &Contents) -> Result<()> {
-        self.files(|files| refresh::refresh(files, bundled))
+        self.files(|files| Refresh::plan(files, bundled)?.apply(files))
+    }
+
+    /// Works out what `update` would change, and fails if that would not fit. It writes nothing.
+    pub fn plan<'a>(&'a self, update: &Update<'a>) -> Result<Plan<'a>> {
+        self.files(|files| Plan::new(self, files, update))
+    }
+
+    /// Whether an update has ever listed anything on it.
+    pub fn has_ledger(&self) -> bool {
+        self.contains(crate::update::LEDGER)
+    }
+
+    /// Sees to it that a board without a clock starts no earlier than so many seconds since 1970,
+    /// and than the card's newest file.
+    pub fn advance_time(&self, seconds: u64) -> Result<()> {
+        self.files(|files| files.advance_time(seconds))
     }
 
     /// The files that [`Card::refresh`] has brought and nobody has changed, by their paths.
@@ -222,16 +200,15 @@ impl Card {
     }
 
     fn files<T>(&self, work: impl FnOnce(&mut Files) -> Result<T>) -> Result<T> {
-        Files::with(&self.file, self.fat(), &mut |_| Ok(()), |files| work(files))
+        self.files_with(&mut |_| Ok(()), work)
     }
 
-    fn has_our_swap(&self, table: &Sector) -> bool {
-        let locate = || -> Result<SwapLog> {
-            let swap = Table::parse(table, self.size_bytes / SECTOR_BYTES as u64)?.swap()?;
-            let header = read_sector(&self.file, byte_range(swap).start)?;
-            Ok(SwapLog::locate(swap, &header)?)
-        };
-        locate().is_ok()
+    pub(crate) fn files_with<T>(
+        &self,
+        progress: Progress,
+        work: impl FnOnce(&mut Files) -> Result<T>,
+    ) -> Result<T> {
+        Files::with(&self.file, self.fat(), progress, |files| work(files))
     }
 }
 
@@ -244,8 +221,11 @@ impl Drop for Card {
 
 fn open_locked(path: &Path, options: &mut OpenOptions) -> Result<File> {
     let is_special = path.metadata().is_ok_and(|metadata| !metadata.is_file());
-    ensure!(!is_special, "it is not an ordinary file");
-    let file = options.read(true).write(true).open(path)?;
+    ensure!(!is_special, "it is not an ordinary file (`cargo xtask flash` works on devices)");
+    lock(options.read(true).write(true).open(path)?)
+}
+
+fn lock(file: File) -> Result<File> {
     match file.try_lock() {
         Err(TryLockError::WouldBlock) => bail!("another run is using it"),
         // Some network file systems have no locks.
@@ -257,9 +237,4 @@ fn read_sector(file: &File, offset_bytes: u64) -> Result<Sector> {
     let mut sector = [0; SECTOR_BYTES];
     file.read_exact_at(&mut sector, offset_bytes)?;
     Ok(sector)
-}
-
-fn byte_range(partition: Partition) -> Range<u64> {
-    let start = partition.first_sector * SECTOR_BYTES as u64;
-    start..start + partition.sectors * SECTOR_BYTES as u64
 }
