@@ -174,6 +174,12 @@ pub fn explain(error: fat::Error) -> Error {
     })
 }
 
+#[cfg(test)]
+thread_local! {
+    /// After so many, the card is as if pulled out.
+    pub static WRITES_LEFT: std::cell::Cell<u64> = const { std::cell::Cell::new(u64::MAX) };
+}
+
 pub struct Partition<'a> {
     pub card: &'a File,
     pub range: Range<u64>,
@@ -196,6 +202,8 @@ impl BlockDevice for Partition<'_> {
     }
 
     fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
+        #[cfg(test)]
+        WRITES_LEFT.set(WRITES_LEFT.get().checked_sub(1).ok_or(IoError)?);
         let written = self.card.write_all_at(buffer, self.offset(sector));
         written.map_err(|_| IoError)
     }

@@ -152,7 +152,7 @@ impl Files<'_> {
         let size = self.volume.metadata(node).map_err(explain)?.size;
         Ok(match item {
             Item::Link(target) => self.volume.read_link(node).is_ok_and(|it| it == *target),
-            Item::File(source) if !node.is_link() && source.len_bytes() == size.into() => {
+            Item::File(source) if !node.is_link() && source.len_bytes() == u64::from(size) => {
                 let (mut source, mut offset) = (source.open()?, 0);
                 let mut new = vec![0; self.buffer.len().min(size as usize)];
                 loop {

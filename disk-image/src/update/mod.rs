@@ -26,6 +26,7 @@ use crate::{Card, Contents};
 
 /// Where a file that may be the owner's is kept when it has to give way.
 const REPLACED: &str = "/var/replaced";
+const SPARED: &str = "left as it is, as it is yours (remove it on the card to get the new one)";
 
 /// Where files come from. One from an earlier origin never replaces one from a later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -277,5 +278,5 @@ impl<'a> Plan<'a> {
     }
 }
 
-const SPARED: &str =
-    "left as it is on the card, as it is yours (remove it there to get the new one)";
+#[cfg(test)]
+mod tests;

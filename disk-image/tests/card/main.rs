@@ -1,6 +1,7 @@
 //! Images are what other tools expect, hold what was put on them, and never lose a user's file.
 
 mod foreign;
+mod growth;
 mod trees;
 
 use std::fs::{self, File};
@@ -40,10 +41,10 @@ fn output_of(command: &mut Command) -> Vec<u8> {
     output.stdout
 }
 
-/// `fsck.vfat` takes no offset, so it gets a copy of the partition's first megabytes.
+/// `fsck.vfat` takes no offset, so it gets a copy of the part of the partition that is in use.
 fn check_with_fsck(card: &Card) {
     let copy = card.path().with_extension("fat");
-    let mut start = vec![0; 32 * MIB as usize];
+    let mut start = vec![0; (card.used_bytes().unwrap() - card.fat().start) as usize];
     card.read_at(card.fat().start, &mut start).unwrap();
     fs::write(&copy, start).unwrap();
     let file = File::options().write(true).open(&copy).unwrap();

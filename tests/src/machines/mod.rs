@@ -6,9 +6,11 @@ mod chaos;
 mod clock;
 mod codecs;
 mod damage;
+mod date;
 mod encryption;
 mod exhaustion;
 mod file_cache;
+mod growth;
 mod link;
 mod linked;
 mod machine_code;
@@ -60,6 +62,8 @@ pub const TOPICS: &[&[OwnMachine]] = &[
     swap_faults::TESTS,
     encryption::TESTS,
     power_cut::TESTS,
+    growth::TESTS,
+    date::TESTS,
     sizes::TESTS,
     swap_partition::TESTS,
     damage::TESTS,

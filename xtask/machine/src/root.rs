@@ -105,7 +105,8 @@ impl Root {
             (EntryType::Regular, _) => finish(&self.add_file(path, entry)?, mode, time),
             (EntryType::Symlink, Some(target)) => self.add_link(path, target),
             (EntryType::Link, Some(target)) => match self.find(inside(&target)?) {
-                Some(original) => Ok(fs::hard_link(original, self.clear(path)?)?),
+                // A card has no hard links.
+                Some(original) => finish(&self.add_file(path, File::open(original)?)?, mode, time),
                 // It is a second name for something that was left out.
                 None => Ok(()),
             },

@@ -2,6 +2,7 @@
 
 mod cache;
 mod damage;
+mod date;
 mod flags;
 mod large_folders;
 mod links;

@@ -31,8 +31,9 @@ for top in python, "python3":
 "#;
 
 /// The name of the tree's Python, such as `python3.11`.
-pub fn python_in(root: &Path) -> Result<Option<String>> {
-    let names = children(&root.join("usr/lib"))?.into_iter().filter(|it| it.join("os.py").exists());
+pub fn python_in(root: &Root) -> Result<Option<String>> {
+    let Some(libraries) = root.find("usr/lib") else { return Ok(None) };
+    let names = children(&libraries)?.into_iter().filter(|it| it.join("os.py").exists());
     let mut names = names.filter_map(|it| Some(it.file_name()?.to_str()?.to_owned()));
     Ok(names.find(|name| name.starts_with("python3.")))
 }

@@ -213,7 +213,7 @@ fn make(
     root.add_file(Packages::LIST, list.concat().as_bytes())?;
     install(root, &packages, architecture)?;
 
-    if let Some(python) = byte_code::python_in(root.path())? {
+    if let Some(python) = byte_code::python_in(root)? {
         announce(
             "Compiling",
             format_args!("Python's byte code, with Debian's {python} for the host"),
