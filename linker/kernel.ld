@@ -38,7 +38,7 @@ SECTIONS
 
     .bss (NOLOAD) : ALIGN(64) {
         __bss_start = .;
-        *(.bss .bss.* COMMON)
+        *(SORT_BY_ALIGNMENT(.bss*) COMMON)
         . = ALIGN(PAGE_BYTES);
         __boot_stack_guard = .;
         . += PAGE_BYTES + 24K;

@@ -77,7 +77,7 @@ static void locks(void) {
     char *memory = map_shared(file, LOCKED);
     WATCH("mlock", mlock(memory, LOCKED) == 0);
     /* Whether a page is still locked depends on every place where it is mapped. */
-    for (int i = 0; i < 30; i++) map_shared(file, LOCKED);
+    for (int i = 0; i < (ADDRESS_BITS > 32 ? 30 : 12); i++) map_shared(file, LOCKED);
     WATCH("munlock", munlock(memory, LOCKED) == 0);
 }
 

@@ -84,6 +84,29 @@ fn a_power_cut_at_any_write_loses_nothing_and_the_next_boot_goes_on() {
 }
 
 #[test]
+fn a_damaged_table_can_still_be_mended_from_its_copy() {
+    let scratch = Scratch::new().unwrap();
+    let long = vec![7; 3 * MIB as usize];
+    let path = written_to(&scratch, 2 * GIB, &contents(&[("/long", &long)]));
+    let second_sectors = |card: &Card| {
+        let mut boot = [0; 40];
+        card.read_at(card.fat().start, &mut boot).unwrap();
+        let table_sectors = u32::from_le_bytes(boot[36..].try_into().unwrap());
+        [0, table_sectors]
+            .map(|at| card.fat().start + u64::from(u32::from(boot[14]) + at + 1) * 512)
+    };
+    let card = Card::open(&path).unwrap();
+    card.write_at(second_sectors(&card)[0], &[0; 4096]).unwrap();
+    drop(card);
+    assert_eq!(boot(&path, u64::MAX), Some(Ok(())));
+
+    let (card, mut links) = (Card::open(&path).unwrap(), [0; 4096]);
+    let [damaged, whole] = second_sectors(&card);
+    card.read_at(whole, &mut links).and_then(|()| card.write_at(damaged, &links)).unwrap();
+    assert!(card.read("/long").unwrap() == long);
+}
+
+#[test]
 fn an_image_grows_only_on_a_larger_card_that_is_all_its_own() {
     let scratch = Scratch::new().unwrap();
     let mut card = blank(&scratch, "padded");

@@ -1,8 +1,8 @@
 //! Where programs are on a card, as the kernel and the tools that fill cards both need to know.
 
-/// The folders that programs are looked for in.
+/// The folders that programs are looked for in. `--add` puts them in `/`.
 pub const PATH: &str =
-    "/usr/local/sbin:/usr/local/bin:/bin:/usr/bin:/usr/sbin:/sbin:/usr/local/games:/usr/games:/";
+    "/usr/local/sbin:/usr/local/bin:/bin:/usr/bin:/:/usr/sbin:/sbin:/usr/local/games:/usr/games";
 
 /// The bundled shell, on a card where a package has taken `/bin/sh`. It stays the first program, since
 /// it runs `/etc/rc` and outlives whatever its children do.

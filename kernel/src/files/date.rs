@@ -10,8 +10,8 @@ use crate::global::Global;
 use crate::memory::with_pager;
 use crate::{board, clock};
 
-/// A program has set the date, and the card has not been told.
-static IS_UNSTORED: Global<bool> = Global::new(false);
+/// The date that a program has last set.
+static SET_TO: Global<Option<u64>> = Global::new(None);
 
 /// Starts the clock no earlier than the last time that the volume knows of.
 pub(super) fn restore(volume: &mut Volume) {
@@ -24,15 +24,25 @@ pub(super) fn restore(volume: &mut Volume) {
 
 /// A program has set the date. A card that is asleep gets it with its next change.
 pub fn note_new_date() {
-    let store = |volume: &mut Volume| volume.set_known_time(clock::wall_seconds());
-    IS_UNSTORED.set(is_asleep() || card::change(store).is_err());
+    SET_TO.set(Some(clock::wall_seconds()));
+    if !is_asleep() {
+        store();
+    }
 }
 
 /// A boot that has changed nothing writes nothing.
 pub(super) fn store_for_power_off() {
-    if IS_UNSTORED.get() || card::WAS_WRITTEN.get() && !is_asleep() {
-        _ = card::change(|volume| volume.set_known_time(clock::wall_seconds()));
+    let is_unstored = |date| {
+        let known = card::with_volume(|volume| Ok(volume.known_time())).ok().flatten();
+        !known.is_some_and(|known| (date..=clock::wall_seconds()).contains(&known))
+    };
+    if SET_TO.get().is_some_and(is_unstored) || card::WAS_WRITTEN.get() && !is_asleep() {
+        store();
     }
+}
+
+fn store() {
+    _ = card::change(|volume| volume.set_known_time(clock::wall_seconds()));
 }
 
 fn is_asleep() -> bool {

@@ -55,10 +55,15 @@ fn keeping_it_never_wakes_the_card(lab: &mut Lab) -> Result<()> {
     // All that is to run is read in first.
     sh.ok("cat /suite/busybox > /dev/null")?;
     date(&mut sh)?;
-    while sh.counters()?["disk_asleep"] == 0 {
+    let is_asleep = |sh: &mut Console| anyhow::Ok(sh.counters()?["disk_asleep"] == 1);
+    for _ in 0..100 {
+        if is_asleep(&mut sh)? {
+            break;
+        }
         sh.ok("/suite/busybox usleep 100000")?;
     }
     set(&mut sh, LATER)?;
+    ensure!(is_asleep(&mut sh)?, "the card is awake");
     ensure!(digest(&card, 0..card.fat().end)? == before, "the card was written");
     sh.power_off()?;
     boot_at(lab, &card, LATER).map(drop)

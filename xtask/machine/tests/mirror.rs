@@ -11,7 +11,7 @@ use toolchain::{Board, CommandExt};
 /// Its second package would write to `$1/../precious` through a link of the first.
 const PUBLISH: &str = r#"
 set -e; rm -rf "$1"; mkdir -p "$1"; cd "$1"; lists=dists/bookworm; mkdir -p $lists/main/binary-arm64
-base="coreutils dash debianutils diffutils findutils grep gzip libc-bin mawk ncurses-base ncurses-bin sed tar"
+base="coreutils dash debianutils diffutils findutils grep gzip libc-bin libcom-err2 mawk ncurses-base ncurses-bin sed tar"
 for name in $base game game-data; do
     mkdir -p $name/DEBIAN
     { echo "Package: $name"; echo "Version: $2"; echo "Architecture: arm64"; echo "Maintainer: none"

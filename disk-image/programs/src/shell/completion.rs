@@ -55,7 +55,7 @@ impl LastWord {
             let paths = neighbours(&self.text, |name, start| name.starts_with(start));
             return paths.into_iter().map(ending).collect();
         }
-        let programs = super::environment::FOLDERS.into_iter().flat_map(file::list).flatten();
+        let programs = super::environment::folders().flat_map(file::list).flatten();
         let names = builtins::names().map(String::from).chain(programs);
         names.filter(|name| name.starts_with(&self.text)).collect()
     }

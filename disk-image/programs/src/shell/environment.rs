@@ -3,33 +3,32 @@
 use alloc::{format, string::String, vec, vec::Vec};
 use runtime::file;
 
-/// The folders of `PATH` before its last, `/`.
-pub const FOLDERS: [&str; 8] = [
-    "/usr/local/sbin",
-    "/usr/local/bin",
-    "/bin",
-    "/usr/bin",
-    "/usr/sbin",
-    "/sbin",
-    "/usr/local/games",
-    "/usr/games",
-];
+const PATH: &str =
+    "/usr/local/sbin:/usr/local/bin:/bin:/usr/bin:/:/usr/sbin:/sbin:/usr/local/games:/usr/games";
 const UTF8_LOCALE: &str = "/usr/lib/locale/C.utf8/LC_CTYPE";
 
 pub fn variables() -> Vec<String> {
-    let mut variables = vec![format!("PATH={}:/", FOLDERS.join(":"))];
+    let mut variables = vec![format!("PATH={PATH}")];
     variables.extend(is_file(UTF8_LOCALE).then(|| "LANG=C.UTF-8".into()));
     variables.extend(["HOME=/".into(), "TERM=vt100".into()]);
     variables
 }
 
-/// Looks for a bare name along `PATH`, with the working folder before its last part.
+/// The folders of `PATH` that hold only programs.
+pub fn folders() -> impl Iterator<Item = &'static str> {
+    PATH.split(':').filter(|&folder| folder != "/")
+}
+
+/// Looks for a bare name along `PATH`, with the working folder before `/`.
 pub fn locate(name: &str) -> Option<String> {
     if name.contains('/') {
         return None;
     }
-    let installed = FOLDERS.iter().map(|folder| format!("{folder}/{name}"));
-    installed.chain([name.into(), format!("/{name}")]).find(|path| is_file(path))
+    let paths = PATH.split(':').flat_map(|folder| match folder {
+        "/" => vec![name.into(), format!("/{name}")],
+        _ => vec![format!("{folder}/{name}")],
+    });
+    paths.into_iter().find(|path| is_file(path))
 }
 
 pub fn is_file(path: &str) -> bool {

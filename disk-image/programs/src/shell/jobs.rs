@@ -126,7 +126,7 @@ impl Shell {
         if let Err(error) = started {
             return self.fail(CANNOT_RUN, format_args!("cannot start a task: {error}"));
         }
-        (self.status, self.was_killed) = (ending.status(), !matches!(ending, Ending::Exited(_)));
+        (self.status, self.ending) = (ending.status(), Some(ending));
         match ending {
             Ending::Exited(_) | Ending::Killed(Signal::PIPE) => {}
             // Ctrl-C also gives up the rest of the line.

@@ -20,7 +20,7 @@ use crate::command::{INTERRUPTED, MISUSED};
 use alloc::{format, string::String, string::ToString, vec::Vec};
 use editor::Editor;
 use runtime::file::{self, Descriptor};
-use runtime::process::Pid;
+use runtime::process::{Ending, Pid};
 use runtime::signal::{self, Action, Signal};
 use runtime::terminal::Terminal;
 use runtime::{Errno, memory, report};
@@ -54,8 +54,8 @@ struct Shell {
     parameters: Vec<String>,
     /// `$?`.
     status: u8,
-    /// A signal ended the last program.
-    was_killed: bool,
+    /// How the last program ended.
+    ending: Option<Ending>,
     /// Its child is a shell with job control.
     is_handing_over: bool,
     background: jobs::Background,
@@ -130,16 +130,25 @@ impl Shell {
         let Some(shell) = OWNERS_SHELLS.into_iter().find(|path| environment::is_file(path)) else {
             return false;
         };
-        // Ctrl-C may have ended the start-up script.
-        signal::take_interrupt();
-        self.run_line(&format!("{shell} -c :"), "sh");
-        if self.status != 0 {
+        if self.run_despite_interrupts(&format!("{shell} -c :")) != Some(Ending::Exited(0)) {
             return false;
         }
         self.is_handing_over = true;
-        self.run_line(shell, "sh");
+        let ending = self.run_despite_interrupts(shell);
         self.is_handing_over = false;
-        !self.was_killed || self.terminal.is_none()
+        matches!(ending, Some(Ending::Exited(_))) || self.terminal.is_none()
+    }
+
+    /// A Ctrl-C that was meant for the start-up script must not end the program as it starts.
+    fn run_despite_interrupts(&mut self, line: &str) -> Option<Ending> {
+        loop {
+            self.ending = None;
+            self.run_line(line, "sh");
+            let has_run = self.ending.is_some_and(|ending| ending.status() != INTERRUPTED);
+            if !signal::take_interrupt() || has_run {
+                return self.ending;
+            }
+        }
     }
 
     fn converse(&mut self) {

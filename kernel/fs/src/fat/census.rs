@@ -9,7 +9,7 @@ use core::ops::Range;
 
 use super::geometry::{FIRST_CLUSTER, Geometry, LINKS_PER_SECTOR};
 
-/// So the counts take at most 4 KiB. A group is then 32 KiB of the table of a 256 GiB card.
+/// So the counts take at most 4 KiB. A group is then 32 to 256 KiB of the table of a 256 GiB card.
 const MAX_GROUPS: u32 = 1024;
 const LEAST_GROUP_CLUSTERS: u32 = 16 * LINKS_PER_SECTOR;
 const UNCOUNTED: u32 = u32::MAX;

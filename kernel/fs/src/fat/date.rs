@@ -8,7 +8,7 @@ use alloc::vec;
 use super::{Kind, Result, Volume};
 use crate::BlockDevice;
 
-/// No file was changed more than this long after [`Volume::known_time`].
+/// A volume that keeps its time dates no entry more than this long after [`Volume::known_time`].
 pub const TIME_SLACK_SECONDS: u64 = 30;
 
 /// A file from 2038 on is taken to have a wrong date, which 32-bit programs could not hold.
@@ -19,7 +19,7 @@ const MOST_ENTRIES: u32 = 100_000;
 impl<D: BlockDevice> Volume<D> {
     /// In seconds since 1970, unless none was stored, or another system has changed the volume since.
     pub fn known_time(&self) -> Option<u64> {
-        self.table.summary.time
+        self.table.summary.current_time()
     }
 
     /// Stores that time now.
@@ -32,10 +32,10 @@ impl<D: BlockDevice> Volume<D> {
         self.table.clock = Some(self.clock);
     }
 
-    /// The time of the newest file or directory that can be read. It reads every directory, so it is
-    /// not for a [step](Self::step).
+    /// The time of the newest file or directory that can be read, or the last that was stored if that is
+    /// later. It reads every directory, so it is not for a [step](Self::step).
     pub fn newest_time(&mut self) -> u64 {
-        let (mut open, mut newest) = (vec![(self.root(), 0)], 0);
+        let (mut open, mut newest) = (vec![(self.root(), 0)], self.table.summary.time.unwrap_or(0));
         for _ in 0..MOST_ENTRIES {
             let Some((directory, from)) = open.last_mut() else { break };
             let Ok(Some(entry)) = self.list(directory, *from) else {

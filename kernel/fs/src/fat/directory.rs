@@ -120,9 +120,7 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
         }
         let (mut index, mut start, mut agrees) = (from, from, false);
         while index < self.slots() {
-            let position = self.chain.position(self.table, index * SLOT_BYTES as u32)?;
-            let sector = self.table.medium.sector(position / SECTOR_BYTES as u64)?;
-            for bytes in &sector.as_chunks().0[(index % SLOTS_PER_SECTOR) as usize..] {
+            for bytes in rest_of_sector(self.table, self.chain, index)? {
                 index += 1;
                 self.passed_slots += 1;
                 match Slot::parse(*bytes) {
@@ -253,17 +251,21 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
 
     /// Finds `count` free slots in a row, and grows the directory if it has none.
     fn make_room(&mut self, count: u32) -> Result<Range<u32>> {
-        let first = self.whole_index().map_or(0, |index| index.room_for(count));
-        let mut start = first;
-        for index in first..MAX_SLOTS {
-            if index == self.slots() {
+        let mut start = self.whole_index().map_or(0, |index| index.room_for(count));
+        let mut end = start;
+        while end < MAX_SLOTS {
+            if end == self.slots() {
                 self.chain.push_zeroed(self.table)?;
             }
-            if !matches!(self.slot(index)?, Slot::Free | Slot::End) {
-                start = index + 1;
-                self.whole_index().into_iter().for_each(|it| it.set_taken(index..start, true));
-            } else if index + 1 - start == count {
-                return Ok(start..index + 1);
+            let mut whole_index = self.index.as_deref_mut().filter(|index| index.is_whole());
+            for bytes in rest_of_sector(self.table, self.chain, end)? {
+                end += 1;
+                if !matches!(Slot::parse(*bytes), Slot::Free | Slot::End) {
+                    start = end;
+                    whole_index.iter_mut().for_each(|index| index.set_taken(end - 1..end, true));
+                } else if end - start == count {
+                    return Ok(start..end);
+                }
             }
         }
         Err(Error::NoSpace)
@@ -283,6 +285,17 @@ impl<'a, D: BlockDevice> Directory<'a, D> {
     fn write(&mut self, first: u32, slots: &[SlotBytes]) -> Result<()> {
         self.chain.write(self.table, first * SLOT_BYTES as u32, slots.as_flattened(), Rest::Keep)
     }
+}
+
+/// The slots from `first` to the end of its sector.
+fn rest_of_sector<'a, D: BlockDevice>(
+    table: &'a mut Table<D>,
+    chain: &mut Chain,
+    first: u32,
+) -> Result<&'a [SlotBytes]> {
+    let position = chain.position(table, first * SLOT_BYTES as u32)?;
+    let sector = table.medium.sector(position / SECTOR_BYTES as u64)?;
+    Ok(&sector.as_chunks().0[(first % SLOTS_PER_SECTOR) as usize..])
 }
 
 /// A long name while its pieces are being read.

@@ -46,18 +46,20 @@ impl Site {
         Ok(Self { partition, boot, geometry: Geometry::parse(&boot, partition.sectors)? })
     }
 
+    /// It asks every copy of the table, so that a damaged one can still be mended from another.
     pub fn load(&self, card: &mut dyn BlockDevice, buffer: &mut [u8]) -> Result<Load> {
-        let mut load = Load { clusters: 0, end: FIRST_CLUSTER };
-        for (first, part) in
-            pieces(self.geometry.table().end - self.geometry.table().start, buffer.len())
-        {
-            let links = &mut buffer[..part];
-            card.read(self.partition.first_sector + self.geometry.table().start + first, links)?;
-            let clusters = first * u64::from(LINKS_PER_SECTOR)..u32::MAX.into();
-            for (cluster, link) in clusters.zip(links.as_chunks::<LINK_BYTES>().0) {
-                let is_used = u32::from_le_bytes(*link) & LINK_MASK != FREE;
-                if is_used && self.geometry.has(cluster as u32) {
-                    load = Load { clusters: load.clusters + 1, end: cluster as u32 + 1 };
+        let (mut load, table) = (Load { clusters: 0, end: FIRST_CLUSTER }, self.geometry.table());
+        for start in self.geometry.copies_of(table.start) {
+            for (first, part) in pieces(table.end - table.start, buffer.len()) {
+                let links = &mut buffer[..part];
+                card.read(self.partition.first_sector + start + first, links)?;
+                let clusters = first * u64::from(LINKS_PER_SECTOR)..u32::MAX.into();
+                for (cluster, link) in clusters.zip(links.as_chunks::<LINK_BYTES>().0) {
+                    let is_used = u32::from_le_bytes(*link) & LINK_MASK != FREE;
+                    if is_used && self.geometry.has(cluster as u32) {
+                        load.clusters += u32::from(start == table.start);
+                        load.end = load.end.max(cluster as u32 + 1);
+                    }
                 }
             }
         }
@@ -118,8 +120,10 @@ impl Site {
         };
         copy(0, 0, self.reserved_sectors(), u64::MAX)?;
         let (table, link_bytes) = (to.geometry.table(), u64::from(load.end) * LINK_BYTES as u64);
+        let own = self.geometry.table().start;
+        let mut sources = self.geometry.copies_of(own);
         for target in to.geometry.copies_of(table.start) {
-            copy(self.geometry.table().start, target, table.end - table.start, link_bytes)?;
+            copy(sources.next().unwrap_or(own), target, table.end - table.start, link_bytes)?;
         }
         let [source, target] = [self, to].map(|site| site.geometry.sector_of(FIRST_CLUSTER));
         copy(source, target, self.geometry.sector_of(load.end) - source, u64::MAX)?;

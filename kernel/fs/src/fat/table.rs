@@ -231,19 +231,19 @@ impl<D: BlockDevice> Table<D> {
     /// Comes before an entry is written. One that the time is not stored for is better than none.
     pub fn update_time(&mut self) {
         let Some(now) = self.clock.map(|clock| clock()) else { return };
-        let age = self.summary.time.and_then(|time| now.checked_sub(time));
+        let age = self.summary.current_time().and_then(|time| now.checked_sub(time));
         if age.is_none_or(|age| age >= TIME_SLACK_SECONDS) {
             _ = self.write_time(now);
         }
     }
 
     pub fn write_time(&mut self, seconds: u64) -> Result<()> {
-        self.write_summary(Summary { time: Some(seconds), ..self.summary })
+        self.write_summary(self.summary.at_time(seconds))
     }
 
     fn write_count(&mut self, free_clusters: Option<u32>) -> Result<()> {
-        let time = self.clock.map(|clock| clock()).or(self.summary.time);
-        self.write_summary(Summary { free_clusters, search_from: self.search_from, time })
+        let summary = Summary { free_clusters, search_from: self.search_from, ..self.summary };
+        self.write_summary(self.clock.map_or(summary, |clock| summary.at_time(clock())))
     }
 
     fn write_summary(&mut self, summary: Summary) -> Result<()> {

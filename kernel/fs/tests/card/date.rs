@@ -50,4 +50,13 @@ fn a_change_by_another_system_shows_and_the_files_then_tell_the_time() {
     disk.state().bytes[hint_at] += 1;
     let mut volume = disk.mount();
     assert_eq!((volume.known_time(), volume.newest_time()), (None, NOW + 1000));
+
+    // Nor is the stored time forgotten, even by a tool that has no clock.
+    volume.set_known_time(NOW + 5000).and_then(|()| volume.unmount()).unwrap();
+    disk.state().bytes[hint_at] += 1;
+    let mut volume = disk.mount();
+    volume.put("/more", b"x");
+    volume.unmount().unwrap();
+    let mut volume = disk.mount();
+    assert_eq!((volume.known_time(), volume.newest_time()), (None, NOW + 5000));
 }

@@ -68,11 +68,12 @@ fn grow((first, sectors): (Sector, u64), buffer_bytes: usize) -> Result<(Sector,
     let Some(growth) = Growth::of(&first, sectors).filter(|_| !super::is_read_only()) else {
         return Ok((first, sectors));
     };
-    log!("growing the room for files to {}; this happens once", Size(growth.files_bytes()));
+    let size = Size(growth.files_bytes());
+    log!("growing the room for files to {size}; this happens once, and may take minutes");
     match growth.run(&mut WholeCard { sectors }, &mut vec![0; buffer_bytes]) {
         Ok(()) => {}
         Err(fat::Error::NoSpace) => {
-            log!("the card is too full to move its files, so it stays as it is")
+            log!("the card has no room for a second copy of its files, so it cannot grow")
         }
         Err(fat::Error::Damaged(damage)) => log!("the card cannot grow: {damage}"),
         Err(_) => {

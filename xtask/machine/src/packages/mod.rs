@@ -5,6 +5,7 @@
 
 mod alternatives;
 mod byte_code;
+mod made;
 mod script;
 
 use std::collections::BTreeMap;
@@ -22,7 +23,7 @@ use crate::{Root, Scratch, downloads};
 
 /// Debian's packages use a shell, its tools, a locale and descriptions of terminals without depending
 /// on them.
-const ESSENTIAL: [&str; 13] = [
+const ESSENTIAL: [&str; 14] = [
     "coreutils",
     "dash",
     "debianutils",
@@ -31,6 +32,7 @@ const ESSENTIAL: [&str; 13] = [
     "grep",
     "gzip",
     "libc-bin",
+    "libcom-err2",
     "mawk",
     "ncurses-base",
     "ncurses-bin",
@@ -240,6 +242,8 @@ fn install(root: &Root, packages: &[PathBuf], architecture: &str) -> Result<()> 
     for package in packages {
         for command in script::commands(&debian::install_script(package)?, architecture) {
             alternatives.note(&command);
+            // As in the script, a command may fail where its branch does not apply.
+            _ = made::carry_out(root, &command);
         }
     }
     alternatives.link(root)

@@ -8,7 +8,7 @@ mod words;
 use std::collections::HashMap;
 
 /// It stands in a word for what could not be worked out.
-pub const UNKNOWN: &str = "\0";
+pub const UNKNOWN: char = '\0';
 
 /// These end a script that would recurse, loop or grow for ever.
 const MOST_DEPTH: u32 = 50;
