@@ -48,6 +48,16 @@ impl GuestPath {
         Some((Self(folder.to_vec()), name))
     }
 
+    /// Where a link at this path leads, if no other link lies on the way.
+    pub fn follow(&self, target: &str) -> Option<Self> {
+        let start = if target.starts_with('/') { Self::default() } else { self.split()?.0 };
+        target.split('/').try_fold(start, |path, name| match name {
+            "" | "." => Some(path),
+            ".." => Some(path.split().unwrap_or_default().0),
+            _ => path.join(name).ok(),
+        })
+    }
+
     /// Equal for paths that FAT cannot tell apart. A folder sorts before all that it holds.
     pub fn key(&self) -> String {
         folded(&self.to_string())

@@ -68,12 +68,16 @@ impl<'a> Refresh<'a> {
 
     /// Whether these are the bytes that an earlier refresh put there.
     fn was_bundled(&self, path: &GuestPath, bytes: &[u8]) -> bool {
-        self.lists(path, Hash::of(bytes))
+        let line = line(path, bytes);
+        self.old_list.lines().any(|old| old == line)
     }
 
+    /// A link such as `/bin -> usr/bin` gives a file a second path, so only its name is compared.
     pub fn lists(&self, path: &GuestPath, hash: Hash) -> bool {
-        let line = line_for(path, hash);
-        self.old_list.lines().any(|old| old == line)
+        let (start, end) =
+            (format!("{:016x} ", hash.0), path.split().map(|it| format!("/{}", it.1)));
+        let is_it = |old: &str| old.starts_with(&start) && end.iter().any(|end| old.ends_with(end));
+        self.old_list.lines().any(is_it)
     }
 
     pub fn add_needs(&self, room: &mut Room) -> Result<()> {
@@ -139,9 +143,5 @@ fn bytes_at(files: &mut Files, path: &GuestPath) -> Option<Vec<u8>> {
 }
 
 fn line(path: &GuestPath, bytes: &[u8]) -> String {
-    line_for(path, Hash::of(bytes))
-}
-
-fn line_for(path: &GuestPath, hash: Hash) -> String {
-    format!("{:016x} {path}", hash.0)
+    format!("{:016x} {path}", Hash::of(bytes).0)
 }

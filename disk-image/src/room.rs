@@ -10,8 +10,10 @@ use crate::guest_path::GuestPath;
 /// A name takes a slot of its folder for itself, and one for each 13 characters.
 const SLOT_BYTES: u64 = 32;
 const SLOT_CHARACTERS: usize = 13;
+/// A cluster has four bytes in each of two tables. One more covers their rounding.
+const TABLE_BYTES_EACH: u64 = 9;
 
-/// The room that a change takes and gives back. It errs on the side of too much.
+/// The room that a change takes and gives back. A file that shrinks is taken to give back nothing.
 pub struct Room {
     cluster_bytes: u64,
     free_bytes: u64,
@@ -44,6 +46,11 @@ impl Room {
     /// A file is removed before anything is put.
     pub fn free(&mut self, bytes: u64) {
         self.free_bytes += self.whole(bytes);
+    }
+
+    /// The partition gets larger first, and its tables with it.
+    pub fn grow(&mut self, bytes: u64) {
+        self.free_bytes += bytes / (self.cluster_bytes + TABLE_BYTES_EACH) * self.cluster_bytes;
     }
 
     pub fn is_enough(&self) -> bool {

@@ -111,7 +111,7 @@ impl Owner {
             assert!(!self.flash("--keep --remove bash --list")[0].contains("bash"));
         }
         let line = "tail -1 /etc/nanorc; cat /third; date +%Y; test /third -nt /second; \
-                    ! command -v bash; ! test -e /usr/share/base-files; nano --version | wc -l";
+                    test ! -e /bin/bash; test ! -e /usr/share/base-files; nano --version | wc -l";
         assert_eq!(self.boot("pi-zero-2", "sh", line), "# mine\n1\n2\n2033\n3\n");
         self.flash("--get /third");
         assert_eq!(fs::read_to_string(self.path("third")).unwrap(), "1\n2\n");
@@ -155,13 +155,15 @@ fn so_is_a_card_of_each_release() {
 #[test]
 fn a_mistake_never_touches_the_card() {
     let owner = Owner::of_release(include_str!("cards/8aed25e.txt"));
-    File::create(owner.path("large")).unwrap().set_len(GIB).unwrap();
+    File::options().write(true).open(owner.path("card")).unwrap().set_len(5 * GIB / 4).unwrap();
+    File::create(owner.path("large")).unwrap().set_len(800 << 20).unwrap();
     let changed_at = || owner.path("card").metadata().unwrap().modified().unwrap();
     let before = changed_at();
     for (flags, reason) in [
-        ("--keep --add large", "MiB, and it has 4"),
+        ("--keep --add large", "MiB, and it has 7"),
         ("--keep --remove nano", "no record of a package nano"),
         ("--keep --swap 8G", "needs a card of"),
+        ("--keep --mem 32M --add bootcode.bin:/cmdline.txt", "--add replaces cmdline.txt"),
         ("--keep --set vm.cache=maybe", "bad value"),
         ("--yes --remove nano", "--keep"),
         ("--yes --get /home/notes --add large", "only read the card"),
@@ -174,4 +176,8 @@ fn a_mistake_never_touches_the_card() {
         assert!(!output.status.success() && said.contains(reason), "{flags}: {said}");
         assert_eq!(changed_at(), before, "{flags}");
     }
+    // This fits only because the card grows.
+    File::create(owner.path("large")).unwrap().set_len(500 << 20).unwrap();
+    owner.flash("--keep --add large");
+    assert_eq!(owner.card().read("/home/notes").unwrap(), b"mine\n");
 }

@@ -16,7 +16,7 @@ use fs::{SECTOR_BYTES, Sector};
 use crate::files::{Files, Progress};
 use crate::guest_path::GuestPath;
 use crate::refresh::{self, Refresh};
-use crate::{Contents, Layout, Plan, Update, format, mbr};
+use crate::{Contents, Layout, Plan, Update, format, mbr, update};
 
 /// An open image. It is locked, so nobody else can open it until this is dropped.
 ///
@@ -131,9 +131,11 @@ impl Card {
         self.files(|files| Plan::new(self, files, update))
     }
 
-    /// Whether an update has ever listed anything on it.
-    pub fn has_ledger(&self) -> bool {
-        self.contains(crate::update::LEDGER)
+    /// Whether tools that listed nothing have put a file at this path, and nobody has changed it.
+    pub fn is_left_by_a_release(&self, guest: &str) -> bool {
+        let is_left =
+            |files: &mut Files| update::is_left_by_a_release(files, &GuestPath::parse(guest)?);
+        self.files(is_left).unwrap_or(false)
     }
 
     /// Sees to it that a board without a clock starts no earlier than so many seconds since 1970,

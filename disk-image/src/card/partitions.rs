@@ -6,13 +6,14 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 use fs::growth::{self, Growth, Mark};
 use fs::partition::{Partition, SWAP_TYPE, SwapHeader, SwapLog, Table};
-use fs::{IoError, SECTOR_BYTES, Sector, locate};
+use fs::{BlockDevice, IoError, SECTOR_BYTES, Sector, locate};
 
 use super::{Card, read_sector};
 use crate::layout::swap_after;
 use crate::{Contents, files, mbr};
 
 const SECTOR: u64 = SECTOR_BYTES as u64;
+const BUFFER_BYTES: usize = 1 << 20;
 
 /// The byte offsets of the volume, and of swap.
 type Places = (Range<u64>, Option<Range<u64>>);
@@ -44,11 +45,11 @@ impl Card {
 
     /// How much of the card, from its start, holds its partition table and its files.
     pub fn used_bytes(&self) -> Result<u64> {
-        let (fat, mut buffer) = (self.fat(), vec![0; 1 << 20]);
+        let (fat, mut buffer) = (self.fat(), vec![0; BUFFER_BYTES]);
         let volume =
             Partition { first_sector: fat.start / SECTOR, sectors: (fat.end - fat.start) / SECTOR };
-        let card = &mut files::Partition { card: &self.file, range: 0..self.size_bytes };
-        Ok(growth::used_sectors(card, volume, &mut buffer).map_err(files::explain)? * SECTOR)
+        Ok(growth::used_sectors(&mut self.whole(), volume, &mut buffer).map_err(files::explain)?
+            * SECTOR)
     }
 
     /// Adds unused space at the end, unless the card is that large already.
@@ -88,19 +89,38 @@ impl Card {
         self.write_at(0, &first)
     }
 
-    /// The same for the card that it is on, if all its partitions are ours and leave much of it unused.
-    /// Gives the size that its partition for files will then have.
-    pub fn grow_at_next_boot(&mut self, swap_bytes: u64) -> Result<Option<u64>> {
-        let (old, sectors) = (read_sector(&self.file, 0)?, self.size_bytes / SECTOR);
-        let is_marked = Mark::parse(&old).is_some();
-        let first = if is_marked { old } else { self.marked(0, swap_bytes)? };
-        let is_ours = mbr::is_ours(&old) && self.check_only_ours(&old).is_ok();
-        let growth = Growth::of(&first, sectors).filter(|_| is_marked || is_ours);
-        if growth.is_some() && !is_marked {
-            self.may_grow = true;
-            self.write_at(0, &first)?;
-        }
-        Ok(growth.map(|growth| growth.files_bytes()))
+    /// By how much [`Card::grow`] would make the partition for files larger.
+    pub fn growth_bytes(&self, swap_bytes: u64) -> Result<u64> {
+        let files_bytes = self.growth(swap_bytes)?.map_or(0, |(growth, _)| growth.files_bytes());
+        Ok(files_bytes.saturating_sub(self.fat().end - self.fat().start))
+    }
+
+    /// Takes up the rest of the card now, if all its partitions are ours and leave much of it unused.
+    /// If that is cut short, the next call or the next boot goes on.
+    pub fn grow(&mut self, swap_bytes: u64) -> Result<()> {
+        let Some((growth, first)) = self.growth(swap_bytes)? else { return Ok(()) };
+        self.may_grow = true;
+        self.write_at(0, &first)?;
+        growth.run(&mut self.whole(), &mut vec![0; BUFFER_BYTES]).map_err(files::explain)
+    }
+
+    /// It comes with the first sector that asks for it.
+    fn growth(&self, swap_bytes: u64) -> Result<Option<(Growth, Sector)>> {
+        let old = read_sector(&self.file, 0)?;
+        let first = match Mark::parse(&old) {
+            Some(_) => old,
+            None if mbr::is_ours(&old) && self.check_only_ours(&old).is_ok() => {
+                self.marked(0, swap_bytes)?
+            }
+            None => return Ok(None),
+        };
+        let has_room =
+            |growth: &Growth| growth.has_room(&mut self.whole(), &mut vec![0; BUFFER_BYTES]);
+        Ok(Growth::of(&first, self.size_bytes / SECTOR).filter(has_room).map(|it| (it, first)))
+    }
+
+    fn whole(&self) -> WholeCard<'_> {
+        WholeCard(files::Partition { card: &self.file, range: 0..self.size_bytes })
     }
 
     fn marked(&self, image_bytes: u64, swap_bytes: u64) -> Result<Sector> {
@@ -170,6 +190,31 @@ impl Card {
         };
         locate().is_ok()
     }
+}
+
+struct WholeCard<'a>(files::Partition<'a>);
+
+impl BlockDevice for WholeCard<'_> {
+    fn sectors(&self) -> u64 {
+        self.0.sectors()
+    }
+
+    fn read(&mut self, sector: u64, buffer: &mut [u8]) -> Result<(), IoError> {
+        self.0.read(sector, buffer)
+    }
+
+    /// No other write may change places with one of the MBR.
+    fn write(&mut self, sector: u64, buffer: &[u8]) -> Result<(), IoError> {
+        let file = self.0.card;
+        let keep_order = || if sector == 0 { sync(file) } else { Ok(()) };
+        keep_order().and_then(|()| self.0.write(sector, buffer)).and_then(|()| keep_order())
+    }
+}
+
+/// A raw device that has no cache of the host's may not know the call.
+fn sync(file: &File) -> Result<(), IoError> {
+    let is_file = file.metadata().is_ok_and(|it| it.is_file());
+    file.sync_data().or_else(|_| if is_file { Err(IoError) } else { Ok(()) })
 }
 
 fn sectors_of(bytes: u64) -> u32 {

@@ -79,9 +79,9 @@ impl<'a> Files<'a> {
         }
     }
 
-    /// Tells `progress` of work that was not needed.
-    pub fn skip(&mut self, bytes: u64) -> Result<()> {
-        (self.progress)(bytes)
+    /// Gives `progress` a chance to stop the work.
+    pub fn check_for_stop(&mut self) -> Result<()> {
+        (self.progress)(0)
     }
 
     /// What the path leads to.
@@ -99,6 +99,19 @@ impl<'a> Files<'a> {
     pub fn is_empty(&mut self, folder: &GuestPath) -> Result<bool> {
         let folder = self.open(folder)?;
         Ok(self.volume.list(&folder, 0).map_err(explain)?.is_none())
+    }
+
+    /// The files and links in a folder, however deep.
+    pub fn leaves(&mut self, folder: &GuestPath) -> Result<Vec<GuestPath>> {
+        let (node, mut leaves) = (self.open(folder)?, Vec::new());
+        for entry in self.list(&node)? {
+            let path = folder.join(&String::from_iter(entry.name.chars()))?;
+            match entry.kind() {
+                Kind::Directory => leaves.extend(self.leaves(&path)?),
+                Kind::File => leaves.push(path),
+            }
+        }
+        Ok(leaves)
     }
 
     pub fn real_path(&mut self, path: &GuestPath) -> Result<String> {

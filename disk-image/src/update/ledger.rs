@@ -10,7 +10,7 @@ use super::Origin;
 use crate::guest_path::GuestPath;
 use crate::hash::Hash;
 
-pub const PATH: &str = "/etc/installed";
+pub const PATH: &str = "/etc/concertina/files";
 
 /// It stands for the hash of a folder.
 pub const FOLDER: Hash = Hash(0);

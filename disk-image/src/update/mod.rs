@@ -9,19 +9,18 @@ mod verdict;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use fs::fat::Kind;
 
-pub(crate) use self::ledger::PATH as LEDGER;
-use self::ledger::{FOLDER, Ledger, Line};
-use self::verdict::{Judge, Verdict};
+use self::ledger::{FOLDER, Ledger, Line, PATH as LEDGER};
+use self::verdict::{FIRST_KERNEL_DATE, Judge, Verdict};
 use crate::contents::{Entry, Item};
 use crate::files::Files;
 use crate::guest_path::GuestPath;
 use crate::hash::Hash;
 use crate::refresh::{NoRoom, Refresh};
 use crate::room::Room;
-use crate::tree::remark;
+use crate::tree::{EARLIEST, remark};
 use crate::{Card, Contents};
 
 /// Where a file that may be the owner's is kept when it has to give way.
@@ -54,6 +53,10 @@ pub struct Update<'a> {
     /// The files of the packages that are being removed. Even those that the card had before it listed
     /// them may go.
     pub unwanted: Vec<String>,
+    /// The files of the card's earlier packages stay, as if they had never been listed.
+    pub forgets_packages: bool,
+    /// The partition will be so much larger by then. The plan only shows that the update will fit.
+    pub growth_bytes: u64,
     /// For an SD card: an owner's file that [`Origin::Added`] replaces is saved, and the bundled files
     /// must fit.
     pub is_strict: bool,
@@ -76,17 +79,22 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub(crate) fn new(card: &'a Card, files: &mut Files, update: &Update<'a>) -> Result<Self> {
         static NOTHING: Contents = Contents::EMPTY;
-        let text = files.read(&GuestPath::parse(LEDGER)?).unwrap_or_default();
-        let ledger = Ledger::parse(&String::from_utf8_lossy(&text));
+        let mut ledger = read_ledger(files)?;
+        let before = ledger.clone();
+        if update.forgets_packages {
+            let lines = ledger.0.values_mut().flat_map(|(_, lines)| lines);
+            lines.for_each(|line| line.was_found = line.origin == Origin::Package);
+        }
         let mut refresh = Refresh::plan(files, update.bundled.unwrap_or(&NOTHING))?;
         let (removals, saves, parts, mut remarks) = Default::default();
         BTreeMap::insert(&mut remarks, SPARED, std::mem::take(&mut refresh.spared));
-        let ledgers = [ledger.clone(), ledger.clone(), ledger.clone()];
+        let ledgers = [before, ledger.clone(), ledger.clone()];
         let mut plan = Self { card, refresh: None, removals, saves, parts, ledgers, remarks };
 
         let mut room = files.room()?;
+        room.grow(update.growth_bytes);
         plan.add_removals(files, update, &ledger, &mut room)?;
-        let judge = Judge { ledger: &ledger, refresh: &refresh };
+        let judge = Judge { ledger: &ledger, refresh: &refresh, is_strict: update.is_strict };
         for (index, &(origin, contents)) in update.parts.iter().enumerate() {
             let is_overridden = |entry: &&Entry| {
                 let mut later = update.parts[index + 1..].iter();
@@ -95,8 +103,8 @@ impl<'a> Plan<'a> {
             };
             plan.parts.push(Vec::new());
             for entry in contents.entries().filter(|entry| !is_overridden(entry)) {
-                let saves_it = update.is_strict || origin != Origin::Added;
-                plan.add_entry(files, &judge, (entry, origin, saves_it), &mut room)
+                plan.add_moves(files, &judge, (entry, update), &mut room)
+                    .and_then(|()| plan.add_entry(files, &judge, (entry, origin), &mut room))
                     .with_context(|| format!("cannot put {} on the card", entry.path))?;
             }
         }
@@ -152,11 +160,45 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
+    /// A link that replaces a folder moves its files to where the link leads, where others may replace them.
+    fn add_moves(
+        &mut self,
+        files: &mut Files,
+        judge: &Judge,
+        (link, update): (&Entry, &Update),
+        room: &mut Room,
+    ) -> Result<()> {
+        let Item::Link(target) = &link.item else { return Ok(()) };
+        let is_folder = files.entry(&link.path).is_ok_and(|node| node.kind() == Kind::Directory);
+        let into = link.path.follow(&String::from_utf8_lossy(target)).filter(|_| is_folder);
+        let Some(into) = into else { return Ok(()) };
+        for from in files.leaves(&link.path)? {
+            let mut names = from.names()[link.path.names().len()..].iter();
+            let to = names.try_fold(into.clone(), |path, name| path.join(name))?;
+            if self.removals.contains(&from) {
+                continue;
+            }
+            let is_taken = files.entry(&to).is_ok() && !self.removals.contains(&to);
+            ensure!(!is_taken, "the card has both {from} and {to}; nothing was changed");
+            let mut parts = update.parts.iter().rev();
+            let Some((origin, new)) = parts.find_map(|it| Some((it.0, it.1.get(&to.key())?)))
+            else {
+                continue;
+            };
+            let new = Entry { path: from.clone(), ..new.clone() };
+            let verdict = judge.verdict(files, &new, verdict::hash_of(&new.item)?, origin)?;
+            if matches!(verdict, Verdict::Spared | Verdict::Displaced) {
+                self.add_save(files, &from, room)?;
+            }
+        }
+        Ok(())
+    }
+
     fn add_entry(
         &mut self,
         files: &mut Files,
         judge: &Judge,
-        (entry, origin, saves_it): (&'a Entry, Origin, bool),
+        (entry, origin): (&'a Entry, Origin),
         room: &mut Room,
     ) -> Result<()> {
         let (path, hash) = (&entry.path, verdict::hash_of(&entry.item)?);
@@ -167,12 +209,14 @@ impl<'a> Plan<'a> {
         }
         if !matches!(verdict, Verdict::Same | Verdict::Misdated) {
             let old = files.entry(path).ok().map(|node| files.metadata(&node)).transpose()?;
-            let old_bytes = old.map(|old| u64::from(old.size));
-            room.put(path, entry.item.size_bytes(), old_bytes);
+            room.put(path, entry.item.size_bytes(), old.map(|old| old.size.into()));
+            // An image has no room for copies of all that an earlier release has put there.
+            let is_recent = old.is_some_and(|old| old.modified >= FIRST_KERNEL_DATE);
+            let saves_it = judge.is_strict || is_recent && origin != Origin::Added;
             if verdict == Verdict::Displaced && saves_it {
-                self.add_save(files, path, old_bytes.unwrap_or(0), room)?;
+                self.add_save(files, path, room)?;
             } else if verdict == Verdict::Displaced {
-                self.note("replaced, though it was made or changed on the card", path);
+                self.note("replaced, though it may have been made or changed on the card", path);
             }
         }
         self.parts.last_mut().context("no part")?.push((entry, verdict != Verdict::Same));
@@ -190,20 +234,21 @@ impl<'a> Plan<'a> {
             self.ledgers[1].add(path, line);
             self.ledgers[2].set(path, line);
         }
-        if verdict == Verdict::Missing && matches!(entry.item, Item::File(_)) {
-            self.ledgers[1].add(path, Line { hash: Hash::EMPTY, ..line });
-        }
+        // What a cut leaves there must not pass for the owner's.
+        let left = match verdict {
+            Verdict::Missing => matches!(entry.item, Item::File(_)).then_some(Hash::EMPTY),
+            Verdict::Outdated | Verdict::Displaced => {
+                files.entry(path).and_then(|node| files.hash_of(&node)).ok()
+            }
+            _ => None,
+        };
+        left.into_iter().for_each(|hash| self.ledgers[1].add(path, Line { hash, ..line }));
         Ok(())
     }
 
     /// An earlier copy is never replaced.
-    fn add_save(
-        &mut self,
-        files: &mut Files,
-        path: &GuestPath,
-        bytes: u64,
-        room: &mut Room,
-    ) -> Result<()> {
+    fn add_save(&mut self, files: &mut Files, path: &GuestPath, room: &mut Room) -> Result<()> {
+        let bytes = files.entry(path).and_then(|node| files.metadata(&node))?.size.into();
         let mut place = GuestPath::parse(&format!("{REPLACED}{path}"))?;
         for number in 2.. {
             if files.entry(&place).is_err() {
@@ -247,7 +292,7 @@ impl<'a> Plan<'a> {
                 if files.entry(path).is_ok() && (!is_folder || files.is_empty(path)?) {
                     files.remove(path).with_context(|| format!("cannot remove {path}"))?;
                 }
-                files.skip(0)?;
+                files.check_for_stop()?;
             }
             for (path, place) in &self.saves {
                 let saved = files.entry(path).and_then(|node| files.duplicate(&node, place));
@@ -276,6 +321,17 @@ impl<'a> Plan<'a> {
             Ok(no_room)
         })
     }
+}
+
+fn read_ledger(files: &mut Files) -> Result<Ledger> {
+    let text = files.read(&GuestPath::parse(LEDGER)?).unwrap_or_default();
+    Ok(Ledger::parse(&String::from_utf8_lossy(&text)))
+}
+
+/// See [`Card::is_left_by_a_release`].
+pub(crate) fn is_left_by_a_release(files: &mut Files, path: &GuestPath) -> Result<bool> {
+    let modified = files.entry(path).and_then(|node| files.metadata(&node))?.modified;
+    Ok(modified == EARLIEST && read_ledger(files)?.lines(path).is_empty())
 }
 
 #[cfg(test)]

@@ -121,6 +121,33 @@ fn a_card_that_has_no_ledger_is_judged_by_its_dates() {
 }
 
 #[test]
+fn a_link_that_replaces_a_folder_costs_no_file() {
+    let scratch = Scratch::new().unwrap();
+    let (card, tree) = (blank(&scratch), [("/bin", "-> usr/bin"), ("/usr/bin/tool", "theirs")]);
+    edit(&card, &[("/bin/tool", "mine"), ("/bin/own", "mine"), ("/usr/bin/own", "other")]);
+    let contents = dated(&tree, Some(OLD));
+    let update = Update { parts: vec![(Tree, &contents)], ..Update::default() };
+    let error = format!("{:#}", card.plan(&update).err().unwrap());
+    assert!(error.contains("both /bin/own and /usr/bin/own"), "{error}");
+
+    card.remove("/usr/bin/own").unwrap();
+    assert!(put(&card, Tree, &tree).contains("/bin/tool"));
+    let saved = ("/var/replaced/bin/tool", "mine");
+    assert_has(&card, &[("/bin/tool", "theirs"), ("/bin/own", "mine"), saved]);
+}
+
+#[test]
+fn packages_that_are_forgotten_stay() {
+    let scratch = Scratch::new().unwrap();
+    let (card, nothing) = (blank(&scratch), Contents::default());
+    put(&card, Package, &[("/lib/a", "1")]);
+    let parts = vec![(Package, &nothing)];
+    apply(&card, &Update { parts, forgets_packages: true, ..Update::default() }).unwrap();
+    put(&card, Package, &[]);
+    assert_has(&card, &[("/lib/a", "1")]);
+}
+
+#[test]
 fn what_cannot_be_done_is_refused_without_a_write() {
     let scratch = Scratch::new().unwrap();
     let (card, large) = (blank(&scratch), scratch.path().join("large"));
@@ -152,10 +179,16 @@ fn an_update_that_is_cut_short_at_any_write_can_be_finished() {
     let update = Update { bundled: Some(&bundled), parts, is_strict: true, ..Update::default() };
 
     let scratch = Scratch::new().unwrap();
-    for writes in 0.. {
+    let mut turns = [true, false].into_iter().peekable();
+    let mut writes = 0;
+    while let Some(&has_ledger) = turns.peek() {
         let card = blank(&scratch);
         card.refresh(&dated(bundled_1, None)).unwrap();
-        put(&card, Package, &[("/etc/a", "1"), ("/bin/a", "1"), ("/old/c", "1")]);
+        let old = [("/etc/a", "1"), ("/bin/a", "1"), ("/old/c", "1")];
+        match has_ledger {
+            true => drop(put(&card, Package, &old)),
+            false => card.write(&dated(&old[..2], Some(OLD))).unwrap(),
+        }
         edit(&card, &[owners[0], owners[1], ("/job", "mine")]);
 
         WRITES_LEFT.set(writes);
@@ -170,8 +203,10 @@ fn an_update_that_is_cut_short_at_any_write_can_be_finished() {
         assert_has(&card, &[("/bin/a", &long), ("/new/l", "2")]);
         let copies = ["", ".2"].map(|end| card.read(&format!("/var/replaced/job{end}")).ok());
         assert!(copies.contains(&Some(b"mine".into())) && !card.exists("/old"), "after {writes}");
+        writes += 1;
         if is_done {
-            return assert!(writes > 50);
+            assert!(writes > 50);
+            (writes, _) = (0, turns.next());
         }
     }
 }

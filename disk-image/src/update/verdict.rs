@@ -13,7 +13,7 @@ use crate::refresh::Refresh;
 use crate::tree::EARLIEST;
 
 /// No kernel has given a file a date before 2026, so an older one is as the tools left it.
-const FIRST_KERNEL_DATE: u64 = 1_767_225_600;
+pub const FIRST_KERNEL_DATE: u64 = 1_767_225_600;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -32,6 +32,7 @@ pub enum Verdict {
 pub struct Judge<'a> {
     pub ledger: &'a Ledger,
     pub refresh: &'a Refresh<'a>,
+    pub is_strict: bool,
 }
 
 impl Judge<'_> {
@@ -76,6 +77,7 @@ impl Judge<'_> {
             Origin::Boot if lines.is_empty() && is_undated => Verdict::Outdated,
             Origin::Boot if name.ends_with(".txt") => Verdict::Spared,
             Origin::Boot => Verdict::Displaced,
+            Origin::Tree if lines.is_empty() && !self.is_strict => Verdict::Displaced,
             // The rest is for cards that had packages before they had a ledger. A new program must not
             // be left with its old library.
             _ if !lines.is_empty() || is_undated || name.starts_with("/etc/") => Verdict::Spared,

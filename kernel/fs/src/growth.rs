@@ -111,6 +111,12 @@ impl Growth {
         self.files.sectors * SECTOR_BYTES as u64
     }
 
+    /// Whether the volume can be read, and the card can hold it twice.
+    pub fn has_room(&self, card: &mut dyn BlockDevice, buffer: &mut [u8]) -> bool {
+        let site = Site::read(card, self.old);
+        site.and_then(|site| self.route(&site, site.load(card, buffer)?)).is_ok()
+    }
+
     /// Does it, through a `buffer` of whole sectors. The card must store all else before its first
     /// sector, and that before any more. With [`Error::NoSpace`] the files are too many to be moved,
     /// and the card will not ask again.

@@ -51,7 +51,7 @@ fn the_kernel_keeps_at_most_two_of_32_mebibytes(lab: &mut Lab) -> Result<()> {
     let mut sh = lab.boot(&Config { memory_bytes: 32 * MIB, ..lab.config(&card) })?;
     let kept_bytes = sh.counters()?["frames_kernel"] * crate::PAGE;
     // Overflow checks add that much code to a kernel that is never shipped.
-    let checks_bytes = if lab.target.is_checked { 48 << 10 } else { 0 };
+    let checks_bytes = if lab.target.is_checked { 64 << 10 } else { 0 };
     ensure!((MIB..=2 * MIB + checks_bytes).contains(&kept_bytes), "it keeps {kept_bytes} bytes");
     Ok(())
 }

@@ -41,8 +41,12 @@ pub fn check_host() -> Result<()> {
     keyring().map(drop)
 }
 
+pub fn named_keyring() -> Result<Option<PathBuf>> {
+    Ok(setting(KEYRING_VARIABLE)?.map(path::absolute).transpose()?)
+}
+
 fn keyring() -> Result<PathBuf> {
-    let keyring = path::absolute(setting(KEYRING_VARIABLE)?.as_deref().unwrap_or(KEYRING))?;
+    let keyring = named_keyring()?.unwrap_or(KEYRING.into());
     ensure!(
         keyring.is_file(),
         "Debian's keys are not in {}: install debian-archive-keyring, or name them with {KEYRING_VARIABLE}",

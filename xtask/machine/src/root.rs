@@ -220,6 +220,8 @@ mod tests {
         let links = [("abs", &*away), ("rel", "../outside"), ("file", "../outside/precious")];
         unpack(&links.map(|(path, target)| (Symlink, path, target))).unwrap();
         unpack(&[(Link, "hard", "file"), (Link, "also", "rel/precious")]).unwrap();
+        let is_hosts = |path| root.find(path).is_some_and(|it| fs::read(it).unwrap() == b"host");
+        assert!(!is_hosts("hard") && !is_hosts("also"));
         for path in ["abs/precious", "rel/precious", "rel/new/deep", "file", "hard", "/also"] {
             unpack(&[(Directory, "abs/folder", ""), (Regular, path, "guest")]).unwrap();
             assert_eq!(fs::read_to_string(root.find(path).unwrap()).unwrap(), "guest");

@@ -78,6 +78,7 @@ fn a_named_mirror_is_used_checked_and_asked_again_only_for_an_upgrade() {
     let first = next(&Packages::default(), false);
     assert_eq!([&*first.versions["game"], &first.versions["game-data"]], ["1"; 2]);
     let tree = Root::new(&package_tree(Board::Virt, &names).unwrap()).unwrap();
+    assert!(tree.path().join("away").is_symlink());
     assert!(tree.find("away/precious").is_some() && !path("precious").exists());
 
     publish("2", "good").unwrap();
@@ -89,4 +90,7 @@ fn a_named_mirror_is_used_checked_and_asked_again_only_for_an_upgrade() {
     publish("1:0", "good").unwrap();
     card.versions.insert("game".into(), "1:0".into());
     assert_eq!(next(&card, false).versions["game"], "1:0");
+    card.versions.insert("game".into(), "1:1".into());
+    let error = card.next_tree(Board::Virt, &names, false).unwrap_err().to_string();
+    assert!(error.contains("has game 1:1") && error.contains("SECURITY_MIRROR"), "{error}");
 }

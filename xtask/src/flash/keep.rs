@@ -47,6 +47,7 @@ pub fn update(Options { device, remove, recipe, trees, .. }: &Options) -> Result
         card.check_swap(swap_bytes).context("--swap")?;
     }
 
+    grow(&mut card, recipe, &load)?;
     [SIGHUP, SIGINT, SIGTERM].into_iter().try_for_each(|signal| load.stop_at(signal))?;
     let written = load.write(&card, Care::Card);
     copy::sync(&file).context("the card failed")?;
@@ -56,14 +57,21 @@ pub fn update(Options { device, remove, recipe, trees, .. }: &Options) -> Result
     })?;
     card.advance_time(super::now())?;
     recipe.swap.map_or(Ok(()), |Swap(swap_bytes)| card.set_swap(swap_bytes))?;
-    if let Some(bytes) = card.grow_at_next_boot(recipe.wanted_swap_bytes())? {
-        announce(
-            "Note",
-            format_args!("at its next boot, the card grows to {} MiB for files", bytes >> 20),
-        );
-    }
     copy::sync(&file).context("the card failed")?;
     report(&card, &load, &boards)
+}
+
+/// A card that an earlier release has flashed leaves most of itself unused.
+fn grow(card: &mut Card, recipe: &Recipe, load: &Load) -> Result<()> {
+    let growth_bytes = card.growth_bytes(recipe.wanted_swap_bytes())?;
+    if growth_bytes == 0 {
+        return Ok(());
+    }
+    let chosen_bytes = recipe.swap.and_then(|Swap(bytes)| bytes).unwrap_or(0);
+    load.check_room(card, growth_bytes.saturating_sub(chosen_bytes))?;
+    recipe.swap.map_or(Ok(()), |Swap(swap_bytes)| card.set_swap(swap_bytes))?;
+    announce("Growing", "the room for files, to take up the whole card");
+    card.grow(recipe.wanted_swap_bytes()).context("your files are whole, but the card did not grow")
 }
 
 /// The card goes on booting every Pi that it did. Packages are for the first.
@@ -83,12 +91,17 @@ fn boards_of(card: &Card, recipe: &Recipe) -> Result<Vec<Board>> {
 
 /// The card's options stay, but for those that the flags name.
 fn add_command_line(card: &Card, recipe: &Recipe, load: &mut Load) -> Result<()> {
+    let is_contested = recipe.has_options() && load.added.contains(COMMAND_LINE);
+    ensure!(
+        !is_contested,
+        "--add replaces cmdline.txt, so put the options of --set and --mem in that file"
+    );
     if !card.contains(COMMAND_LINE) {
         return load.boot_files.add_bytes(COMMAND_LINE, recipe.command_line(""));
     }
     let old = String::from_utf8_lossy(&card.read(COMMAND_LINE)?).into_owned();
     // A release that kept no ledger wrote this itself, and it would now stand for a choice.
-    let has_old_init = old.contains(&old_init()) && !card.has_ledger();
+    let has_old_init = old.contains(&old_init()) && card.is_left_by_a_release(COMMAND_LINE);
     let line = recipe.command_line(&if has_old_init { old.replace(&old_init(), "") } else { old });
     if recipe.has_options() {
         ensure!(!line.contains('\0'), "the card's cmdline.txt is UTF-16; save it as UTF-8");

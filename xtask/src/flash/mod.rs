@@ -44,7 +44,13 @@ pub struct Options {
     #[arg(long, conflicts_with = "image")]
     keep: bool,
     /// With --keep, packages to take off the card
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "keep")]
+    #[arg(
+        long,
+        value_name = "NAMES",
+        value_delimiter = ',',
+        requires = "keep",
+        conflicts_with = "image"
+    )]
     remove: Vec<String>,
     /// List the card's packages; without --keep, nothing is written
     #[arg(long, conflicts_with = "image")]

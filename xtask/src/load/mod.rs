@@ -172,30 +172,43 @@ impl Load {
 
     /// Puts it all on `card`. If that will not fit, the card is not touched.
     pub fn write(&self, card: &Card, care: Care) -> Result<()> {
-        let bundled = self.all_bundled(card)?;
+        let bundled = self.all_bundled(card, true)?;
+        let mut update = self.update(care);
+        if care == Care::None {
+            let mut parts = [&bundled].into_iter().chain(update.parts.iter().map(|part| part.1));
+            let mut progress = self.progress(self.size_bytes())?;
+            return parts.try_for_each(|part| card.write_until_stopped(part, &mut progress));
+        }
+        update.bundled = Some(&bundled);
+        self.apply(card.plan(&update)?)?;
+        if !update.unwanted.is_empty() {
+            card.refresh(&self.all_bundled(card, false)?)?;
+        }
+        twins::remove_orphans(card)
+    }
+
+    /// Fails unless it will all fit on an SD card, once that has grown by so much.
+    pub fn check_room(&self, card: &Card, growth_bytes: u64) -> Result<()> {
+        let (bundled, mut update) = (self.all_bundled(card, true)?, self.update(Care::Card));
+        (update.bundled, update.growth_bytes) = (Some(&bundled), growth_bytes);
+        card.plan(&update).map(drop)
+    }
+
+    /// All but the bundled files.
+    fn update(&self, care: Care) -> Update<'_> {
         let first_origin = if self.packages.is_some() { Origin::Package } else { Origin::Tree };
         let origins = [first_origin].into_iter().chain(std::iter::repeat(Origin::Tree));
-        let mut asked = Contents::default();
-        if let Some(change) = &self.packages {
-            asked.add_bytes(packages::ASKED, &*change.asked)?;
-        }
         let mut update = Update::default();
         update.parts.extend(origins.zip(&self.trees));
         update.parts.extend([(Origin::Boot, &self.boot_files), (Origin::Added, &self.added)]);
-        if care == Care::None {
-            let parts = [&bundled].into_iter().chain(update.parts.iter().map(|part| part.1));
-            let mut progress = self.progress(self.size_bytes())?;
-            return parts
-                .chain([&asked])
-                .try_for_each(|it| card.write_until_stopped(it, &mut progress));
+        if let Some(change) = &self.packages {
+            // It comes last, so that an update which is cut short is still due.
+            update.parts.push((Origin::Record, &change.record));
+            (update.unwanted, update.forgets_packages) =
+                (change.unwanted.clone(), change.starts_over);
         }
-        // It comes last, so that an update which is cut short is still due.
-        update.parts.push((Origin::Record, &asked));
-        update.bundled = Some(&bundled);
-        update.unwanted.extend(self.packages.iter().flat_map(|change| change.unwanted.clone()));
         update.is_strict = care == Care::Card;
-        self.apply(card.plan(&update)?)?;
-        twins::remove_orphans(card)
+        update
     }
 
     /// Adds more files to a card that has had the rest, as `--add` would.
@@ -213,14 +226,17 @@ impl Load {
         Ok(())
     }
 
-    /// The bundled files with the programs, under the names that they are to have on `card`.
-    fn all_bundled(&self, card: &Card) -> Result<Contents> {
+    /// The bundled files with the programs, under the names that they are to have on `card`. Unless they
+    /// `stay_aside`, they take back those that nothing else has any more.
+    fn all_bundled(&self, card: &Card, stay_aside: bool) -> Result<Contents> {
         let (mut programs, mut bundled) = (self.programs.clone(), self.bundled.clone());
         programs.keep_others_of(card)?;
         programs.add_to(&mut bundled, |name| {
             let aside = format!("/bin/{ASIDE}{name}");
-            let mut paths = PROGRAM_FOLDERS.iter().map(|folder| format!("{folder}/{name}"));
-            let is_taken = paths.any(|path| self.is_in_tree(&path)) || card.contains(&aside);
+            let paths = PROGRAM_FOLDERS.map(|folder| format!("{folder}/{name}"));
+            let is_taken = paths.iter().any(|path| self.is_in_tree(path))
+                || card.contains(&aside)
+                    && (stay_aside || paths.iter().any(|it| card.contains(it)));
             if is_taken { aside } else { format!("/bin/{name}") }
         })?;
         Ok(bundled)

@@ -7,12 +7,12 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
-use disk_image::Card;
+use disk_image::{Card, Contents};
 use machine::Packages;
 use toolchain::{Board, announce};
 
 /// It has one name on each line.
-pub const ASKED: &str = "/etc/packages";
+const ASKED: &str = "/etc/concertina/packages";
 /// This comes before each name that the last change removed, so that it can be repeated.
 const REMOVED: &str = "# removed ";
 
@@ -26,8 +26,10 @@ pub struct Record {
 /// The packages that a card is to have.
 pub struct Change {
     pub tree: PathBuf,
-    /// The new text of [`ASKED`].
-    pub asked: String,
+    /// The new list of what was asked for.
+    pub record: Contents,
+    /// The card's packages are for another processor, so they are neither kept up nor removed.
+    pub starts_over: bool,
     /// The files of those that go.
     pub unwanted: Vec<String>,
 }
@@ -36,12 +38,16 @@ impl Record {
     pub fn read(card: &Card) -> Result<Self> {
         let text = text_of(card, ASKED)?;
         let lines = || text.lines().map(|line| line.trim_matches([' ', '\t', '\u{FEFF}']));
-        let asked = lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
-        Ok(Self {
-            asked: asked.map(String::from).collect(),
-            removed: lines().filter_map(|it| it.strip_prefix(REMOVED)).map(String::from).collect(),
-            installed: Packages::parse(text_of(card, Packages::LIST)?.as_bytes()),
-        })
+        let installed = Packages::parse(text_of(card, Packages::LIST)?.as_bytes());
+        let asked = if card.contains(ASKED) {
+            lines().filter(|it| !it.is_empty() && !it.starts_with('#')).map(String::from).collect()
+        } else {
+            // Without the list, they would all be removed.
+            let has_own_list = |name: &&String| card.contains(&Packages::files_of(name));
+            installed.versions.keys().filter(has_own_list).cloned().collect()
+        };
+        let removed = lines().filter_map(|it| it.strip_prefix(REMOVED)).map(String::from).collect();
+        Ok(Self { asked, removed, installed })
     }
 
     /// The Pi that its packages are for.
@@ -78,11 +84,15 @@ impl Record {
             }
         }
         remove.iter().try_for_each(|name| self.check_removal(name, add))?;
-        let kept = self.asked.iter().filter(|name| !remove.contains(name));
+        let own = self.board().unwrap_or(board);
+        let board = if add.is_empty() { own } else { board };
+        let starts_over = own.debian_architecture() != board.debian_architecture();
+        let kept = self.asked.iter().filter(|name| !remove.contains(name) && !starts_over);
         let names = Vec::from_iter(BTreeSet::from_iter(kept.chain(add).cloned()));
         let tree = self.installed.next_tree(board, &names, upgrades)?;
 
         let (after, mut unwanted) = (Packages::of_tree(&tree)?, Vec::new());
+        self.report(&after, starts_over);
         for name in remove {
             if after.versions.contains_key(name) {
                 announce("Note", format_args!("{name} stays on the card, as others need it"));
@@ -91,8 +101,28 @@ impl Record {
             unwanted.extend(files.unwrap_or_default().lines().map(String::from));
         }
         let removed = remove.iter().map(|name| format!("{REMOVED}{name}"));
-        let asked = names.into_iter().chain(removed).map(|line| line + "\n").collect();
-        Ok(Some(Change { tree, asked, unwanted }))
+        let text = String::from_iter(names.into_iter().chain(removed).map(|line| line + "\n"));
+        let mut record = Contents::default();
+        record.add_bytes(ASKED, text)?;
+        Ok(Some(Change { tree, record, starts_over, unwanted }))
+    }
+
+    /// Says what becomes of the packages that the card has.
+    fn report(&self, after: &Packages, starts_over: bool) {
+        let note = |what: &str, names: &mut dyn Iterator<Item = &String>| {
+            let names = Vec::from_iter(names.map(String::as_str)).join(", ");
+            if !names.is_empty() {
+                announce("Note", format_args!("{what}: {names}"));
+            }
+        };
+        let (old, new) = (&self.installed.versions, &after.versions);
+        if starts_over {
+            let what = format!("for {}, and no longer recorded", self.installed.architecture);
+            return note(&what, &mut self.asked.iter());
+        }
+        note("to be removed", &mut old.keys().filter(|name| !new.contains_key(*name)));
+        let is_newer = |name: &&String| new.get(*name).is_some_and(|it| *it != old[*name]);
+        note("to get a newer version", &mut old.keys().filter(is_newer));
     }
 
     fn check_removal(&self, name: &String, add: &[String]) -> Result<()> {

@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context, Result};
-
 use super::script::UNKNOWN;
 use crate::Root;
 
@@ -32,14 +30,14 @@ impl Alternatives {
 
     /// Points each link straight at the best of its targets that `root` has. A target may itself be
     /// such a link, so it goes round twice.
-    pub fn link(&self, root: &Root) -> Result<()> {
+    pub fn link(&self, root: &Root) {
         for (link, offers) in self.0.iter().chain(&self.0) {
             let best = offers.iter().filter(|(_, target)| root.find(target).is_some()).max();
             if let Some((_, target)) = best.filter(|_| !root.has(link)) {
-                root.add_link(link, target).with_context(|| format!("cannot make {link}"))?;
+                // The script may not have come to this command.
+                _ = root.add_link(link, target);
             }
         }
-        Ok(())
     }
 }
 
@@ -69,7 +67,7 @@ mod tests {
              update-alternatives --install /away/awk awk /bin/mawk 1";
         let mut alternatives = Alternatives::default();
         script::commands(script, "arm64").iter().for_each(|command| alternatives.note(command));
-        alternatives.link(&root).unwrap();
+        alternatives.link(&root);
         assert_eq!(fs::read_link(path("bin/awk")).unwrap(), Path::new("/bin/gawk"));
         assert_eq!(fs::read_link(path("bin/nawk")).unwrap(), Path::new("/bin/mawk"));
         assert_eq!(fs::read_dir(path("bin")).unwrap().count(), 4);

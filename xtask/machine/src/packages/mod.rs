@@ -1,7 +1,8 @@
 //! A system made of Debian's packages, unpacked once and kept in `target/packages`.
 //!
 //! A tree is made in a temporary folder and renamed when it is complete, so one that exists is
-//! whole, and using it needs neither apt, a network nor a lock.
+//! whole, and using it needs neither apt, a network nor a lock. Only an upgrade replaces one, and a run
+//! that is reading it at that moment may have to be repeated.
 
 mod alternatives;
 mod byte_code;
@@ -13,7 +14,7 @@ use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use toolchain::{Board, announce, target_dir};
 
 use self::alternatives::Alternatives;
@@ -53,7 +54,7 @@ const FILES: [(&str, &str); 2] = [
 /// Raise this when trees are made differently, so that cached ones are made again.
 const RECIPE: u32 = 2;
 /// The same for those that are installed, and not bare.
-const INSTALLED_RECIPE: u32 = 3;
+const INSTALLED_RECIPE: u32 = 4;
 
 /// What a tree holds besides the files of its packages.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -103,16 +104,24 @@ impl Packages {
     }
 
     /// As [`package_tree`], for a card that has these packages now. It fetches the tree again if it
-    /// `upgrades`, or if the cached one would take any of them back to an older version.
+    /// `upgrades`, or if the cached one would take any of them back to an older version. If the new one
+    /// would too, it fails.
     pub fn next_tree(&self, board: Board, names: &[String], upgrades: bool) -> Result<PathBuf> {
         let tree = cached_tree(board, names, Finish::Installed, upgrades)?;
-        let is_behind = |(name, version): (&String, &String)| {
-            self.versions.get(name).is_some_and(|own| debian::is_older(version, own))
-        };
         let cached = Self::of_tree(&tree)?;
-        let is_stale =
-            cached.architecture == self.architecture && cached.versions.iter().any(is_behind);
-        if is_stale && !upgrades { self.next_tree(board, names, true) } else { Ok(tree) }
+        let is_behind = |(name, version): &(&String, &String)| {
+            cached.architecture == self.architecture
+                && self.versions.get(*name).is_some_and(|own| debian::is_older(version, own))
+        };
+        match cached.versions.iter().find(is_behind) {
+            None => Ok(tree),
+            Some(_) if !upgrades => self.next_tree(board, names, true),
+            Some((name, version)) => bail!(
+                "the card has {name} {}, and this machine's mirrors have only {version}. If they lack Debian's security updates, name a mirror of those with {}",
+                self.versions[name],
+                SECURITY.variable
+            ),
+        }
     }
 }
 
@@ -137,7 +146,7 @@ fn cached_tree(
     names.sort_unstable();
     names.dedup();
     names.iter().try_for_each(|name| check_name(name))?;
-    let (cache, architecture) = (target_dir().join("packages"), board.debian_architecture());
+    let (cache, architecture) = (cache()?, board.debian_architecture());
     let tree = cache.join(folder_name(architecture, &names, finish));
     if renews || !tree.exists() {
         let _turn = downloads::take_turn(&cache)?;
@@ -154,6 +163,15 @@ fn cached_tree(
         }
     }
     Ok(tree)
+}
+
+/// What other keys than the host's have vouched for is kept apart.
+fn cache() -> Result<PathBuf> {
+    let cache = target_dir().join("packages");
+    let Some(keyring) = mirror::named_keyring()? else { return Ok(cache) };
+    let mut hasher = DefaultHasher::new();
+    keyring.hash(&mut hasher);
+    Ok(cache.join(format!("keys_{:016x}", hasher.finish())))
 }
 
 /// Debian's rule. apt would take anything else for an option, a pattern or a file.
@@ -246,7 +264,8 @@ fn install(root: &Root, packages: &[PathBuf], architecture: &str) -> Result<()> 
             _ = made::carry_out(root, &command);
         }
     }
-    alternatives.link(root)
+    alternatives.link(root);
+    Ok(())
 }
 
 #[cfg(test)]

@@ -12,8 +12,8 @@ pub const UNKNOWN: char = '\0';
 
 /// These end a script that would recurse, loop or grow for ever.
 const MOST_DEPTH: u32 = 50;
-const MOST_STEPS: u32 = 100_000;
-const MOST_VALUE_BYTES: usize = 1 << 14;
+const MOST_WORK: usize = 4 << 20;
+const MOST_VALUE_BYTES: usize = 1 << 12;
 
 /// Words after which a command begins, and that change nothing else here.
 const PASSED_OVER: [&str; 16] = [
@@ -36,16 +36,17 @@ struct Reader<'a> {
     variables: HashMap<String, String>,
     functions: HashMap<&'a str, &'a [String]>,
     commands: Vec<Vec<String>>,
-    steps: u32,
+    /// The tokens looked at and the bytes made so far.
+    work: usize,
 }
 
 impl<'a> Reader<'a> {
     fn run(&mut self, mut tokens: &'a [String], depth: u32) {
         while let [first, rest @ ..] = tokens
             && depth < MOST_DEPTH
-            && self.steps < MOST_STEPS
+            && self.work < MOST_WORK
         {
-            self.steps += 1;
+            self.work += 1 + tokens.len() / 16;
             let after_name = |name: &str| rest.iter().position(|it| it == name).map(|at| at + 1);
             tokens = match first.as_str() {
                 word if PASSED_OVER.contains(&word) => rest,
@@ -58,7 +59,8 @@ impl<'a> Reader<'a> {
                 "case" => {
                     let (head, rest) = rest.split_at(after_name("in").unwrap_or(rest.len()));
                     let (arms, rest) = block(rest, "case", "esac");
-                    self.run_case(&self.expand(head.first().map_or("", |it| it)), arms, depth);
+                    let subject = self.expand(head.first().map_or("", |it| it));
+                    self.run_case(&subject, arms, depth);
                     rest
                 }
                 name if matches!(rest, [open, close, ..] if open == "(" && close == ")") => {
@@ -82,7 +84,7 @@ impl<'a> Reader<'a> {
             _ => self.fields(&["$@".into()]),
         };
         for value in values {
-            self.variables.insert(name.clone(), value);
+            self.set(name, value);
             self.run(body, depth + 1);
         }
     }
@@ -110,7 +112,10 @@ impl<'a> Reader<'a> {
         while let [first, rest @ ..] = tokens {
             let (name, value) = first.split_at(words::name_len(first));
             match value.strip_prefix('=') {
-                Some(value) => self.set(name, self.expand(value)),
+                Some(value) => {
+                    let value = self.expand(value);
+                    self.set(name, value);
+                }
                 None if ["local", "export", "readonly"].contains(&first.as_str()) => {}
                 None => break,
             }
@@ -142,12 +147,17 @@ impl<'a> Reader<'a> {
         self.variables.insert(name.into(), value);
     }
 
-    fn expand(&self, word: &str) -> String {
-        words::expand(word, &self.variables)
+    fn expand(&mut self, word: &str) -> String {
+        if self.work >= MOST_WORK || word.matches("${").count() > MOST_DEPTH as usize {
+            return UNKNOWN.into();
+        }
+        let text = words::expand(word, &self.variables);
+        self.work += 1 + word.len() + text.len();
+        text
     }
 
     /// Even a quoted word is split at its spaces. No path that matters here has any.
-    fn fields(&self, tokens: &[String]) -> Vec<String> {
+    fn fields(&mut self, tokens: &[String]) -> Vec<String> {
         let text = Vec::from_iter(tokens.iter().map(|token| self.expand(token))).join(" ");
         text.split_whitespace().map(String::from).collect()
     }
@@ -205,6 +215,11 @@ mod tests {
             [doubling, "for", "case", "f()", "a \"${", "x='", "\\", "é=\\é ${é%é}", "case x in )"]
         {
             assert!(commands(script, "arm64").len() < 3, "{script}");
+        }
+        let nested = format!("echo {}", "${a:-".repeat(100_000));
+        let growing = "x=1; f() { for x in $x$x$x$x; do echo $x; f; f; done; }; f";
+        for script in [&nested, growing] {
+            assert!(commands(script, "arm64").concat().concat().len() <= 2 * MOST_WORK);
         }
     }
 }

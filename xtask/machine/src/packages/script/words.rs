@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::UNKNOWN;
+use super::{MOST_VALUE_BYTES, UNKNOWN};
 
 /// The words and operators of a script, with their quotes still on. Each line ends with `;`.
 pub fn split(script: &str) -> Vec<String> {
@@ -89,6 +89,9 @@ pub fn expand(word: &str, variables: &HashMap<String, String>) -> String {
             _ => (first.into(), rest),
         };
         text += &piece;
+        if text.len() > MOST_VALUE_BYTES {
+            return UNKNOWN.into();
+        }
         rest = after;
     }
     text
