@@ -72,7 +72,9 @@ impl Files<'_> {
             self.write_piece(&copy, offset, len)
         });
         self.volume.set_modified(&copy, modified);
-        self.keep_if(copied, copy).map(drop)
+        // It must be whole on the card before anything allows the original to be replaced.
+        let stored = copied.and_then(|()| self.volume.store(&copy).map_err(explain));
+        self.keep_if(stored, copy).map(drop)
     }
 
     fn set_modified(&mut self, node: &Node, seconds: u64) {
