@@ -214,7 +214,7 @@ impl BlockDevice for WholeCard<'_> {
 /// A raw device that has no cache of the host's may not know the call.
 fn sync(file: &File) -> Result<(), IoError> {
     let is_file = file.metadata().is_ok_and(|it| it.is_file());
-    file.sync_data().or_else(|_| if is_file { Err(IoError) } else { Ok(()) })
+    file.sync_data().or(if is_file { Err(IoError) } else { Ok(()) })
 }
 
 fn sectors_of(bytes: u64) -> u32 {

@@ -21,10 +21,12 @@ const CPU_CLOCK_PERIOD_NS: Nanos = 10 * NANOS_PER_MILLI;
 /// The most that one process has.
 const MAX_TIMERS: u32 = u128::BITS;
 
+type List = Vec<(TimerId, SignalTimer)>;
+
 /// One process's timers.
 #[derive(Default)]
 pub(super) struct Timers {
-    all: Vec<(TimerId, SignalTimer)>,
+    all: List,
     /// The time since boot before which none of them can run out.
     earliest: Option<Nanos>,
 }
@@ -200,7 +202,7 @@ pub fn forget(is_done: impl Fn(TimerId) -> bool) {
     });
 }
 
-fn change(pid: Pid, action: &mut dyn FnMut(&mut Vec<(TimerId, SignalTimer)>)) {
+fn change(pid: Pid, action: &mut dyn FnMut(&mut List)) {
     if with_table(|table| update(table, pid, &mut |timers, _| action(timers))) == Some(true) {
         Alarm::Interval.set(earliest());
     }
@@ -215,7 +217,7 @@ fn update(table: &mut Table, pid: Pid, action: Action) -> Option<bool> {
     Some(earliest != before)
 }
 
-type Action<'a> = &'a mut dyn FnMut(&mut Vec<(TimerId, SignalTimer)>, &mut Table);
+type Action<'a> = &'a mut dyn FnMut(&mut List, &mut Table);
 
 /// [`Alarm::Interval`] is due.
 pub fn on_alarm() {
