@@ -93,9 +93,10 @@ impl Owner {
 
     /// Takes a card that has `nano` through the rest of its life.
     fn use_and_update(&self) {
-        let line = "df --output=avail -BG / | tail -1; echo '# mine' >>/etc/nanorc; echo 1 >/first; \
+        let line = "df --output=avail -BM / | tail -1 | tr -d M; echo '# mine' >>/etc/nanorc; echo 1 >/first; \
                     date -s 2033-01-01 >/dev/null; echo 2 >/second";
-        assert_eq!(self.boot("pi-zero-2", "sh", line).trim(), "7G");
+        let free_mib: u64 = self.boot("pi-zero-2", "sh", line).trim().parse().unwrap();
+        assert!(free_mib > 7000, "{free_mib}");
         self.boot("pi-zero", "concertina-sh", "cat /first /second > /third");
 
         let [list, said] = self.flash("--keep --package bash --list");

@@ -3,6 +3,7 @@
 //! Paths follow the card's links as the kernel does, so none of them leads out of the card.
 
 mod get;
+mod moves;
 mod put;
 
 use std::fs::File;
@@ -21,7 +22,7 @@ use crate::room::Room;
 const DRAFT_NAME: &str = ".concertina-draft";
 const PIECE_BYTES: usize = 256 << 10;
 /// As on Linux, for one path.
-const MOST_LINKS: u32 = 40;
+pub const MOST_LINKS: u32 = 40;
 
 /// Is told the room that each step has taken, and may stop the work with an error.
 pub type Progress<'a> = &'a mut dyn FnMut(u64) -> Result<()>;

@@ -6,8 +6,8 @@
 use std::io::Read;
 use std::time::UNIX_EPOCH;
 
-use anyhow::{Context, Result, bail, ensure};
-use fs::fat::{self, Kind, Metadata, Name, Node};
+use anyhow::{Context, Result, ensure};
+use fs::fat::{self, Kind, Name, Node};
 
 use super::{DRAFT_NAME, Files, explain, name_from};
 use crate::Contents;
@@ -56,39 +56,18 @@ impl Files<'_> {
         self.add(&Entry { path: GuestPath::parse(guest)?, item, modified: None })
     }
 
-    /// Copies a file or a link to a path on the card that is free. A second name for the same clusters,
-    /// as a rename has for a moment, would put both at risk if the work were cut short.
-    pub fn duplicate(&mut self, node: &Node, to: &GuestPath) -> Result<()> {
-        let (folder, name) = to.split().context("it is a folder")?;
-        let (folder, name) = (self.make_folders(&folder)?, name_from(name)?);
-        if node.is_link() {
-            let target = self.volume.read_link(node).map_err(explain)?;
-            return self.create(&folder, &name, &Item::Link(target)).map(drop);
-        }
-        let copy = self.volume.create(&folder, &name, Kind::File).map_err(explain)?;
-        let Metadata { size, modified, .. } = self.metadata(node)?;
-        let copied = (0..size.into()).step_by(self.buffer.len()).try_for_each(|offset| {
-            let len = self.volume.read(node, offset, &mut self.buffer).map_err(explain)?;
-            self.write_piece(&copy, offset, len)
-        });
-        self.volume.set_modified(&copy, modified);
-        // It must be whole on the card before anything allows the original to be replaced.
-        let stored = copied.and_then(|()| self.volume.store(&copy).map_err(explain));
-        self.keep_if(stored, copy).map(drop)
-    }
-
     fn set_modified(&mut self, node: &Node, seconds: u64) {
         self.volume.set_modified(node, seconds);
         self.newest_time = self.newest_time.max(Some(seconds));
     }
 
-    fn write_piece(&mut self, file: &Node, offset: u64, len_bytes: usize) -> Result<()> {
+    pub(super) fn write_piece(&mut self, file: &Node, offset: u64, len_bytes: usize) -> Result<()> {
         let written = self.volume.write(file, offset, &self.buffer[..len_bytes]);
         ensure!(written.map_err(explain)? == len_bytes, explain(fat::Error::NoSpace));
         Ok(())
     }
 
-    fn make_folders(&mut self, path: &GuestPath) -> Result<Node> {
+    pub(super) fn make_folders(&mut self, path: &GuestPath) -> Result<Node> {
         if let Some((_, folder)) = self.latest.as_ref().filter(|(latest, _)| latest == path) {
             return Ok(folder.clone());
         }
@@ -109,7 +88,7 @@ impl Files<'_> {
     }
 
     /// What has this name as its own. A file that has it only as its short name gets another.
-    fn find(&mut self, folder: &Node, name: &str) -> Result<Option<Node>> {
+    pub(super) fn find(&mut self, folder: &Node, name: &str) -> Result<Option<Node>> {
         let found = match self.volume.lookup(folder, &name_from(name)?) {
             Err(fat::Error::NotFound) => return Ok(None),
             found => found.map_err(explain)?,
@@ -175,7 +154,7 @@ impl Files<'_> {
         })
     }
 
-    fn create(&mut self, folder: &Node, name: &Name, item: &Item) -> Result<Node> {
+    pub(super) fn create(&mut self, folder: &Node, name: &Name, item: &Item) -> Result<Node> {
         match item {
             Item::Folder => self.volume.create(folder, name, Kind::Directory).map_err(explain),
             Item::Link(target) => self.volume.create_link(folder, name, target).map_err(explain),
@@ -187,7 +166,7 @@ impl Files<'_> {
         }
     }
 
-    fn keep_if(&mut self, outcome: Result<()>, node: Node) -> Result<Node> {
+    pub(super) fn keep_if(&mut self, outcome: Result<()>, node: Node) -> Result<Node> {
         if outcome.is_err() {
             self.volume.remove(&node).map_err(explain)?;
         }
@@ -206,53 +185,6 @@ impl Files<'_> {
             self.reported_bytes += len_bytes as u64;
             (self.progress)(len_bytes as u64)?;
         }
-    }
-
-    /// If a folder is where a link is to go, as with `/bin -> usr/bin`, its files move to the
-    /// link's target and so keep their paths.
-    fn clear_way(&mut self, path: &GuestPath, target: &[u8]) -> Result<()> {
-        let (above, name) = path.split().context("it is a folder")?;
-        let above = self.make_folders(&above)?;
-        let Some(folder) = self.find(&above, name)?.filter(|it| it.kind() == Kind::Directory)
-        else {
-            return Ok(());
-        };
-        if !self.list(&folder)?.is_empty() {
-            let into = self.walk(above.clone(), target, &mut 0).ok();
-            let into = into.filter(|into| into.kind() == Kind::Directory);
-            let into = into.context("the card has files there, and the link leads to no folder")?;
-            let mut upwards = std::iter::successors(Some(into.clone()), |it| {
-                self.volume.parent(it).ok().filter(|_| !it.is_root())
-            });
-            ensure!(
-                upwards.all(|it| it != folder),
-                "the card has files there, and the link leads among them"
-            );
-            self.move_all(&folder, &into, false)?;
-            self.move_all(&folder, &into, true)?;
-        }
-        self.volume.remove(&folder).map_err(explain)?;
-        self.volume.create_link(&above, &name_from(name)?, target).map(drop).map_err(explain)
-    }
-
-    /// Unless it `is_real`, it only finds out whether anything is in the way.
-    fn move_all(&mut self, from: &Node, into: &Node, is_real: bool) -> Result<()> {
-        for fat::Entry { name, .. } in self.list(from)? {
-            let text = String::from_iter(name.chars());
-            let node = self.volume.lookup(from, &name).map_err(explain)?;
-            match self.find(into, &text)? {
-                None if is_real => self.volume.rename(&node, into, &name).map_err(explain)?,
-                None => {}
-                Some(other) if [node.kind(), other.kind()] == [Kind::Directory; 2] => {
-                    self.move_all(&node, &other, is_real)?;
-                    if is_real {
-                        self.volume.remove(&node).map_err(explain)?;
-                    }
-                }
-                Some(_) => bail!("the card has {text} both there and where the link leads"),
-            }
-        }
-        Ok(())
     }
 }
 

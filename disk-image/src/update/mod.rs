@@ -5,11 +5,12 @@
 //! point, the next update still knows which files are the owner's.
 
 mod ledger;
+mod links;
 mod verdict;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use fs::fat::Kind;
 
 use self::ledger::{FOLDER, Ledger, Line, PATH as LEDGER};
@@ -103,7 +104,7 @@ impl<'a> Plan<'a> {
             };
             plan.parts.push(Vec::new());
             for entry in contents.entries().filter(|entry| !is_overridden(entry)) {
-                plan.add_moves(files, &judge, (entry, update), &mut room)
+                plan.mind_links(files, &judge, (entry, origin, update), &mut room)
                     .and_then(|()| plan.add_entry(files, &judge, (entry, origin), &mut room))
                     .with_context(|| format!("cannot put {} on the card", entry.path))?;
             }
@@ -139,7 +140,10 @@ impl<'a> Plan<'a> {
         }
         let unwanted = update.unwanted.iter().filter_map(|path| GuestPath::parse(path).ok());
         let unwanted = BTreeSet::from_iter(unwanted.map(|path| path.key()));
-        for (key, (path, lines)) in ledger.0.iter().rev() {
+        // The list that names the unwanted files must outlast them, in case this is cut short.
+        let mut listed = Vec::from_iter(ledger.0.iter().rev());
+        listed.sort_by_key(|(key, (_, lines))| !unwanted.contains(*key) || lines[0].hash == FOLDER);
+        for (key, (path, lines)) in listed {
             let may_go = |it: &Line| {
                 it.origin == Origin::Package && (!it.was_found || unwanted.contains(key))
             };
@@ -155,40 +159,6 @@ impl<'a> Plan<'a> {
                 self.removals.push(path.clone());
             } else {
                 self.note("not removed with its package, as it was changed on the card", path);
-            }
-        }
-        Ok(())
-    }
-
-    /// A link that replaces a folder moves its files to where the link leads, where others may replace them.
-    fn add_moves(
-        &mut self,
-        files: &mut Files,
-        judge: &Judge,
-        (link, update): (&Entry, &Update),
-        room: &mut Room,
-    ) -> Result<()> {
-        let Item::Link(target) = &link.item else { return Ok(()) };
-        let is_folder = files.entry(&link.path).is_ok_and(|node| node.kind() == Kind::Directory);
-        let into = link.path.follow(&String::from_utf8_lossy(target)).filter(|_| is_folder);
-        let Some(into) = into else { return Ok(()) };
-        for from in files.leaves(&link.path)? {
-            let mut names = from.names()[link.path.names().len()..].iter();
-            let to = names.try_fold(into.clone(), |path, name| path.join(name))?;
-            if self.removals.contains(&from) {
-                continue;
-            }
-            let is_taken = files.entry(&to).is_ok() && !self.removals.contains(&to);
-            ensure!(!is_taken, "the card has both {from} and {to}; nothing was changed");
-            let mut parts = update.parts.iter().rev();
-            let Some((origin, new)) = parts.find_map(|it| Some((it.0, it.1.get(&to.key())?)))
-            else {
-                continue;
-            };
-            let new = Entry { path: from.clone(), ..new.clone() };
-            let verdict = judge.verdict(files, &new, verdict::hash_of(&new.item)?, origin)?;
-            if matches!(verdict, Verdict::Spared | Verdict::Displaced) {
-                self.add_save(files, &from, room)?;
             }
         }
         Ok(())
@@ -331,7 +301,8 @@ fn read_ledger(files: &mut Files) -> Result<Ledger> {
 /// See [`Card::is_left_by_a_release`].
 pub(crate) fn is_left_by_a_release(files: &mut Files, path: &GuestPath) -> Result<bool> {
     let modified = files.entry(path).and_then(|node| files.metadata(&node))?.modified;
-    Ok(modified == EARLIEST && read_ledger(files)?.lines(path).is_empty())
+    // It has two lines while an update is about to replace it.
+    Ok(modified == EARLIEST && read_ledger(files)?.lines(path).len() != 1)
 }
 
 #[cfg(test)]

@@ -111,7 +111,7 @@ fn a_card_that_has_no_ledger_is_judged_by_its_dates() {
         &["/share/old", "/lib/new", "/kernel.img", "/config.txt"].map(|it| (it, "2")),
     );
     assert_has(&card, &[("/share/edited", "m"), ("/cmdline.txt", "m"), undated[2]]);
-    assert_has(&card, &[("/var/replaced/share/old", "1")]);
+    assert_has(&card, &[("/var/replaced/share/old", "1"), ("/var/replaced/config.txt", "1")]);
 
     // A package that the card has no record of may need what was there before.
     let (nothing, unwanted) = (Contents::default(), vec!["/bin/a".into()]);
@@ -134,6 +134,42 @@ fn a_link_that_replaces_a_folder_costs_no_file() {
     assert!(put(&card, Tree, &tree).contains("/bin/tool"));
     let saved = ("/var/replaced/bin/tool", "mine");
     assert_has(&card, &[("/bin/tool", "theirs"), ("/bin/own", "mine"), saved]);
+}
+
+#[test]
+fn nor_does_one_that_leads_on_or_that_a_later_part_goes_through() {
+    let scratch = Scratch::new().unwrap();
+    let card = blank(&scratch);
+    edit(&card, &[("/sbin/tool", "mine"), ("/usr/bin/x", "mine")]);
+    let links = [("/sbin", "-> usr/sbin"), ("/usr/sbin", "-> bin"), ("/usr/bin/tool", "theirs")];
+    let (tree, added) = (dated(&links, Some(OLD)), dated(&[("/sbin/x", "added")], None));
+    let parts = vec![(Tree, &tree), (Added, &added)];
+    apply(&card, &Update { parts, is_strict: true, ..Update::default() }).unwrap();
+    assert_has(&card, &[("/var/replaced/sbin/tool", "mine"), ("/var/replaced/usr/bin/x", "mine")]);
+}
+
+#[test]
+fn a_move_that_is_cut_short_at_any_write_can_be_finished() {
+    let (scratch, long) = (Scratch::new().unwrap(), "long ".repeat(2000));
+    let owners = [("/bin/own", &*long), ("/bin/deep/own", "mine")];
+    let bundled = dated(&[("/bin/ls", "1")], None);
+    let tree = dated(&[("/bin", "-> usr/bin"), ("/usr/bin/tool", "1")], Some(OLD));
+    let parts = vec![(Tree, &tree)];
+    let update = Update { bundled: Some(&bundled), parts, is_strict: true, ..Update::default() };
+    for writes in 0.. {
+        let card = blank(&scratch);
+        card.refresh(&bundled).unwrap();
+        edit(&card, &owners);
+        WRITES_LEFT.set(writes);
+        let is_done = apply(&card, &update).is_ok();
+        WRITES_LEFT.set(u64::MAX);
+        apply(&card, &update).unwrap_or_else(|error| panic!("after {writes}: {error:#}"));
+        edit(&card, &[("/later", &long.to_uppercase())]);
+        assert_has(&card, &[owners[0], owners[1], ("/bin/ls", "1"), ("/bin/tool", "1")]);
+        if is_done {
+            return assert!(writes > 30);
+        }
+    }
 }
 
 #[test]

@@ -74,6 +74,10 @@ impl Judge<'_> {
             _ if is_cache(path) => Verdict::Outdated,
             Origin::Record => Verdict::Outdated,
             Origin::Added => Verdict::Displaced,
+            // A release wrote it, but perhaps for `--add`.
+            Origin::Boot if lines.is_empty() && is_undated && name == "/config.txt" => {
+                Verdict::Displaced
+            }
             Origin::Boot if lines.is_empty() && is_undated => Verdict::Outdated,
             Origin::Boot if name.ends_with(".txt") => Verdict::Spared,
             Origin::Boot => Verdict::Displaced,

@@ -86,8 +86,8 @@ fn a_file_goes_through_links_to_folders_and_replaces_a_link_to_a_file() {
 fn a_folder_that_becomes_a_link_loses_no_file() {
     let scratch = Scratch::new().unwrap();
     let card = blank(&scratch, "card");
-    let old =
-        ["/bin/demo", "/bin/ls", "/bin/sub/a", "/data/a", "/data/v/b", "/data/x", "/usr/data/x"];
+    let old = ["/bin/demo", "/bin/ls", "/bin/sub/a", "/data/a", "/data/v/b", "/data/x"];
+    card.write(&contents(&[("/usr/data/x", b"other")])).unwrap();
     card.write(&contents(&old.map(|path| (path, &b"old"[..])))).unwrap();
     let merged = ["bin->sbin", "sbin->usr/bin", "usr/bin/ls=new", "usr/bin/sub/b=new"];
     put(&card, &tree(&scratch, "merged", &merged)).unwrap();

@@ -10,7 +10,7 @@ use toolchain::{Board, announce};
 
 use super::device::Device;
 use super::{Options, copy};
-use crate::boot::Swap;
+use crate::boot::{DEFAULT_SWAP, Swap};
 use crate::firmware;
 use crate::image::{self, COMMAND_LINE, Recipe};
 use crate::load::{Care, Interrupted, Kept, Load, Record};
@@ -63,15 +63,20 @@ pub fn update(Options { device, remove, recipe, trees, .. }: &Options) -> Result
 
 /// A card that an earlier release has flashed leaves most of itself unused.
 fn grow(card: &mut Card, recipe: &Recipe, load: &Load) -> Result<()> {
-    let growth_bytes = card.growth_bytes(recipe.wanted_swap_bytes())?;
+    let swap_bytes = card.swap().map(|swap| swap.end - swap.start);
+    let is_chosen = Swap(swap_bytes) != DEFAULT_SWAP
+        || command_line(card).is_ok_and(|line| line.contains("vm.mem="));
+    let wanted_bytes = if is_chosen { 0 } else { recipe.wanted_swap_bytes() };
+    let growth_bytes = card.growth_bytes(wanted_bytes)?;
     if growth_bytes == 0 {
         return Ok(());
     }
-    let chosen_bytes = recipe.swap.and_then(|Swap(bytes)| bytes).unwrap_or(0);
-    load.check_room(card, growth_bytes.saturating_sub(chosen_bytes))?;
+    let [old, new] =
+        [swap_bytes, recipe.swap.map_or(swap_bytes, |it| it.0)].map(|it| it.unwrap_or(0));
+    load.check_room(card, (growth_bytes + old).saturating_sub(new))?;
     recipe.swap.map_or(Ok(()), |Swap(swap_bytes)| card.set_swap(swap_bytes))?;
     announce("Growing", "the room for files, to take up the whole card");
-    card.grow(recipe.wanted_swap_bytes()).context("your files are whole, but the card did not grow")
+    card.grow(wanted_bytes).context("your files are whole, but the card did not grow")
 }
 
 /// The card goes on booting every Pi that it did. Packages are for the first.
@@ -99,7 +104,7 @@ fn add_command_line(card: &Card, recipe: &Recipe, load: &mut Load) -> Result<()>
     if !card.contains(COMMAND_LINE) {
         return load.boot_files.add_bytes(COMMAND_LINE, recipe.command_line(""));
     }
-    let old = String::from_utf8_lossy(&card.read(COMMAND_LINE)?).into_owned();
+    let old = command_line(card)?;
     // A release that kept no ledger wrote this itself, and it would now stand for a choice.
     let has_old_init = old.contains(&old_init()) && card.is_left_by_a_release(COMMAND_LINE);
     let line = recipe.command_line(&if has_old_init { old.replace(&old_init(), "") } else { old });
@@ -113,12 +118,16 @@ fn add_command_line(card: &Card, recipe: &Recipe, load: &mut Load) -> Result<()>
     }
 }
 
+fn command_line(card: &Card) -> Result<String> {
+    Ok(String::from_utf8_lossy(&card.read(COMMAND_LINE)?).into())
+}
+
 fn old_init() -> String {
     format!("init={DISPLACED_SHELL}")
 }
 
 fn report(card: &Card, load: &Load, boards: &[Board]) -> Result<()> {
-    let line = String::from_utf8_lossy(&card.read(COMMAND_LINE)?).into_owned();
+    let line = command_line(card)?;
     image::report_shortcomings(card, load, &line, boards);
     if line.contains(&old_init()) && OWNERS_SHELLS.iter().any(|shell| card.contains(shell)) {
         announce("Note", format_args!("bash is the shell once {} leaves cmdline.txt", old_init()));

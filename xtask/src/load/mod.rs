@@ -181,7 +181,7 @@ impl Load {
         }
         update.bundled = Some(&bundled);
         self.apply(card.plan(&update)?)?;
-        if !update.unwanted.is_empty() {
+        if self.packages.as_ref().is_some_and(|change| change.has_removals) {
             card.refresh(&self.all_bundled(card, false)?)?;
         }
         twins::remove_orphans(card)

@@ -30,6 +30,7 @@ pub struct Change {
     pub record: Contents,
     /// The card's packages are for another processor, so they are neither kept up nor removed.
     pub starts_over: bool,
+    pub has_removals: bool,
     /// The files of those that go.
     pub unwanted: Vec<String>,
 }
@@ -104,7 +105,7 @@ impl Record {
         let text = String::from_iter(names.into_iter().chain(removed).map(|line| line + "\n"));
         let mut record = Contents::default();
         record.add_bytes(ASKED, text)?;
-        Ok(Some(Change { tree, record, starts_over, unwanted }))
+        Ok(Some(Change { tree, record, starts_over, has_removals: !remove.is_empty(), unwanted }))
     }
 
     /// Says what becomes of the packages that the card has.

@@ -117,9 +117,10 @@ impl Packages {
             None => Ok(tree),
             Some(_) if !upgrades => self.next_tree(board, names, true),
             Some((name, version)) => bail!(
-                "the card has {name} {}, and this machine's mirrors have only {version}. If they lack Debian's security updates, name a mirror of those with {}",
+                "the card has {name} {}, and this machine's mirrors have only {version}. If they lack Debian's security updates, name a mirror of those with {}. To go back instead, delete {} on the card",
                 self.versions[name],
-                SECURITY.variable
+                SECURITY.variable,
+                Self::LIST
             ),
         }
     }
