@@ -55,6 +55,8 @@ fn greet() {
     );
 }
 
+// Its frame must not lie under those of mounting the card.
+#[inline(never)]
 fn start_program(registers: &mut Registers) -> Result<(), u8> {
     let path = if console::is_terminal() { path_from_options() } else { path_from_host() };
     jobs::SHELL_IS_STARTING.set(BUNDLED_SHELL.iter().any(|shell| shell.as_bytes() == path));

@@ -9,6 +9,7 @@ use fs::fat::{self, Kind, Metadata, Name, Node};
 use super::{Files, explain, name_from};
 use crate::contents::Item;
 use crate::guest_path::GuestPath;
+use crate::tree::EARLIEST;
 
 impl Files<'_> {
     /// Copies a file or a link to a path that is free.
@@ -18,10 +19,11 @@ impl Files<'_> {
         self.copy_to(node, &folder, &name_from(name)?)
     }
 
-    /// Whether `other` is what a copy of `node` leaves, even if it is cut short: the same, or empty.
+    /// Whether `other` is what a copy of `node` leaves: the same, or empty and undated if it is cut short.
     pub fn is_copy_begun(&mut self, node: &Node, other: &Node) -> Result<bool> {
+        let Metadata { size, modified, .. } = self.metadata(other)?;
         Ok([node.kind(), other.kind()] == [Kind::File; 2]
-            && (self.metadata(other)?.size == 0 || self.hash_of(node)? == self.hash_of(other)?))
+            && ((size, modified) == (0, EARLIEST) || self.hash_of(node)? == self.hash_of(other)?))
     }
 
     fn copy_to(&mut self, node: &Node, folder: &Node, name: &Name) -> Result<()> {

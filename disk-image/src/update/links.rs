@@ -14,7 +14,7 @@ use crate::guest_path::GuestPath;
 use crate::room::Room;
 
 impl Plan<'_> {
-    /// Saves each of the owner's files that `entry` would cost in that way.
+    /// Clears away each file that `entry` would meet in that way, and saves the owner's.
     pub(super) fn mind_links(
         &mut self,
         files: &mut Files,
@@ -35,15 +35,19 @@ impl Plan<'_> {
                 }
             }
             (Item::Folder, _) | (_, Ok(_)) => {}
-            (_, Err(_)) => meetings.push((update.resolve(&entry.path), (origin, entry))),
+            (_, Err(_)) => {
+                let to = update.resolve(&entry.path);
+                meetings.push((self.moves.get(&to.key()).cloned().unwrap_or(to), (origin, entry)));
+            }
         }
         for (path, (origin, new)) in meetings {
-            if files.entry(&path).is_ok() {
+            if files.entry(&path).is_ok_and(|node| node.kind() == Kind::File) {
                 let new = Entry { path, ..new.clone() };
                 let verdict = judge.verdict(files, &new, verdict::hash_of(&new.item)?, origin)?;
                 if matches!(verdict, Verdict::Spared | Verdict::Displaced) {
                     self.add_save(files, &new.path, room)?;
                 }
+                self.in_the_way.push(new.path);
             }
         }
         Ok(())
@@ -62,6 +66,7 @@ impl Plan<'_> {
         }
         let bytes = files.metadata(&node)?.size.into();
         room.put(to, bytes, Some(bytes));
+        self.moves.insert(to.key(), from.clone());
         Ok(())
     }
 }

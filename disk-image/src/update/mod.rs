@@ -69,7 +69,12 @@ pub struct Plan<'a> {
     refresh: Option<Refresh<'a>>,
     /// What a folder holds comes before the folder.
     removals: Vec<GuestPath>,
-    saves: Vec<(GuestPath, GuestPath)>,
+    /// Each file and the place for its copy, by the file's key.
+    saves: BTreeMap<String, (GuestPath, GuestPath)>,
+    /// The files that a new link moves, by the keys of their new paths.
+    moves: BTreeMap<String, GuestPath>,
+    /// A new link puts these in the way of new files. They are removed after the saves.
+    in_the_way: Vec<GuestPath>,
     /// By part, each entry that the card is to have, and whether it has yet to be written.
     parts: Vec<Vec<(&'a Entry, bool)>>,
     /// The ledger as it is, during the writing, and afterwards.
@@ -87,10 +92,20 @@ impl<'a> Plan<'a> {
             lines.for_each(|line| line.was_found = line.origin == Origin::Package);
         }
         let mut refresh = Refresh::plan(files, update.bundled.unwrap_or(&NOTHING))?;
-        let (removals, saves, parts, mut remarks) = Default::default();
+        let (removals, saves, moves, in_the_way, parts, mut remarks) = Default::default();
         BTreeMap::insert(&mut remarks, SPARED, std::mem::take(&mut refresh.spared));
         let ledgers = [before, ledger.clone(), ledger.clone()];
-        let mut plan = Self { card, refresh: None, removals, saves, parts, ledgers, remarks };
+        let mut plan = Self {
+            card,
+            refresh: None,
+            removals,
+            saves,
+            moves,
+            in_the_way,
+            parts,
+            ledgers,
+            remarks,
+        };
 
         let mut room = files.room()?;
         room.grow(update.growth_bytes);
@@ -218,6 +233,9 @@ impl<'a> Plan<'a> {
 
     /// An earlier copy is never replaced.
     fn add_save(&mut self, files: &mut Files, path: &GuestPath, room: &mut Room) -> Result<()> {
+        if self.saves.contains_key(&path.key()) {
+            return Ok(());
+        }
         let bytes = files.entry(path).and_then(|node| files.metadata(&node))?.size.into();
         let mut place = GuestPath::parse(&format!("{REPLACED}{path}"))?;
         for number in 2.. {
@@ -232,7 +250,7 @@ impl<'a> Plan<'a> {
             room.put(&folder, 1, None);
         }
         self.note("replaced, and kept in /var/replaced as it may have been yours", path);
-        self.saves.push((path.clone(), place));
+        self.saves.insert(path.key(), (path.clone(), place));
         Ok(())
     }
 
@@ -264,9 +282,14 @@ impl<'a> Plan<'a> {
                 }
                 files.check_for_stop()?;
             }
-            for (path, place) in &self.saves {
+            for (path, place) in self.saves.values() {
                 let saved = files.entry(path).and_then(|node| files.duplicate(&node, place));
                 saved.with_context(|| format!("cannot keep {path} as {place}"))?;
+            }
+            for path in &self.in_the_way {
+                if files.entry(path).is_ok() {
+                    files.remove(path).with_context(|| format!("cannot remove {path}"))?;
+                }
             }
             let [before, during, after] = &self.ledgers;
             if during != before {

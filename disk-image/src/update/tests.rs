@@ -140,12 +140,17 @@ fn a_link_that_replaces_a_folder_costs_no_file() {
 fn nor_does_one_that_leads_on_or_that_a_later_part_goes_through() {
     let scratch = Scratch::new().unwrap();
     let card = blank(&scratch);
-    edit(&card, &[("/sbin/tool", "mine"), ("/usr/bin/x", "mine")]);
-    let links = [("/sbin", "-> usr/sbin"), ("/usr/sbin", "-> bin"), ("/usr/bin/tool", "theirs")];
-    let (tree, added) = (dated(&links, Some(OLD)), dated(&[("/sbin/x", "added")], None));
+    let owners = ["/sbin/tool", "/usr/bin/x", "/sbin/y", "/sbin/awk", "/sbin/both"];
+    edit(&card, &owners.map(|path| (path, "mine")));
+    let links = [("/sbin", "-> usr/sbin"), ("/usr/sbin", "-> bin"), ("/bin", "-> usr/bin")];
+    let files = [("/usr/bin/tool", "new"), ("/usr/bin/awk", "-> tool"), ("/usr/bin/both", "1")];
+    let tree = dated(&[links, files].concat(), Some(OLD));
+    let added = dated(&["/sbin/x", "/bin/y", "/sbin/both"].map(|path| (path, "new")), None);
     let parts = vec![(Tree, &tree), (Added, &added)];
     apply(&card, &Update { parts, is_strict: true, ..Update::default() }).unwrap();
-    assert_has(&card, &[("/var/replaced/sbin/tool", "mine"), ("/var/replaced/usr/bin/x", "mine")]);
+    for path in owners {
+        assert_has(&card, &[(path, "new"), (&format!("/var/replaced{path}"), "mine")]);
+    }
 }
 
 #[test]
@@ -153,12 +158,13 @@ fn a_move_that_is_cut_short_at_any_write_can_be_finished() {
     let (scratch, long) = (Scratch::new().unwrap(), "long ".repeat(2000));
     let owners = [("/bin/own", &*long), ("/bin/deep/own", "mine")];
     let bundled = dated(&[("/bin/ls", "1")], None);
-    let tree = dated(&[("/bin", "-> usr/bin"), ("/usr/bin/tool", "1")], Some(OLD));
+    let tree = dated(&[("/bin", "-> usr/bin"), ("/usr/bin/tool", "1")], Some(OLD + 2));
     let parts = vec![(Tree, &tree)];
     let update = Update { bundled: Some(&bundled), parts, is_strict: true, ..Update::default() };
     for writes in 0.. {
         let card = blank(&scratch);
         card.refresh(&bundled).unwrap();
+        put(&card, Package, &[("/bin/tool", "0")]);
         edit(&card, &owners);
         WRITES_LEFT.set(writes);
         let is_done = apply(&card, &update).is_ok();

@@ -1,15 +1,18 @@
 //! Programs that crash, take all they can, or pry. Each gets an errno or is ended, and the kernel
 //! and its neighbours go on.
 
+use std::process::Command;
+
 use anyhow::{Result, ensure};
-use toolchain::Arch;
+use toolchain::{Arch, CommandExt};
 
 use crate::books::at_rest;
 use crate::console::{CTRL_C, Console, mentions, rise};
-use crate::test::{Typed, tests};
+use crate::test::{Skipped, Typed, tests};
 
 pub const TESTS: &[Typed] = tests![
     a_bad_access_ends_that_task_alone,
+    only_its_own_code_can_be_run,
     endless_recursion,
     huge_mappings,
     every_limit_gives_an_errno,
@@ -22,18 +25,20 @@ const SIGILL: u8 = 128 + 4;
 const SIGBUS: u8 = 128 + 7;
 const SIGSEGV: u8 = 128 + 11;
 
-fn a_bad_access_ends_that_task_alone(sh: &mut Console) -> Result<()> {
-    let kernel_address = match sh.arch() {
+fn kernel_address(sh: &Console) -> &'static str {
+    match sh.arch() {
         Arch::AArch64 => "0xffffff8000200000",
         Arch::ArmV6 => "0x80200000",
-    };
+    }
+}
+
+fn a_bad_access_ends_that_task_alone(sh: &mut Console) -> Result<()> {
+    let kernel_address = kernel_address(sh);
     let bystander = sh.hold("soft=1024 pause check")?;
     for (case, status, words) in [
         ("write_null", SIGSEGV, &["write", "0x18"][..]),
         ("write_code", SIGSEGV, &["write"]),
-        ("jump_to_data", SIGSEGV, &["execut"]),
         ("read_kernel", SIGSEGV, &["read", kernel_address]),
-        ("jump_to_kernel", SIGSEGV, &[kernel_address]),
         ("lose_stack", SIGSEGV, &[]),
         ("privileged", SIGILL, &["instruction"]),
         ("semihosting", SIGILL, &["instruction"]),
@@ -42,6 +47,18 @@ fn a_bad_access_ends_that_task_alone(sh: &mut Console) -> Result<()> {
         mentions(&log, &[&["hostile"], words].concat())?;
     }
     ensure!(sh.resume(bystander)?.status == 0);
+    Ok(())
+}
+
+fn only_its_own_code_can_be_run(sh: &mut Console) -> Result<()> {
+    if sh.arch() == Arch::ArmV6 && sh.machine().is_ok() {
+        let version = Command::new(machine::emulator()?).arg("--version").read()?;
+        let reason = "QEMU 10 lets ARMv6 run any mapped page";
+        ensure!(!version.contains("version 10."), Skipped(reason.into()));
+    }
+    for (case, word) in [("jump_to_data", "execut"), ("jump_to_kernel", kernel_address(sh))] {
+        mentions(&sh.ends(SIGSEGV, &format!("/suite/hostile {case}"))?.log, &["hostile", word])?;
+    }
     Ok(())
 }
 

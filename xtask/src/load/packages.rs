@@ -75,7 +75,7 @@ impl Record {
         upgrades: bool,
     ) -> Result<Option<Change>> {
         if add.is_empty() && remove.is_empty() {
-            let has_any = !self.installed.versions.is_empty();
+            let has_any = !self.installed.versions.is_empty() || !self.asked.is_empty();
             ensure!(
                 has_any || !upgrades,
                 "--upgrade: no package is named, or recorded on the card"

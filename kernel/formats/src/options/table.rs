@@ -97,7 +97,7 @@ pub static TABLE: &[Entry] = table! {
     "cores", AT_BOOT, cores,
         "The most cores to use. The kernel never uses more than four.";
     "init", AT_BOOT, init,
-        "The first program. The machine powers off when it ends.";
+        "The first program. The machine powers off when it ends. By default it is the bundled shell, which starts `bash` if the card has it.";
     "display", AT_BOOT, display,
         "Show the console on the Pi's screen, at the monitor's own size or at one from 160x64 to 4096x4096.";
     "console.link", AT_BOOT, link,

@@ -117,7 +117,7 @@ impl Packages {
             None => Ok(tree),
             Some(_) if !upgrades => self.next_tree(board, names, true),
             Some((name, version)) => bail!(
-                "the card has {name} {}, and this machine's mirrors have only {version}. If they lack Debian's security updates, name a mirror of those with {}. To go back instead, delete {} on the card",
+                "the card has {name} {}, and this machine's mirrors have only {version}. If they lack Debian's security updates, name a mirror of those with {}. To go back instead, delete {} on the card, and name its --board",
                 self.versions[name],
                 SECURITY.variable,
                 Self::LIST
